@@ -1,0 +1,38 @@
+"""Wind power and wind speed forecasts with intervals that hold, from a farm's own files."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gustline.data.farm import Farm
+    from gustline.data.reading import read
+    from gustline.evaluation.backtest import backtest
+    from gustline.evaluation.result import Backtest
+    from gustline.forecasting.forecaster import Forecaster, load
+    from gustline.support.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = ["Backtest", "Farm", "Forecaster", "InputError", "backtest", "load", "read"]
+
+# Imported on first use, so that `gustline --help` does not wait for pandas and LightGBM.
+_HOMES = {
+    "Backtest": "evaluation.result",
+    "Farm": "data.farm",
+    "Forecaster": "forecasting.forecaster",
+    "InputError": "support.errors",
+    "backtest": "evaluation.backtest",
+    "load": "forecasting.forecaster",
+    "read": "data.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gustline' has no attribute {name!r}")
+    return getattr(import_module(f"gustline.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,48 @@
+"""The user's clock: how the seconds kept inside are shown, and how typed times are read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gustline.support.errors import InputError
+
+Moment = str | datetime | np.datetime64
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`zone` is an IANA name or a fixed offset such as "+01:00"; None if the stamps had no zone."""
+
+    zone: str | None = None
+
+    def times(self, seconds: ArrayLike) -> pd.DatetimeIndex:
+        """Seconds since 1970 as times on this clock."""
+        stamps = pd.DatetimeIndex(np.asarray(seconds, dtype=np.int64).ravel().astype("datetime64[s]"))
+        stamps = stamps.as_unit("us")
+        return stamps if self.zone is None else stamps.tz_localize("UTC").tz_convert(self.zone)
+
+    def text(self, seconds: ArrayLike) -> str:
+        """One time in ISO 8601."""
+        return str(self.times(seconds)[0].isoformat())
+
+    def parse(self, value: Moment, option: str) -> int:
+        """Seconds since 1970 of a time that the user gave for `option`."""
+        try:
+            stamp = pd.Timestamp(datetime.fromisoformat(value.strip()) if isinstance(value, str) else value)
+        except (ValueError, TypeError):
+            stamp = pd.NaT
+        if pd.isna(stamp):
+            raise InputError(f'{option} "{value}" is not a time. Write it as 2024-05-01 or 2024-05-01T06:00.')
+        if self.zone is None and stamp.tzinfo is not None:
+            raise InputError(
+                f'{option} "{value}" has an offset, but the data has no time zone. '
+                "Leave the offset out, or pass --tz."
+            )
+        if self.zone is not None and stamp.tzinfo is None:
+            stamp = stamp.tz_localize(self.zone, ambiguous=True, nonexistent="shift_forward")
+        return int(stamp.timestamp())

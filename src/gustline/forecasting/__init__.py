@@ -1,0 +1,1 @@
+"""The `Forecaster`: method, calibration, bounds and the model file."""

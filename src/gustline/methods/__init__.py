@@ -1,0 +1,1 @@
+"""Forecasting methods, one a file."""

@@ -1,0 +1,1 @@
+"""The forecast service and its page."""

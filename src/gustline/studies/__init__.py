@@ -1,0 +1,1 @@
+"""Each paper's experiment, repeatable on any farm."""

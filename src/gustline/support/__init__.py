@@ -1,0 +1,1 @@
+"""Errors, durations, atomic files, progress and workers: what every layer needs."""
