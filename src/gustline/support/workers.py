@@ -2,12 +2,55 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
+
+from gustline.support.errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+_lock = Lock()
+_held: dict[str, Any] = {"tasks": 0}
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads its own BLAS, which must be found to be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, so that sums run in one order and workers do not crowd the cores.
+
+    The limit is process-wide, so it is lifted only when the last of several threads leaves.
+    """
+    with _lock:
+        if _held["tasks"] == 0:
+            _held["limit"] = _thread_pools().limit(limits=1, user_api="blas")
+        _held["tasks"] += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _held["tasks"] -= 1
+            if _held["tasks"] == 0:
+                _held.pop("limit").restore_original_limits()
+
+
+def _perform(work: Callable[[Any], Any], position: int, task: Any) -> tuple[int, Any]:
+    with one_thread():
+        return position, work(task)
 
 
 @dataclass(frozen=True)
@@ -17,7 +60,76 @@ class Workers:
     jobs: int | None = None
     scheduler: str | None = None
 
-    def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (not isinstance(self.jobs, int) or (self.jobs < 1 and self.jobs != -1)):
+            raise InputError(f"--jobs {self.jobs} is not a number of cores. Give 1 or more, or -1 for all.")
+
+    def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Yield `(position, work(task))` as tasks finish. `work` must be a module-level function."""
-        for position, task in enumerate(tasks):
-            yield position, work(task)
+        if self.scheduler is not None and len(tasks):
+            yield from _run_on_cluster(self.scheduler, work, tasks)
+            return
+        import joblib
+
+        cores = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
+        if min(cores, len(tasks)) <= 1:
+            yield from (_perform(work, position, task) for position, task in enumerate(tasks))
+            return
+        with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """Hides a task from Dask, which would otherwise search its tuples and dataclasses for futures."""
+
+    packed: bytes
+
+    def __call__(self) -> tuple[int, Any]:
+        import pickle
+
+        return _perform(*pickle.loads(self.packed))
+
+
+def _run_on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    import pickle
+
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"--scheduler {address} has no workers. Run `dask worker {address}`.") from None
+        waiting = iter(enumerate(tasks))
+        running = distributed.as_completed(loop=client.loop)
+
+        def submit_next() -> None:
+            if (numbered := next(waiting, None)) is not None:
+                parcel = _Parcel(pickle.dumps((work, *numbered)))
+                running.add(client.submit(parcel.__call__, key=f"gustline-{os.urandom(8).hex()}"))
+
+        # Tasks carry their data, so only a few per thread are sent ahead.
+        for _ in range(3 * sum(client.nthreads().values())):
+            submit_next()
+        for future in running:
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                raise InputError(
+                    f"--scheduler {address}: workers keep dying on one task. Give them more memory."
+                ) from None
+            except ImportError as error:
+                raise InputError(f"A Dask worker says: {error}. Install this Gustline on each.") from None
+            future.release()
+            submit_next()
+            yield result

@@ -1,0 +1,71 @@
+"""Tables as CSV, Parquet, xlsx or JSON, with ISO 8601 times and no text that a spreadsheet would run."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gustline.support.errors import InputError
+from gustline.support.files import PathLike, atomic, check_writable
+
+FORMATS = (".csv", ".parquet", ".xlsx", ".json")
+_XLSX_ROWS = 1_048_575
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def check_table_path(path: PathLike) -> None:
+    """Refuse a path that `write_table` would refuse, before the work starts."""
+    check_writable(path)
+    path = Path(path)
+    is_stream = path.exists() and not path.is_file()
+    if path.suffix.lower() not in FORMATS and not is_stream:
+        raise InputError(f"{path}: the ending chooses the format. Use one of {', '.join(FORMATS)}.")
+
+
+def _inert(text: object) -> object:
+    """A leading apostrophe keeps spreadsheets from reading text as a formula."""
+    risky = isinstance(text, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if risky else text
+
+
+def _as_text(table: pd.DataFrame, *, inert: bool) -> pd.DataFrame:
+    """Times as ISO 8601 text. Each distinct value is converted once: long tables repeat them."""
+    table = table.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        is_time = pd.api.types.is_datetime64_any_dtype(dtype)
+        if is_time or (inert and not pd.api.types.is_numeric_dtype(dtype)):
+            codes, values = pd.factorize(table.iloc[:, position])
+            texts = [value.isoformat() if is_time else _inert(value) for value in values]
+            table.isetitem(position, np.array([*texts, None], dtype=object)[codes])
+    return table.rename(columns=_inert) if inert else table
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """The table as CSV text."""
+    return str(_as_text(table, inert=True).to_csv(index=False, lineterminator="\n"))
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """The table as a JSON list of rows."""
+    return str(_as_text(table, inert=False).to_json(orient="records", force_ascii=False))
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write `table` atomically, in the format that the ending of `path` names."""
+    check_table_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx" and len(table) > _XLSX_ROWS:
+        raise InputError(f"{path}: {len(table):,} rows do not fit in a worksheet. Write .csv or .parquet.")
+    with atomic(path) as draft, draft.open("wb") as file:
+        if suffix == ".parquet":
+            table.to_parquet(file, index=False)
+        elif suffix == ".xlsx":
+            as_typed = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
+            with pd.ExcelWriter(file, engine="xlsxwriter", engine_kwargs=as_typed) as workbook:
+                _as_text(table, inert=False).to_excel(workbook, index=False, freeze_panes=(1, 0))
+        else:
+            file.write((to_json(table) if suffix == ".json" else to_csv(table)).encode("utf-8"))
