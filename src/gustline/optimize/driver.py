@@ -1,0 +1,140 @@
+"""`minimize`: checks the arguments, runs one optimiser and reports the outcome."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
+
+from gustline.optimize.registry import find
+from gustline.optimize.search import Search, Stop
+from gustline.optimize.settings import read_count, read_settings
+from gustline.optimize.space import Array, Space
+from gustline.support.errors import InputError
+
+DEFAULT_ITERATIONS = 500
+
+
+def minimize(
+    f: Callable[[Array], Any],
+    bounds: ArrayLike | Bounds,
+    method: str = "iwoa",
+    *,
+    population: int = 30,
+    iterations: int | None = None,
+    seed: int | np.random.SeedSequence | np.random.Generator | None = 0,
+    vectorized: bool = False,
+    max_evaluations: int | None = None,
+    target: float | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    log: ArrayLike | None = None,
+    integer: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Search a box for the lowest value of `f`.
+
+    Parameters
+    ----------
+    f
+        Maps one point, (dimensions,), to its cost; with `vectorized`, maps (points, dimensions) to
+        (points,), where the number of points may vary between calls. NaN ranks worst.
+    bounds
+        One (low, high) pair per dimension. Equal ends hold that dimension fixed.
+    method
+        One of `OPTIMIZERS`.
+    population, iterations
+        The first population counts as the first iteration, so most methods evaluate `population` times
+        `iterations` points. Left out, `iterations` is 500, or as many as `max_evaluations` pays for.
+    seed
+        The same seed gives the same result.
+    max_evaluations
+        Never exceeded. Schedules, such as the convergence factor, run their whole course within it.
+    target
+        Stop at the first cost that is this low.
+    callback
+        Called after each iteration with the `x`, `fun`, `nit` and `nfev` so far, and `progress` from 0 to 1.
+        It stops the search by returning True or raising StopIteration.
+    log, integer
+        Which dimensions are searched on a log scale, and which take whole numbers: one bool, or one each.
+    x0
+        A point, or several, to put in the first population.
+    options
+        The method's own settings, by name.
+
+    Returns
+    -------
+    OptimizeResult
+        `x`, `fun`, `nfev`, `nit`, `success` and `message`; `history`, the best cost after each iteration;
+        and `history_nfev`, the evaluations made by then.
+
+    Examples
+    --------
+    >>> result = minimize(lambda x: ((x - 3) ** 2).sum(axis=1), [(-10, 10)] * 2, "pso", vectorized=True)
+    >>> result.x.round(6).tolist(), result.nfev
+    ([3.0, 3.0], 15000)
+    """
+    optimizer = find(method)
+    settings = read_settings(optimizer.settings, options, method)
+    for name, function in (("f", f), ("callback", callback or f)):
+        if not callable(function):
+            raise InputError(f"{name} must be a function, not {function!r}.")
+    if target is not None and not (isinstance(target, Real) and not math.isnan(target)):
+        raise InputError(f"target must be a number, not {target!r}.")
+    population = read_count(population, f"The population of {method}", optimizer.least_population)
+    budget = None if max_evaluations is None else read_count(max_evaluations, "max_evaluations")
+    if iterations is None:
+        iterations = budget or DEFAULT_ITERATIONS
+    space = Space(bounds, log, integer)
+    given = space.read_points(x0)
+    if len(given) > population:
+        raise InputError(f"x0 has {len(given)} points for a population of {population}. Raise population.")
+
+    search = Search(
+        objective=f if vectorized else lambda points: [f(point) for point in points],
+        space=space,
+        rng=_generator(seed),
+        population=population,
+        iterations=read_count(iterations, "iterations"),
+        budget=budget,
+        target=target,
+        callback=callback,
+        given=given,
+    )
+    interrupted = False
+    try:
+        optimizer.run(search, settings)
+    except Stop:
+        interrupted = True
+    success, message = _outcome(search, interrupted)
+    return search.state(
+        success=success,
+        message=message,
+        history=np.array(search.history),
+        history_nfev=np.array(search.history_evaluations),
+    )
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+
+
+def _outcome(search: Search, interrupted: bool) -> tuple[bool, str]:
+    if search.best_cost == np.inf:
+        return False, "Every cost was NaN or infinite."
+    if search.target is not None and search.best_cost <= search.target:
+        return True, "Reached the target."
+    if interrupted:
+        return False, "Stopped by the callback."
+    ending = "Spent the evaluation budget" if search.evaluations == search.budget else "Ran to the end"
+    if search.target is not None:
+        return False, f"{ending} without reaching the target."
+    return True, f"{ending}."
