@@ -1,0 +1,74 @@
+"""Tune any learner with any optimiser."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from gustline.learners.blas import one_thread
+from gustline.learners.bp import BP, starting_weights_problem
+from gustline.learners.elm import ELM, FLN, OSELM, hidden_layer_problem
+from gustline.learners.esn import ESN
+from gustline.learners.esn_search import esn_problem
+from gustline.learners.interval_fln import IntervalFLN, bounds_problem
+from gustline.learners.kelm import KELM
+from gustline.learners.kelm_search import kelm_problem
+from gustline.learners.problem import SearchProblem
+from gustline.learners.svr import SVR, svr_problem
+from gustline.support.errors import InputError, did_you_mean
+
+_PROBLEMS: dict[type, Callable[..., SearchProblem]] = {
+    BP: starting_weights_problem,
+    ELM: hidden_layer_problem,
+    ESN: esn_problem,
+    FLN: hidden_layer_problem,
+    IntervalFLN: bounds_problem,
+    KELM: kelm_problem,
+    OSELM: hidden_layer_problem,
+    SVR: svr_problem,
+}
+_SOLVER_SETTINGS = [
+    name
+    for name, parameter in inspect.signature(SearchProblem.solve).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+]
+
+
+@one_thread()
+def search_problem(estimator: Any, X: ArrayLike, y: ArrayLike, **settings: Any) -> SearchProblem:
+    """The search that tunes `estimator` on these rows, which should be in time order.
+
+    `settings` shape the problem (ranges, folds, sample size); docs/learners.md lists them.
+    """
+    name = type(estimator).__name__
+    state_problem = next((_PROBLEMS[kind] for kind in type(estimator).__mro__ if kind in _PROBLEMS), None)
+    if state_problem is None:
+        raise InputError(f"{name} has no search. Use one of {', '.join(k.__name__ for k in _PROBLEMS)}.")
+    known = list(inspect.signature(state_problem).parameters)[3:]
+    for setting in settings:
+        if setting not in known:
+            hint = did_you_mean(setting, known + _SOLVER_SETTINGS)
+            offer = f" Its settings are {', '.join(known)}." if known else ""
+            raise InputError(f'The {name} search has no setting "{setting}".{hint}{offer}')
+    return state_problem(clone(estimator), X, y, **settings)
+
+
+def tune(estimator: Any, X: ArrayLike, y: ArrayLike, method: str | None = None, **settings: Any) -> Any:
+    """A fitted copy of `estimator`, tuned by the optimiser `method` (by default its paper's).
+
+    `settings` are those of `SearchProblem.solve` (`population`, `iterations`, `seed`, `max_evaluations`,
+    `target`, `callback`, `options`) and those of `search_problem`. The copy's `search_` holds `method`,
+    `x`, `fun`, `nfev`, `nit`, `history` and `history_nfev`.
+
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).uniform(0, 6, (200, 1))
+    >>> model = tune(KELM(), X, np.sin(X[:, 0]), "pso", population=10, iterations=10)
+    >>> model.search_.fun < 0.001
+    True
+    """
+    solver = {name: settings.pop(name) for name in _SOLVER_SETTINGS if name in settings}
+    return search_problem(estimator, X, y, **settings).solve(method, **solver)
