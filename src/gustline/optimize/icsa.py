@@ -22,7 +22,7 @@ class Settings(csa.Settings):
     awareness: float = setting(0.4, high=1)
     levy_exponent: float = setting(1.5, low=0.3, high=1.99)  # beta, over the range of Mantegna's method
     gaussian_width: float = setting(1.0, low=1e-6)  # sigma0, in widths of the box
-    gaussian_decay: float = setting(0.25, low=0.01)  # tau, as a share of the run
+    gaussian_decay: float = setting(1.0, low=0.01)  # tau, as a share of the run
 
 
 def levy_scale(exponent: float) -> float:
@@ -48,7 +48,8 @@ def run(search: Search, settings: Settings) -> None:
     width = np.where(search.space.width > 0, search.space.width, 1.0)
 
     def flight(gaps: Array, progress: float) -> Array:
-        steps = levy_steps(search.rng, gaps.shape, settings.levy_exponent)
+        # One step a crow. A random sign in each dimension would leave no better than random search.
+        steps = levy_steps(search.rng, (len(gaps), 1), settings.levy_exponent)
         return steps * gaps * gaussian_factor(gaps / width, progress, settings)  # eq. 8
 
     csa.forage(search, settings, flight)

@@ -33,6 +33,7 @@ class Settings:
     inertia_min: float = setting(0.2)
     spiral_shape: float = setting(1.0, high=100)  # b
     keep_chaos: bool = True
+    scalar_chaos: bool = False  # one Tent value for all dimensions, which keeps that whale on the diagonal
 
 
 def convergence_factor(progress: float, settings: Settings) -> float:
@@ -51,7 +52,8 @@ def tent(state: Array, refill: Array | float) -> Array:
 
 @njit(cache=True)
 def shortfall(costs: Array) -> Array:
-    """(f - f_min) / (f_max - f_min) of eq. 11 and 12: 0 for the best whale, 1 for the worst or a failed one."""
+    """(f - f_min) / (f_max - f_min) of eq. 11 and 12: 0 for the best whale, 1 for the worst or for NaN."""
+    costs = costs / 2  # so that even the widest range fits in a float
     lowest, highest = np.inf, -np.inf
     for cost in costs:
         if np.isfinite(cost):
@@ -125,9 +127,9 @@ def move(
 def run(search: Search, settings: Settings) -> None:
     space, rng = search.space, search.rng
     whales, costs = search.start()
-    chaos = rng.random(space.dimensions)
+    chaos = rng.random(1 if settings.scalar_chaos else space.dimensions)
     for progress in search.schedule():
-        chaos = tent(chaos, rng.random(space.dimensions) if settings.keep_chaos else 0.0)
+        chaos = tent(chaos, rng.random(len(chaos)) if settings.keep_chaos else 0.0)
         draws = rng.random((len(whales), DRAWS))
         whales = space.clip(move(whales, costs, search.best, space.place(chaos), progress, draws, settings))
         costs = search.evaluate(whales)

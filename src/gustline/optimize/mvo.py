@@ -29,7 +29,7 @@ class Settings:
 def inflation_rates(costs: Array) -> Array:
     """NI of eq. 7: the costs, lifted to be non-negative, over their Euclidean length. A failed one has 1."""
     finite = np.isfinite(costs)
-    rates = np.where(finite, costs, 0.0)
+    rates = np.where(finite, costs / 2, 0.0)  # halved, so that even the widest range fits in a float
     rates = np.where(finite, rates - min(rates.min(), 0.0), 0.0)
     if rates.max() > 0:
         rates /= rates.max()  # first, or the squares of very small or large costs leave the range of a float

@@ -23,7 +23,7 @@ def read_settings(kind: Any, options: Mapping[str, Any] | None, method: str) -> 
     if not isinstance(options, Mapping):
         raise InputError('options must map the names of settings to values, such as {"spiral_shape": 1}.')
     declared = {entry.name: entry for entry in fields(kind)}
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in options.items():
         if name not in declared:
             offer = f"Its settings are {', '.join(declared)}." if declared else "It takes none."

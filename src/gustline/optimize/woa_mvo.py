@@ -34,7 +34,7 @@ def pod_plan(population: int, budget: int | None, settings: Settings) -> tuple[i
 
 def hunt(search: Search, settings: Settings) -> tuple[Array, Array]:
     """Each pod's best point and its cost. The pods advance together, so the objective gets whole batches."""
-    lower, upper, count = search.space.lower, search.space.upper, search.population
+    count = search.population
     whales, iterations = pod_plan(count, search.budget, settings)
     bests, best_costs = search.start()
     pods = np.stack([bests, *(search.scatter(count) for _ in range(whales - 1))], axis=1)
@@ -47,10 +47,8 @@ def hunt(search: Search, settings: Settings) -> tuple[Array, Array]:
     for whale in range(1, whales):
         keep_better(pods[:, whale])
     for done in range(1, iterations):
-        factor = settings.convergence_max * (1 - done / iterations)
-        draws = search.rng.random((count, whales, woa.DRAWS))
         for i in range(count):
-            pods[i] = woa.move(pods[i], bests[i], factor, settings.spiral_shape, draws[i], lower, upper)
+            pods[i] = woa.move(search, pods[i], bests[i], done / iterations, settings)
         for whale in range(whales):
             keep_better(pods[:, whale])
     return bests, best_costs

@@ -1,4 +1,4 @@
-"""Figure declarations as Plotly's JSON. Plain dicts: `plotly.graph_objects` takes seconds to validate them."""
+"""Figure declarations as Plotly's JSON. Plain dicts: `plotly.graph_objects` is slow to validate them."""
 
 from __future__ import annotations
 

@@ -1,0 +1,38 @@
+"""The studies by name. A new one is a module with `run(request) -> StudyResult`, and a line here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gustline.support.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from gustline.studies.request import StudyRequest
+    from gustline.studies.result import StudyResult
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's module is imported only when it runs, so that `--help` can list the names at once."""
+
+    module: str
+    reads_farm: bool = True
+
+    def run(self, request: StudyRequest) -> StudyResult:
+        return import_module(f"{__package__}.{self.module}").run(request)
+
+
+STUDIES = {
+    "optimizers": Study("optimizers", reads_farm=False),
+}
+
+
+def find_study(name: str) -> Study:
+    """The study called `name`."""
+    if name not in STUDIES:
+        raise InputError(
+            f'There is no study "{name}".{did_you_mean(name, STUDIES)} Choose from {", ".join(STUDIES)}.'
+        )
+    return STUDIES[name]
