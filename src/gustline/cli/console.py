@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from time import monotonic
 
@@ -35,6 +35,14 @@ def notes(lines: Iterable[str]) -> None:
     note(*(f"note: {line}" for line in dict.fromkeys(lines)))
 
 
+def finish(failures: Mapping[str, str]) -> None:
+    """Exit with 2 if some sites failed. The others' results have been written by now."""
+    if failures:
+        note(*(f"error: {message}" for message in failures.values()))
+        note(f"{len(failures)} site(s) failed; the results for the others were written.")
+        sys.exit(2)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A live bar on a terminal; in a log, a line now and then."""
@@ -55,6 +63,8 @@ def progress_bar() -> Iterator[Progress]:
 
     label = rich.TextColumn("{task.description}", markup=False)
     columns = (rich.SpinnerColumn(), label, rich.BarColumn(), rich.MofNCompleteColumn())
-    with rich.Progress(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+    with rich.Progress(
+        *columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True
+    ) as bar:
         row = bar.add_task("Starting", total=None)
         yield lambda task, done, total: bar.update(row, description=plain(task), completed=done, total=total)

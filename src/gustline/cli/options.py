@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -12,11 +12,16 @@ from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 import typer
 
 from gustline.support.errors import InputError
+from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
     from gustline.data.farm import Farm, ReadOptions
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
+Method = Annotated[
+    str | None,
+    typer.Option(metavar="auto", help="Or boosted, persistence, iwoa-fln, pso-kelm, ... (docs/methods.md)."),
+]
 Horizon = Annotated[str | None, typer.Option(metavar="24h", help="How far ahead: 15min, 4h, 10d.")]
 Quantiles = Annotated[
     str | None,
@@ -28,6 +33,10 @@ Settings = Annotated[
 ]
 Effort = Annotated[int | None, typer.Option(metavar="1", help="1 to 3: more time for a better `auto`.")]
 Total = Annotated[bool, typer.Option("--total", help="Add the sites' sum, as the site `total`.")]
+Ramp = Annotated[
+    str | None, typer.Option(metavar="SHARE", help="Add the chance of a ramp of this share of capacity: 30%.")
+]
+RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within which a ramp happens.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
@@ -86,12 +95,22 @@ def reads_farm(command: Callable[..., None]) -> Callable[..., None]:
     return with_data
 
 
-def parse_settings(pairs: list[str] | None) -> dict[str, str]:
+def parse_settings(pairs: list[str] | None, effort: int | None = None) -> dict[str, str]:
     """`--set NAME=VALUE` options as a mapping; the method checks names and values."""
-    settings = {}
+    settings = {} if effort is None else {"effort": str(effort)}
     for pair in pairs or []:
         name, equals, value = pair.partition("=")
         if not (equals and name.strip() and value.strip()):
             raise InputError(f'--set "{pair}" is not a setting. Write NAME=VALUE, as in --set iterations=50.')
         settings[name.strip()] = value.strip()
     return settings
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Before any work, refuse outputs that cannot be written or would replace an input or each other."""
+    taken = {path.resolve() for path in inputs if path is not None}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this run already reads or writes it. Give the output another name.")
+        taken.add(path.resolve())

@@ -1,0 +1,129 @@
+"""`gustline backtest`"""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gustline.cli import options
+from gustline.cli.console import finish, note, notes, progress_bar, say
+from gustline.cli.options import DataOptions, check_outputs, parse_settings, reads_farm
+from gustline.support.files import check_writable
+
+if TYPE_CHECKING:
+    from gustline.evaluation.result import Backtest
+
+_GRID = "Grid-operator scores"
+
+
+@reads_farm
+def backtest(
+    files: options.Files,
+    data: DataOptions,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
+    method: Annotated[str, typer.Option(metavar="A,B", help="The methods to score.")] = "auto",
+    horizon: options.Horizon = None,
+    quantiles: options.Quantiles = None,
+    test_from: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The first issue time (default: the last quarter).")
+    ] = None,
+    every: Annotated[str | None, typer.Option(metavar="1h", help="The time between forecasts.")] = None,
+    refit: Annotated[str, typer.Option(metavar="30d", help="The time between fits, or `never`.")] = "30d",
+    compare: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Score someone else's forecast too; repeatable."),
+    ] = None,
+    total: options.Total = False,
+    ramp: options.Ramp = None,
+    ramp_window: options.RampWindow = "4h",
+    tolerance: Annotated[
+        str, typer.Option(metavar="SHARE", help="The error that still qualifies.", rich_help_panel=_GRID)
+    ] = "25%",
+    day_ahead_goal: Annotated[
+        str, typer.Option(metavar="SHARE", help="The accuracy asked of a day.", rich_help_panel=_GRID)
+    ] = "80%",
+    fourth_hour_goal: Annotated[
+        str, typer.Option(metavar="SHARE", help="The same, four hours ahead.", rich_help_panel=_GRID)
+    ] = "85%",
+    as_json: options.Json = False,
+    effort: options.Effort = None,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Score methods on the farm's own history. If interrupted, run it again: it resumes."""
+    from gustline.evaluation.backtest import backtest as run
+    from gustline.forecasting.request import DEFAULT_QUANTILES
+    from gustline.report import write_backtest
+
+    check_writable(out, folder=True)
+    check_outputs([out / name for name in ("forecasts.csv", "scores.csv")], [*files, *(data.weather or [])])
+    farm, checkpoint = data.read(files), out / ".parts"
+    with progress_bar() as progress:
+        result = run(
+            farm,
+            method,
+            "24h" if horizon is None else horizon,
+            DEFAULT_QUANTILES if quantiles is None else quantiles,
+            test_from=test_from,
+            every=every,
+            refit=refit,
+            compare=compare or (),
+            total=total,
+            ramp=ramp,
+            ramp_window=ramp_window,
+            tolerance=tolerance,
+            day_ahead_goal=day_ahead_goal,
+            fourth_hour_goal=fourth_hour_goal,
+            settings=parse_settings(settings, effort),
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+        write_backtest(result, out)
+    with suppress(OSError):
+        for part in (*checkpoint.glob("*.part"), *checkpoint.glob(".*.tmp")):
+            part.unlink()
+        checkpoint.rmdir()
+    notes([*farm.notes, *result.notes])
+    if result._context.resumed:
+        note(f"Resumed from {result._context.resumed} finished parts.")
+    if as_json:
+        print(_as_json(result))
+    else:
+        print_summary(result)
+    note(f"Wrote {out / 'report.html'} and its tables.")
+    finish(result.failures)
+
+
+def print_summary(result: Backtest) -> None:
+    """The verdict, then each method's main scores."""
+    from gustline.report.verdict import verdict
+
+    summary = result.summary
+    headings = {"nmae": "MAE", "nrmse": "RMSE", "npinball": "pinball", "skill": "skill"}
+    headings |= {
+        name: f"in {name.removeprefix('coverage_')}% band" for name in summary.filter(like="coverage_")
+    }
+    table = (100 * summary.set_index("method")[list(headings)]).rename(columns=headings).rename_axis(None)
+    say("\n".join(verdict(result)))
+    say(f"\n{table.to_string(float_format='{:.2f}%'.format, na_rep='-')}")
+    scale = "capacity" if result._context.farm.quantity == "power" else "the largest reading"
+    say(f"\nErrors are shares of {scale}; skill is the RMSE saved over persistence.")
+
+
+def _as_json(result: Backtest) -> str:
+    from gustline.report.tables import to_json
+    from gustline.report.verdict import verdict
+
+    tables = {"summary": result.summary, "differences": result.differences, "ramps": result.ramps}
+    content = {name: json.loads(to_json(table)) for name, table in tables.items()}
+    remarks = {"notes": [*result._context.farm.notes, *result.notes], "failures": result.failures}
+    return json.dumps({"verdict": verdict(result)} | content | remarks, indent=1)

@@ -1,0 +1,65 @@
+"""What a backtest returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gustline.data.farm import Farm
+from gustline.evaluation.grid_scores import Thresholds
+from gustline.forecasting.request import Request
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the report needs beyond the tables."""
+
+    farm: Farm
+    request: Request
+    methods: list[str]  # those asked for
+    baselines: list[str]  # scored beside them
+    compared: list[str]  # columns scored as forecasts
+    every: int  # seconds between issue times
+    fits: int
+    thresholds: Thresholds
+    capacities: dict[str, float]  # by site, as the scores use them
+    explanations: dict[str, dict[str, dict[str, Any]]]  # by method and site, from the last fit
+    resumed: int  # parts taken from the checkpoint
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """The result of `gustline.backtest`. `gustline.report.write_backtest` writes its files and report.
+
+    Attributes:
+        forecasts: the forecast table of every issue time, with `method` and `actual`.
+        scores: by method, site and lead, with the baselines' beside them.
+        differences: each method against each other, with a confidence interval and a verdict.
+        grid_scores: accuracy and the share of points within tolerance, by day and month.
+        ramps: Brier scores of the ramp probabilities, if they were asked for.
+        notes: what was assumed, in sentences.
+        failures: for each site that is wholly or partly missing, the reason.
+    """
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    differences: pd.DataFrame
+    grid_scores: pd.DataFrame
+    ramps: pd.DataFrame
+    notes: list[str]
+    failures: dict[str, str]
+    _context: Context
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row per method, over all sites, leads and valid readings; the lowest RMSE first."""
+        scores = self.scores
+        overall = scores[(scores["lead"] == "all") & (scores["readings"] == "all")].drop_duplicates("method")
+        overall = overall.drop(columns=["site", "lead", "lead_hours", "readings"])
+        return overall.sort_values("nrmse", kind="stable").reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        shown = ["method", "nrmse", "skill", "npinball", *self.scores.filter(like="coverage_").columns]
+        return str(self.summary[shown].round(4).to_string(index=False))

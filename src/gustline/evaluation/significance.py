@@ -1,0 +1,67 @@
+"""Whether one method really beat another: a block bootstrap over days.
+
+Errors on neighbouring days share their weather, so whole runs of days are drawn, not single rows.
+"""
+
+from __future__ import annotations
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from gustline.data.farm import Floats, Ints
+from gustline.evaluation.outcomes import Outcomes
+
+CONFIDENCE = 0.95
+_DRAWS = 2000
+_SHORTEST_BLOCK = 3  # days
+_FEWEST_BLOCKS = 4
+COLUMNS = ("method", "against", "score", "difference", "low", "high", "verdict")
+
+
+def day_weights(days: int, block: int, seed: int) -> Floats:
+    """How often each day occurs in each circular block resample: (draws, days)."""
+    starts = np.random.default_rng(seed).integers(days, size=(_DRAWS, -(-days // block), 1))
+    drawn = ((starts + np.arange(block)) % days).reshape(_DRAWS, -1)[:, :days]
+    offsets = days * np.arange(_DRAWS)[:, None]
+    return np.bincount((drawn + offsets).ravel(), minlength=_DRAWS * days).reshape(_DRAWS, days).astype(float)
+
+
+def difference(first: Floats, second: Floats, day: Ints, weights: Floats, *, root: bool) -> tuple[float, ...]:
+    """The first mean loss less the second (or their roots), with its confidence interval."""
+    both = np.isfinite(first) & np.isfinite(second)
+    sizes = np.bincount(day[both], minlength=weights.shape[1])
+    weights = np.vstack([np.ones(len(sizes)), weights])
+    weights = weights[weights @ sizes > 0]
+    if len(weights) < 2:
+        return np.nan, np.nan, np.nan
+    means = [
+        weights @ np.bincount(day[both], loss[both], len(sizes)) / (weights @ sizes)
+        for loss in (first, second)
+    ]
+    gaps = np.sqrt(means[0]) - np.sqrt(means[1]) if root else means[0] - means[1]
+    return float(gaps[0]), *np.quantile(gaps[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+
+
+def difference_table(
+    losses: dict[str, dict[str, Floats]], rows: Outcomes, step: int, seed: int
+) -> pd.DataFrame:
+    """Every method against every other, in `nrmse` and `npinball` over all sites and leads.
+
+    `verdict` is `better`, `worse`, `indistinguishable`, or `too short` if the test holds too few blocks.
+    """
+    scored = rows.of_sites & np.isfinite(rows.actual)
+    days, day = np.unique(rows.steps[scored] * step // 86400, return_inverse=True)
+    block = max(_SHORTEST_BLOCK, int(rows.leads.max()) * step // 86400 + 1)
+    weights, enough = day_weights(len(days), block, seed), len(days) >= _FEWEST_BLOCKS * block
+    table = []
+    for method, against in permutations(losses, 2):
+        for score in ("nrmse", "npinball"):
+            if score in losses[method] and score in losses[against]:
+                pair = (losses[name][score][scored] for name in (method, against))
+                gap, low, high = difference(*pair, day, weights, root=score == "nrmse")
+                verdict = "better" if high < 0 else "worse" if low > 0 else "indistinguishable"
+                bounds = (low, high, verdict) if enough else (np.nan, np.nan, "too short")
+                table.append((method, against, score, gap, *bounds))
+    return pd.DataFrame(table, columns=COLUMNS).round(7)

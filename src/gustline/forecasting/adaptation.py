@@ -1,0 +1,71 @@
+"""Widening and narrowing the bands by how they have held over the last three weeks.
+
+Nothing is carried from one forecast to the next. Forecasts are replayed on a fixed timetable and set
+against the readings since, so a saved model, the service and a backtest all reach the same bands.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustline.data.farm import Floats, Ints
+from gustline.data.gate import Schema
+from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, honest_widths
+from gustline.methods.parts.leads import position
+from gustline.support.records import record
+
+WINDOW = 21 * 86400
+_STRIDE_HOURS = 2
+_LEAD_HOURS = (1, 2, 4, 8, 16, 24, 48)
+_PRIOR_CASES = 20  # the training period counts as this many independent recent outcomes
+
+
+def checked_leads(schema: Schema, horizon: int) -> Ints:
+    """The leads at which recent forecasts are checked."""
+    return np.unique(np.minimum([1, *(schema.steps(hours) for hours in _LEAD_HOURS)], horizon))
+
+
+def timetable(start: int, schema: Schema, horizon: int, first: int, last: int) -> tuple[Ints, Ints]:
+    """The issue steps and leads of the checks whose outcomes fall on steps `first` to `last`."""
+    leads = checked_leads(schema, horizon)
+    issued = np.arange(max(first - leads[-1], 0), max(last, 0))
+    issued = issued[(start // schema.step + issued) % schema.steps(_STRIDE_HOURS) == 0]
+    issued, leads = (array.ravel() for array in np.broadcast_arrays(issued[:, None], leads))
+    inside = (issued + leads >= first) & (issued + leads <= last)
+    return issued[inside], leads[inside]
+
+
+@record("checks")
+@dataclass(frozen=True)
+class Checks:
+    """Past forecasts set against their outcomes."""
+
+    seconds: Ints  # when the outcome became known
+    leads: Ints
+    bands: Ints  # the narrowest band that held it
+
+    def joined(self, other: Checks) -> Checks:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Checks(*(np.concatenate(pair) for pair in pairs))
+
+    def corrections(
+        self, calibration: Calibration, schema: Schema, horizon: int, issued: Ints, leads: Ints
+    ) -> Floats:
+        """What to add to the usual half-widths, for rows issued at `issued` (seconds) with these leads."""
+        moments, issue = np.unique(issued, return_inverse=True)
+        knots = checked_leads(schema, horizon)
+        places, total = position(leads, knots), np.zeros((len(leads), len(HALF_WIDTHS)))
+        for number, (knot, usual) in enumerate(zip(knots, calibration.usual_bands(knots), strict=True)):
+            own = self.leads == knot
+            age = moments[:, None] - self.seconds[own]
+            # Whole numbers, whose sums are exact: other issue times in the batch cannot change them.
+            weights = np.where(age >= 0, np.maximum(WINDOW - age, 0), 0).astype(float)
+            counts = weights @ np.eye(len(BAND_EDGES))[self.bands[own]]
+            overlap = max(1.0, min(knot, schema.steps(24)) / schema.steps(_STRIDE_HOURS)) ** 0.75
+            counts = counts / WINDOW / overlap + _PRIOR_CASES * usual
+            change = honest_widths(counts / counts.sum(axis=1, keepdims=True)) - honest_widths(usual[None])
+            total += np.maximum(1 - np.abs(places - number), 0)[:, None] * change[issue]
+        # The last three weeks say little about the errors of forecasts for weeks ahead.
+        return total * np.minimum(schema.steps(_LEAD_HOURS[-1]) / leads, 1)[:, None]

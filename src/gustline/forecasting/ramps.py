@@ -1,0 +1,24 @@
+"""Finding ramps in paths of output, whether scenarios or what happened."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from gustline.data.farm import Floats
+from gustline.forecasting.request import Ramp
+
+
+def ramps(last: Floats, paths: Floats, ramp: Ramp, capacity: float) -> dict[str, np.ndarray]:
+    """Whether each lead ends a rise or a fall that began within the window, at the issue time or later.
+
+    `paths` is (issues, leads, draws) and `last` the reading at each issue time. Missing values start
+    and end no ramp.
+    """
+    start = np.broadcast_to(last[:, None, None], (len(paths), 1, paths.shape[2]))
+    whole = np.concatenate([start, paths], axis=1, dtype=np.float32)
+    trailing = {"size": ramp.window + 1, "axis": 1, "mode": "nearest", "origin": ramp.window // 2}
+    lowest = minimum_filter1d(np.nan_to_num(whole, nan=np.inf), **trailing)
+    highest = maximum_filter1d(np.nan_to_num(whole, nan=-np.inf), **trailing)
+    size = ramp.share * capacity
+    return {"ramp_up": (whole - lowest >= size)[:, 1:], "ramp_down": (highest - whole >= size)[:, 1:]}

@@ -1,0 +1,97 @@
+"""What a forecast is asked for, checked before any work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustline.support.durations import Duration, describe, to_seconds
+from gustline.support.errors import InputError
+
+Quantiles = Sequence[float] | int | float | str
+DEFAULT_QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
+_MOST_QUANTILES = 999
+_MOST_STEPS = 50_000
+
+
+def parse_quantiles(value: Quantiles) -> tuple[float, ...]:
+    """Sorted levels from a list, comma-separated text, or a count (99 gives 0.01 to 0.99)."""
+    remedy = "Give levels between 0 and 1, such as 0.1,0.5,0.9, or a count, such as 99 for 0.01 to 0.99."
+    try:
+        parts = value.split(",") if isinstance(value, str) else np.ravel(value).tolist()
+        levels = [float(part) for part in parts]
+    except (TypeError, ValueError):
+        levels = []
+    if len(levels) == 1 and levels[0].is_integer() and 2 < levels[0] <= _MOST_QUANTILES:
+        levels = (np.arange(1, levels[0] + 1) / (levels[0] + 1)).tolist()
+    levels = sorted({round(level, 6) for level in levels})
+    if not 0 < len(levels) <= _MOST_QUANTILES or not all(0 < level < 1 for level in levels):
+        raise InputError(f'--quantiles "{value}" cannot be used. {remedy}')
+    return tuple(levels)
+
+
+def quantile_column(level: float) -> str:
+    return f"q{np.format_float_positional(level)}"
+
+
+def whole_steps(length: Duration, step: int, option: str) -> int:
+    """A length of time in steps of the data, rounded down."""
+    seconds = to_seconds(length, option)
+    if seconds < step:
+        raise InputError(
+            f"{option} {describe(seconds)} is shorter than the data's step. Give at least {describe(step)}."
+        )
+    return seconds // step
+
+
+def horizon_steps(horizon: Duration, step: int) -> int:
+    steps = whole_steps(horizon, step, "--horizon")
+    if steps > _MOST_STEPS:
+        raise InputError(
+            f"--horizon {horizon} is {steps:,} steps. Give at most {describe(_MOST_STEPS * step)}."
+        )
+    return steps
+
+
+def parse_share(value: float | str, option: str) -> float:
+    """A share of capacity, from 0.25 or "25%"."""
+    text = str(value).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = 0.0
+    if not 0 < share <= 1:
+        raise InputError(f'{option} "{value}" is not a share. Give a value such as 0.25 or 25%.')
+    return share
+
+
+def check_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**31:
+        raise InputError(f"--seed {seed} cannot be used. Give a whole number from 0 to {2**31 - 1}.")
+    return int(seed)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A rise or fall of at least `share` of capacity within `window` steps."""
+
+    share: float
+    window: int
+
+    @classmethod
+    def parse(cls, share: float | str | None, window: Duration, step: int) -> Ramp | None:
+        if share is None:
+            return None
+        return cls(parse_share(share, "--ramp"), whole_steps(window, step, "--ramp-window"))
+
+
+@dataclass(frozen=True)
+class Request:
+    horizon: int  # steps
+    quantiles: tuple[float, ...]
+    seed: int
+    total: bool = False
+    ramp: Ramp | None = None
+    scenarios: int = 0

@@ -1,0 +1,121 @@
+"""What a forecasting method is.
+
+A method is a dataclass marked with `@record`: its fields are its settings and what it has learnt, and
+they are all that the model file keeps. It sees data only through the gate, and gives expected values
+as shares of the site's scale. Quantiles, bounds, missing weather and stale readings are not its job.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gustline.data.farm import Floats
+from gustline.data.gate import AsOf, History, Input, Schema
+from gustline.support.records import record
+
+
+@dataclass
+class Prediction:
+    """One value per row of an `AsOf`."""
+
+    mean: Floats
+    hints: dict[str, Floats] = field(default_factory=dict)  # signs of how large the error will be
+    extras: dict[str, Floats] = field(default_factory=dict)  # further columns of the forecast table
+
+
+@record("no-settings")
+@dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
+@dataclass
+class Method:
+    """The base of every method. `settings` is a frozen record whose fields all have defaults."""
+
+    settings: Any = field(default_factory=NoSettings)
+    seed: int = 0
+    notes: list[str] = field(default_factory=list)  # what the user should know, in whole sentences
+
+    holds_at_any_lead: ClassVar[bool] = False  # needs no stand-in when the last reading is old
+    uses_neighbours: ClassVar[bool] = False
+    extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
+    uses_recent_readings: ClassVar[bool] = True  # and so may its bands
+
+    def needs(self, schema: Schema) -> list[Input]:
+        """The known-ahead inputs without which a row is handed to a stand-in.
+
+        Raises `InputError` if the method cannot work on this data at all.
+        """
+        return []
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        """Learn from `history`, and predict the `trial` rows without having seen their outcomes.
+
+        The trial's errors calibrate the bands. Its rows span the history and every lead that will be
+        asked for, and all have what `needs` names. A row that was not held out gets NaN.
+        """
+        raise NotImplementedError
+
+    def predict(self, rows: AsOf) -> Prediction:
+        """Forecast `rows`. A row's result must not depend on which others come with it."""
+        raise NotImplementedError
+
+    def explain(self) -> dict[str, Any]:
+        """What the method chose, as JSON data for the report."""
+        return {}
+
+
+def forward_folds(trial: AsOf, shares: tuple[float, ...] = (0.4, 0.6, 0.8)) -> list[tuple[int, np.ndarray]]:
+    """Time-ordered folds: each is the last step that may be learnt from, and the trial rows after it."""
+    steps = np.unique(trial.steps)
+    cutoffs = np.unique(steps[[int(share * (len(steps) - 1)) for share in shares]])
+    ends = [*cutoffs[1:], steps[-1]]
+    return [
+        (int(cutoff), (trial.steps > cutoff) & (trial.steps <= end))
+        for cutoff, end in zip(cutoffs, ends, strict=True)
+        if end > cutoff
+    ]
+
+
+def held_out(size: int, parts: list[tuple[np.ndarray, Prediction]]) -> Prediction:
+    """Join the predictions for several sets of rows; rows in none of them are NaN."""
+
+    def joined(pieces: list[Floats]) -> Floats:
+        whole = np.full(size, np.nan)
+        for (rows, _), piece in zip(parts, pieces, strict=True):
+            whole[rows] = piece
+        return whole
+
+    each = [prediction for _, prediction in parts]
+    return Prediction(
+        joined([prediction.mean for prediction in each]),
+        {name: joined([prediction.hints[name] for prediction in each]) for name in each[0].hints},
+        {name: joined([prediction.extras[name] for prediction in each]) for name in each[0].extras},
+    )
+
+
+@dataclass
+class TrainedMethod(Method):
+    """A method that is held out by training it on the history's earlier parts first.
+
+    `train` is called on ever longer histories, last on the whole; it may keep what an earlier call
+    found (a search's result) rather than pay for it again.
+    """
+
+    fold_shares: ClassVar[tuple[float, ...]] = (0.4, 0.6, 0.8)
+
+    def train(self, history: History, rows: AsOf) -> None:
+        """Learn from `history`. `rows` are the trial rows whose outcomes it holds."""
+        raise NotImplementedError
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        parts = []
+        for cutoff, later in forward_folds(trial, self.fold_shares):
+            self.train(history.before(cutoff), trial[trial.steps <= cutoff])
+            parts.append((later, self.predict(trial[later])))
+        self.train(history, trial)
+        return held_out(len(trial), parts)

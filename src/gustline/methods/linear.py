@@ -1,0 +1,75 @@
+"""`linear`: a regression, per lead, on recent readings and the forecast wind's power curve.
+
+It is quick and hard to upset, so it also stands in for other methods where their inputs are missing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gustline.data.gate import AsOf, History, Input, Outlook, Schema
+from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.methods.parts.curve import Curve
+from gustline.methods.parts.regression import LeadRegression
+from gustline.methods.parts.situation import Expect, Observer
+from gustline.methods.parts.weather_features import main_input
+from gustline.methods.parts.weather_model import Expectation
+from gustline.support.records import record
+
+
+@record("linear-settings")
+@dataclass(frozen=True)
+class LinearSettings:
+    weather: bool = True
+
+
+@record("linear")
+@dataclass
+class Linear(Method):
+    settings: LinearSettings = field(default_factory=LinearSettings)
+    curve: Curve | None = None
+    observer: Observer | None = None
+    regression: LeadRegression | None = None
+
+    holds_at_any_lead = True
+
+    def needs(self, schema: Schema) -> list[Input]:
+        return [main_input(schema)] if self.settings.weather and schema.known else []
+
+    def _expect(self, schema: Schema) -> Expect | None:
+        def expect(outlook: Outlook) -> Expectation:
+            assert self.curve is not None
+            points, place = outlook.distinct()
+            around = self.curve(points.get(main_input(schema), np.array([-1, 0, 1]) * schema.hour))
+            around = np.where(np.isnan(around), around[:, 1:2], around)
+            return Expectation({"curve": around.mean(axis=1)}, {"change": np.ptp(around, axis=1)})[place]
+
+        return None if self.curve is None else expect
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        schema = history.schema
+        for column in self.needs(schema):
+            self.curve = Curve.fit(trial.outlook().get(column), history.outcome(trial, clean=True))
+        self.observer = Observer.fit(history, trial, self._expect(schema), outside=[])
+        situation = self.observer(trial, self._expect(schema))
+        (features, fading), leads = situation.linear(), trial.leads
+        departures = history.outcome(trial) - situation.base
+
+        def regress(rows: np.ndarray) -> LeadRegression:
+            known = (features[rows], departures[rows], leads[rows], trial.steps[rows])
+            return LeadRegression.fit(*known, fading, schema.hour)
+
+        mean = np.full(len(trial), np.nan)
+        for cutoff, later in forward_folds(trial):
+            mean[later] = regress(trial.steps <= cutoff)(features[later], leads[later])
+        self.regression = regress(np.ones(len(trial), dtype=bool))
+        return Prediction(mean + situation.base, situation.hints)
+
+    def predict(self, rows: AsOf) -> Prediction:
+        assert self.observer is not None and self.regression is not None
+        situation = self.observer(rows, self._expect(rows.schema))
+        return Prediction(
+            situation.base + self.regression(situation.linear()[0], rows.leads), situation.hints
+        )

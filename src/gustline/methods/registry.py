@@ -1,0 +1,85 @@
+"""Methods by name, and their settings from text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from importlib import import_module
+from math import isfinite
+from typing import Any
+
+from gustline.methods.base import Method
+from gustline.optimize import OPTIMIZERS
+from gustline.support.errors import InputError, did_you_mean
+
+# A method's module is imported when the method is first used.
+METHODS = {
+    "auto": "auto.Auto",
+    "boosted": "boosted.Boosted",
+    "linear": "linear.Linear",
+    "persistence": "persistence.Persistence",
+    "climatology": "climatology.Climatology",
+    "power-curve": "power_curve.PowerCurve",
+}
+
+# "OPTIMIZER-LEARNER" names the method that tunes this learner, with its setting `optimizer` changed.
+LEARNERS: dict[str, str] = {}
+
+
+def _locate(name: str) -> tuple[str, dict[str, Any]]:
+    if name in METHODS:
+        return METHODS[name], {}
+    optimizer, _, learner = name.removeprefix("fig-").rpartition("-")
+    if optimizer in OPTIMIZERS and learner in LEARNERS:
+        return METHODS[LEARNERS[learner]], {"optimizer": optimizer}
+    raise InputError(
+        f'There is no method "{name}".{did_you_mean(name, METHODS)} Choose from {", ".join(METHODS)}; or '
+        f"join an optimiser ({', '.join(OPTIMIZERS)}) and a learner ({', '.join(LEARNERS)}), as in pso-kelm."
+    )
+
+
+def method_class(name: str) -> type[Method]:
+    """The class behind a method's name."""
+    module, _, attribute = _locate(name)[0].rpartition(".")
+    return getattr(import_module(f"gustline.methods.{module}"), attribute)
+
+
+def create(name: str, settings: Mapping[str, Any], seed: int) -> Method:
+    """An unfitted method. `settings` may be text, as typed on the command line."""
+    (own,) = share_settings([name], settings)
+    method = method_class(name)(seed=seed)
+    defaults = method.settings
+    changes = {key: _convert(key, value, getattr(defaults, key)) for key, value in own.items()}
+    method.settings = replace(defaults, **(_locate(name)[1] | changes))
+    return method
+
+
+def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each method's part of `settings`: "key" goes to all that have it, "method.key" to that one."""
+    offered = {name: [field.name for field in fields(method_class(name)().settings)] for name in names}
+    shares: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for full_key in sorted(settings, key=lambda key: "." in key):
+        owner, _, key = full_key.rpartition(".")
+        key = key.replace("-", "_")
+        takers = [name for name in names if owner in ("", name) and key in offered[name]]
+        if not takers:
+            listing = "; ".join(f"{name} has {', '.join(keys) or 'none'}" for name, keys in offered.items())
+            raise InputError(f'There is no setting "{full_key}": {listing}.')
+        for name in takers:
+            shares[name][key] = settings[full_key]
+    return [shares[name] for name in names]
+
+
+def _convert(key: str, value: Any, default: Any) -> Any:
+    """`value` as the type of the setting's default."""
+    truths = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+    try:
+        if isinstance(default, bool):
+            return truths[str(value).lower()]
+        converted = type(default)(str(value))
+        if isinstance(converted, float) and not isfinite(converted):
+            raise ValueError
+        return converted
+    except (KeyError, ValueError):
+        kind = {bool: "true or false", int: "a whole number", float: "a number"}[type(default)]
+        raise InputError(f'The setting {key} cannot be "{value}". Give {kind}, such as {default}.') from None
