@@ -85,6 +85,8 @@ class ReadOptions:
     weather_delay: str | None = None
     availability: str | None = None
     sheet: str | None = None
+    decimal: str | None = None  # "point" or "comma", for numbers such as 1.234 that allow both
+    weather_tz: str | None = None  # the zone of weather stamps that give none, if it is not `tz`
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from gustline.data.columns.units import METRES_PER_SECOND
 from gustline.data.farm import Farm, Floats, Ints, Site
 from gustline.data.wind_curve import WindCurve, best_curve
 
@@ -44,7 +45,7 @@ def assess(farm: Farm, site: Site) -> Quality:
     """Flag every reading of `site`, from its own arrays alone, so a truncated copy sees no later data."""
     readings = site.readings
     if farm.quantity == "speed":
-        lowest, highest = 0.0, HIGHEST_SPEED
+        lowest, highest = 0.0, HIGHEST_SPEED / METRES_PER_SECOND.get(farm.unit, 1)
     else:
         scale = site.capacity or largest_plausible(readings)
         lowest, highest = -OWN_CONSUMPTION * scale, OVER_NAMEPLATE * scale
@@ -59,7 +60,7 @@ def assess(farm: Farm, site: Site) -> Quality:
     flags[~valid] = Flag.IMPOSSIBLE
     flags[np.isnan(readings)] = Flag.MISSING
     if farm.quantity == "speed":
-        flags[stuck(actual, farm.step, _CALM, np.inf)] = Flag.STUCK
+        flags[stuck(actual, farm.step, _CALM * highest / HIGHEST_SPEED, np.inf)] = Flag.STUCK
     elif largest > 0:
         flags[stuck(actual, farm.step, _IDLE * capacity, _RATED * largest)] = Flag.STUCK
         share = actual / largest
@@ -108,7 +109,7 @@ def stuck(actual: Floats, step: int, low: float, high: float) -> Mask:
     repeats = between & (actual[1:] == actual[:-1])
     first, end = _spans(repeats)
     needed = max(4, 2 * _HOUR // step)
-    chance = len(first) / max(1, np.count_nonzero(between & ~repeats))
+    chance = len(first) / max(1, int(np.count_nonzero(between & ~repeats)))
     if chance > 0.1:
         needed = max(needed, round(np.log(1e-8) / np.log(min(chance, 0.8))))
     long = end - first + 1 >= needed

@@ -1,122 +1,236 @@
-"""Files to a `Farm`."""
+"""Files to a `Farm`: the one way in. docs/data.md gives every rule."""
 
 from __future__ import annotations
 
-import io
-import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
-from gustline.data.clock import Clock
-from gustline.data.farm import Column, Farm, ReadOptions, Runs, Site
+from gustline.data.capacity import Capacity, site_capacities
+from gustline.data.columns.known import filled_ahead
+from gustline.data.columns.names import find_columns
+from gustline.data.columns.quantities import derived_names, derived_winds, describe_columns, wind_pairs
+from gustline.data.columns.sites import LONE_SITE
+from gustline.data.columns.units import power_factor
+from gustline.data.farm import Column, Farm, Floats, ReadOptions, Role, Site
+from gustline.data.formats.sources import Sources, Upload
+from gustline.data.formats.table import listed, quoted
+from gustline.data.grid import Grid, check_size, find_grid
+from gustline.data.history import History, read_history
+from gustline.data.placing import place
+from gustline.data.times.zones import option_zone
+from gustline.data.weather import Weather, by_site, check_alignment, extend, newest, read_weather
+from gustline.support.durations import Duration, describe, to_seconds
+from gustline.support.errors import InputError
 
-_ROLES = {
-    "other": "theor|avail|curtail",
-    "forecast": "prepower|forecast",
-    "power": "power|energy|targetvar|yd15|actual|^p_avg|^value",
-    "direction": "direction|^wa_",
-    "speed": r"speed|\bws",
-    "u": r"^u_?\d",
-    "v": r"^v_?\d",
-    "temperature": "temp|^t_2",
-    "humidity": "humid",
-    "pressure": "pres",
-    "density": "dens",
-}
+__all__ = ["Sources", "Upload", "read"]
 
-
-@dataclass(frozen=True)
-class Upload:
-    name: str
-    content: bytes
+_DECIMALS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
+_MOST_NOTES = 40
 
 
-def _role(name: str) -> Any:
-    return next((role for role, words in _ROLES.items() if re.search(words, name.lower())), "other")
+def read(
+    source: Sources,
+    *,
+    weather: Sources | None = None,
+    time: str | None = None,
+    target: str | None = None,
+    site: str | None = None,
+    capacity: Capacity | None = None,
+    tz: str | None = None,
+    day_first: bool | None = None,
+    known: str | Iterable[str] | None = (),
+    weather_delay: Duration | None = None,
+    availability: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    weather_tz: str | None = None,
+    lenient: bool = False,
+) -> Farm:
+    """Read a farm's history, and any weather, onto one regular time grid.
 
+    `source` and `weather` are each a path, a DataFrame, an `Upload` or a list of those. The options are those
+    of the command line, and each is guessed where that is safe; `Farm.notes` says what was assumed, dropped
+    or repaired. With `lenient`, as for options remembered from an older file, the names of the time, site,
+    known and availability columns and of the sheet may be absent, and the date order only breaks a tie.
 
-def _load(source: Any) -> tuple[pd.DataFrame, bool]:
-    frames = []
-    for one in source if isinstance(source, list | tuple) else [source]:
-        if not isinstance(one, pd.DataFrame):
-            one = pd.read_csv(io.BytesIO(one.content) if isinstance(one, Upload) else one, na_values="-")
-            if one.columns[0][0].isdigit():
-                one.columns = ["time", "kind", "region", "value"]
-        frames.append(one.rename(columns=str.strip))
-    frame = pd.concat(frames, ignore_index=True)
-    zoned = False
-    for name in [c for c in frame if re.search("time", c.lower())]:
-        first = str(frame[name].iloc[0])
-        zoned = "+" in first
-        stamps = pd.to_datetime(frame.pop(name), dayfirst=not first[:4].isdigit(), utc=True)
-        frame["_issue" if "issue" in name else "_time"] = stamps.dt.as_unit("s").astype("int64")
-    sites = [c for c in frame if re.search("site|zoneid|turb", c.lower())]
-    frame["_site"] = frame.pop(sites[0]).astype(str) if sites else "farm"
-    return frame, zoned
-
-
-def _spread(rows: pd.DataFrame, name: str, at: np.ndarray) -> np.ndarray:
-    def line(values: Any) -> Any:
-        return np.interp(at, rows["_time"], values, left=np.nan, right=np.nan)
-
-    if _role(name) != "direction":
-        return line(rows[name])
-    angle = np.radians(rows[name].to_numpy())
-    return np.degrees(np.arctan2(line(np.sin(angle)), line(np.cos(angle)))) % 360
-
-
-def read(source: Any, *, weather: Any = None, lenient: bool = False, **given: Any) -> Farm:
-    """Read a farm's history and weather."""
-    frame, zoned = _load(source)
-    names = [c for c in frame.select_dtypes("number") if c[0] != "_"]
-    target = given.get("target") or next(c for c in names if _role(c) == "power")
-    names.remove(target)
-    known = given.get("known") or ()
-    known = tuple(known.split(",") if isinstance(known, str) else known)
-    tail = frame[frame["_time"] > frame["_time"][frame[target].notna()].max()]
-    ahead = {*known, *(c for c in names if tail[c].notna().any())}
-    step = int(np.median(np.diff(np.unique(frame["_time"]))))
-    outside = None if weather is None else _load(weather)[0]
-    extra = [] if outside is None else [c for c in outside if c[0] != "_"]
-    start = int(frame["_time"].min())
-    end = max(frame["_time"].max(), 0 if outside is None else outside["_time"].max())
-    grid = np.arange(start, end + 1, step)
-    capacity = given.get("capacity")
-    if capacity is not None:
-        scale = 1000 * step / 3600 if "kwh" in target and "MW" in str(capacity) else 1
-        capacity = float(str(capacity).rstrip("kMW")) * scale
-    sites = []
-    for label, rows in frame.groupby("_site", sort=False):
-        table = rows.groupby("_time")[[target, *names]].last().reindex(grid).astype(float)
-        table = table.where(table.abs() < 1e15)
-        inputs, runs = {c: table[c].to_numpy(copy=True) for c in names}, None
-        if outside is not None:
-            own = outside[outside["_site"].isin([label, "farm"])]
-            if "_issue" in own:
-                parts = [part for _, part in own.groupby("_issue")]
-                at = [np.arange(p["_time"].min(), p["_time"].max() + 1, step) for p in parts]
-                length = np.array([len(a) for a in at])
-                values = {
-                    c: np.concatenate([_spread(p, c, a) for p, a in zip(parts, at, strict=True)])
-                    for c in extra
-                }
-                first = (np.array([a[0] for a in at]) - start) // step
-                runs = Runs(np.unique(own["_issue"]), first, length, length.cumsum() - length, values)
-            else:
-                inputs |= {c: _spread(own, c, grid) for c in extra}
-        for u in [c for c in inputs if _role(c) == "u"][::-1]:
-            east, north = inputs[u], inputs[{"u": "v", "U": "V"}[u[0]] + u[1:]]
-            inputs[f"speed{u[1:]}"] = np.hypot(east, north)
-            inputs[f"direction{u[1:]}"] = np.degrees(np.arctan2(-east, -north)) % 360
-            ahead |= {f"speed{u[1:]}", f"direction{u[1:]}"} if u in ahead or u in extra else set()
-        sites.append(Site(str(label), table[target].to_numpy(copy=True), inputs, runs, capacity))
-    columns = tuple(
-        Column(c, _role(c), c in ahead or c in extra) for c in dict.fromkeys([*extra, *sites[0].inputs])
+    >>> import pandas as pd
+    >>> times = pd.date_range("2024-05-01", periods=3, freq="10min")
+    >>> farm = read(pd.DataFrame({"Power (kW)": [410, 395, 520]}, index=times), capacity="2MW")
+    >>> farm.step, farm.unit, farm.sites[0].capacity
+    (600, 'kW', 2000.0)
+    """
+    if decimal is not None and decimal not in _DECIMALS:
+        raise InputError(f"--decimal {quoted(decimal)} is not a decimal mark. Pass point or comma.")
+    delay = 0 if weather_delay is None else to_seconds(weather_delay, "--weather-delay", allow_zero=True)
+    options = ReadOptions(
+        time=time,
+        target=None if target is None else str(target),
+        site=site,
+        capacity=capacity if capacity is None or isinstance(capacity, str) else float(capacity),
+        tz=option_zone(tz, "--tz") if tz else None,
+        day_first=day_first,
+        known=(known,) if isinstance(known, str) else tuple(() if known is None else known),
+        weather_delay=describe(delay) if isinstance(weather_delay, timedelta) else weather_delay,
+        availability=availability,
+        sheet=sheet,
+        decimal=_DECIMALS.get(decimal or ""),
+        weather_tz=option_zone(weather_tz, "--weather-tz") if weather_tz else None,
     )
-    options = ReadOptions(**{**given, "target": target, "known": known})
-    quantity: Any = "speed" if _role(target) == "speed" else "power"
-    clock = Clock("UTC" if zoned else None)
-    return Farm(tuple(sites), start, step, clock, target, quantity, "", columns, options=options)
+    notes: list[str] = []
+    history = read_history(source, options, notes, strict=not lenient)
+    weathers = []
+    if weather is not None and not (isinstance(weather, list | tuple) and not weather):
+        weathers = read_weather(weather, history.records, history.target, history.options, notes)
+    if delay and weathers and all(one.records.issued is None for one in weathers):
+        notes.append("--weather-delay has no effect, since the weather has no issue times.")
+    farm = _assemble(history, weathers, delay, notes, strict=not lenient)
+    return replace(farm, notes=_condensed(notes))
+
+
+def _assemble(
+    history: History, weathers: list[Weather], delay: int, notes: list[str], *, strict: bool
+) -> Farm:
+    records, clock = history.records, history.clock
+    names = records.sites.names if records.sites else (LONE_SITE,)
+    grid = find_grid(records, ~np.isnan(records.values[history.target]), notes)
+    grid = extend(grid, weathers, clock, notes)
+    rows = len(records) + sum(len(weather.records) for weather in weathers)
+    width = len(records.values) + sum(len(weather.roles) for weather in weathers)
+    check_size(records.name, grid, clock, len(names), width, rows)
+    inputs = place(records, grid, clock, history.target, notes)
+    readings = inputs.pop(history.target)
+
+    columns, options = _columns(history, weathers, readings, inputs, grid.step, notes, strict)
+    inputs |= derived_winds(inputs, wind_pairs(history.roles))
+    inputs = _in_target_unit(inputs, records.units, columns, history.unit, grid.step)
+    sites = [
+        Site(name, readings[i], {column: values[i] for column, values in inputs.items()})
+        for i, name in enumerate(names)
+    ]
+    for weather in weathers:
+        sites = _with_weather(sites, weather, columns, history.unit, grid, delay, notes)
+
+    if options.capacity is not None and history.quantity == "speed":
+        notes.append("--capacity has no effect, since the target is a wind speed.")
+    elif options.capacity is not None:
+        by_name = {site.name: site.readings for site in sites}
+        stated, kept = site_capacities(
+            records.name, options.capacity, by_name, history.unit, grid.step, notes
+        )
+        sites = [replace(site, capacity=stated.get(site.name)) for site in sites]
+        options = replace(options, capacity=kept)
+    return Farm(
+        sites=tuple(sites),
+        start=grid.start,
+        step=grid.step,
+        clock=clock,
+        target=history.target,
+        quantity=history.quantity,
+        unit=history.unit,
+        columns=columns,
+        source=records.name,
+        options=options,
+    )
+
+
+def _columns(
+    history: History,
+    weathers: list[Weather],
+    readings: Floats,
+    inputs: Mapping[str, Floats],
+    step: int,
+    notes: list[str],
+    strict: bool,
+) -> tuple[tuple[Column, ...], ReadOptions]:
+    """Every input with its role and whether it is known ahead; and the options that say so again."""
+    source, options = history.records.name, history.options
+    outside: dict[str, Role] = {name: role for weather in weathers for name, role in weather.roles.items()}
+    roles = history.roles | outside
+    units = {
+        n: u for one in (history.records, *(w.records for w in weathers)) for n, u in one.units.items() if u
+    }
+    components = {name: pair for pair in wind_pairs(roles) for name in derived_names(*pair)}
+
+    named = find_columns(
+        options.known, [*roles, *components, history.target], "--known", source, required=strict
+    )
+    if history.target in named:
+        raise InputError(
+            f"{source}: the target {quoted(history.target)} is not known ahead. Take it from --known."
+        )
+    named = [column for name in named for column in components.get(name, (name,))]
+    planned = find_columns(options.availability or (), roles, "--availability", source, required=strict)[:1]
+    named += planned
+    named += filled_ahead(source, readings, inputs, history.roles, step, [*named, *outside], notes)
+    if both := [name for name in outside if name in history.roles and name not in named]:
+        notes.append(
+            f"{listed(both, 4)}: in both the history and the weather, and so read as one series, known "
+            "ahead. If the history's values are measurements, give the weather's columns other names."
+        )
+    availability = planned[0] if planned else None
+    columns = describe_columns(roles, units, {*named, *outside}, availability)
+    return columns, replace(options, known=tuple(dict.fromkeys(named)), availability=availability)
+
+
+def _in_target_unit(
+    values: Mapping[str, Floats], units: Mapping[str, str], columns: Iterable[Column], unit: str, step: int
+) -> dict[str, Floats]:
+    """Outside forecasts, and availability that is a power, are compared with the target as they stand."""
+    converted = dict(values)
+    for column in columns:
+        if column.role in ("forecast", "availability") and column.name in values:
+            factor = power_factor(units.get(column.name, ""), unit, step)
+            if factor not in (None, 1):
+                converted[column.name] = values[column.name] * factor
+    return converted
+
+
+def _with_weather(
+    sites: list[Site],
+    weather: Weather,
+    columns: tuple[Column, ...],
+    unit: str,
+    grid: Grid,
+    delay: int,
+    notes: list[str],
+) -> list[Site]:
+    roles = {column.name: column.role for column in columns}
+    own = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
+    weather = replace(weather, records=replace(weather.records, values=own))
+    every = list(by_site(weather, roles, [site.name for site in sites], grid, delay, notes))
+    if wind := next(
+        (name for name, role in roles.items() if role == "speed" and name in every[0].values), None
+    ):
+        check_alignment(weather, newest(every[0], wind, grid.size), sites[0].readings, grid.step)
+    if weather.records.issued is not None:
+        return [replace(site, runs=runs) for site, runs in zip(sites, every, strict=True)]
+
+    series: dict[int, dict[str, Floats]] = {}  # sites that share their weather share its arrays
+    merged = []
+    for site, runs in zip(sites, every, strict=True):
+        if id(runs) not in series:
+            series[id(runs)] = {name: newest(runs, name, grid.size) for name in runs.values}
+        inputs = dict(site.inputs)
+        for name, values in series[id(runs)].items():
+            inputs[name] = np.where(np.isnan(values), inputs[name], values) if name in inputs else values
+        merged.append(replace(site, inputs=inputs))
+    return merged
+
+
+def _condensed(notes: list[str]) -> tuple[str, ...]:
+    """Say once what holds for many files."""
+    sources: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        source, colon, fact = note.partition(": ")
+        sources.setdefault(fact if colon else note, []).append(source if colon else "")
+    told = [
+        f"{names[0]}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {fact}" if names[0] else fact
+        for fact, names in sources.items()
+    ]
+    if len(told) > _MOST_NOTES:  # the last ones are about the joined whole, and matter most
+        half = _MOST_NOTES // 2
+        told[half:-half] = [f"{len(told) - _MOST_NOTES:,} more notes on single files are not shown."]
+    return tuple(told)

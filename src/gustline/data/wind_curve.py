@@ -64,7 +64,7 @@ def _fit(wind: Floats, share: Floats) -> tuple[Floats, float]:
     below = counts.cumsum(axis=1)
     medians = ((2 * below < below[:, -1:]).sum(axis=1) + 0.5) / _LEVELS
     medians[below[:, -1] < 5] = np.nan
-    # A dead anemometer fills the calm bins with ordinary output, so no bin may stand far above all later ones.
+    # A dead anemometer fills the calm bins with ordinary output, so none may stand above a later bin.
     ceiling = np.fmin.accumulate(medians[::-1])[::-1]
     calm = np.arange(_BINS) * _BIN < 4
     medians = np.where(calm & ~np.isnan(medians), ceiling, medians)

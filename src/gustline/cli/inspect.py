@@ -1,0 +1,116 @@
+"""`gustline inspect`: what was understood of a file, before anything is forecast from it."""
+
+from __future__ import annotations
+
+import json
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gustline.cli.console import note, say
+from gustline.cli.options import DataOptions, Files, Json, reads_farm
+from gustline.support.errors import InputError
+
+_MOST_ROWS = 40
+_ROLES = {"u": "eastward wind", "v": "northward wind", "forecast": "outside forecast"}
+
+
+@reads_farm
+def inspect(
+    files: Files,
+    data: DataOptions,
+    out: Annotated[Path | None, typer.Option(metavar="clean.csv", help="Write the cleaned table.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how the files are understood, and what is wrong in them."""
+    from gustline.data.summary import clean_table, summarize
+    from gustline.report.tables import check_table_path, write_table
+
+    if out is not None:
+        check_table_path(out)
+        if out.exists() and any(p.exists() and out.samefile(p) for p in (*files, *(data.weather or ()))):
+            raise InputError(f"{out}: is one of the files being read. Choose another name for --out.")
+    farm = data.read(files)
+    summary = summarize(farm, [str(file) for file in files], asdict(data))
+    if out is not None:
+        write_table(clean_table(farm), out)
+        note(f"Wrote {out}")
+    say(json.dumps(summary, indent=2) if as_json else _as_text(summary))
+
+
+def _as_text(summary: dict[str, Any]) -> str:
+    unit = summary["unit"] or "unit not given"
+    zone = summary["zone"] or "no time zone"
+    facts = [
+        (
+            "Target",
+            f"{summary['target']} ({'power' if summary['quantity'] == 'power' else 'wind speed'}, {unit})",
+        ),
+        ("Time", f"{summary['time'] or 'differs by file'} (every {summary['step']}, {zone})"),
+        ("Span", f"{summary['start']} to {summary['end']} ({summary['steps']:,} steps)"),
+        ("Sites", f"{len(summary['sites']):,}" + (f" (by {summary['site']})" if summary["site"] else "")),
+        ("Readings", f"{summary['readings']:,}, mean {_number(summary['mean'])}"),
+    ]
+    if summary["weather_runs"]:
+        facts.append(("Weather", f"{summary['weather_runs']:,} runs with issue times"))
+    blocks = [summary["source"], _table(facts), _sites(summary)]
+    if summary["columns"]:
+        rows = [
+            (
+                c["name"],
+                _ROLES.get(c["role"], c["role"]),
+                c["unit"],
+                "known ahead" if c["known"] else "observed",
+            )
+            for c in summary["columns"]
+        ]
+        blocks.append(_table([("Input", "Role", "Unit", "Use"), *rows]))
+    if summary["notes"]:
+        blocks.append("\n".join(["Notes", *(f"- {line}" for line in summary["notes"])]))
+    return "\n\n".join([*blocks, f"Next\n  {summary['next_command']}"])
+
+
+def _sites(summary: dict[str, Any]) -> str:
+    flags = [name for name in summary["flags"] if name != "ok"]
+    rows = [
+        (
+            site["name"],
+            f"{site['readings']:,}",
+            _number(site["mean"]),
+            _number(site["capacity"]),
+            *(f"{site['flags'][name]:,}" for name in flags),
+        )
+        for site in summary["sites"]
+    ]
+    stated = all(site["capacity_stated"] for site in summary["sites"])
+    top = "Largest" if summary["quantity"] == "speed" else "Capacity" if stated else "Capacity (estimated)"
+    return _table([("Site", "Readings", "Mean", top, *(name.title() for name in flags)), *rows], numbers=True)
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.{3 if abs(value) >= 100 else 4}f}".rstrip("0").rstrip(".")
+
+
+def _table(rows: Sequence[Sequence[str]], *, numbers: bool = False) -> str:
+    """Aligned columns; with `numbers`, all but the first are aligned on the right."""
+    shown = [[" ".join(cell.splitlines()) for cell in row] for row in rows[: _MOST_ROWS + 1]]
+    widths = [max(map(_width, column)) for column in zip(*shown, strict=True)]
+    lines = []
+    for row in shown:
+        pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [pads[i] + cell if numbers and i else cell + pads[i] for i, cell in enumerate(row)]
+        lines.append("  ".join(cells).rstrip())
+    if len(rows) > len(shown):
+        lines.append(f"and {len(rows) - len(shown):,} more; --json lists them all")
+    return "\n".join(lines)
+
+
+def _width(text: str) -> int:
+    """Chinese and Japanese characters take two cells of a terminal."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)

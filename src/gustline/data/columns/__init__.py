@@ -1,0 +1,1 @@
+"""What columns mean: names, units, sites and the target."""

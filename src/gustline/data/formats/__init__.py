@@ -1,0 +1,1 @@
+"""Containers, encodings and layouts: from bytes to named columns of cells."""

@@ -1,0 +1,1 @@
+"""Time stamps: finding them, reading them, and putting them on one clock."""
