@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from gustline.learners.base import ScaledRegressor, check_choice, check_count, check_positive
+from gustline.learners.base import ScaledRegressor, check_choice, check_count, check_positive, solve_ridge
 from gustline.learners.blas import one_thread
 from gustline.learners.elm import draw_hidden_layer, network_features
 from gustline.learners.interval_cost import IntervalScorer
 from gustline.learners.intervals import interval_objective
 from gustline.learners.problem import SearchProblem, as_points, box
+
+_TRIMMING_ROUNDS = 4
+_REACH = 0.2
+"""The centred box's half-width, in mean absolute errors of the band's middle."""
 
 
 class IntervalFLN(ScaledRegressor):
@@ -64,7 +68,7 @@ class IntervalFLN(ScaledRegressor):
         box: str = "centred",
         eta1: float = 100.0,
         eta2: float = 0.2,
-        weight_scale: float = 1.0,
+        weight_scale: float = 0.5,
         scale: bool = True,
         random_state: int | None = 0,
     ) -> None:
@@ -152,11 +156,23 @@ def _whitening(features: np.ndarray) -> np.ndarray:
 
 
 def _starting_band(features: np.ndarray, target: np.ndarray, confidence: float) -> tuple[np.ndarray, float]:
-    """Weights (2, features) of a band that has the coverage, and how far from it to search."""
+    """Weights (2, features) of a band that just has the coverage, and how far from it to search.
+
+    The middle is fitted to the target and the half-width to the absolute errors, by least squares. The
+    worst rows are left out: the band will miss them anyway, and they would bend and widen it.
+    """
     rows = len(target)
-    middle = features.T @ target / rows  # least squares, as the features are white
+    gram, moment = rows * np.eye(features.shape[1]), features.T @ target  # the features are white
+    middle, trimmed = moment / rows, math.floor(rows * (1 - confidence) / 2)
+    for _ in range(_TRIMMING_ROUNDS):
+        worst = np.argpartition(-np.abs(target - features @ middle), trimmed)[:trimmed]
+        kept_gram = gram - features[worst].T @ features[worst]
+        middle = solve_ridge(kept_gram, moment - features[worst].T @ target[worst], 1e-6)
     error = np.abs(target - features @ middle)
-    spread = features.T @ (error + 0.1 * error.mean() + 1e-6) / rows
+    # A floor under the errors keeps the fitted half-width away from zero.
+    floored = error + 0.3 * np.delete(error, worst).mean() + 1e-6
+    floored[worst] = 0
+    spread = solve_ridge(kept_gram, features.T @ floored, 1e-6)
     needed = error / np.maximum(np.abs(features @ spread), 1e-12)
     factor = np.sort(needed)[min(math.ceil(confidence * rows), rows - 1)]
-    return np.array([middle - factor * spread, middle + factor * spread]), 0.3 * float(error.mean())
+    return np.array([middle - factor * spread, middle + factor * spread]), _REACH * float(error.mean())

@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike
 from gustline.learners.base import check_count, check_range, spread_rows
 from gustline.learners.blas import one_thread
 from gustline.learners.kelm import KELM
-from gustline.learners.kelm_folds import cross_validated_rmse
+from gustline.learners.kelm_folds import held_out_errors
 from gustline.learners.problem import SearchProblem, as_points, contiguous_folds
+from gustline.learners.rbf import pivoted_cholesky
 from gustline.support.errors import InputError
 
-_C_NODES_PER_DECADE = 3
-_G_NODES_PER_DECADE = 3
-_STENCIL = 6
+_C_NODES_PER_DECADE, _C_STENCIL = 4, 8
+_G_NODES_PER_DECADE, _G_STENCIL = 6, 6
+_REFINEMENTS = 3
+_LOW_RANK = 150
 _TOLERANCE = 4e-4
-_REFINEMENTS = 5
 
 
 def kelm_problem(
@@ -28,8 +29,8 @@ def kelm_problem(
     X: ArrayLike,
     y: ArrayLike,
     *,
-    c: tuple[float, float] = (1e-2, 1e6),
-    g: tuple[float, float] = (1e-2, 1e3),
+    c: tuple[float, float] = (0.1, 1000.0),
+    g: tuple[float, float] = (0.1, 1000.0),
     folds: int = 10,
     max_rows: int = 1500,
     exact: bool = False,
@@ -45,9 +46,11 @@ def kelm_problem(
     sampled, wanted, held_out = inputs[sample], target[sample], contiguous_folds(len(sample), folds)
 
     def errors(width: float, penalties: np.ndarray) -> np.ndarray:
-        return cross_validated_rmse(sampled, wanted, held_out, width, penalties)
+        return held_out_errors(sampled, wanted, held_out, width, penalties)
 
-    surface = ErrorSurface(errors, bounds)
+    # With one or two inputs the errors change fastest with g, and a finer lattice costs little.
+    rank = len(pivoted_cholesky(sampled, 1 / bounds[1, 0], 1e-9, _LOW_RANK)[0])
+    surface = ErrorSurface(errors, bounds, fineness=3 if rank < _LOW_RANK else 1)
 
     @one_thread()
     def objective(points: np.ndarray) -> np.ndarray:
@@ -56,7 +59,7 @@ def kelm_problem(
             raise InputError("KELM's c and g must be above 0.")
         costs = np.full(len(points), np.nan) if exact else surface(points)
         for at in np.flatnonzero(np.isnan(costs)):
-            costs[at] = errors(points[at, 1], points[at, :1])[0]
+            costs[at] = np.sqrt(np.mean(errors(points[at, 1], points[at, :1]) ** 2))
         return costs
 
     def build(point: np.ndarray) -> KELM:
@@ -66,60 +69,74 @@ def kelm_problem(
 
 
 class ErrorSurface:
-    """The cross-validated error over a box of (c, g), interpolated between exact values.
+    """The cross-validated RMSE over a box of (c, g), interpolated between exact values.
 
-    Its logarithm is smooth in log c and log g, and one factorisation serves every c. So exact columns are
-    computed on a lattice of g, when first needed, and polynomials pass through the nearest nodes. Where
-    leaving out the farthest node changes the answer, the lattice is halved.
+    Each row's held-out error is smooth in log c and log g (their RMS, with its sharp dips, is not), and one
+    factorisation serves every c. So exact errors are computed on a lattice, one g at a time when first
+    needed, and polynomials pass through the nearest nodes. Where dropping the farthest node along g changes
+    the errors, the lattice is halved; along c, the point is left to the exact calculation.
     """
 
-    def __init__(self, errors: Callable[[float, np.ndarray], np.ndarray], bounds: np.ndarray) -> None:
+    def __init__(
+        self, errors: Callable[[float, np.ndarray], np.ndarray], bounds: np.ndarray, fineness: int
+    ) -> None:
         self._errors = errors
         self._low, self._decades = np.log10(bounds[:, 0]), np.log10(bounds[:, 1] / bounds[:, 0])
-        self._c_steps = max(math.ceil(self._decades[0] * _C_NODES_PER_DECADE), _STENCIL + 2)
-        self._g_steps = max(math.ceil(self._decades[1] * _G_NODES_PER_DECADE), _STENCIL)
+        self._c_steps = max(math.ceil(self._decades[0] * _C_NODES_PER_DECADE * fineness), _C_STENCIL)
+        self._g_steps = max(math.ceil(self._decades[1] * _G_NODES_PER_DECADE * fineness), _G_STENCIL)
         self._penalties = np.geomspace(bounds[0, 0], bounds[0, 1], self._c_steps + 1)
         self._columns: dict[float, np.ndarray] = {}
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """The error at each (c, g); NaN outside the box and where the lattice does not settle."""
+        """The RMSE at each (c, g); NaN outside the box and where the lattice does not settle."""
         shares = (np.log10(points) - self._low) / self._decades
-        logs = np.full(len(points), np.nan)
-        pending = np.flatnonzero((np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=1))
-        for level in range(_REFINEMENTS + 1):
-            if len(pending) == 0:
+        c_first, c_weights = _stencils(shares[:, 0], self._c_steps, _C_STENCIL)
+        rmse = np.full(len(points), np.nan)
+        pending = np.flatnonzero((np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=1)).tolist()
+        for g_steps in self._g_steps << np.arange(_REFINEMENTS + 1):
+            if not pending:
                 break
-            value, doubt = self._interpolate(shares[pending], self._g_steps << level)
-            settled = doubt <= _TOLERANCE
-            logs[pending[settled]] = value[settled]
-            pending = pending[doubt > _TOLERANCE]
-        return np.exp(logs)
-
-    def _interpolate(self, shares: np.ndarray, g_steps: int) -> tuple[np.ndarray, np.ndarray]:
-        c_nodes, c_weights = _lagrange(shares[:, 0] * self._c_steps, self._c_steps, _STENCIL + 2)
-        g_nodes, g_weights = _lagrange(shares[:, 1] * g_steps, g_steps, _STENCIL)
-        columns = np.array([[self._column(node / g_steps) for node in row] for row in g_nodes.tolist()])
-        along_g = np.sum(np.take_along_axis(columns, c_nodes[:, None], 2) * c_weights[:, None], axis=2)
-        value = np.sum(along_g * g_weights, axis=1)
-        # The last two terms of Newton's form: either alone can vanish by chance.
-        doubt = np.zeros(len(shares))
-        for size in (_STENCIL - 1, _STENCIL - 2):
-            nodes, weights = _lagrange(shares[:, 1] * g_steps, g_steps, size)
-            rougher = np.sum(np.take_along_axis(along_g, nodes - g_nodes[:, :1], 1) * weights, axis=1)
-            doubt = np.maximum(doubt, np.abs(value - rougher))
-        return value, doubt
+            unsettled = []
+            for at, first, weights in zip(
+                pending, *_stencils(shares[pending, 1], g_steps, _G_STENCIL), strict=True
+            ):
+                nodes = slice(c_first[at], c_first[at] + _C_STENCIL)
+                columns = (self._column(node / g_steps) for node in range(first, first + _G_STENCIL))
+                along_g = np.array([c_weights[at] @ column[nodes] for column in columns])
+                errors, *g_changes = weights @ along_g[:, 0]
+                c_changes = np.tensordot(weights[0], along_g[:, 1:], 1)
+                if any(_matters(change, errors) for change in g_changes):
+                    unsettled.append(at)
+                elif not any(_matters(change, errors) for change in c_changes):
+                    rmse[at] = math.sqrt(errors @ errors / len(errors))
+            pending = unsettled
+        return rmse
 
     def _column(self, share: float) -> np.ndarray:
         if share not in self._columns:
-            errors = self._errors(10 ** (self._low[1] + share * self._decades[1]), self._penalties)
-            self._columns[share] = np.log(np.maximum(errors, 1e-300))
+            self._columns[share] = self._errors(
+                10 ** (self._low[1] + share * self._decades[1]), self._penalties
+            )
         return self._columns[share]
 
 
-def _lagrange(positions: np.ndarray, last: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `size` nodes of 0..last nearest to each position, and their interpolation weights."""
-    first = np.clip(np.floor(positions - size / 2 + 1), 0, last + 1 - size).astype(np.intp)
-    offsets = np.arange(size)
-    gaps = offsets[:, None] - offsets
-    ratios = ((positions - first)[:, None, None] - offsets) / np.where(gaps == 0, 1, gaps)
-    return first[:, None] + offsets, np.where(gaps == 0, 1.0, ratios).prod(axis=2)
+def _matters(change: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether a change moves the RMSE, or is too large to trust that it cancels out."""
+    allowed = _TOLERANCE * (errors @ errors)
+    return bool(abs(change @ errors) > allowed or change @ change > 100 * _TOLERANCE * allowed)
+
+
+def _stencils(shares: np.ndarray, steps: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """For points at `shares` of a lattice 0..steps: the first of the `size` nearest nodes, and weights.
+
+    The weights are (points, 3, size): Lagrange's, then the last two terms of Newton's form, which are what
+    the two farthest nodes add. Either term can vanish by chance; the earlier, larger one is scaled down.
+    """
+    first = np.clip(np.floor(shares * steps - size / 2 + 1), 0, steps + 1 - size).astype(np.intp)
+    nodes = np.arange(size)
+    offsets = (shares * steps - first)[:, None] - nodes
+    gaps = nodes[:, None] - nodes
+    orders = [np.where(gaps == 0, 1.0, offsets[:, None] / np.where(gaps == 0, 1, gaps)).prod(axis=2)]
+    for far in np.argsort(-np.abs(offsets), axis=1).T[:2, :, None]:
+        orders.append(orders[-1] * (nodes - far) / np.take_along_axis(offsets, far, axis=1))
+    return first, np.stack([orders[0], orders[0] - orders[1], (orders[1] - orders[2]) / 4], axis=1)
