@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,13 @@ COLOURS = ("#0b6aa8", "#e08a00", "#00906a", "#b8569a", "#56b4e9", "#c94f00", "#4
 DASHES = ("solid", "dot", "dashdot")
 SHADES = [[0, "#f1f6fa"], [0.5, "#5fa3cf"], [1, "#0a3356"]]
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+
+
+@dataclass(frozen=True)
+class Stack(Figure):
+    """Bars made of parts, one bar for each of the names in the parts' `x`."""
+
+    parts: Sequence[Line]
 
 
 class Palette:
@@ -68,11 +77,26 @@ def to_plotly(figure: Figure, palette: Palette | None = None) -> Json:
             data = _boxes(figure, layout)
         case Bars():
             data = _bars(figure, palette, layout)
+        case Stack():
+            data = _stack(figure, palette, layout)
         case HeatMap():
             data = _heat_map(figure, layout)
         case _:
             raise TypeError(f"{type(figure).__name__} is not a figure that can be drawn.")
+    for letter in "xy":
+        if layout[f"{letter}axis"].get("type") == "log":
+            values = [value for trace in data for value in trace.get(letter, ())]
+            layout[f"{letter}axis"] = _log_ticks(values) | layout[f"{letter}axis"]
     return {"data": data, "layout": layout}
+
+
+def _log_ticks(values: list[Any]) -> Json:
+    """Powers of ten suit many decades; over a few, plain numbers at 1, 2 and 5 read better."""
+    decades = [math.log10(value) for value in values if isinstance(value, float) and value > 0]
+    span = max(decades) - min(decades) if decades else 0
+    if span > 2.5 or any(abs(decade) > 5 for decade in decades):
+        return {"dtick": 1} if 1.5 < span < 6 else {}
+    return {"tickformat": ",~g", **({"dtick": "D2"} if span > 0.9 else {})}
 
 
 def _axis(title: str, log: bool, tick_format: str) -> Json:
@@ -82,6 +106,7 @@ def _axis(title: str, log: bool, tick_format: str) -> Json:
         "gridcolor": GRID,
         "linecolor": RULE,
         "zeroline": False,
+        "separatethousands": True,
         "exponentformat": "power" if log else "none",
     }
     if log:
@@ -119,9 +144,12 @@ def _lines(figure: Lines, palette: Palette, layout: Json) -> list[Json]:
     }
     first = next((line.name for line in figure.lines if line.role is None), None)
     data = []
-    for band in figure.bands:
-        owner = band.of or first
-        data += _band(band, COLOURS[0] if owner is None else colours.get(owner) or palette.colour(owner))
+    owners = [band.of or first for band in figure.bands]
+    for place, (band, owner) in enumerate(zip(figure.bands, owners, strict=True)):
+        colour = COLOURS[0] if owner is None else colours.get(owner) or palette.colour(owner)
+        # Each further band of one colour is darker, or the legend could not tell them apart.
+        opacity = min(0.14 + 0.11 * owners[:place].count(owner), 0.4)
+        data += _band(band, _translucent(colour, round(opacity, 2)))
     data += [_line(line, colours[line.name], palette) for line in figure.lines]
     scattered = any(line.style == "points" for line in figure.lines)
     layout["hovermode"] = "closest" if scattered or len(figure.lines) > 8 else "x unified"
@@ -146,7 +174,7 @@ def _line(line: Line, colour: str, palette: Palette) -> Json:
     }
 
 
-def _band(band: Band, colour: str) -> list[Json]:
+def _band(band: Band, shade: str) -> list[Json]:
     """One closed shape per unbroken stretch, since Plotly's own fill would run across the gaps."""
     x, lower, upper = axis_values(band.x), axis_values(band.lower), axis_values(band.upper)
     present = [None not in point for point in zip(x, lower, upper, strict=True)]
@@ -157,7 +185,6 @@ def _band(band: Band, colour: str) -> list[Json]:
         outline_x += [*x[start:stop], *reversed(x[start:stop]), None]
         outline_y += [*upper[start:stop], *reversed(lower[start:stop]), None]
     shared = {"type": "scatter", "mode": "lines", "name": label(band.name), "legendgroup": label(band.name)}
-    shade = _translucent(colour, 0.17)
     shape = {"x": outline_x, "y": outline_y, "fill": "toself", "fillcolor": shade, "hoverinfo": "skip"}
     # An unseen line carries the bounds for the pointer to read.
     readout = {
@@ -201,12 +228,29 @@ def _bars(figure: Bars, palette: Palette, layout: Json) -> list[Json]:
     ]
 
 
+def _stack(figure: Stack, palette: Palette, layout: Json) -> list[Json]:
+    layout["xaxis"]["type"] = "category"
+    layout |= {"barmode": "stack", "bargap": 0.2, "showlegend": True, "hovermode": "x unified"}
+    return [
+        {
+            "type": "bar",
+            "name": label(part.name),
+            "x": axis_values(part.x),
+            "y": axis_values(part.y),
+            "marker": {"color": ROLES[part.role] if part.role else palette.colour(part.name)},
+        }
+        for part in figure.parts
+    ]
+
+
 def _heat_map(figure: HeatMap, layout: Json) -> list[Json]:
     values = np.asarray(figure.z, dtype=float).reshape(len(figure.y), len(figure.x))
     shades = np.log10(np.where(values > 0, values, np.nan)) if figure.log_z else values
     title = f"log10 {figure.z_label}" if figure.log_z else figure.z_label
-    for axis in (layout["xaxis"], layout["yaxis"]):
+    for axis, ticks in ((layout["xaxis"], figure.x), (layout["yaxis"], figure.y)):
         axis |= {"type": "category", "showgrid": False, "showline": False}
+        if len(ticks) <= 20:
+            axis["dtick"] = 1  # every name, even on a narrow screen
 
     def names(ticks: Values) -> list[str]:
         return [f"{tick:g}" if isinstance(tick, float) else label(tick) for tick in ticks]

@@ -1,0 +1,122 @@
+"""A backtest's folder: its tables, and the report."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pandas as pd
+
+from gustline.evaluation import ramp_scores
+from gustline.evaluation.result import Backtest
+from gustline.report.evidence import PERSISTENCE, Evidence
+from gustline.report.page import render_page
+from gustline.report.sections import accuracy, blend, coverage, fan, operations, readings
+from gustline.report.tables import to_csv
+from gustline.report.verdict import verdict
+from gustline.report.wording import counted, file_name
+from gustline.studies.result import Section, StudyResult
+from gustline.support.durations import describe
+from gustline.support.files import PathLike, atomic, check_writable
+
+_ROWS_AT_ONCE = 500_000
+
+
+def write_backtest(
+    result: Backtest, folder: PathLike, *, forecast: pd.DataFrame | None = None, title: str | None = None
+) -> Path:
+    """Write the tables as CSV and report.html into `folder`, and return the report's path.
+
+    `forecast` is the latest forecast table, to show as the first chart. No file is replaced until all are made.
+    """
+    folder = Path(folder)
+    check_writable(folder, folder=True)
+    tables = {name: getattr(result, name) for name in ("forecasts", "scores", "differences", "grid_scores")}
+    if result._context.request.ramp is not None:
+        tables["ramps"] = result.ramps
+    page = render_page(backtest_page(result, forecast, title))
+    with ExitStack() as drafts:
+        drafts.enter_context(atomic(folder / "report.html")).write_text(page, encoding="utf-8")
+        for name, table in tables.items():
+            _write_csv(table, drafts.enter_context(atomic(folder / f"{name}.csv")))
+    if "ramps" not in tables:
+        _remove_stale_ramps(folder / "ramps.csv")
+    return folder / "report.html"
+
+
+def backtest_page(
+    result: Backtest, forecast: pd.DataFrame | None = None, title: str | None = None
+) -> StudyResult:
+    """The report as plain data."""
+    evidence, farm = Evidence(result), result._context.farm
+    qualities, notes = readings.judge(farm), [*farm.notes, *result.notes]
+    sections = []
+    if forecast is not None:
+        methods = evidence.context.methods
+        sections.append(
+            fan.latest_forecast(forecast, methods[0] if len(methods) == 1 else "forecast", farm, qualities)
+        )
+        notes += forecast.attrs.get("notes", [])
+    sections += scored_sections(evidence, qualities)
+    sections += [readings.quality(farm, qualities), *readings.assumptions(notes, result.failures)]
+    return StudyResult(
+        title or f"Backtest of {file_name(farm)}",
+        "\n".join(verdict(result)),
+        sections,
+        subtitle=describe_test(evidence),
+        headlines=headlines(evidence),
+    )
+
+
+def scored_sections(evidence: Evidence, qualities: fan.Qualities) -> list[Section]:
+    """Everything that a backtest shows, from the most telling to the most detailed."""
+    parts = (accuracy.ranking, accuracy.sites, coverage.coverage, accuracy.differences, blend.blend)
+    return [
+        fan.replay(evidence, qualities),
+        *(part(evidence) for part in (*parts, operations.grid_scores, operations.ramps)),
+    ]
+
+
+def describe_test(evidence: Evidence) -> str:
+    issued, context = evidence.forecasts["issue_time"], evidence.context
+    sites = f" at {len(evidence.sites)} sites" if len(evidence.sites) > 1 else ""
+    fits = "fitted once" if context.fits == 1 else f"fitted {context.fits} times"
+    return (
+        f"Tested on {counted(issued.nunique(), 'forecast')} of {evidence.farm.target}{sites}, one every "
+        f"{describe(context.every)} from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; {fits}, on earlier "
+        "data only."
+    )
+
+
+def headlines(evidence: Evidence) -> dict[str, str]:
+    scores, scale = evidence.summary.loc[evidence.subject], evidence.scale
+    figures = {}
+    for name, score in (("RMSE", "rmse"), ("MAE", "mae")):
+        if scale.unit != "%":
+            figures[f"{name} of {evidence.subject}"] = scale.amount(scores[f"n{score}"])
+        else:
+            in_unit = f" ({evidence.in_unit(scores[score])})" if len(evidence.sites) == 1 else ""
+            figures[f"{name} over {scale.of}{in_unit}"] = f"{scores[f'n{score}']:.1%}"
+    if evidence.subject != PERSISTENCE and (theirs := evidence.summary.at[PERSISTENCE, "nrmse"]) > 0:
+        saved = 1 - scores["nrmse"] / theirs
+        figures[f"{'less' if saved >= 0 else 'more'} error than persistence"] = f"{abs(saved):.0%}"
+    return figures | {
+        f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in evidence.main_bands
+    }
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """In slices, since a fleet's forecasts as one text would take several times the table's memory."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(header := to_csv(table.iloc[:0]))
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            file.write(to_csv(table.iloc[first : first + _ROWS_AT_ONCE]).removeprefix(header))
+
+
+def _remove_stale_ramps(path: Path) -> None:
+    """An earlier run's ramp scores would pass for this run's. A file of the user's own is left alone."""
+    with suppress(OSError):
+        with path.open("rb") as file:
+            header = file.readline(1000).strip()
+        if header == ",".join(ramp_scores.COLUMNS).encode():
+            path.unlink()

@@ -1,0 +1,97 @@
+"""A backtest's tables, cut the ways that the verdict and the report need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation.metrics import central_bands
+from gustline.evaluation.result import Backtest
+from gustline.evaluation.scores import ALL
+from gustline.report.page import format_cell
+from gustline.studies.result import Role
+
+PERSISTENCE = "persistence"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How errors are shown: as percentages of capacity, or for one site's wind speed in its own unit."""
+
+    of: str  # what the normalised scores are shares of
+    factor: float = 100.0
+    unit: str = "%"
+
+    @property
+    def label(self) -> str:
+        return f"% of {self.of}" if self.unit == "%" else self.unit
+
+    def amount(self, share: float) -> str:
+        if self.unit == "%":
+            return f"{share:.1%} of {self.of}"
+        return f"{share * self.factor:.2f} {self.unit}"
+
+    def gap(self, share: float, low: float, high: float) -> str:
+        """A difference with its confidence interval, to enough decimals that no bound reads as zero."""
+        values = self.factor * np.array([share, low, high])
+        smallest = np.abs(values[np.abs(values) > 0]).min(initial=1.0)
+        decimals = 1 if smallest >= 1 and self.unit == "%" else 2 if smallest >= 0.01 else 3
+        size, least, most = (f"{value:.{decimals}f}".replace("-", "−") for value in values)
+        text = f"{size} {'points' if self.unit == '%' else self.unit}"
+        return text if np.isnan(low) else f"{text}, 95% confidence interval {least} to {most}"
+
+
+class Evidence:
+    """The scores over all sites, about the best of the methods that were asked for (the `subject`)."""
+
+    def __init__(self, result: Backtest) -> None:
+        self.result, self.context, self.farm = result, result._context, result._context.farm
+        self.summary = result.summary.set_index("method")
+        self.subject = next(name for name in self.summary.index if name in self.context.methods)
+        self.horizon = self.context.request.horizon * self.farm.step
+        self.bands = list(central_bands(self.context.request.quantiles))
+        self.main_bands = [band for band in self.bands if band in ("80", "90")] or self.bands[-2:]
+        self.sites = [site.name for site in self.farm.sites if site.name in self.context.capacities]
+        self.scale = Scale("capacity" if self.farm.quantity == "power" else "the largest reading")
+        if self.farm.quantity == "speed" and len(self.sites) == 1:
+            self.scale = Scale(self.scale.of, self.context.capacities[self.sites[0]], self.farm.unit or "m/s")
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """The rows of `scores` that cover every site. They come first, even if a site is called "all"."""
+        scores = self.result.scores
+        whole = scores[scores["site"] == scores["site"].iloc[0]]
+        return whole.drop_duplicates(["method", "lead", "readings"])
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """The subject's own forecasts."""
+        return self.result.forecasts[self.result.forecasts["method"] == self.subject]
+
+    def by_lead(self, method: str, most: int) -> pd.DataFrame:
+        """`seconds`, `nrmse`, `npinball` and coverages by lead, with neighbouring leads pooled to `most` rows."""
+        rows = self.overall[(self.overall["method"] == method) & (self.overall["lead"] != ALL)]
+        seconds = (rows["lead_hours"] * 3600).round()
+        values = rows.filter(regex="^(npinball|coverage_)").assign(seconds=seconds, nrmse=rows["nrmse"] ** 2)
+        groups = (seconds // self.farm.step - 1) // -(-self.context.request.horizon // most)
+        sums = values.mul(rows["n"], axis=0).groupby(groups).sum(min_count=1)
+        pooled = sums.div(rows["n"].groupby(groups).sum(), axis=0).reset_index(drop=True)
+        return pooled.assign(nrmse=np.sqrt(pooled["nrmse"]))
+
+    def difference(self, against: str) -> Any:
+        """The row of `differences` for the subject's RMSE less another's."""
+        table = self.result.differences
+        own = (table["method"] == self.subject) & (table["against"] == against) & (table["score"] == "nrmse")
+        return table[own].iloc[0]
+
+    def in_unit(self, value: float) -> str:
+        return f"{format_cell(value)} {self.farm.unit}".rstrip()
+
+
+def role(method: str) -> Role | None:
+    """Persistence is the yardstick, and is grey in every chart."""
+    return "reference" if method == PERSISTENCE else None

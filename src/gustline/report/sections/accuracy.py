@@ -1,0 +1,133 @@
+"""How large the errors were: the ranking, by lead, by site, and whether the differences are real."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from gustline.evaluation.metrics import MAPE_FLOOR
+from gustline.evaluation.scores import ALL
+from gustline.report.evidence import PERSISTENCE, Evidence, role
+from gustline.report.wording import lead_unit
+from gustline.studies.result import Block, Line, Lines, Section, Table
+
+_MOST_LEADS = 192
+_SITES_IN_VIEW = 12
+_OUTCOMES = {"indistinguishable": "cannot be told apart", "too short": "test too short to tell"}
+
+
+def ranking(evidence: Evidence) -> Section:
+    scale, summary = evidence.scale, evidence.summary
+    note = (
+        f"Every valid reading counts, outages included. Errors are in {scale.label}"
+        f"{' unless a unit is given' if scale.unit == '%' else ''}. Skill is the share of persistence's RMSE "
+        "that is saved. Pinball loss scores the quantiles; lower is better. A positive bias means forecasts "
+        f"were too high. MAPE leaves out readings below {MAPE_FLOOR:.0%} of {scale.of}, zeros among them, "
+        "which would swamp it."
+    )
+    blocks: list[Block] = [_scores_table("ranking", "Lowest RMSE first", evidence, summary, note)]
+    blocks += _by_lead(evidence)
+    unflagged = evidence.overall[evidence.overall["readings"] == "unflagged"].set_index("method")
+    left_out = 1 - unflagged["n"].get(evidence.subject, 0) / summary.at[evidence.subject, "n"]
+    if left_out == 0:
+        blocks.append("No reading in the test was flagged, so a score without flagged readings is the same.")
+    elif len(unflagged):
+        title = f"Second score: without the {left_out:.1%} of points flagged as stuck, stopped or curtailed"
+        note = "This shows how well the wind was forecast. What was delivered is scored in the first table."
+        blocks.append(_scores_table("unflagged", title, evidence, unflagged.sort_values("nrmse"), note))
+    return Section("Accuracy", blocks)
+
+
+def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFrame, note: str) -> Table:
+    scale, context, unit = evidence.scale, evidence.context, evidence.farm.unit or "file's unit"
+    kinds = dict.fromkeys(context.baselines, " (baseline)") | dict.fromkeys(context.compared, " (compared)")
+    errors = {"RMSE": scores["nrmse"], "MAE": scores["nmae"], "Pinball": scores["npinball"]}
+    columns = {"Method": [method + kinds.get(method, "") for method in scores.index]}
+    columns |= {label: scale.factor * values for label, values in errors.items()}
+    columns["Skill"] = scores["skill"]
+    if scale.unit == "%":
+        columns |= {f"RMSE ({unit})": scores["rmse"], f"MAE ({unit})": scores["mae"]}
+    columns |= {f"Bias ({unit})": scores["bias"], "MAPE": scores["mape"], "Points": scores["n"]}
+    formats = dict.fromkeys(errors, ".2f") | {"Skill": ".1%", "MAPE": ".1%", "Points": ","}
+    return Table(name, title, pd.DataFrame(columns), note=note, formats=formats, strong_rows=[0])
+
+
+def _by_lead(evidence: Evidence) -> list[Block]:
+    if evidence.context.request.horizon == 1:
+        return []
+    x_label, seconds = lead_unit(evidence.horizon)
+    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in evidence.summary.index}
+    figures: list[Block] = []
+    for score, title in (("nrmse", "RMSE by lead"), ("npinball", "Pinball loss by lead")):
+        lines = [
+            Line(method, rows["seconds"] / seconds, evidence.scale.factor * rows[score], role=role(method))
+            for method, rows in leads.items()
+            if rows[score].notna().any()
+        ]
+        top = 1.05 * max(line.y.max() for line in lines) or 1
+        figures.append(
+            Lines(title, lines, x_label=x_label, y_label=evidence.scale.label, half=True, y_range=(0, top))
+        )
+    return figures
+
+
+def differences(evidence: Evidence) -> Section:
+    table, scale = evidence.result.differences, evidence.scale
+    place = {method: number for number, method in enumerate(evidence.summary.index)}
+    table = table.assign(first=table["method"].map(place), second=table["against"].map(place))
+    asked = table["method"].isin(evidence.context.methods)
+    mirrored = table["against"].isin(evidence.context.methods) & (table["second"] < table["first"])
+    table = table[asked & ~mirrored].sort_values(["first", "score", "second"], ascending=[True, False, True])
+    numbers = {"Difference": "difference", "95% interval: from": "low", "to": "high"}
+    frame = pd.DataFrame(
+        {"Method": table["method"], "Against": table["against"]}
+        | {"Score": table["score"].map({"nrmse": "RMSE", "npinball": "pinball"})}
+        | {label: scale.factor * table[column] for label, column in numbers.items()}
+        | {"Outcome": table["verdict"].replace(_OUTCOMES)}
+    )
+    note = (
+        f"In {scale.label}; below zero, the method had the lower error. Intervals come from resampling runs "
+        "of whole days, since errors on neighbouring days share their weather. Each stands alone: among many "
+        "comparisons, about one in twenty will mislead."
+    )
+    own = (table["method"] == evidence.subject).to_numpy()
+    formats = dict.fromkeys(numbers, "+.3f")
+    blocks = [
+        Table("differences", f"{evidence.subject} against the others", frame[own], note=note, formats=formats)
+    ]
+    if not own.all():
+        blocks.append(
+            Table("other-differences", "The other pairs", frame[~own], formats=formats, display="folded")
+        )
+    return Section("Could it be chance?", blocks)
+
+
+def sites(evidence: Evidence) -> Section:
+    if len(evidence.sites) == 1:
+        return Section("Sites", [])
+    scores, capacities, unit = evidence.result.scores, evidence.context.capacities, evidence.farm.unit
+    own = scores[
+        (scores["method"] == evidence.subject) & (scores["lead"] == ALL) & (scores["readings"] == ALL)
+    ]
+    own = own.iloc[1:].sort_values("nrmse", ascending=False)  # the first row pools the sites
+    size = evidence.scale.of.removeprefix("the ").capitalize() + (f" ({unit})" if unit else "")
+    errors = {"RMSE": 100 * own["nrmse"], "MAE": 100 * own["nmae"], "Pinball": 100 * own["npinball"]}
+    shares = {"Skill": own["skill"]} | {
+        f"In {band}% band": own[f"coverage_{band}"] for band in evidence.bands
+    }
+    frame = pd.DataFrame({"Site": own["site"], size: own["site"].map(capacities)} | errors | shares)
+    formats = dict.fromkeys(errors, ".2f") | dict.fromkeys(shares, ".1%")
+    single = own[own["site"].isin(evidence.sites)]
+    text = f"{evidence.subject}'s RMSE runs from {single['nrmse'].min():.1%} to {single['nrmse'].max():.1%} "
+    text += f"of {evidence.scale.of}."
+    if evidence.subject != PERSISTENCE:
+        text += f" It is below persistence's at {(single['skill'] > 0).sum()} of {len(single)} sites."
+    note = f"Errors are in {evidence.scale.label}."
+    if len(frame) <= _SITES_IN_VIEW:
+        return Section(
+            "Sites", [text, Table("sites", "Largest RMSE first", frame, note=note, formats=formats)]
+        )
+    title = f"The {_SITES_IN_VIEW} with the largest RMSE"
+    worst = Table("worst-sites", title, frame.head(_SITES_IN_VIEW), note=note, formats=formats)
+    return Section(
+        "Sites", [text, worst, Table("sites", "Every site", frame, formats=formats, display="folded")]
+    )

@@ -1,0 +1,112 @@
+"""What `auto` chose at each lead, and the held-out errors that made it choose so."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gustline.report.charts import Stack
+from gustline.report.evidence import Evidence, role
+from gustline.report.wording import listed
+from gustline.studies.result import Bullets, Line, Lines, Section, Table
+from gustline.support.durations import describe
+
+_AUTO = "auto"
+_LEAST_SHOWN = 0.02  # a forecast that never earns this weight is in the table only
+_MEANINGS = {
+    "boosted": "gradient-boosted trees on the recent readings and any weather",
+    "linear": "a regression on the same inputs",
+    "persistence": "the last reading, repeated",
+    "climatology": "the usual level",
+    "power-curve": "the forecast wind put through the site's power curve",
+}
+
+
+def blend(evidence: Evidence) -> Section:
+    title = "What auto chose"
+    sites = [site for site in evidence.context.explanations.get(_AUTO, {}).values() if "weights" in site]
+    if not sites:
+        return Section(title, [])
+    leads = max((site["leads"] for site in sites), key=len)
+    weights = _pooled(sites, "weights", leads).fillna(0).groupby(level=0).mean()
+    errors = evidence.scale.factor * _pooled(sites, "errors", leads).groupby(level=0).mean()
+    weights = weights[weights.mean().sort_values(ascending=False).index]
+    labels = [describe(lead * evidence.farm.step) for lead in leads]
+    used = [name for name in weights if weights[name].max() >= _LEAST_SHOWN]
+
+    text = (
+        "auto mixes several forecasts. At each lead it takes the weights that gave the lowest error on "
+        "history held out from their training, so one that errs differently can earn weight without being "
+        f"the best alone. {' '.join(_leader(weights, errors, labels, row) for row in {0: 0, len(leads) - 1: 0})}"
+    )
+    note = "From the last fit" + (f", averaged over {len(sites)} sites." if len(sites) > 1 else ".")
+    parts = [Line(_name(name), labels, weights[name], role=role(name)) for name in used]
+    lines = [
+        Line(_name(name), labels, errors[name], style="marked", role=role(name)) for name in (_AUTO, *used)
+    ]
+    # Poor baselines would squeeze the contenders into one line.
+    span = (
+        0.9 * errors.min(axis=None),
+        min(1.05 * errors[[_AUTO, *used]].max(axis=None), 1.5 * errors[_AUTO].max()),
+    )
+    cells = {
+        label: [f"{errors.at[row, name]:.2f} ({weights.at[row, name]:.0%})" for name in weights]
+        + [f"{errors.at[row, _AUTO]:.2f}"]
+        for row, label in enumerate(labels)
+    }
+    frame = pd.DataFrame({"Forecast": [*map(_name, weights), _AUTO]} | cells)
+    return Section(
+        title,
+        [
+            text,
+            Stack("Weights", parts, x_label="Lead", y_format=".0%", y_range=(0, 1), half=True, note=note),
+            Lines(
+                "Held-out RMSE",
+                lines,
+                x_label="Lead",
+                y_label=evidence.scale.label,
+                y_range=span,
+                half=True,
+                note="auto's own is a little flattering, since its weights were fitted to these errors.",
+            ),
+            Table(
+                "blend",
+                f"Held-out RMSE in {evidence.scale.label}, and weight, of every forecast tried",
+                frame,
+                strong_rows=[len(frame) - 1],
+                display="folded",
+            ),
+            Bullets([f"{_name(name)}: {_meaning(name)}." for name in used]),
+        ],
+    )
+
+
+def _pooled(sites: list[dict[str, Any]], key: str, leads: list[int]) -> pd.DataFrame:
+    """Every site's values at the same leads, indexed by the lead's place."""
+    return pd.concat(
+        pd.DataFrame({name: np.interp(leads, site["leads"], values) for name, values in site[key].items()})
+        for site in sites
+    )
+
+
+def _leader(weights: pd.DataFrame, errors: pd.DataFrame, labels: list[str], row: int) -> str:
+    heaviest = weights.loc[row].nlargest(2)
+    shares = [f"{_name(name)} ({weight:.0%})" for name, weight in heaviest.items() if weight >= 0.1]
+    best = _name(errors.loc[row, weights.columns].idxmin())
+    return f"At {labels[row]} it leans on {listed(shares) or 'all alike'}; the best alone was {best}."
+
+
+def _name(name: str) -> str:
+    """A compared column keeps the name, and so the colour, that it has in the other charts."""
+    column = name.removeprefix("column ")
+    return name if column in (*_MEANINGS, _AUTO) else column
+
+
+def _meaning(name: str) -> str:
+    if name.startswith("column "):
+        return "an outside forecast from the data"
+    if name.endswith(" weather"):
+        return f"the {name.removesuffix(' weather')} model of the weather alone, before recent readings correct it"
+    return _MEANINGS.get(name, "one of the published methods")

@@ -1,0 +1,72 @@
+"""Promised against achieved coverage."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from gustline.forecasting.request import quantile_column
+from gustline.report.evidence import Evidence
+from gustline.report.verdict import BAND_TOLERANCE, band_outcome
+from gustline.report.wording import lead_unit
+from gustline.studies.result import Block, Line, Lines, Section, Table
+
+_MOST_LEADS = 24
+_TITLE = "Did the bands hold?"
+
+
+def coverage(evidence: Evidence) -> Section:
+    if not evidence.bands:
+        return Section("Did the quantiles hold?", [_quantiles(evidence)])
+    blocks = [_bands(evidence)]
+    return Section(_TITLE, blocks + _by_lead(evidence))
+
+
+def _bands(evidence: Evidence) -> Block:
+    unit, rows = evidence.farm.unit or "file's unit", []
+    for method, scores in evidence.summary.iterrows():
+        for band in evidence.bands if method in evidence.context.methods else ():
+            promised, achieved = float(band) / 100, scores[f"coverage_{band}"]
+            sizes = scores[f"width_{band}"], scores[f"interval_score_{band}"]
+            rows.append((method, promised, achieved, *sizes, band_outcome(promised, achieved)))
+    header = ["Method", "Promised", "Achieved", f"Mean width ({unit})", f"Interval score ({unit})", "Outcome"]
+    note = (
+        f"A band held if the share of readings inside it was within {100 * BAND_TOLERANCE:.0f} points of its "
+        "promise. The interval score adds a penalty for each miss to the width; lower is better."
+    )
+    formats = {"Promised": ".1%", "Achieved": ".1%"}
+    return Table("bands", "Over all leads", pd.DataFrame(rows, columns=header), note=note, formats=formats)
+
+
+def _by_lead(evidence: Evidence) -> list[Block]:
+    if evidence.context.request.horizon == 1:
+        return []
+    x_label, seconds = lead_unit(evidence.horizon)
+    methods = [name for name in evidence.summary.index if name in evidence.context.methods]
+    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in methods}
+    shown = evidence.main_bands
+    lowest = min(rows[f"coverage_{band}"].min() for rows in leads.values() for band in shown)
+    floor = max(0, min(lowest - 0.03, float(shown[0]) / 100 - 0.2))
+    figures: list[Block] = []
+    for band in shown:
+        lines = [
+            Line(name, rows["seconds"] / seconds, rows[f"coverage_{band}"]) for name, rows in leads.items()
+        ]
+        promise = [float(band) / 100] * len(lines[0].x)
+        lines.append(Line("promised", lines[0].x, promise, style="dashed", role="reference"))
+        title = f"Readings inside the {band}% band, by lead"
+        figures.append(
+            Lines(title, lines, x_label=x_label, y_format=".0%", y_range=(floor, 1.005), half=len(shown) > 1)
+        )
+    return figures
+
+
+def _quantiles(evidence: Evidence) -> Table:
+    scored, rows = evidence.forecasts[evidence.forecasts["actual"].notna()], []
+    scored = scored[scored["site"].isin(evidence.sites)]
+    for level in evidence.context.request.quantiles:
+        excess = scored["actual"] - scored[quantile_column(level)]
+        rows.append((quantile_column(level), level, (excess < 0).mean(), (excess <= 0).mean()))
+    header = ["Quantile", "Promised", "Readings below", "Readings at or below"]
+    note = "Readings can equal a quantile, at zero above all. The promise should lie near or between the two."
+    frame = pd.DataFrame(rows, columns=header)
+    return Table("quantiles", evidence.subject, frame, note=note, formats=dict.fromkeys(header[1:], ".1%"))

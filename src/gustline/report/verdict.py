@@ -1,0 +1,103 @@
+"""A backtest's outcome in a few plain sentences."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gustline.evaluation.result import Backtest
+from gustline.report.evidence import PERSISTENCE, Evidence
+from gustline.report.wording import counted, listed
+from gustline.support.durations import describe
+
+BAND_TOLERANCE = 0.03
+"""A band held its promise if its coverage was this close to it."""
+
+_LEAD_TOLERANCE = 0.05
+_LEAD_GROUPS = 4
+
+
+def verdict(result: Backtest) -> list[str]:
+    """Who was best and by how much, whether that could be chance, and whether the bands held."""
+    evidence = Evidence(result)
+    others = [name for name in evidence.summary.index if name != evidence.subject]
+    # Differences are taken on shared rows, so they stay fair where a compared column has gaps.
+    gaps = {name: evidence.difference(name)["difference"] for name in others}
+    rival = max(gaps, key=gaps.__getitem__)
+    against = [
+        name for name in dict.fromkeys([PERSISTENCE, *evidence.context.compared, rival]) if name in gaps
+    ]
+    return [
+        _opening(evidence, rival, gaps[rival]),
+        *(_comparison(evidence, name) for name in against),
+        *_bands(evidence),
+        *_cautions(evidence),
+    ]
+
+
+def _opening(evidence: Evidence, rival: str, gap: float) -> str:
+    subject, amount = evidence.subject, evidence.scale.amount(evidence.summary.at[evidence.subject, "nrmse"])
+    reach = f"{'up to ' * (evidence.context.request.horizon > 1)}{describe(evidence.horizon)} ahead"
+    if gap > 0:
+        return f"{rival} had a lower error than {subject}, whose RMSE was {amount}, {reach}."
+    return f"{subject} {'had' if gap < 0 else 'shared'} the lowest error: an RMSE of {amount}, {reach}."
+
+
+def _comparison(evidence: Evidence, other: str) -> str:
+    row, theirs = evidence.difference(other), evidence.summary.loc[other]
+    if row["difference"] == 0:
+        return f"It cannot be told apart from {other}: their errors were the same."
+    gap, low, high = row["difference"], row["low"], row["high"]
+    side, size = ("above", (gap, low, high)) if gap > 0 else ("below", (-gap, -high, -low))
+    share = abs(gap) / theirs["nrmse"] if theirs["nrmse"] > 0 else np.inf
+    relative = "far" if share > 10 else f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
+    detail = f"({evidence.scale.gap(*size)})"
+    if (covered := theirs["n"] / evidence.summary.at[evidence.subject, "n"]) < 0.99:
+        detail += f", on the {covered:.0%} of points that {other} covers"
+    if row["verdict"] == "indistinguishable":
+        return f"It cannot be told apart from {other}: its error was {relative} {side} {detail}."
+    own = "Its" if other == PERSISTENCE and gap < 0 else f"{evidence.subject}'s"
+    return f"{own} error was {relative} {side} that of {other} {detail}."
+
+
+def band_outcome(promised: float, achieved: float) -> str:
+    if round(abs(achieved - promised), 9) <= BAND_TOLERANCE:
+        return "held"
+    return "too narrow" if achieved < promised else "wider than needed"
+
+
+def _bands(evidence: Evidence) -> list[str]:
+    if not evidence.bands:
+        return ["The quantiles asked for bound no central band, so no coverage was promised."]
+    shown = evidence.main_bands
+    achieved = {band: evidence.summary.at[evidence.subject, f"coverage_{band}"] for band in shown}
+    outcomes = {band_outcome(float(band) / 100, share) for band, share in achieved.items()}
+    worst = next(each for each in ("too narrow", "wider than needed", "held") if each in outcomes)
+    shares = listed([f"the {band}% band covered {share:.1%}" for band, share in achieved.items()])
+    state = "held their promise" if worst == "held" else f"were {worst}"
+    sentences = [f"The bands {state}: {shares} of the readings."]
+
+    by_lead = evidence.by_lead(evidence.subject, _LEAD_GROUPS)
+    band = max(shown, key=lambda band: float(band) / 100 - by_lead[f"coverage_{band}"].min())
+    lowest = by_lead.loc[by_lead[f"coverage_{band}"].idxmin()]
+    if worst != "too narrow" and lowest[f"coverage_{band}"] < float(band) / 100 - _LEAD_TOLERANCE:
+        lead = describe(round(lowest["seconds"] / evidence.farm.step) * evidence.farm.step)
+        sentences.append(
+            f"Around {lead} ahead, though, the {band}% band covered only {lowest[f'coverage_{band}']:.0%}."
+        )
+    return sentences
+
+
+def _cautions(evidence: Evidence) -> list[str]:
+    result, farm, cautions = evidence.result, evidence.farm, []
+    if (result.differences["verdict"] == "too short").any():
+        cautions.append("The test is too short to tell any of these differences from chance.")
+    dated = {name for site in farm.sites if site.runs for name in site.runs.values}
+    unused = set(evidence.context.compared) - set(farm.options.known)
+    ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}
+    if ahead - dated - unused:
+        cautions.append(
+            "The weather has no issue times: if it is reanalysis or measured, real forecasts will do worse."
+        )
+    if result.failures:
+        cautions.append(f"Wholly or partly left out: {counted(len(result.failures), 'site')} that failed.")
+    return cautions

@@ -1,0 +1,46 @@
+"""Small pieces of text that the reports share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from gustline.data.farm import Farm
+
+_MOST_LISTED = 5
+
+
+def listed(items: Sequence[str]) -> str:
+    """ "a", "a and b", "a, b and c"; a long list is cut short."""
+    if len(items) > _MOST_LISTED + 1:
+        items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED} more"]
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def moment(time: pd.Timestamp) -> str:
+    """A time on the user's clock, to the minute."""
+    return str(time.isoformat(sep=" ", timespec="minutes"))
+
+
+def file_name(farm: Farm) -> str:
+    """The data's name without its folders, which mean nothing to someone who is sent the report."""
+    return re.split(r"[/\\]", farm.source)[-1]
+
+
+def target_label(farm: Farm) -> str:
+    """The target with its unit, unless its name gives that already."""
+    named = farm.unit.lower() in re.split(r"[\s_()\[\]]+", farm.target.lower())
+    return f"{farm.target} ({farm.unit})" if farm.unit and not named else farm.target
+
+
+def lead_unit(longest: float) -> tuple[str, int]:
+    """The title of an axis of leads up to `longest` seconds, and the seconds in its unit."""
+    if longest <= 2 * 3600:
+        return "Minutes ahead", 60
+    return ("Hours ahead", 3600) if longest <= 72 * 3600 else ("Days ahead", 86400)
