@@ -112,6 +112,12 @@ def test_log_scales():
     )
 
 
+@pytest.mark.parametrize(("top", "ticks"), [(3, None), (50, "D2"), (1e4, 1), (1e40, None)])
+def test_log_ticks_suit_the_span(top, ticks):
+    axis = to_plotly(Boxes("", {"a": [0, 1, top]}, log_y=True))["layout"]["yaxis"]
+    assert axis.get("dtick") == ticks
+
+
 def test_plotly_is_inlined_once_and_only_when_needed():
     assert render_page(every_block("text")).count("* plotly.js v") == 1
     assert len(render_page(page_of("Only words."))) < 20_000

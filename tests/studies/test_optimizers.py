@@ -90,10 +90,9 @@ def test_the_words_follow_the_figures(monkeypatch):
     assert "WOA, IWOA and MVO do best" in result.verdict
     assert result.headlines["published means reproduced"] == "10 of 12"
     assert result.sections[1].blocks[0].items == [
-        "IWOA on f3 does not reproduce: 20.1 against the published 0.0656. "
+        "IWOA on f3: 20.1 against the published 0.0656. "
         'The reading "iwoa, one Tent value" gives 0.0656, which agrees.',
-        "WOA on f5 does not reproduce: 20.5 against the published 0.503. "
-        "None of the readings below accounts for it.",
+        "WOA on f5: 20.5 against the published 0.503. None of the readings below accounts for it.",
     ]
 
 

@@ -1,7 +1,7 @@
 """The grey wolf optimiser (Mirjalili, Mirjalili and Lewis, 2014).
 
-Equation numbers are those of Huang Wencong et al., on wind speed ranges by fuzzy information granulation and
-GWO-SVM, section 3.2.
+Equation numbers are those of Huang Wencong et al., "Short-term wind speed range prediction based on fuzzy
+information granulation and GWO-SVM algorithm", section 3.2.
 """
 
 from __future__ import annotations

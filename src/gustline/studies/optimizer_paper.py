@@ -64,7 +64,7 @@ READINGS = {
     ),
 }
 
-_VANISHING, _ROUNDING = 1e-30, 1e-13
+VANISHING, _ROUNDING = 1e-30, 1e-13
 RULE = (
     "A mean agrees if it is within three standard errors of the published one, going by the published "
     "deviation. Means below 1e-30 are set by the slowest run and vary by orders of magnitude, so there the "
@@ -74,7 +74,7 @@ RULE = (
 
 def compare(mean: float, runs: int, published: Published) -> str:
     """Whether `mean` "agrees" with the published one by `RULE`, or is "lower" or "higher"."""
-    if 0 < published.mean < _VANISHING:
+    if 0 < published.mean < VANISHING:
         agrees = mean > 0 and abs(math.log10(mean) / math.log10(published.mean) - 1) <= 0.05
     else:
         error = published.deviation * math.sqrt(1 / RUNS + 1 / runs)

@@ -50,7 +50,7 @@ def run(request: StudyRequest) -> StudyResult:
         _verdict(table, places, size),
         [
             _paper_section(table, centred, size),
-            _differences_section(table, readings),
+            _differences_section(table, readings, centred),
             _shifted_section(ranking, centred, shifted, size),
             _method_section(done),
         ],
@@ -110,8 +110,8 @@ def _verdict(table: pd.DataFrame, places: Mapping[str, int], size: Size) -> str:
         )
     return (
         f"{opening} With the optimum moved off the origin and equal evaluations for all, "
-        f"{_listed(name.upper() for name in list(places)[:3])} do best. Of {len(places)} optimisers, IWOA ranks "
-        f"{places['iwoa']}, plain WOA {places['woa']} and random search {places[CONTROL]}."
+        f"{_listed(name.upper() for name in list(places)[:3])} do best. Of {len(places)} optimisers, "
+        f"IWOA ranks {places['iwoa']}, plain WOA {places['woa']} and random search {places[CONTROL]}."
     )
 
 
@@ -161,26 +161,35 @@ def _paper_section(table: pd.DataFrame, centred: Outcomes, size: Size) -> Sectio
     )
 
 
-def _differences_section(table: pd.DataFrame, readings: pd.DataFrame) -> Section:
-    findings = []
-    for row in table[table["result"].isin(["lower", "higher"])].to_dict("records"):
-        labels = [label for label, reading in paper.READINGS.items() if reading.method == row["optimiser"]]
-        others = readings[(readings["function"] == row["function"]) & readings["optimiser"].isin(labels)]
-        agreeing = others[others["result"] == "agrees"]
-        pool = agreeing if len(agreeing) else others
-        nearest = pool.loc[(pool["mean"] - row["published mean"]).abs().idxmin()]
-        closer = abs(nearest["mean"] - row["published mean"]) < abs(row["mean"] - row["published mean"])
-        evidence = f'The reading "{nearest["optimiser"]}" gives {nearest["mean"]:.3g}, which'
-        if len(agreeing):
-            cause = f"{evidence} agrees."
-        elif closer:
-            cause = f"{evidence} is closer but still {nearest['result']}."
-        else:
-            cause = "None of the readings below accounts for it."
-        findings.append(
-            f"{row['optimiser'].upper()} on {row['function']} does not reproduce: {row['mean']:.3g} against "
-            f"the published {row['published mean']:.3g}. {cause}"
-        )
+def _explain(key: str, method: str, centred: Outcomes) -> str:
+    """One mean that does not reproduce, and what the runs and the other readings say about it."""
+    costs, published = centred[key, method].costs, paper.TABLE_2[key, method]
+    ours, runs = costs.mean(), len(costs)
+    text = f"{method.upper()} on {key}: {ours:.3g} against the published {published.mean:.3g}."
+    if published.mean == 0:
+        text += f" {np.count_nonzero(costs)} of {runs} runs stopped short of 0."
+    elif published.mean < paper.VANISHING and ours > 0 and runs > 1:
+        text += f" Such a mean is unsteady: the slowest run makes up {costs.max() / costs.sum():.0%} of it."
+    means = {
+        label: centred[key, label].costs.mean()
+        for label, reading in paper.READINGS.items()
+        if reading.method == method
+    }
+    agrees = {label: paper.compare(mean, runs, published) == "agrees" for label, mean in means.items()}
+    label = min(means, key=lambda label: (not agrees[label], abs(means[label] - published.mean)))
+    evidence = f'{text} The reading "{label}" gives {means[label]:.3g}'
+    if agrees[label]:
+        return f"{evidence}, which agrees."
+    if (means[label] - published.mean) * (ours - published.mean) < 0:
+        return f"{evidence}, so the published value lies between the two."
+    if abs(means[label] - published.mean) < abs(ours - published.mean):
+        return f"{evidence}, which is closer but does not agree."
+    return f"{text} None of the readings below accounts for it."
+
+
+def _differences_section(table: pd.DataFrame, readings: pd.DataFrame, centred: Outcomes) -> Section:
+    differing = table.loc[table["result"].isin(["lower", "higher"]), ["function", "optimiser"]]
+    findings = [_explain(key, method, centred) for key, method in differing.to_numpy()]
     return Section(
         "Where the figures differ, and why",
         [
@@ -188,8 +197,8 @@ def _differences_section(table: pd.DataFrame, readings: pd.DataFrame) -> Section
             "The paper comes without code, so three other readings of it were run. Agreement makes a reading "
             "a likely cause; it does not prove what the authors ran.",
             Bullets([f'"{label}". {reading.explanation}' for label, reading in paper.READINGS.items()]),
-            "Both IWOA readings send whales to points whose coordinates are all equal, and the optimum of f3 "
-            "and f5 is such a point. That helps on these functions and says nothing of a real problem, so "
+            "Both IWOA readings send whales to points whose coordinates are all equal, and every optimum "
+            "here is such a point. That helps on these functions and says nothing of a real problem, so "
             "Gustline's default keeps the map alive and gives each dimension its own value.",
             _cost_table("readings", "All readings on all functions", readings, display="folded"),
         ],
@@ -214,7 +223,7 @@ def _shifted_section(ranking: pd.DataFrame, centred: Outcomes, shifted: Outcomes
     medians = {key: [np.median(shifted[key, name].costs) for name in order] for key in FUNCTIONS}
     ranks = pd.DataFrame(medians).rank().to_numpy().T
     shown = list(dict.fromkeys([*WHALES, *order[:3], CONTROL]))
-    formats = _scientific(ranking) | {"mean rank": ".1f", "beats random": ".0%"}
+    formats = _scientific(ranking) | {"mean rank": ".1f", "beats random": ".1%"}
     return Section(
         "With the optimum off the origin",
         [

@@ -54,7 +54,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Band:
-    """A shaded range, in the colour of the line named `of`, or else of the figure's first coloured line."""
+    """A shaded range, in the colour of the line named `of`, or else of the figure's first coloured line.
+
+    Give nested bands widest first: each is darker than the one before.
+    """
 
     name: str
     x: Values
