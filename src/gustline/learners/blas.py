@@ -10,10 +10,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded before the libraries are listed
 from threadpoolctl import ThreadpoolController
+
+_this_thread = threading.local()
 
 
 @cache
@@ -21,25 +22,63 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SharedLimit:
-    """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
+class _Keeper(threading.Thread):
+    """Holds the limit for as long as any caller needs it.
+
+    OpenBLAS has one limit for the whole process, and threadpoolctl lets only the thread that set it lift
+    it. If a caller held it, it would end with that caller's work, in the middle of another's.
+    """
 
     lock = threading.Lock()
-    users = 0
-    limiter: Any = None
+    callers = 0
+    current: _Keeper
+
+    def __init__(self) -> None:
+        super().__init__(name="gustline-blas-limit", daemon=True)
+        self.limited, self.released = threading.Event(), threading.Event()
+
+    def run(self) -> None:
+        try:
+            with _libraries().limit(limits=1):
+                self.limited.set()
+                self.released.wait()
+        finally:
+            self.limited.set()
+
+
+@contextmanager
+def _shared_limit() -> Iterator[None]:
+    with _Keeper.lock:
+        if _Keeper.callers == 0:
+            _Keeper.current = _Keeper()
+            _Keeper.current.start()
+            _Keeper.current.limited.wait()
+        _Keeper.callers += 1
+    try:
+        yield
+    finally:
+        with _Keeper.lock:
+            _Keeper.callers -= 1
+            if _Keeper.callers == 0:
+                _Keeper.current.released.set()
+                _Keeper.current.join()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. Works as a decorator too, nested, and from several threads."""
-    with _SharedLimit.lock:
-        if _SharedLimit.users == 0:
-            _SharedLimit.limiter = _libraries().limit(limits=1)
-        _SharedLimit.users += 1
-    try:
+    """Hold BLAS to one thread. Works as a decorator too, nested, and from several threads.
+
+    A limit that the user holds in another thread, with `threadpool_limits`, takes precedence.
+    """
+    with _Keeper.lock:
+        needless = _Keeper.callers == 0 and all(lib.num_threads == 1 for lib in _libraries().lib_controllers)
+    if needless or getattr(_this_thread, "limited", False):
         yield
-    finally:
-        with _SharedLimit.lock:
-            _SharedLimit.users -= 1
-            if _SharedLimit.users == 0:
-                _SharedLimit.limiter.restore_original_limits()
+        return
+    # The second limit serves MKL and OpenMP builds, which count threads for each caller.
+    with _shared_limit(), _libraries().limit(limits=1):
+        _this_thread.limited = True
+        try:
+            yield
+        finally:
+            _this_thread.limited = False

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture
+def curve():
+    """203 rows (a multiple of no vector width) of a noisy power curve in kW, with two idle inputs."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform([0, -5, 900], [15, 30, 1000], (203, 3))
+    return X, 2000 / (1 + np.exp(8 - X[:, 0])) + rng.normal(0, 30, len(X))
+
+
+@pytest.fixture
+def unit_curve(curve):
+    """The same rows, already scaled to [0, 1]."""
+    return tuple((values - values.min(axis=0)) / np.ptp(values, axis=0) for values in curve)
+
+
+@pytest.fixture
+def series():
+    """Two waves and a little noise."""
+    time = np.arange(1300)
+    return 50 + 30 * np.sin(time / 9) + 10 * np.sin(time / 4) + np.random.default_rng(0).normal(0, 0.05, 1300)
+
+
+@pytest.fixture
+def one_blas_thread():
+    """For tests whose slow references would otherwise fight other work for the cores."""
+    with threadpool_limits(1):
+        yield
