@@ -87,6 +87,7 @@ def test_the_words_follow_the_figures(monkeypatch):
     monkeypatch.setattr(optimizers, "perform", staged)
     result = optimizers.run(StudyRequest(runs=2, workers=Workers(1)))
     assert "reproduce on f1, f2, f4, f5 and f6, but not on f3." in result.verdict
+    assert "from 2 of the paper's 50 runs" in result.verdict
     assert "WOA, IWOA and MVO do best" in result.verdict
     assert result.headlines["published means reproduced"] == "10 of 12"
     assert result.sections[1].blocks[0].items == [

@@ -47,7 +47,7 @@ def run(request: StudyRequest) -> StudyResult:
     }
     return StudyResult(
         "Optimisers on six test functions",
-        _verdict(table, places, size),
+        _verdict(table, places, size, runs),
         [
             _paper_section(table, centred, size),
             _differences_section(table, readings, centred),
@@ -96,7 +96,7 @@ def _ranking(shifted: Outcomes) -> pd.DataFrame:
     return pd.DataFrame(columns).sort_values("mean rank", kind="stable").reset_index(names="optimiser")
 
 
-def _verdict(table: pd.DataFrame, places: Mapping[str, int], size: Size) -> str:
+def _verdict(table: pd.DataFrame, places: Mapping[str, int], size: Size, runs: int) -> str:
     rows = table[table["optimiser"] == "iwoa"]
     agrees = rows["result"] == "agrees"
     if size != Size():
@@ -108,6 +108,8 @@ def _verdict(table: pd.DataFrame, places: Mapping[str, int], size: Size) -> str:
             f"IWOA's published means reproduce on {_listed(rows['function'][agrees])}, "
             f"but not on {_listed(rows['function'][~agrees])}."
         )
+    if size == Size() and runs < paper.RUNS:
+        opening += f" That is a rough reading, from {runs} of the paper's {paper.RUNS} runs."
     return (
         f"{opening} With the optimum moved off the origin and equal evaluations for all, "
         f"{_listed(name.upper() for name in list(places)[:3])} do best. Of {len(places)} optimisers, "
