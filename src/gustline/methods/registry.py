@@ -20,18 +20,33 @@ METHODS = {
     "persistence": "persistence.Persistence",
     "climatology": "climatology.Climatology",
     "power-curve": "power_curve.PowerCurve",
+    "iwoa-fln": "iwoa_fln.Fln",
+    "woa-mvo-kelm": "woa_mvo_kelm.Kelm",
+    "ibas-bp": "ibas_bp.Bp",
+    "fig-gwo-svm": "fig_gwo_svm.Svm",
+    "icsa-esn": "icsa_esn.Esn",
 }
 
 # "OPTIMIZER-LEARNER" names the method that tunes this learner, with its setting `optimizer` changed.
-LEARNERS: dict[str, str] = {}
+LEARNERS = {
+    "fln": METHODS["iwoa-fln"],
+    "kelm": METHODS["woa-mvo-kelm"],
+    "bp": METHODS["ibas-bp"],
+    "svm": METHODS["fig-gwo-svm"],
+    "svr": METHODS["fig-gwo-svm"],
+    "esn": METHODS["icsa-esn"],
+    "elm": "elm.Elm",
+}
 
 
 def _locate(name: str) -> tuple[str, dict[str, Any]]:
     if name in METHODS:
         return METHODS[name], {}
-    optimizer, _, learner = name.removeprefix("fig-").rpartition("-")
+    optimizer, _, learner = name.rpartition("-")
+    if LEARNERS.get(learner) == METHODS["fig-gwo-svm"]:
+        optimizer = optimizer.removeprefix("fig-")
     if optimizer in OPTIMIZERS and learner in LEARNERS:
-        return METHODS[LEARNERS[learner]], {"optimizer": optimizer}
+        return LEARNERS[learner], {"optimizer": optimizer}
     raise InputError(
         f'There is no method "{name}".{did_you_mean(name, METHODS)} Choose from {", ".join(METHODS)}; or '
         f"join an optimiser ({', '.join(OPTIMIZERS)}) and a learner ({', '.join(LEARNERS)}), as in pso-kelm."

@@ -1,0 +1,84 @@
+"""The known-ahead inputs of the published methods, chosen by role or by correlation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gustline.data.farm import Floats, Role
+from gustline.data.gate import Input, Outlook, Schema
+from gustline.data.gate.schema import correlation
+from gustline.support.records import record
+
+_TURNS = {"cosine": np.cos, "sine": np.sin}
+_WORDS = {"speed": "wind speed", "direction": "wind direction"}
+
+
+@record("weather-feature")
+@dataclass(frozen=True)
+class Feature:
+    """A known-ahead column at the time forecast; of a direction, its cosine or sine."""
+
+    column: Input
+    turn: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.turn} of {self.column.name}" if self.turn else self.column.name
+
+    def read(self, outlook: Outlook) -> Floats:
+        """The values; NaN where they are unknown."""
+        values = outlook.get(self.column)
+        return _TURNS[self.turn](np.radians(values)) if self.turn else values
+
+    def within(self, outlook: Outlook) -> Feature:
+        """The same feature, held within the range that it has in `outlook`.
+
+        A season's first warm day lies outside the training rows, where kernels and networks go astray.
+        """
+        values = self.read(outlook)
+        if self.turn or np.isnan(values).all():
+            return self
+        low, high, mean = (float(measure(values)) for measure in (np.nanmin, np.nanmax, np.nanmean))
+        return replace(self, column=replace(self.column, low=low, high=high, mean=mean))
+
+
+def matrix(features: Sequence[Feature], outlook: Outlook) -> Floats:
+    """(rows, features). An unknown value takes the training mean, and an unknown direction has no pull."""
+    table = np.empty((len(outlook), len(features)))
+    for place, feature in enumerate(features):
+        table[:, place] = np.nan_to_num(feature.read(outlook), nan=0 if feature.turn else feature.column.mean)
+    return table
+
+
+def by_role(schema: Schema, roles: Sequence[Role]) -> list[Feature]:
+    """The best known-ahead column of each role that has one."""
+    columns = filter(None, map(schema.ahead, roles))
+    return [Feature(column, "cosine" if column.role == "direction" else "") for column in columns]
+
+
+def lacking(name: str, schema: Schema, roles: Sequence[Role]) -> list[str]:
+    """A note on the roles that `by_role` finds no column for, if there are any."""
+    words = [_WORDS.get(role, role) for role in roles if schema.ahead(role) is None]
+    if not words:
+        return []
+    listed = " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return [f"{name} has no forecast of {listed}, and does without {'them' if words[1:] else 'it'}."]
+
+
+def correlations(schema: Schema, outlook: Outlook, outcomes: Floats) -> dict[Feature, float]:
+    """Pearson's correlation of each known-ahead feature with the outcomes, strongest first."""
+    features = [
+        Feature(column, turn)
+        for column in schema.known
+        for turn in (_TURNS if column.role == "direction" else [""])
+    ]
+    strengths = {feature: correlation(feature.read(outlook), outcomes) for feature in features}
+    return dict(sorted(strengths.items(), key=lambda item: -abs(item[1])))
+
+
+def correlated(strengths: dict[Feature, float], threshold: float) -> list[Feature]:
+    """The features whose correlation exceeds `threshold` in size; the strongest, if none does."""
+    return [each for each, strength in strengths.items() if abs(strength) > threshold] or [*strengths][:1]
