@@ -95,7 +95,7 @@ def largest_plausible(readings: Floats) -> float:
     top = np.sort(np.partition(positive, tenth)[tenth:])
     top = top[top <= 1e5 * top[0]]  # corrupt numbers may be more than a hundredth
     top = top[-max(4, len(positive) // 100 + 1) :]
-    widest = 1.5 if len(positive) >= 2000 else 2.5 if len(positive) >= 100 else 10
+    widest = 1.5 if len(positive) >= 2000 else 4 if len(positive) >= 100 else 30
     gaps = np.flatnonzero(top[1:] > widest * top[:-1])
     return float(top[gaps[0] if len(gaps) else -1])
 

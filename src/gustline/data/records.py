@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gustline.data.columns.names import loose
 from gustline.data.columns.reshape import melt_clock_columns, pivot, variable_column
 from gustline.data.columns.sites import TOTAL, Labels, find_site, labels_of
-from gustline.data.columns.vocabulary import plain_words
+from gustline.data.columns.units import parse_unit
+from gustline.data.columns.vocabulary import is_time_name, meaning, plain_words
 from gustline.data.farm import Floats, Ints, ReadOptions
 from gustline.data.formats.numbers import Mask, read_numbers, without_codes
 from gustline.data.formats.table import Table, counted, listed, quoted
@@ -140,6 +142,7 @@ def _with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[str
     lost = np.flatnonzero(filled & ~keep)
     if len(lost) == 0:
         return keep
+    _check_headers(table, lost[:1000])
     written = [str(cell or "") for cell in table.columns[names[0]].take(lost[:5000]).to_pylist()]
     like_dates = [bool(re.search(r"^(?!\s*#).*\d.*\d", text)) for text in written]
     row = int(lost[np.argmax(like_dates)])
@@ -152,6 +155,22 @@ def _with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[str
         )
     notes.append(f"{table.name}: left out {fault}.")
     return keep
+
+
+def _check_headers(table: Table, rows: Ints) -> None:
+    """Below a header with other names, or the same in another order, cells would be in wrong columns."""
+    names = [loose(name) for name in table.columns]
+    columns = [cells.take(rows).to_pylist() for cells in table.columns.values()]
+    for row, cells in zip(rows, zip(*columns, strict=True), strict=True):
+        words = [cell.lstrip("# \ufeff") if isinstance(cell, str) else "" for cell in cells]
+        if not any(map(is_time_name, words)):
+            continue
+        for word, name in zip(words, names, strict=True):
+            if loose(word) not in name and not parse_unit(word) and meaning(word).role != "other":
+                raise InputError(
+                    f"{table.name}: another table with other columns begins at row {table.first_row + row}. "
+                    "Save each table in a file or a sheet of its own."
+                )
 
 
 def _with_site(table: Table, column: str, sites: Labels, timed: Mask, notes: list[str]) -> Mask:

@@ -48,7 +48,7 @@ def read_weather(
     for part in parts:
         part = in_standard_units(_without_target(part, target, notes), (), notes)
         if not part.values:
-            raise InputError(f"{part.name}: has no columns of weather. Give a file with wind speeds.")
+            continue
         if part.zone and not history.zone:
             notes.append(
                 f"{history.name}: its times have no zone, and were taken to be in {part.zone} like those of "
@@ -64,6 +64,8 @@ def read_weather(
             )
             doubt = "Pass --weather-tz with the zone of the weather's times."
         groups.setdefault((part.issued is not None, part.sites is not None), []).append(part)
+    if not groups:
+        raise InputError(f"{parts[0].name}: has no columns of weather. Give a file with wind speeds.")
     if (True, True) in groups and (True, False) in groups:
         raise InputError(
             f"{groups[True, False][0].name}: has no site column, but other weather runs do. Give it one."

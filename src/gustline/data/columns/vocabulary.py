@@ -19,9 +19,9 @@ from gustline.data.farm import Role
 
 # Patterns match `plain_words`: lower case, without accents, with spaces between words and around numbers.
 _TIME = (
-    r"time|date|stamp|\b(ts|dt|t|utc|gmt|mtu|epoch|unix|period|interval|year|yyyy|yy|day|jahr|annee|ano"
+    r"time|date|stamp|\b(ts|dt|utc|gmt|mtu|epoch|unix|period|interval|year|yyyy|yy|day|jahr|annee|ano"
     r"|tag)\b|datum|zeit|heure|horodat|\btemps\b|fecha|\bhora|tiempo|时间|時間|日期|日時|时刻|時刻|日付"
-    r"|年月日|^年$"
+    r"|年月日|^[t年]$"
 )
 _STATISTIC = (
     r"\b(std|stdev|stddev|sd|sigma|min|max|minimum|maximum|ti|count)\b|(std|max|min)$|deviation|turbulen"
@@ -55,8 +55,9 @@ _NOT_AIR = (
 _WIND = r"wind|eolien|eolic|\bvent\b|viento|风|風"
 _ENERGY = r"energ|yield|ertrag|电量|電力量|発電量"
 _POWER = (
-    r"power|\bpwr|\bpow\b|output|generat(ion|ed)|produ[ck]|capacity ?factor|\bcf\b|^p(atv|ac|act)?( avg| mean)?$"
-    r"|leistung|erzeugung|einspeis|puissance|potencia|generacion|功率|出力|有功|電力|発電|发电|" + _ENERGY
+    r"power|\bpwr|\bpow\b|output|generat(ion|ed)|produ[ck]|capacity ?factor|\bcf\b"
+    r"|^p(atv|ac|act)?( avg| mean)?$|leistung|erzeugung|einspeis|puissance|potencia|generacion"
+    r"|功率|出力|有功|電力|発電|发电|" + _ENERGY
 )
 _WEATHER: dict[Role, str] = {
     "u": (
@@ -171,7 +172,11 @@ def _role(words: str, unit: str) -> Role:
     for role, pattern in _WEATHER.items():
         if re.search(pattern, words):
             of_air = role in ("speed", "direction", "u", "v") or not re.search(_NOT_AIR, words)
-            return role if of_air and not re.search(_MACHINE + "|vertical|relative dir", words) else "other"
+            return (
+                role
+                if of_air and not re.search(_MACHINE + "|vertical|(relative|nacelle) dir", words)
+                else "other"
+            )
     if unit in _BY_UNIT:
         return "other" if re.search(f"{_MACHINE}|{_NOT_AIR}", words) else _BY_UNIT[unit]
     if re.search(_POWER, words):

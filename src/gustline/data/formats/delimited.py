@@ -23,6 +23,7 @@ _HEAD_BYTES = 2**22
 _BLOCK_BYTES = 2**24
 _HEAD_CELLS = 20_000
 _SNIFFED_LINES = 12
+_MOST_TABLES = 50
 
 
 def _spaced(gap: bytes) -> Callable[[bytes], bytes]:
@@ -45,18 +46,39 @@ _REWRITES: tuple[tuple[str, Callable[[bytes], bytes]], ...] = (
 )
 
 
-def read_delimited(name: str, text: bytes, notes: list[str]) -> Table:
-    """The table in UTF-8 `text`, with every cell as text."""
+def read_delimited(name: str, text: bytes, notes: list[str]) -> list[Table]:
+    """The table in UTF-8 `text`, with every cell as text; several if another header follows further down."""
     separator, text = _find_separator(text)
-    lines = _head(text)
-    limits.check_table(name, 0, max(line.count(separator.encode()) for line in lines) + 1)
-    rows, ends = _split(lines, separator)
-    layout = find_layout(name, rows)
-    skipped = ends[layout.start - 1] if layout.start else 0
-    offset = sum(map(len, lines[:skipped]))
-    columns = _read_body(name, text, offset, separator, len(layout.names), skipped + 1, notes)
-    limits.check_table(name, len(columns[0]), len(columns))
-    return layout.table(name, columns, skipped + 1, separator)
+    tables: list[Table] = []
+    lines_above = 0
+    while True:
+        lines = _head(text)
+        limits.check_table(name, 0, max(line.count(separator.encode()) for line in lines) + 1)
+        rows, ends = _split(lines, separator)
+        if tables and not any(kind(cell) in ("stamp", "number") for row in rows for cell in row):
+            return tables
+        layout = find_layout(name, rows)
+        skipped = ends[layout.start - 1] if layout.start else 0
+        offset = sum(map(len, lines[:skipped]))
+        end = _next_header(text, offset, layout.names[0], separator) if len(tables) < _MOST_TABLES else None
+        first_row = lines_above + skipped + 1
+        columns = _read_body(name, text[:end], offset, separator, len(layout.names), first_row, notes)
+        limits.check_table(name, len(columns[0]), len(columns))
+        tables.append(layout.table(name, columns, first_row, separator))
+        tables[-1].preamble = tables[0].preamble
+        if end is None:
+            return tables
+        lines_above, text = lines_above + text.count(b"\n", 0, end), text[end:]
+
+
+def _next_header(text: bytes, offset: int, first_name: str, separator: str) -> int | None:
+    """Where a line begins as the header does, but goes on differently."""
+    if not first_name:
+        return None
+    opening = rb"(\"?" + re.escape(first_name.encode()) + rb"\"?" + re.escape(separator.encode()) + rb".*)"
+    headers = {line.strip() for line in re.findall(rb"(?m)^" + opening, text[:offset])}
+    later = re.compile(rb"\n" + opening).finditer(text, offset)
+    return next((line.start(1) for line in later if line[1].strip() not in headers), None)
 
 
 def _head(text: bytes) -> list[bytes]:

@@ -128,7 +128,7 @@ def _first_data_row(rows: Sequence[Row], kinds: list[list[Kind]], key: int, key_
     """Metadata can look like data, but then a header follows it within a few rows."""
     keyed = [i for i, row in enumerate(kinds) if row[key : key + 1] == [key_kind]]
     start = keyed[0]
-    for this, following in pairwise(keyed[:9]):
+    for this, following in pairwise(keyed[: min(9, len(keyed) // 2 + 1)]):
         for between in range(this + 1, following):
             words = kinds[between].count("text")
             is_header = words >= 2 and "number" not in kinds[between]

@@ -133,7 +133,7 @@ def _parse(
             for table in _parse(member, inner, sheet, notes, depth + 1, share)
         ]
     text = to_utf8(name, content, notes)
-    return [read_json(name, text) if is_json(text) else read_delimited(name, text, notes)]
+    return [read_json(name, text)] if is_json(text) else read_delimited(name, text, notes)
 
 
 def _is_zipped_workbook(content: bytes) -> bool:

@@ -102,7 +102,7 @@ def _check_size(name: str, content: bytes) -> None:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
             sheet = archive.read(member)
-            far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*[^/>]>', sheet))
+            far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', sheet))
             last = re.match(rb'<c r="[A-Z]+(\d+)"', sheet[sheet.rfind(b'<c r="') :])
             rows, columns = int(last[1]) if last else 0, max(map(_column_number, far), default=26)
             if rows * columns > limits.SHEET_CELLS:

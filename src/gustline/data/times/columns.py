@@ -225,6 +225,8 @@ def _filled_down(stamps: Stamps, cells: Cells) -> Stamps:
 
 def _with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
     """Add the issue time of weather runs: a second time column, or a lead beside the first."""
+    lead = next((name for name in table.columns if _LEAD.fullmatch(plain_words(name))), None)
+    timing = replace(timing, spent=timing.spent | {lead}) if lead else timing
     for name in sorted(others, key=lambda name: not _ISSUE.search(plain_words(name))):
         stamps = read_stamps(table.columns[name])
         if stamps is None:
@@ -232,18 +234,17 @@ def _with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
         if stamps.zone is None:
             stamps = replace(stamps, zone=declared_zone(name, table.units.get(name, ""), table.preamble))
         ahead = _difference(timing.time, stamps)
-        # The same time in another zone, an interval's end and a plain date all keep within a day of it.
+        # The same time in another zone, an interval's end and a plain date are no issue times.
         is_date = not np.any(stamps.any_order % DAY) and np.all((ahead >= 0) & (ahead < DAY))
-        if len(ahead) and (_ISSUE.search(plain_words(name)) or (np.ptp(ahead) > 7200 and not is_date)):
+        if len(ahead) and (_ISSUE.search(plain_words(name)) or (np.ptp(ahead) > 3600 and not is_date)):
             if np.median(ahead) < 0 and not _ISSUE.search(plain_words(name)):
                 return Timing((name,), stamps, timing.spent, timing.time, timing.names[0])
             return replace(timing, issue=stamps, issue_name=name)
-    lead = next((name for name in table.columns if _LEAD.fullmatch(plain_words(name))), None)
     if lead is None:
         return timing
     unit = 60 if "min" in lead.lower() else 3600
     seconds = whole_seconds(unit * as_numbers(table.columns[lead]))
-    timing = replace(timing, spent=timing.spent | {lead}, issue_name=lead)
+    timing = replace(timing, issue_name=lead)
     words = plain_words(timing.names[0])
     if _VALID.search(words):
         return replace(timing, issue=timing.time.plus(np.where(seconds == NO_TIME, seconds, -seconds)))

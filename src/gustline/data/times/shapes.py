@@ -58,13 +58,14 @@ _BETWEEN = r"\.?(?:\s*[(（]\w[)）]|\s*(?:星期|周)\w)?(?:T|_|:|,?\s*(?:at |u
 _TAIL = _OFFSET + _INTERVAL_END + _ZONE
 
 _STAMPS = [
+    rf"{_DATES[0]}{_BETWEEN}{_DASHED_CLOCK}",  # first, or its minutes would pass for an offset
     *(
         rf"{_WEEKDAY}{date}(?:{_BETWEEN}{_CLOCK}{_TAIL}|\.?{_INTERVAL_END.replace('?P<end>', '')})"
         for date in _DATES
     ),
     rf"{_COMPACT_DATE}(?:[-T_: ]?{_COMPACT_CLOCK}{_TAIL})?",
     rf"{_COMPACT_DATE}{_BETWEEN}{_CLOCK}{_TAIL}",
-    *(rf"{date}{_BETWEEN}{clock}{_TAIL}" for date in _DATES[:3] for clock in (_COMPACT_CLOCK, _DASHED_CLOCK)),
+    *(rf"{date}{_BETWEEN}{_COMPACT_CLOCK}{_TAIL}" for date in _DATES[:3]),
     rf"{_WEEKDAY}{_NAME}\s+{_DAY}\s+{_CLOCK}{_ZONE}\s+(?P<year>0000)",
     *(rf"(?=00?:){_CLOCK},?\s+{date}" for date in _DATES),
 ]
