@@ -1,0 +1,147 @@
+"""The learners and their searches against the usual tools, at the papers' sizes.
+
+    python benchmarks/learners.py [kelm] [fln] [svr] [bp] [esn]
+
+Each side runs in a process of its own, on one core and the same scaled data, and is timed in CPU seconds.
+Gustline's times include its set-up and, for a search, the final fit. It starts with an empty Numba cache;
+compiling is timed apart and counts toward its peak memory.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import learner_data as data
+import numpy as np
+from common import print_table
+from learner_sides import CONFIDENCE, TEST_STEPS
+from peers import python_for
+
+from gustline.learners import IntervalFLN, one_step_pairs, search_problem
+from gustline.learners.elm import network_features
+
+MEMORY_AIM = 1024
+
+
+class Row(NamedTuple):
+    work: str
+    peer_name: str
+    aim: int
+    ours: dict
+    peer: dict
+    quality: str
+    good_enough: bool = True
+
+
+def run(side, python=sys.executable, **arrays):
+    """The figures of one function in learner_sides.py."""
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = Path(folder) / "arguments.npz"
+        np.savez(arguments, **arrays)
+        command = [str(python), str(Path(__file__).with_name("learner_sides.py")), side, str(arguments)]
+        output = subprocess.check_output(command, env=os.environ | one_thread | {"NUMBA_CACHE_DIR": folder})
+    return json.loads(output.splitlines()[-1])
+
+
+def mealpy():
+    return python_for("mealpy", ["mealpy", "scikit-learn"])
+
+
+def kelm():
+    X, y = map(data.unit_range, data.farm_weather(1464))
+    ours = run("kelm_gustline", X=X, y=y)
+    sample = np.array(ours["sample"])
+    peer = run("kelm_peer", X=X, y=y, points=sample[:, :2])
+    peer["seconds"] *= ours["candidates"] / len(sample)
+    gap = np.abs(sample[:, 2] / peer["scores"] - 1).max()
+    return Row(
+        f"KELM search, 1,464 rows of 4 inputs, 10 folds, {ours['candidates']:,} candidates",
+        f"KernelRidge, timed on {len(sample)}: every 50th and the best",
+        100,
+        ours,
+        peer,
+        f"best RMSE {sample[-1, 2]:.5f} / {peer['scores'][-1]:.5f}; scores within {gap:.3%} (aim 0.1%)",
+        gap <= 0.001,
+    )
+
+
+def fln():
+    X, y = map(data.unit_range, data.turbine(4500))
+    ours = run("fln_gustline", X=X, y=y)
+    # The peer is given the same features and the same box, as a map from points to weights.
+    problem = search_problem(IntervalFLN(CONFIDENCE), X, y)
+    corners = np.eye(len(problem.bounds))
+    centre = problem.build(0 * corners[0])
+    axes = np.array([(problem.build(corner).coef_ - centre.coef_).ravel() for corner in corners])
+    features = network_features(X, centre.hidden_layer_, direct=True)
+    peer = run("fln_peer", mealpy(), features=features, y=y, centre=centre.coef_.ravel(), axes=axes)
+    quality = f"eq. 21 cost {ours['cost']:.4f} / {peer['cost']:.4f}"
+    return Row(
+        "FLN interval search, 4,500 rows, IWOA 50 x 300", "mealpy's WOA, NumPy cost", 20, ours, peer, quality
+    )
+
+
+def svr():
+    X, y = map(data.unit_range, data.wind_granules(300))
+    ours = run("svr_gustline", X=X, y=y)
+    peer = run("svr_peer", mealpy(), X=X, y=y, rival=ours["best"])
+    our_cost = peer["rival's cost"]
+    gap = our_cost / peer["cost"] - 1
+    quality = f"best MSE, both by libsvm, {our_cost:.6f} / {peer['cost']:.6f}: {gap:+.2%} (aim 1%)"
+    work = "SVR search, 300 granules, 5 folds, GWO 20 x 200"
+    return Row(work, "mealpy's GWO with SVR", 10, ours, peer, quality, gap <= 0.01)
+
+
+def bp():
+    X, y = map(data.unit_range, data.farm_quarter_hours(2880))
+    arrays = {"X": 2 * X - 1, "y": y, "start": np.random.default_rng(0).uniform(-0.5, 0.5, 78)}
+    ours, peer = run("bp_gustline", **arrays), run("bp_peer", **arrays)
+    quality = f"training RMSE from the same weights {ours['rmse']:.5f} / {peer['rmse']:.5f}"
+    return Row("BP, 5-11-1, 2,880 rows, 10,000 epochs", "MLPRegressor", 5, ours, peer, quality)
+
+
+def esn():
+    X, y = one_step_pairs(data.national_power(5761 + TEST_STEPS))
+    ours = run("esn_gustline", X=X, y=y)
+    peer = run("esn_peer", python_for("reservoirpy", ["reservoirpy"]), X=X, y=y)
+    quality = f"one-step RMSE on the next {TEST_STEPS} steps {ours['rmse']:.5f} / {peer['rmse']:.5f}"
+    return Row("ESN fit, 250 units, 5,760 steps", "reservoirpy", 5, ours, peer, quality)
+
+
+ROWS = {row.__name__: row for row in (kelm, fln, svr, bp, esn)}
+
+
+def cells(row):
+    ratio = row.peer["seconds"] / row.ours["seconds"]
+    met = ratio >= row.aim and row.good_enough and row.ours["megabytes"] < MEMORY_AIM
+    return [
+        row.work,
+        row.peer_name,
+        f"{row.ours['seconds']:.3g}",
+        f"{row.peer['seconds']:.4g}",
+        f"{ratio:.0f}x",
+        f"{row.aim}x, {'met' if met else 'MISSED'}",
+        row.quality,
+        f"{row.ours['compiling']:.1f}",
+        f"{row.ours['megabytes']:.0f} / {row.peer['megabytes']:.0f}",
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; by default all")
+    names = parser.parse_args().rows or list(ROWS)
+    if unknown := [name for name in names if name not in ROWS]:
+        parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
+    header = ["work", "peer", "Gustline, s", "peer, s", "ratio", "aim", "quality, Gustline / peer"]
+    print_table(
+        [*header, "compiling, s", "peak MB, Gustline / peer"], [cells(ROWS[name]()) for name in names]
+    )
