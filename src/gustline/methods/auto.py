@@ -15,7 +15,7 @@ from gustline.methods.parts.blend import Blend
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_PRIOR = {"boosted": 0.6, "linear": 0.4}
+_PRIOR = {"boosted": 0.85, "linear": 0.15}
 _GUESTS = {  # the published methods tried at each effort, on top of those of lower efforts
     1: (),
     2: ("woa-mvo-kelm", "ibas-bp"),
@@ -35,7 +35,7 @@ class Auto(Boosted):
         forecasts |= situation.rivals
         outcomes = history.outcome(trial)
         if invited := self._fit_guests(history, trial):
-            blend = Blend.fit(forecasts | invited, outcomes, trial.leads, _PRIOR)
+            blend = Blend.fit(forecasts | invited, outcomes, trial, _PRIOR)
             for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
                 if name in invited and weight < _EARNS_ITS_COST:
                     self.notes.append(
@@ -43,7 +43,7 @@ class Auto(Boosted):
                     )
                     del self.guests[name], invited[name]
         forecasts |= invited
-        self.blend = Blend.fit(forecasts, outcomes, trial.leads, _PRIOR)
+        self.blend = Blend.fit(forecasts, outcomes, trial, _PRIOR)
         return self._mix(forecasts, trial, situation.hints)
 
     def _fit_guests(self, history: History, trial: AsOf) -> dict[str, Floats]:
@@ -81,5 +81,5 @@ class Auto(Boosted):
             "leads": self.blend.knots.tolist(),
             "weights": dict(zip(names, np.round(self.blend.weights.T, 3).tolist(), strict=True)),
             "errors": dict(zip([*names, "auto"], errors, strict=True)),
-            "weather_members": list(self.weather.members) if self.weather else [],
+            "weather_members": list(self.weather.weights) if self.weather else [],
         }

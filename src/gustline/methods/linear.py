@@ -44,7 +44,7 @@ class Linear(Method):
             points, place = outlook.distinct()
             around = self.curve(points.get(main_input(schema), np.array([-1, 0, 1]) * schema.hour))
             around = np.where(np.isnan(around), around[:, 1:2], around)
-            return Expectation({"curve": around.mean(axis=1)}, {"change": np.ptp(around, axis=1)})[place]
+            return Expectation(around.mean(axis=1), {}, {"change": np.ptp(around, axis=1)})[place]
 
         return None if self.curve is None else expect
 

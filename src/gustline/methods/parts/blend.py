@@ -8,10 +8,25 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gustline.data.farm import Floats, Ints
-from gustline.methods.parts.leads import between, lead_knots, nearness, position
+from gustline.data.gate import AsOf
+from gustline.methods.parts.leads import between, independent_cases, lead_knots, nearness, position
 from gustline.support.records import record
 
-_CAUTION = 0.01  # pull toward the prior weights, as a share of the squared error
+_CAUTION = 30  # the pull toward the prior weights, in independent cases
+
+
+def cautious_weights(gram: Floats, prior: Floats, cases: float) -> Floats:
+    """Least-squares weights that are never negative and sum to one.
+
+    `gram` holds the mean products of the forecasts' errors. The fewer the independent `cases` behind
+    it, the nearer the weights stay to the `prior`.
+    """
+    pull = _CAUTION / max(cases, 1)
+    root = np.linalg.cholesky(gram / max(np.diag(gram).min(), 1e-9) + pull * np.eye(len(prior))).T
+    wanted = np.linalg.solve(root.T, pull * prior)
+    # One heavy row holds the sum at one.
+    found, _ = nnls(np.vstack([root, np.full(len(prior), 1e3)]), np.append(wanted, 1e3), maxiter=1000)
+    return found / found.sum()
 
 
 @record("blend")
@@ -24,24 +39,21 @@ class Blend:
 
     @classmethod
     def fit(
-        cls, forecasts: dict[str, Floats], outcomes: Floats, leads: Ints, prior: dict[str, float]
+        cls, forecasts: dict[str, Floats], outcomes: Floats, rows: AsOf, prior: dict[str, float]
     ) -> Blend:
-        """Least squares on the simplex. Forecasts that cannot be told apart keep their `prior` weights."""
+        """Learn from the rows that every forecast held out."""
         misses = np.column_stack(list(forecasts.values())) - outcomes[:, None]
         held = np.isfinite(misses).all(axis=1)
-        misses, knots = misses[held], lead_knots(int(leads[held].max()), ratio=2)
-        places = position(leads[held], knots)
+        misses, rows = misses[held], rows[held]
+        knots = lead_knots(int(rows.leads.max()), ratio=2)
+        places = position(rows.leads, knots)
         start = np.array([prior.get(name, 0.0) for name in forecasts])
         weights, errors = [], []
-        for number in range(len(knots)):
-            rows, nearby = nearness(places, number)
-            gram = (misses[rows].T * nearby) @ misses[rows] / nearby.sum()
-            scaled = gram / max(np.diag(gram).min(), 1e-12) + _CAUTION * np.eye(len(start))
-            root = np.linalg.cholesky(scaled).T
-            wanted = np.linalg.solve(root.T, _CAUTION * start)
-            # One heavy row holds the sum at one.
-            found, _ = nnls(np.vstack([root, np.full(len(start), 1e3)]), np.append(wanted, 1e3), maxiter=1000)
-            weights.append(found / found.sum())
+        for number, knot in enumerate(knots):
+            own, nearby = nearness(places, number)
+            gram = (misses[own].T * nearby) @ misses[own] / nearby.sum()
+            cases = min(nearby.sum(), independent_cases(rows.steps, knot, rows.schema.hour))
+            weights.append(cautious_weights(gram, start, cases))
             errors.append(np.sqrt(np.append(np.diag(gram), max(weights[-1] @ gram @ weights[-1], 0))))
         return cls(list(forecasts), knots, np.array(weights), np.array(errors))
 

@@ -34,3 +34,12 @@ def nearness(places: Floats, knot: int, fewest: int = 200) -> tuple[Ints, Floats
         reach = np.partition(distance, rank)[rank] + 0.5
     rows = np.flatnonzero(distance < reach)
     return rows, 1 - distance[rows] / reach
+
+
+def independent_cases(steps: Ints, lead: int, hour: int) -> float:
+    """About how many independent errors a period holds.
+
+    Rows close in time share their weather, the more so the longer the lead: a year holds thousands
+    of cases at 15 minutes, and a few hundred at a day.
+    """
+    return float(np.ptp(steps) + 1) / (2 * min(lead, 12 * hour))

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.data.farm import Floats, Ints
-from gustline.methods.parts.leads import between, lead_knots, nearness, position
+from gustline.methods.parts.leads import between, independent_cases, lead_knots, nearness, position
 from gustline.support.records import record
+
+_HALF_LIFE_HOURS = 24 * 120  # sites and seasons change, so old cases count for less
+_FADING_SIZE, _LASTING_SIZE = 0.15, 0.3  # how large the coefficients are expected to be
 
 
 @record("lead-regression")
@@ -23,22 +26,21 @@ class LeadRegression:
     ) -> LeadRegression:
         """Shrink toward zero by as much as the number of independent cases calls for.
 
-        Rows close in time share their weather, the more so the longer the lead, so a year holds
-        thousands of cases at 15 minutes and a few hundred at a day. The `fading` features describe
-        the present, and are expected to matter less and less after a day.
+        The `fading` features describe the present, and are expected to matter less and less after a day.
         """
         knots = lead_knots(int(leads.max()))
-        places, span = position(leads, knots), np.ptp(steps) + 1
+        places = position(leads, knots)
+        recency = 0.5 ** ((steps.max() - steps) / (_HALF_LIFE_HOURS * hour))
         coefficients = np.zeros((len(knots), features.shape[1]))
         for number, knot in enumerate(knots):
             rows, weights = nearness(places, number)
-            inputs, shares = features[rows], weights / weights.sum()
+            inputs, shares = features[rows], weights * recency[rows] / np.sum(weights * recency[rows])
             gram = (inputs.T * shares) @ inputs
             moment = (inputs.T * shares) @ outcomes[rows]
             plain = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), moment)
             noise = np.sum(shares * (outcomes[rows] - inputs @ plain) ** 2)
-            cases = min(weights.sum(), span / (2 * min(knot, 12 * hour)))
-            expected_size = np.where(fading, 0.15 / (1 + (knot / (24 * hour)) ** 3), 0.3)
+            cases = min(weights.sum(), independent_cases(steps, knot, hour) * recency.mean())
+            expected_size = np.where(fading, _FADING_SIZE / (1 + (knot / (24 * hour)) ** 3), _LASTING_SIZE)
             penalty = noise / cases / expected_size**2 + 1e-8
             coefficients[number] = np.linalg.solve(gram + np.diag(penalty), moment)
         return cls(knots, coefficients)

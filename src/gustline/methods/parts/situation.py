@@ -77,7 +77,7 @@ class Observer:
 
         outlook, usual = rows.outlook(), np.full(len(rows), schema.mean)
         expected, then, now = (
-            Expectation({"": usual}, {}),
+            Expectation(usual, {}, {}),
             np.full(back.shape, np.nan),
             np.full(len(last), np.nan),
         )
@@ -95,8 +95,7 @@ class Observer:
         sine, cosine = np.sin(day), np.cos(day)
         lasting = {"constant": level_then * 0.3, "base": base, "sine": sine * 0.05, "cosine": cosine * 0.05}
         rivals = {"persistence": last[issue], "climatology": usual * level_then}
-        if len(expected.members) > 1:
-            rivals |= {f"{name} weather": values * level_then for name, values in expected.members.items()}
+        rivals |= {f"{name} weather": values * level_then for name, values in expected.members.items()}
         if self.wind_curve is not None and (speed := schema.ahead("speed")) is not None:
             rivals["power-curve"] = self.wind_curve(outlook.filled(speed)) * level_then
 

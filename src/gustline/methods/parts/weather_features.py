@@ -18,9 +18,15 @@ class Features:
 
     columns: dict[str, Floats] = field(default_factory=dict)
     weights: dict[str, float] = field(default_factory=dict)
+    outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
+
+    def __getitem__(self, rows: np.ndarray) -> Features:
+        return Features(
+            {name: values[rows] for name, values in self.columns.items()}, self.weights, self.outside
+        )
 
     def matrix(self) -> Floats:
         return np.column_stack(list(self.columns.values())).astype(np.float32)
@@ -50,10 +56,10 @@ def _wind_vectors(outlook: Outlook, schema: Schema, hours: int) -> tuple[Floats,
     return np.nan_to_num(np.sin(angle)), np.nan_to_num(np.cos(angle))
 
 
-def own_features(outlook: Outlook, schema: Schema) -> Features:
+def _own_features(outlook: Outlook, schema: Schema) -> Features:
     """The site's own weather. Nearby hours count because forecasts get the timing of fronts wrong."""
     features, main = Features(), main_input(schema)
-    wind = _window(outlook, main, schema, _HOURS[-1], main.mean)
+    wind = _window(outlook, main, schema, int(_HOURS[-1]), main.mean)
 
     def over(first: int, last: int) -> Floats:
         return wind[:, (first <= _HOURS) & (last >= _HOURS)].mean(axis=1)
@@ -87,6 +93,8 @@ def own_features(outlook: Outlook, schema: Schema) -> Features:
         else:
             features.add(f":{column.name} before", values[:, :3].mean(axis=1))
             features.add(f":{column.name} after", values[:, 4:].mean(axis=1))
+        if column.role == "forecast":
+            features.outside += list(features.columns)[-4:]
     day = 2 * np.pi * (outlook.seconds % 86400) / 86400
     features.add("day sine", np.sin(day))
     features.add("day cosine", np.cos(day))
@@ -94,8 +102,9 @@ def own_features(outlook: Outlook, schema: Schema) -> Features:
     return features
 
 
-def add_neighbours(features: Features, outlook: Outlook, schema: Schema, neighbours: list[str]) -> None:
-    """Other sites' wind. Where it is unknown, the site's own stands in."""
+def all_features(outlook: Outlook, schema: Schema, neighbours: list[str]) -> Features:
+    """The site's own weather, then the neighbours' wind. Where theirs is unknown, its own stands in."""
+    features = _own_features(outlook, schema)
     own, main = features.columns["wind within 1h"], main_input(schema)
     winds = [own]
     for rank, name in enumerate(neighbours):
@@ -109,3 +118,4 @@ def add_neighbours(features: Features, outlook: Outlook, schema: Schema, neighbo
     if neighbours:
         features.add("nearest neighbours", np.mean(winds[:4], axis=0), 0.7)
         features.add("all neighbours", np.mean(winds, axis=0), 0.7)
+    return features
