@@ -38,15 +38,16 @@ def test_spectral_radius_and_density(units, density, series):
         assert np.count_nonzero(matrix) == units * max(1, round(units * density))
 
 
-def test_fit_and_predict_equal_one_long_literal_run():
+@pytest.mark.parametrize("ridge", [1e-6, 1e-4], ids=["double precision", "single"])
+def test_fit_and_predict_equal_one_long_literal_run(ridge):
     rng = np.random.default_rng(0)
     X = rng.uniform(0, 1, (8550, 2))  # more than one chunk
     y = 0.5 * X[:, 0] * np.roll(X[:, 1], 1) + 0.3 * np.roll(X[:, 0], 2)
-    model = ESN(20, density=0.2, ridge=1e-4, scale=False).fit(X[:8500], y[:8500])
+    model = ESN(20, density=0.2, ridge=ridge, scale=False).fit(X[:8500], y[:8500])
     literal = Literal(model)
     design = np.array([literal.features(X[n], y[n - 1] if n else 0) for n in range(8500)])[100:]
-    readout = np.linalg.solve(design.T @ design / 8400 + 1e-4 * np.eye(24), design.T @ y[100:8500] / 8400)
-    assert_allclose(model.readout_, readout, atol=1e-5)
+    readout = np.linalg.solve(design.T @ design / 8400 + ridge * np.eye(24), design.T @ y[100:8500] / 8400)
+    assert_allclose(design @ model.readout_, design @ readout, atol=1e-4)
 
     state, free = literal.state, [y[8499]]
     for inputs in X[8500:]:

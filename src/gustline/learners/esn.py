@@ -23,6 +23,7 @@ from gustline.support.errors import InputError
 
 _CHUNK_STEPS = 8192
 _CHUNK_WINDOWS = 4096
+_SINGLE_PRECISION_RIDGE = 1e-5
 _WITH_GAPS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 
 
@@ -188,7 +189,7 @@ class ESN(ScaledRegressor):
     @one_thread()
     def _fit_steps(self, steps: np.ndarray) -> Self:
         stretches = in_stretches(steps, 0, len(steps), self.washout)
-        moments = mean_products(self._draw_reservoir(), stretches, self.washout)
+        moments = mean_products(self._draw_reservoir(), stretches, self.washout, self.ridge)
         self.readout_ = ridge_readout(moments, self.ridge)
         return self
 
@@ -221,9 +222,13 @@ def in_stretches(steps: np.ndarray, start: int, stop: int, washout: int) -> Iter
 
 
 def mean_products(
-    reservoir: Reservoir, stretches: Iterable[np.ndarray], washout: int, precision: type = np.float64
+    reservoir: Reservoir, stretches: Iterable[np.ndarray], washout: int, ridge: float
 ) -> np.ndarray:
-    """The mean product of each pair among the readout's features and the target (last)."""
+    """The mean product of each pair among the readout's features and the target (last).
+
+    Single precision is twice as fast, and is used when `ridge` is large enough to drown its rounding.
+    """
+    precision = np.float32 if ridge >= _SINGLE_PRECISION_RIDGE else np.float64
     size = sum(reservoir.drive.shape) + 2
     sums = np.zeros((size, size))
     for lanes in stretches:

@@ -19,7 +19,6 @@ from gustline.support.errors import InputError
 
 _PAPER = ("icsa", 50, 100, 1e-5)  # optimiser, crows, iterations, the cost at which to stop
 _FREE_RUNS = 2 * LANES
-_SINGLE_PRECISION_RIDGE = 1e-5  # a smaller ridge would drown in a float32 Gram matrix's rounding
 
 Scorer = Callable[[ESN], float]
 
@@ -63,7 +62,6 @@ def esn_problem(
     split, stop = int(usable[holdout_start(len(usable), holdout)]), int(usable[-1]) + 1
     training = list(in_stretches(steps, int(usable[0]), split, model.washout))
     score = _one_step(model, steps, split, stop) if horizon == 1 else _free_runs(model, steps, split, horizon)
-    precision = np.float32 if model.ridge >= _SINGLE_PRECISION_RIDGE else np.float64
     links: dict[tuple[int, float], tuple[np.ndarray, np.ndarray]] = {}
 
     def snap(point: np.ndarray) -> tuple[int, float, float]:
@@ -76,7 +74,7 @@ def esn_problem(
         trial.units, trial.spectral_radius, trial.density = setting
         if (shape := (trial.units, trial.density)) not in links:
             links[shape] = trial._draw_links()
-        moments = mean_products(trial._draw_reservoir(links[shape]), training, model.washout, precision)
+        moments = mean_products(trial._draw_reservoir(links[shape]), training, model.washout, model.ridge)
         trial.readout_ = ridge_readout(moments, model.ridge)
         return score(trial)
 
@@ -121,7 +119,7 @@ def _free_runs(model: ESN, steps: np.ndarray, start: int, horizon: int) -> Score
 def _readout_problem(model: ESN, steps: np.ndarray) -> SearchProblem:
     """Search W_out for the training MSE (eq. 14), in whitened offsets from the ridge solution."""
     stretches = in_stretches(steps, 0, len(steps), model.washout)
-    moments = mean_products(model._draw_reservoir(), stretches, model.washout)
+    moments = mean_products(model._draw_reservoir(), stretches, model.washout, ridge=0)
     centre = ridge_readout(moments, model.ridge)
 
     def errors(readouts: np.ndarray) -> np.ndarray:
