@@ -16,6 +16,7 @@ from gustline.learners.elm import draw_hidden_layer, network_features
 from gustline.learners.interval_cost import IntervalScorer
 from gustline.learners.intervals import interval_objective
 from gustline.learners.problem import SearchProblem, as_points, box
+from gustline.learners.unit_selection import select_hidden_layer
 
 _TRIMMING_ROUNDS = 4
 _REACH = 0.2
@@ -32,11 +33,13 @@ class IntervalFLN(ScaledRegressor):
     ----------
     confidence : the coverage to reach on the training rows.
     hidden : sigmoid units.
+    candidates : the hidden units are the most useful of this many random ones (or of `hidden`, if more).
+        None takes the paper's layer, drawn with no regard to the data.
     optimizer, population, iterations : the search that `fit` runs.
     box : "centred" searches whitened offsets from a least-squares band; "plain" searches the weights
         themselves in [-1, 1].
     eta1, eta2 : the penalties of eq. 21 on missing coverage and on deviation.
-    weight_scale : hidden weights and biases are uniform within plus and minus this.
+    weight_scale : without `candidates`, hidden weights and biases are uniform within plus and minus this.
     scale : map inputs and target to [0, 1] on the training rows.
     random_state : seed of the hidden layer, and of the search that `fit` runs.
 
@@ -62,6 +65,7 @@ class IntervalFLN(ScaledRegressor):
         confidence: float = 0.9,
         *,
         hidden: int = 10,
+        candidates: int | None = 100,
         optimizer: str = "iwoa",
         population: int = 50,
         iterations: int = 300,
@@ -74,6 +78,7 @@ class IntervalFLN(ScaledRegressor):
     ) -> None:
         self.confidence = confidence
         self.hidden = hidden
+        self.candidates = candidates
         self.optimizer = optimizer
         self.population = population
         self.iterations = iterations
@@ -87,6 +92,8 @@ class IntervalFLN(ScaledRegressor):
     def _check_settings(self) -> None:
         check_positive("confidence", self.confidence, below=1)
         check_count("hidden", self.hidden)
+        if self.candidates is not None:
+            check_count("candidates", self.candidates)
         check_choice("box", self.box, ("centred", "plain"))
         check_positive("eta1", self.eta1)
         check_positive("eta2", self.eta2, zero=True)
@@ -114,7 +121,11 @@ class IntervalFLN(ScaledRegressor):
 def bounds_problem(model: IntervalFLN, X: ArrayLike, y: ArrayLike) -> SearchProblem:
     """Search the two output matrices; the cost is eq. 21 on the training rows."""
     inputs, target = model._begin_fit(X, y)
-    layer = draw_hidden_layer(inputs.shape[1], model.hidden, model.weight_scale, model.random_state)
+    if model.candidates is None:
+        layer = draw_hidden_layer(inputs.shape[1], model.hidden, model.weight_scale, model.random_state)
+    else:
+        candidates = max(model.candidates, model.hidden)
+        layer = select_hidden_layer(inputs, target, model.hidden, candidates, model.random_state)
     model.hidden_layer_ = layer
     features = network_features(inputs, layer, direct=True)
     span = float(np.ptp(target)) or 1.0
