@@ -91,3 +91,10 @@ def test_a_running_total_is_not_taken_for_energy_per_step():
     frame = table(400)
     with pytest.raises(InputError, match="running total"):
         read(frame[["time"]].assign(energy_kwh=frame.power.cumsum()))
+
+
+def test_days_keep_their_dates_across_summer_time():
+    farm = read(table(400, step="1D"), tz="Europe/Berlin")
+    assert list(farm.clock.times(farm.seconds(np.arange(400))).date) == list(
+        table(400, step="1D").time.dt.date
+    )

@@ -148,3 +148,8 @@ def test_weather_for_another_period():
         read(table(start="2022-01-01"), weather=weather(ws=1.0))
     stray = pd.concat([weather(ws=1.0), pd.DataFrame({"time": [pd.Timestamp("2099-01-01")], "ws": 1.0})])
     assert len(read(HISTORY, weather=stray)) == 5
+
+
+def test_an_issue_time_that_cannot_be_read_is_not_ignored():
+    with pytest.raises(InputError, match='"issue_time" does not hold dates'):
+        read(HISTORY, weather=weather(ws=1.0, issue_time="06Z"))

@@ -147,6 +147,8 @@ def _phase(seconds: Ints, step: int) -> int:
     if np.mean(np.minimum(some, step - some) <= min(jitter(step), 59)) >= 0.5:
         return 0
     counts = np.bincount(some)
+    if step == DAY and np.any(some == (later := (int(counts.argmax()) + 3600) % DAY)):
+        return later  # midnight in winter; that of summer would show as 23:00 on the day before
     if counts.max() < len(some) / 2 and step >= 300:
         counts = np.bincount((some + 30) // 60 * 60 % step)
     return int(counts.argmax()) if counts.max() >= len(some) / 3 else 0

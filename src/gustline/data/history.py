@@ -19,7 +19,7 @@ from gustline.data.formats.sources import Sources, load
 from gustline.data.formats.table import listed, quoted
 from gustline.data.formats.workbook import SheetChoice
 from gustline.data.grid import without_strays
-from gustline.data.joining import join, joint_name, same_names, sites_by_file, to_long
+from gustline.data.joining import join, joint_name, same_names, same_units, sites_by_file, to_long
 from gustline.data.records import Records, to_records
 from gustline.support.errors import InputError
 
@@ -38,7 +38,7 @@ class History:
 def read_history(sources: Sources, options: ReadOptions, notes: list[str], *, strict: bool) -> History:
     tables = load(sources, SheetChoice(options.sheet, strict), notes, label="the data")
     texts = {name for table in tables for name in table.columns}
-    parts = same_names(to_records(tables, options, notes, strict=strict))
+    parts = same_units(same_names(to_records(tables, options, notes, strict=strict)), notes)
     del tables  # the text of a large file is several times its numbers
     source = joint_name(parts)
 
@@ -68,6 +68,12 @@ def read_history(sources: Sources, options: ReadOptions, notes: list[str], *, st
     of = meaning(target.columns[0], unit).of
     if of not in ("power", "speed", "other"):
         notes.append(f"{source}: {quoted(target.name)} is named like a {of}, but is treated as power.")
+    readings = records.values[target.name]
+    if np.fmin.reduce(readings) < -20 * max(0, np.fmax.reduce(readings)) and np.nanmedian(readings) < 0:
+        notes.append(
+            f"{source}: {quoted(target.name)} is mostly negative, which counts as no output. "
+            "If the meter counts export as negative, change its sign."
+        )
     if unit in WATT_HOURS:
         _check_not_a_meter(records, target.name)
     quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"

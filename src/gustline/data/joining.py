@@ -14,6 +14,8 @@ from gustline.data import limits
 from gustline.data.columns.names import loose
 from gustline.data.columns.sites import Labels, site_key
 from gustline.data.columns.target import Target, without
+from gustline.data.columns.units import WATT_HOURS, WATTS
+from gustline.data.columns.vocabulary import meaning, split_unit
 from gustline.data.farm import Floats
 from gustline.data.formats.table import counted, listed, quoted
 from gustline.data.records import Records
@@ -40,6 +42,28 @@ def same_names(parts: list[Records], like: Sequence[str] = ()) -> list[Records]:
             replace(part, values=values, units={names.get(n, n): u for n, u in part.units.items()})
         )
     return renamed
+
+
+def same_units(parts: list[Records], notes: list[str]) -> list[Records]:
+    """Convert a power or an energy that a later table gives in another unit, as "P (MW)" after "P (kW)"."""
+    first: dict[str, tuple[str, str]] = {}
+    converted = []
+    for part in parts:
+        values, units = dict(part.values), dict(part.units)
+        for name in part.values:
+            unit = meaning(name, units.get(name, "")).unit
+            for scale in (scale for scale in (WATTS, WATT_HOURS) if unit in scale):
+                earlier, earlier_unit = first.setdefault(loose(split_unit(name)[0]), (name, unit))
+                if (
+                    earlier_unit in scale
+                    and earlier_unit != unit
+                    and (earlier == name or earlier not in values)
+                ):
+                    values[earlier] = values.pop(name) * (scale[unit] / scale[earlier_unit])
+                    units[earlier] = earlier_unit
+                    notes.append(f"{part.name}: converted {quoted(name)} from {unit} to {earlier_unit}.")
+        converted.append(replace(part, values=values, units=units))
+    return converted
 
 
 def join(parts: list[Records]) -> Records:

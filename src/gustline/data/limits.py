@@ -22,9 +22,9 @@ def largest_unpacked(packed: int) -> int:
     return min(FILE_BYTES, max(FREELY_UNPACKED_BYTES, UNPACKING_RATIO * packed))
 
 
-def check_unpacked(name: str, packed: int, unpacked: int) -> None:
+def check_unpacked(name: str, unpacked: int, most: int) -> None:
     """Refuse an archive that unpacks to more than its size makes plausible."""
-    if unpacked > (most := largest_unpacked(packed)):
+    if unpacked > most:
         raise InputError(
             f"{name}: unpacks to more than {most / 2**20:,.0f} MiB, the limit for an archive of its size. "
             "If it is sound, unpack it first or save it as CSV."

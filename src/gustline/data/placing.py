@@ -108,7 +108,7 @@ def _check_one_series(
     overruled = differing(places, values, last_wins(places, values, int(places.max()) + 1))
     conflicts = len(np.unique(places[overruled]))
     # Half the readings of a calm farm may be equal zeros, whichever turbine they came from.
-    if conflicts > max(12, int(np.count_nonzero(placed > 0)) // 3):
+    if int(overruled.sum()) > max(12, 0.6 * int(np.count_nonzero(placed > 0))):
         raise InputError(
             f"{records.name}: {conflicts:,} times have several different values of {quoted(target)}, the "
             f"first at {clock.text(rows.seconds[overruled][0])}. If the rows are different turbines or "

@@ -15,9 +15,10 @@ from gustline.data.columns.vocabulary import is_time_name, meaning, plain_words
 from gustline.data.farm import Floats, Ints, ReadOptions
 from gustline.data.formats.numbers import Mask, read_numbers, without_codes
 from gustline.data.formats.table import Table, counted, listed, quoted
-from gustline.data.times.columns import Timing, find_timing
+from gustline.data.times.columns import find_timing
 from gustline.data.times.order import settle_orders
 from gustline.data.times.stamps import Stamps
+from gustline.data.times.timing import Timing
 from gustline.data.times.zones import NO_TIME, to_utc, zone_of_offsets
 from gustline.support.errors import InputError
 
@@ -79,7 +80,7 @@ def _records(
     table: Table, timing: Timing, order: str, options: ReadOptions, notes: list[str], strict: bool
 ) -> Records:
     notes += [f"{table.name}: {remark}." for remark in timing.time.remarks]
-    wall = timing.time.walls[order]
+    wall = timing.time.walls.get(order, timing.time.any_order)
     issue_wall = timing.issue.walls.get(order, timing.issue.any_order) if timing.issue else None
     issue_walls = [] if issue_wall is None else [issue_wall]
     keep = _with_time(table, timing.names, wall, notes)
@@ -92,6 +93,8 @@ def _records(
     free = [name for name in free if name != variable]
     series = issue_walls + ([variables.codes] if variables else [])
     site_names, sites = find_site(table, free, options.site, [wall, *series], required=strict)
+    if set(site_names) & {*timing.names, options.target}:
+        raise InputError(f"{table.name}: --site names the time or the target. Name the column of sites.")
     if sites:
         keep &= _with_site(table, site_names[0], sites, keep, notes)
         series.append(sites.codes)
@@ -231,7 +234,8 @@ def _without_skipped_hour(records: Records, notes: list[str]) -> Records:
 def _counts_rows(name: str, values: Floats) -> bool:
     if not _ROW_NUMBER.fullmatch(plain_words(name)) or len(values) < 2:
         return False
-    return bool(not np.any(values % 1) and (np.mean(np.diff(values) == 1) > 0.5 or name != "column 1"))
+    is_whole = np.array_equal(values, np.rint(values), equal_nan=True)
+    return bool(is_whole and (name != "column 1" or np.mean(values[1:] == values[:-1] + 1) > 0.5))
 
 
 def _without_codes(source: str, columns: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:

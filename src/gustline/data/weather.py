@@ -143,7 +143,7 @@ def _merged(records: Records, values: dict[str, Floats], places: Ints, notes: li
     overruled = np.logical_or.reduce([differing(places, values[name], merged[name]) for name in values])
     if conflicts := len(np.unique(places[overruled])):
         fault = f"{counted(conflicts, 'time')} with several different values"
-        if conflicts > max(12, places[-1] // 3) and records.origin is None:
+        if conflicts > max(12, places[-1] // 2) and records.origin is None:
             raise InputError(
                 f"{records.name}: has {fault}. Add an issue_time column if they are successive forecasts, "
                 "or a site column if they are places; of ensemble members or heights, keep one."

@@ -69,3 +69,10 @@ def test_files_with_different_columns_merge_quietly():
     farm = read([ONE[["time", "power"]], ONE[["time", "wind_speed"]]])
     assert_same(farm, ONE)
     assert farm.notes == ()
+
+
+def test_a_later_file_in_another_unit_is_converted():
+    later = ONE[30:].assign(power=ONE.power / 1000).rename(columns={"power": "Power (MW)"})
+    farm = read([ONE[:30].rename(columns={"power": "Power (kW)"}), later])
+    assert_same(farm, ONE)
+    assert farm.unit == "kW"

@@ -20,8 +20,8 @@ NAMES = {
     "pressure": "surf_pres|气压|気圧|Luftdruck|Pression|Presión",
     "density": "Air density|空气密度|Luftdichte|Densité de l'air|Densidad",
     "cloud": "cloud_cover|云量|雲量|Bewölkung|Nébulosité|Nubosidad",
-    "other": "Theoretical_Power_Curve (KWh)|Reactive power|Q (kvar)|Solar (MW)|理论功率|無効電力|Blindleistung"
-    "|Puissance réactive|Power factor|Rotor speed|Gearbox oil temperature|Wind speed std"
+    "other": "Theoretical_Power_Curve (KWh)|Reactive power|Q (kvar)|Solar (MW)|理论功率|無効電力"
+    "|Blindleistung|Puissance réactive|Power factor|Rotor speed|Gearbox oil temperature|Wind speed std"
     "|Power max|wind_gusts_10m|dew_point_2m|curtailment_kwh|Power setpoint"
     "|Nacelle direction|Available power|Turbulence",
 }

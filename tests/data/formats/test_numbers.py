@@ -69,3 +69,8 @@ def test_stray_text_is_missing_and_counted():
 def test_points_of_the_compass():
     farm = read_text(lines("time,power,direction", hours(3), ["1,N", "2,SSW", "3,E"]))
     assert list(farm.sites[0].inputs["direction"]) == [0, 202.5, 90]
+
+
+def test_mixed_units_are_refused():
+    with pytest.raises(InputError, match="mixes kW and MW"):
+        column(["900 kW", "950 kW", "1.2 MW"])

@@ -134,3 +134,17 @@ def test_a_row_per_day_with_a_column_per_hour():
     farm = read_text(lines(header, ["2021-03-13", "2021-03-14"], rows))
     assert_readings(farm, range(48))
     assert (farm.clock.text(farm.start), farm.columns) == ("2021-03-13T01:00:00", ())
+
+
+def test_numbered_periods_are_read_or_refused_but_not_taken_for_repeats():
+    stamps = [f"2021-03-{day},{period}" for day in (13, 14) for period in range(1, 49)]
+    farm = read_text(lines("date,Settlement Period,power", stamps))
+    assert farm.step == 1800
+    assert_readings(farm, range(1, 97))
+    with pytest.raises(InputError, match="several different values"):
+        read_text(lines("date,slot,power", stamps))
+
+
+def test_a_short_year_on_one_day_could_come_first():
+    with pytest.raises(InputError, match="day-first or year-first"):
+        read_text(lines("time,power", ["21-03-14 00:00", "21-03-14 01:00"]))

@@ -21,7 +21,7 @@ LONE_SITE = "farm"
 TOTAL = re.compile(r"(?i)(grand )?totals?|sum|summe|gesamt|合计|总计|合計|全场")
 
 _SITE = (
-    r"(wind ?)?(site|zone|turb(ine|ina)?|wtg|wec|wea|farm|park|plant|station|asset|anlage|standort"
+    r"(wind ?)?(site|zone|turb(ine|ina)?|wtg|wec|wea|farm|park|plant|stations?|asset|anlage|standort"
     r"|eolienne|parc|parque|aerogenerador|sitio) ?(id|name|no|nr|number|code|nummer)?|location ?id|duid"
     r"|(风机|风电场|场站|机组|站点|電場|風車|号機|発電所|地点|サイト) ?(编号|名称|号|名|番号|id)?"
 )

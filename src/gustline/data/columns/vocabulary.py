@@ -24,9 +24,9 @@ _TIME = (
     r"|年月日|^[t年]$"
 )
 _STATISTIC = (
-    r"\b(std|stdev|stddev|sd|sigma|min|max|minimum|maximum|ti|count)\b|(std|max|min)$|deviation|turbulen"
-    r"|gust|abweich|\bboe|rafale|racha|rafaga|ecart|desviacion|\bm[ai][xn]im|最大|最小|最高|最低|标准差"
-    r"|標準偏差|阵风|瞬間"
+    r"\b(std|stdev|stddev|sd|sigma|min|max|minimum|maximum|ti|count|gst)\b|(std|max|min)$|deviation"
+    r"|turbulen|gust|abweich|\bboe|rafale|racha|rafaga|ecart|desviacion|\bm[ai][xn]im|最大|最小|最高"
+    r"|最低|标准差|標準偏差|阵风|瞬間|quality|\bflag|品質|均質"
 )
 _FORECAST = (
     r"forecast|fcst|fcast|\bfc\b|predic|\bpred\b|\bpre ?power|\bnwp|day ?ahead|intraday|prognos"
@@ -34,14 +34,15 @@ _FORECAST = (
 )
 _MEASURED = r"measur|observ|actual|nacelle|scada|\bmast|gemessen|mesur|medid|实测|实际|実測|実績"
 _NOT_OUTPUT = (
-    r"theor|teoric|curve|expected|potential|possible|reactiv|blind|apparent|aparente|schein"
-    r"|power ?factor|leistungsfaktor|facteur de p|factor de p|cos ?phi|set ?point|\bsoll|consign|limit"
+    r"theor|teoric|curve|expected|potential|possible|\breact|blind|apparent|aparente|schein"
+    r"|(?<!capacity )(?<!capacity)factor|leistungsfaktor|facteur de p|cos ?phi"
+    r"|set ?point|\bsoll|consign|limit"
     r"|\brated|nominal|nenn|install|capacity(?! ?factor)|capacite|avail|verfugbar|disponib|\blost|loss"
     r"|verlust|perte|perdid|curtail|consum|consomm|verbrauch|\bimport|\bload|demand|(netz|residual)last"
     r"|price|preis|prix|precio|revenue|solar|solaire|\bpv|[fp]h?otovolta|biomas|fossil|\bgas\b|erdgas"
     r"|coal|kohle|hydr[oa]|hidr|wasser|nucle|kernen|geotherm|\blag|cumul|counter|zahler|density|schedul"
-    r"|\bplan|status|error|\bflag|quality|coefficient|理论|理論|无功|無効|视在|皮相|功率因|力率|可用"
-    r"|光伏|太阳|太陽|额定|定格|设定|限电|损失|装机|容量|负荷|累计|積算|累積|计划"
+    r"|\bplan|status|error|coefficient|理论|理論|无功|無効|视在|皮相|功率因|力率|可用|光伏|太阳|太陽"
+    r"|额定|定格|设定|限电|损失|装机|容量|负荷|累计|積算|累積|计划|psble|virtual|performance"
 )
 _MACHINE = (
     r"rotor|rpm|generator|\bgen\b|gear|bearing|\boil|winding|stator|pitch|blade|yaw|brake|hydraul"
@@ -57,7 +58,7 @@ _ENERGY = r"energ|yield|ertrag|电量|電力量|発電量"
 _POWER = (
     r"power|\bpwr|\bpow\b|output|generat(ion|ed)|produ[ck]|capacity ?factor|\bcf\b"
     r"|^p(atv|ac|act)?( avg| mean)?$|leistung|erzeugung|einspeis|puissance|potencia|generacion"
-    r"|功率|出力|有功|電力|発電|发电|" + _ENERGY
+    r"|^(wind )?gen$|^wp \d+$|功率|出力|有功|電力|発電|发电|" + _ENERGY
 )
 _WEATHER: dict[Role, str] = {
     "u": (
@@ -69,11 +70,11 @@ _WEATHER: dict[Role, str] = {
         r"|^v ?[风風分]"
     ),
     "direction": r"direction|\bdir\b|wind ?dir|\bw(d|dir|a)\b|richtung|direccion|风向|風向",
-    "speed": r"speed|\bw?spd|\bws\b|veloci|geschwindigkeit|vitesse|\bvel\b|风速|風速",
+    "speed": r"speed|\bw?spd|wind ?sp\b|\bws\b|veloci|geschwindigkeit|vitesse|\bvel\b|风速|風速",
     "temperature": r"temp(?!s\b)|\btmp\b|^t \d+ ?m$|^(ot|etmp)\b|温度|气温|気温|溫度",
     "humidity": r"humid|\brh\b|\bhum\b|feucht|humedad|湿度|濕度",
     "pressure": (
-        r"pressure|\bpres+\b|\bbaro|^(sp|msl|mslp|bp|p \d+ m)$|druck|pression|presion|气压|気圧|氣壓"
+        r"pressure|\bpres+\b|\bbaro|^(sp|ps|msl|mslp|bp|p \d+ m)$|druck|pression|presion|气压|気圧|氣壓"
         r"|压力"
     ),
     "density": r"(?<!power )density|\bdens\b|\brho\b|dichte|densite|densidad|密度",
@@ -187,5 +188,5 @@ def _role(words: str, unit: str) -> Role:
 def target_rank(name: str, unit: str) -> tuple[bool, bool, bool]:
     """Higher is likelier: wind before other output, power before energy, a name before a mere unit."""
     words = plain_words(split_unit(name)[0])
-    is_energy = unit in WATT_HOURS or (unit not in WATTS and bool(re.search(_ENERGY, words)))
-    return bool(re.search(_WIND, words)), not is_energy, bool(re.search(_POWER, words))
+    is_derived = unit in WATT_HOURS or (unit not in WATTS and bool(re.search(_ENERGY + "|factor", words)))
+    return bool(re.search(_WIND, words)), not is_derived, bool(re.search(_POWER, words))

@@ -19,7 +19,8 @@ _SITE_KEY = "location_id"
 
 
 def is_json(text: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', text[:4096]))
+    """Whether the text is meant as JSON, even behind a comment or a fence that makes it invalid."""
+    return bool(re.match(rb'\s*(?:(?://|/\*|```).*\s+)?(\{\s*["}]|\[\s*[\[{\]])', text[:4096]))
 
 
 def read_json(name: str, text: bytes) -> Table:

@@ -35,9 +35,10 @@ def read_parquet(name: str, content: bytes) -> Table:
         file = parquet.ParquetFile(pa.BufferReader(content))
         shape = file.metadata
         limits.check_table(name, shape.num_rows, shape.num_columns)
+        most = limits.largest_unpacked(len(content))
         # Constant columns pack to almost nothing, so a value is counted as a single byte.
         packed = sum(shape.row_group(i).total_byte_size for i in range(shape.num_row_groups))
-        limits.check_unpacked(name, len(content), max(packed, shape.num_rows * shape.num_columns))
+        limits.check_unpacked(name, max(packed, shape.num_rows * shape.num_columns), most)
         table = file.read(use_threads=False)
     except (pa.ArrowException, OSError):
         raise InputError(f"{name}: the Parquet file is damaged or cut short. Export it again.") from None

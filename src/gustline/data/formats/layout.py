@@ -89,6 +89,8 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
         names.insert(0, "")  # R writes no name above its row names
     if not any(i >= len(names) for i in filled):
         names += [""] * (width - len(names))  # the rows end with a separator
+    while len(names) > width and not names[-1]:  # or the header does
+        names.pop()
     units = [""] * len(names)
 
     for i in (i for i in above if i > header):

@@ -33,7 +33,8 @@ _BLANK = (
 _EXPONENT = r"([eE][-+]?\d+)?"
 _WITH_POINT = rf"^[-+]?((\d+|[1-9]\d{{0,2}}(,\d\d\d?)*,\d{{3}})(\.\d*)?|\.\d+){_EXPONENT}$"
 _WITH_COMMA = rf"^[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}$"
-_EITHER = re.compile(r"[-+]?([1-9]\d{0,2}\.\d{3}|\d+)")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_USUAL_BLANKS = ("-", "NA", "N/A", "n/a", "n/e", "null", "NULL")
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
 
@@ -70,8 +71,8 @@ def read_numbers(
             if rows is not None:
                 cells = pc.if_else(pa.array(rows), cells, None)
             if (plain := _plain(cells)) is not None:
-                columns[name], shows_point = plain
-                votes["."] += shows_point
+                columns[name], marks = plain
+                votes.update(marks)
             elif (written := _examine(table, name, cells)) is not None:
                 columns[name] = written
                 votes.update(list(written.votes()))
@@ -96,15 +97,20 @@ def _floats(cells: Cells) -> Floats:
     return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
 
 
-def _plain(cells: Cells) -> tuple[Floats, bool] | None:
-    """The fast way, for a column of plain numbers that cannot be misread; and whether it shows a point."""
-    seen = sample(cells)
-    shows_point = any("." in cell and not _EITHER.fullmatch(cell) for cell in seen)
+def _plain(cells: Cells) -> tuple[Floats, list[str]] | None:
+    """The fast way, for numbers with one mark that is plainly the decimal one; with that mark, if any."""
+    seen = [cell for cell in sample(cells) if cell not in _USUAL_BLANKS]
+    marks = [mark for mark in ".," if any(mark in cell and not _EITHER.fullmatch(cell) for cell in seen)]
     try:
-        pa.array(seen, pa.string()).cast(pa.float64())
-        if not shows_point and pc.any(pc.match_substring(cells, ".")).as_py():
+        pa.array([cell.replace(",", ".") for cell in seen], pa.string()).cast(pa.float64())
+        if marks != ["."] and pc.any(pc.match_substring(cells, ".")).as_py():
             return None
-        return _floats(cells), shows_point
+        if marks == [","]:
+            cells = pc.replace_substring(cells, ",", ".")
+        try:
+            return _floats(cells), marks
+        except pa.ArrowInvalid:
+            return _floats(pc.if_else(pc.is_in(cells, pa.array(_USUAL_BLANKS)), None, cells)), marks
     except pa.ArrowInvalid:
         return None
 
@@ -120,6 +126,10 @@ def _examine(table: Table, name: str, cells: Cells) -> _Written | None:
     if endings and (unit := parse_unit(ending := endings.most_common(1)[0][0])):
         text = pc.replace_substring_regex(text, rf"(\d) ?\Q{ending}\E$", r"\1")
         table.units[name] = unit
+        if others := [other for other in endings if parse_unit(other) not in ("", unit)]:
+            raise InputError(
+                f"{table.name}: {quoted(name)} mixes {unit} and {others[0]}. Export it all in one unit."
+            )
     if _matches(text, r"[ '’(=]").any():
         text = pc.replace_substring_regex(text, r"(\d)[ '’](\d{3})", r"\1\2")
         text = pc.replace_substring_regex(text, r"(\d)[ '’](\d{3})", r"\1\2")  # matches cannot overlap
@@ -149,14 +159,16 @@ def _decimal_mark(table: Table, name: str, column: _Written, fallback: str | Non
     doubtful = column.by_point & column.by_comma & column.marked
     if votes := column.votes():
         return votes.most_common(1)[0][0]
-    if not doubtful.any() or (table.separator == "," and not shown):
+    if not doubtful.any():
         return "."
     row = int(doubtful.argmax())
     has_points = "." in column.text[row].as_py()
-    if has_points and not table.separator:
+    if table.separator == "," and not shown and (has_points or not fallback):
         return "."
     if fallback:
         return fallback
+    if has_points and not table.separator:
+        return "."
     # A column with a decimal point shows it in nearly every cell; one with thousands marks often does not.
     if has_points and table.separator != ";" and doubtful.sum() > 0.9 * column.by_point.sum():
         return "."

@@ -117,9 +117,9 @@ def _read_up_to(stream: Any, most: int) -> bytes:
 
 
 def _parse(
-    name: str, content: bytes, sheet: SheetChoice, notes: list[str], depth: int = 0, packed: int = 0
+    name: str, content: bytes, sheet: SheetChoice, notes: list[str], depth: int = 0, room: int = 0
 ) -> list[Table]:
-    packed = packed or len(content)  # nested archives share the allowance of the outermost
+    room = room or limits.largest_unpacked(len(content))  # inner archives share that of the outermost
     if content.startswith(b"PAR1"):
         return [read_parquet(name, content)]
     if content.startswith(b"\xd0\xcf\x11\xe0") or _is_zipped_workbook(content):
@@ -129,7 +129,7 @@ def _parse(
             raise InputError(f"{name}: is an archive within archives. Unpack it first.")
         return [
             table
-            for member, inner, share in _unpack(name, content, packed, notes)
+            for member, inner, share in _unpack(name, content, room, notes)
             for table in _parse(member, inner, sheet, notes, depth + 1, share)
         ]
     text = to_utf8(name, content, notes)
@@ -146,23 +146,24 @@ def _is_zipped_workbook(content: bytes) -> bool:
         return False
 
 
-def _unpack(name: str, content: bytes, packed: int, notes: list[str]) -> Iterator[tuple[str, bytes, int]]:
-    """The name, bytes and packed size of each data file in an archive."""
+def _unpack(name: str, content: bytes, room: int, notes: list[str]) -> Iterator[tuple[str, bytes, int]]:
+    """The name and bytes of each data file in an archive, and its share of the `room` to unpack in."""
     try:
         for magic, opener in _STREAMS.items():
             if content.startswith(magic):
                 with opener(io.BytesIO(content)) as stream:
-                    inner = _read_up_to(stream, limits.largest_unpacked(packed))
-                limits.check_unpacked(name, packed, len(inner))
-                yield name, inner, packed
+                    inner = _read_up_to(stream, room)
+                limits.check_unpacked(name, len(inner), room)
+                yield name, inner, room
                 return
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = _data_members(name, archive, notes)
-            limits.check_unpacked(name, packed, sum(member.file_size for member in members))
+            total = sum(member.file_size for member in members)
+            limits.check_unpacked(name, total, room)
             for member in members:
                 with archive.open(member) as stream:
                     inner = _read_up_to(stream, member.file_size)
-                yield f"{name}/{member.filename}", inner, max(1, min(packed, member.compress_size))
+                yield f"{name}/{member.filename}", inner, room * member.file_size // max(1, total) + 1
     except InputError:
         raise
     except _DAMAGE:

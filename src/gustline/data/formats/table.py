@@ -14,6 +14,8 @@ from gustline.support.errors import InputError
 
 Cells: TypeAlias = pa.ChunkedArray
 
+_LONGEST_NAME = 300
+
 
 @dataclass
 class Table:
@@ -76,7 +78,7 @@ def name_columns(source: str, names: Sequence[str], columns: Sequence[Cells]) ->
     """Trim the names, number the blank and the repeated ones, and drop exact copies and nameless blanks."""
     named: dict[str, Cells] = {}
     for position, (given, cells) in enumerate(zip(names, columns, strict=True), start=1):
-        name = " ".join(given.splitlines()).replace("\ufeff", "").strip()
+        name = " ".join(given.splitlines()).replace("\ufeff", "").strip()[:_LONGEST_NAME]
         if not name and cells.null_count == len(cells):
             continue
         name = name or f"column {position}"

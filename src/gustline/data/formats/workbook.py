@@ -97,7 +97,8 @@ def _check_size(name: str, content: bytes) -> None:
     if not content.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.check_unpacked(name, len(content), sum(member.file_size for member in archive.infolist()))
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(name, unpacked, limits.largest_unpacked(len(content)))
         for member in archive.namelist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gustline.data.columns.names import find_columns
 from gustline.data.columns.vocabulary import is_time_name, plain_words
-from gustline.data.farm import Floats, Ints
+from gustline.data.farm import Floats
 from gustline.data.formats.table import Cells, Table, is_text, listed, quoted, sample
 from gustline.data.times.shapes import is_clock, shape_of
 from gustline.data.times.stamps import (
@@ -23,7 +23,8 @@ from gustline.data.times.stamps import (
     read_stamps,
     whole_seconds,
 )
-from gustline.data.times.zones import NO_TIME, declared_zone
+from gustline.data.times.timing import ISSUE, VALID, Timing, with_issue
+from gustline.data.times.zones import NO_TIME, declared_zone, named_zone
 from gustline.support.errors import InputError
 
 _PARTS = {
@@ -34,28 +35,12 @@ _PARTS = {
     "minute": r"minutes?|min|mi|mn|mm( 2)?|minuto|分|分钟",
     "second": "seconds?|sec|ss|sekunde|seconde|segundo|秒",
 }
-_ISSUE = re.compile(
-    r"issue|\binit|\brun|\bref(erence)?|\bbase|cycle|publi|creat|origin|analysis|as ?of|起报|发布|初期|発表"
-    r"|ausgabe|lauf|emission|emision"
-)
-_VALID = re.compile(r"valid|target|deliver|gultig|echeance|预报时间|対象")
 _EPOCH = re.compile(r"epoch|unix|stamp|^(date ?)?time$")
 _TIME_OF_DAY = re.compile(
     r"(start )?(time|(uhr)?zeit|hhmm(ss)?|time of day|时间|时刻|時刻|時間)( utc| local)?"
 )
+_PERIOD = re.compile(r"(settlement |trading )?(period|interval)( id| no| number)?|时段|コマ|時刻コード")
 _SECONDARY = re.compile(r"\bend|\bto\b|\bbis\b|\bfin\b|结束|終了|updat|modif|insert|export|receiv")
-_LEAD = re.compile(
-    r"(forecast )?(lead( ?time)?|horizon|step|hors|fhr|fxx|forecast hour|预报时效)( h\w*| min\w*)?"
-)
-
-
-@dataclass(frozen=True)
-class Timing:
-    names: tuple[str, ...]  # the columns that give the time, the date first
-    time: Stamps
-    spent: frozenset[str]  # every column that tells a time, and so is no input
-    issue: Stamps | None = None  # of a weather run
-    issue_name: str | None = None
 
 
 def find_timing(table: Table, wanted: str | None, *, required: bool, weather: bool) -> Timing:
@@ -69,7 +54,7 @@ def find_timing(table: Table, wanted: str | None, *, required: bool, weather: bo
         names = [min(dated, key=lambda name: _rank(table, name))] if dated else list(parts.values())
     names, time = _read(table, names)
     timing = Timing(tuple(names), time, frozenset({*spent, *dated, *names}))
-    return _with_issue(table, timing, [name for name in dated if name not in names]) if weather else timing
+    return with_issue(table, timing, [name for name in dated if name not in names]) if weather else timing
 
 
 def _rank(table: Table, name: str) -> tuple[bool, ...]:
@@ -78,10 +63,10 @@ def _rank(table: Table, name: str) -> tuple[bool, ...]:
     seen = {str(cell) for cell in sample(table.columns[name])}
     has_clock = any(re.search(r"\d[:时時h]\d|^\d{9}|\.\d+$", cell.replace(" 00:00:00", "")) for cell in seen)
     zoned = "utc" in words or any(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cell) for cell in seen)
-    issued, secondary = bool(_ISSUE.search(words)), bool(_SECONDARY.search(words))
+    issued, secondary = bool(ISSUE.search(words)), bool(_SECONDARY.search(words))
     return (
         issued,
-        not _VALID.search(words),
+        not VALID.search(words),
         len(seen) == 1,
         not has_clock,
         secondary,
@@ -92,13 +77,13 @@ def _rank(table: Table, name: str) -> tuple[bool, ...]:
 
 def _numbered(table: Table, has_others: bool) -> list[str]:
     """Columns of numbers that are times: by their name, or as the first column of a table without others."""
-    names = [name for name in table.columns if is_time_name(name) or _ISSUE.match(plain_words(name))]
+    names = [name for name in table.columns if is_time_name(name) or ISSUE.match(plain_words(name))]
     if has_others:  # an hour counter can look like a serial day number
-        names = [name for name in names if any(p.search(plain_words(name)) for p in (_ISSUE, _VALID, _EPOCH))]
+        names = [name for name in names if any(p.search(plain_words(name)) for p in (ISSUE, VALID, _EPOCH))]
     elif not names:
         first = next(iter(table.columns))
         head = np.diff(as_numbers(table.columns[first].slice(0, 200)))
-        names = [first] if np.mean(head >= 0) > 0.9 or np.mean(head <= 0) > 0.9 else []
+        names = [first] if max((head >= 0).sum(), (head <= 0).sum()) > 0.9 * len(head) else []
     return [
         name
         for name in names
@@ -149,8 +134,16 @@ def _read(table: Table, names: list[str]) -> tuple[list[str], Stamps]:
             names += clock_names
     if stamps.zone is None or (stamps.absolute and stamps.remarks):
         zones = (declared_zone(name, table.units.get(name, ""), table.preamble) for name in names)
-        stamps = replace(stamps, zone=next(filter(None, zones), stamps.zone))
+        stamps = replace(stamps, zone=next(filter(None, zones), stamps.zone or _zone_column(table)))
     return names, stamps
+
+
+def _zone_column(table: Table) -> str | None:
+    for name, cells in table.columns.items():
+        if plain_words(name) in ("timezone", "time zone", "tz") and is_text(cells):
+            zones = cells.drop_null().unique().to_pylist()
+            return named_zone(zones[0]) if len(zones) == 1 else None
+    return None
 
 
 def _no_time(table: Table, names: list[str]) -> InputError:
@@ -177,7 +170,7 @@ def _time_of_day(table: Table, names: list[str]) -> tuple[list[str], Stamps | No
         parts["minute"] = parts["month"]  # "MM" was the month, so "mm" is the minute
     name = parts.get("hour") or next((n for n in names if _TIME_OF_DAY.fullmatch(plain_words(n))), None)
     if name is None:
-        return [], None
+        return _numbered_periods(table, names)
     if holds_stamps(table.columns[name]) and (stamps := read_stamps(table.columns[name])):
         wall = stamps.any_order  # a spreadsheet keeps a time of day on a day of its own
         days = wall[wall != NO_TIME] // DAY
@@ -193,6 +186,18 @@ def _time_of_day(table: Table, names: list[str]) -> tuple[list[str], Stamps | No
             seconds = seconds + length * as_numbers(table.columns[parts[part]])
             used.append(parts[part])
     return used, Stamps({FIXED: whole_seconds(seconds)})
+
+
+def _numbered_periods(table: Table, names: list[str]) -> tuple[list[str], Stamps | None]:
+    """The periods of a market's day, numbered from 1. Only whole days show how long one is."""
+    for name in names:
+        if _PERIOD.fullmatch(plain_words(name)):
+            numbers = as_numbers(table.columns[name])
+            count = np.fmax.reduce(numbers, initial=0)
+            if count in (24, 48, 96, 144, 288) and len(numbers) > count and np.nanmin(numbers) == 1:
+                remark = f"{quoted(name)} was read as {count:.0f} periods a day, each stamped with its start"
+                return [name], Stamps({FIXED: whole_seconds((numbers - 1) * DAY / count)}, remarks=(remark,))
+    return [], None
 
 
 def _numeric_clock(numbers: Floats, *, is_hour: bool) -> Floats | None:
@@ -221,50 +226,3 @@ def _filled_down(stamps: Stamps, cells: Cells) -> Stamps:
         return stamps
     source = np.maximum.accumulate(np.where(np.asarray(cells.is_valid()), np.arange(len(cells)), 0))
     return replace(stamps, walls={order: wall[source] for order, wall in stamps.walls.items()})
-
-
-def _with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
-    """Add the issue time of weather runs: a second time column, or a lead beside the first."""
-    lead = next((name for name in table.columns if _LEAD.fullmatch(plain_words(name))), None)
-    timing = replace(timing, spent=timing.spent | {lead}) if lead else timing
-    for name in sorted(others, key=lambda name: not _ISSUE.search(plain_words(name))):
-        stamps = read_stamps(table.columns[name])
-        if stamps is None:
-            continue
-        if stamps.zone is None:
-            stamps = replace(stamps, zone=declared_zone(name, table.units.get(name, ""), table.preamble))
-        ahead = _difference(timing.time, stamps)
-        # The same time in another zone, an interval's end and a plain date are no issue times.
-        is_date = not np.any(stamps.any_order % DAY) and np.all((ahead >= 0) & (ahead < DAY))
-        if len(ahead) and (_ISSUE.search(plain_words(name)) or (np.ptp(ahead) > 3600 and not is_date)):
-            if np.median(ahead) < 0 and not _ISSUE.search(plain_words(name)):
-                return Timing((name,), stamps, timing.spent, timing.time, timing.names[0])
-            return replace(timing, issue=stamps, issue_name=name)
-    if lead is None:
-        return timing
-    unit = 60 if "min" in lead.lower() else 3600
-    seconds = whole_seconds(unit * as_numbers(table.columns[lead]))
-    timing = replace(timing, issue_name=lead)
-    words = plain_words(timing.names[0])
-    if _VALID.search(words):
-        return replace(timing, issue=timing.time.plus(np.where(seconds == NO_TIME, seconds, -seconds)))
-    if _ISSUE.search(words) or _spacing(timing.time.any_order) > _spacing(seconds):
-        return replace(timing, time=timing.time.plus(seconds), issue=timing.time)
-    raise InputError(
-        f"{table.name}: beside {quoted(lead)}, {quoted(timing.names[0])} could be when a forecast was issued "
-        "or when it is valid. Rename it to issue_time or valid_time."
-    )
-
-
-def _difference(time: Stamps, issue: Stamps) -> Ints:
-    """How far `time` is after `issue`, in the date order that keeps them closest."""
-    gaps = []
-    for order, wall in time.walls.items():
-        other = issue.walls.get(order, issue.any_order)
-        gaps.append((wall - other)[(wall != NO_TIME) & (other != NO_TIME)])
-    return min(gaps, key=lambda gap: (-len(gap), np.abs(gap).sum()))
-
-
-def _spacing(seconds: Ints) -> float:
-    distinct = np.unique(seconds[seconds != NO_TIME])
-    return float(np.median(np.diff(distinct))) if len(distinct) > 1 else np.inf

@@ -8,8 +8,8 @@ import numpy as np
 
 from gustline.data.farm import Ints
 from gustline.data.formats.table import Table
-from gustline.data.times.columns import Timing
 from gustline.data.times.stamps import DAY, FIXED, Stamps
+from gustline.data.times.timing import Timing
 from gustline.data.times.zones import NO_TIME
 from gustline.support.errors import InputError
 
@@ -44,31 +44,31 @@ def settle_orders(
         others = set(chosen) - {None, FIXED}
         together = _by_sequence([timed[i][1].time for i in undecided], shared)
         for i in undecided:
-            plain = [order for order in possible[i] if order != "year"]  # too rare to be taken on no evidence
-            hints = (
-                *(others if len(others) == 1 else ()),
-                together,
-                asked,
-                *(plain if len(plain) == 1 else ()),
-            )
+            hints = (*(others if len(others) == 1 else ()), together, asked)
             chosen[i] = next((hint for hint in hints if hint in possible[i]), None)
 
-    settled = []
-    for (table, timing), order in zip(timed, chosen, strict=True):
+    return [
+        _confirmed(table, timing, order, orders, notes)
+        for (table, timing), order, orders in zip(timed, chosen, possible, strict=True)
+    ]
+
+
+def _confirmed(table: Table, timing: Timing, order: str | None, orders: list[str], notes: list[str]) -> str:
+    """Say which order was taken, or ask."""
+    if order is not None:
         if order != FIXED:
-            walls = timing.time.walls
-            example = table.example(timing.names[0], int(np.argmax(walls["day"] != walls["month"])))
-            if order is None and np.array_equal(walls["day"], walls["month"]):
-                order = FIXED
-            elif order is None:
-                raise InputError(
-                    f"{table.name}: the dates could be day-first or month-first ({example}). "
-                    "Pass --day-first or --month-first."
-                )
-            else:
-                notes.append(f"{table.name}: the dates were read as {order}-first.")
-        settled.append(order)
-    return settled
+            notes.append(f"{table.name}: the dates were read as {order}-first.")
+        return order
+    walls = timing.time.walls
+    differs = np.logical_or.reduce([walls[other] != walls[orders[0]] for other in orders])
+    if not differs.any():
+        return FIXED
+    example = table.example(timing.names[0], int(differs.argmax()))
+    flags = " or ".join(f"--{one}-first" for one in orders if one != "year")
+    raise InputError(
+        f"{table.name}: the dates could be {' or '.join(f'{one}-first' for one in orders)} ({example}). "
+        f"Pass {flags}{', or write the years in full' if 'year' in orders else ''}."
+    )
 
 
 def _possible(stamps: Stamps) -> list[str]:

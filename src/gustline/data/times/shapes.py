@@ -55,7 +55,7 @@ _INTERVAL_END = r"(?P<end>(?:\s+(?:-|to|bis|à)\s+|\s*[–~～/至]\s*|-(?=0+[-.
 _ZONE = r"(?:\s*[(\[]?(?P<zone>(?!am|pm)[a-z]{1,5}|[a-z]+/[a-z_/]+)[)\]]?)?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,?\s+)??"
 _BETWEEN = r"\.?(?:\s*[(（]\w[)）]|\s*(?:星期|周)\w)?(?:T|_|:|,?\s*(?:at |um |à |- )?)(?<!0)"
-_TAIL = _OFFSET + _INTERVAL_END + _ZONE
+_TAIL = _OFFSET + _INTERVAL_END + _ZONE + r"(?:(?<=0{4}) \([a-z ]+\))?"  # JavaScript spells the zone out
 
 _STAMPS = [
     rf"{_DATES[0]}{_BETWEEN}{_DASHED_CLOCK}",  # first, or its minutes would pass for an offset
@@ -98,7 +98,8 @@ def is_clock(shape: str) -> bool:
 @lru_cache(maxsize=4096)
 def parse_stamp(shape: str) -> Shape | None:
     """The layout of a date, with or without a time of day."""
-    if len(shape) > 100 or shape.count("0") < 3:
+    has_parts = "0" * 8 in shape or re.search("0[^0]+0", shape)
+    if len(shape) > 100 or shape.count("0") < 3 or not has_parts or re.fullmatch(r"-?0*[.,]0*", shape):
         return None
     # Patterns are compiled on first use, and most files need only the first.
     return next(filter(None, (_match(pattern, shape) for pattern in _STAMPS)), None)

@@ -185,7 +185,7 @@ class _Clocks:
         if self.offsets is not None:
             given = self.offsets[self.offsets != NO_TIME]
             # "10:00-10:15" is no offset: real ones take a couple of values, and not one per row.
-            if given.max() <= 0 and len(np.unique(given[:1000])) > 2:
+            if given.max(initial=0) <= 0 and len(np.unique(given[:1000])) > 2:
                 self.offsets = None
                 self.remarks["each interval was stamped with its start"] = None
             else:
