@@ -69,6 +69,12 @@ def test_a_later_header_in_another_order_is_obeyed_or_refused():
         read_text(first + FRAME[30:].rename(columns={"time": "date", "power": "ws"}).to_csv(index=False))
 
 
+def test_decimal_commas_do_not_pass_for_the_separator():
+    reordered = FRAME[["wind_speed", "power", "time"]]
+    text = reordered.to_csv(index=False, sep="\t", decimal=",", date_format="%m/%d/%Y %I:%M %p")
+    assert_same(read_text(text), FRAME)
+
+
 def test_no_header():
     farm = read_text(lines("", hours(3), [5, 6, 7]).lstrip())
     assert farm.target == "column 2"

@@ -51,6 +51,8 @@ def kind(cell: str) -> Kind:
 def _kind_of_shape(shape: str) -> Kind:
     if not shape:
         return "empty"
+    if "\t" in shape:  # several cells, split at the wrong separator
+        return "text"
     if not shape.isdigit() and is_stamp(shape):
         return "stamp"
     if _NUMBER.fullmatch(shape):
