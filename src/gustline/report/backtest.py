@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from gustline.data.formats.table import counted
 from gustline.evaluation import ramp_scores
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
@@ -14,7 +15,7 @@ from gustline.report.page import render_page
 from gustline.report.sections import accuracy, blend, coverage, fan, operations, readings
 from gustline.report.tables import to_csv
 from gustline.report.verdict import verdict
-from gustline.report.wording import counted, file_name
+from gustline.report.wording import file_name
 from gustline.studies.result import Section, StudyResult
 from gustline.support.durations import describe
 from gustline.support.files import PathLike, atomic, check_writable
@@ -27,7 +28,7 @@ def write_backtest(
 ) -> Path:
     """Write the tables as CSV and report.html into `folder`, and return the report's path.
 
-    `forecast` is the latest forecast table, to show as the first chart. No file is replaced until all are made.
+    `forecast` is the latest forecast table, for the first chart. No file is replaced until all are made.
     """
     folder = Path(folder)
     check_writable(folder, folder=True)
@@ -80,11 +81,11 @@ def scored_sections(evidence: Evidence, qualities: fan.Qualities) -> list[Sectio
 def describe_test(evidence: Evidence) -> str:
     issued, context = evidence.forecasts["issue_time"], evidence.context
     sites = f" at {len(evidence.sites)} sites" if len(evidence.sites) > 1 else ""
-    fits = "fitted once" if context.fits == 1 else f"fitted {context.fits} times"
+    fits = {1: "once", 2: "twice"}.get(context.fits, f"{context.fits} times")
     return (
         f"Tested on {counted(issued.nunique(), 'forecast')} of {evidence.farm.target}{sites}, one every "
-        f"{describe(context.every)} from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; {fits}, on earlier "
-        "data only."
+        f"{describe(context.every)} from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; "
+        f"fitted {fits}, on earlier data only."
     )
 
 
@@ -95,8 +96,7 @@ def headlines(evidence: Evidence) -> dict[str, str]:
         if scale.unit != "%":
             figures[f"{name} of {evidence.subject}"] = scale.amount(scores[f"n{score}"])
         else:
-            in_unit = f" ({evidence.in_unit(scores[score])})" if len(evidence.sites) == 1 else ""
-            figures[f"{name} over {scale.of}{in_unit}"] = f"{scores[f'n{score}']:.1%}"
+            figures[f"{name} over {scale.of}"] = f"{scores[f'n{score}']:.1%}"
     if evidence.subject != PERSISTENCE and (theirs := evidence.summary.at[PERSISTENCE, "nrmse"]) > 0:
         saved = 1 - scores["nrmse"] / theirs
         figures[f"{'less' if saved >= 0 else 'more'} error than persistence"] = f"{abs(saved):.0%}"

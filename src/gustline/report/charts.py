@@ -31,6 +31,11 @@ class Stack(Figure):
     parts: Sequence[Line]
 
 
+@dataclass(frozen=True)
+class EvenLines(Lines):
+    """Lines whose `x` are names, evenly spaced even if they read as numbers."""
+
+
 class Palette:
     """Gives each name one look for a whole page: the next colour, and a new dash when colours run out."""
 
@@ -151,6 +156,8 @@ def _lines(figure: Lines, palette: Palette, layout: Json) -> list[Json]:
         opacity = min(0.14 + 0.11 * owners[:place].count(owner), 0.4)
         data += _band(band, _translucent(colour, round(opacity, 2)))
     data += [_line(line, colours[line.name], palette) for line in figure.lines]
+    if isinstance(figure, EvenLines):
+        layout["xaxis"]["type"] = "category"
     scattered = any(line.style == "points" for line in figure.lines)
     layout["hovermode"] = "closest" if scattered or len(figure.lines) > 8 else "x unified"
     layout["showlegend"] = len(figure.lines) + len(figure.bands) > 1

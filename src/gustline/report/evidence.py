@@ -12,7 +12,6 @@ import pandas as pd
 from gustline.evaluation.metrics import central_bands
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.scores import ALL
-from gustline.report.page import format_cell
 from gustline.studies.result import Role
 
 PERSISTENCE = "persistence"
@@ -73,7 +72,7 @@ class Evidence:
         return self.result.forecasts[self.result.forecasts["method"] == self.subject]
 
     def by_lead(self, method: str, most: int) -> pd.DataFrame:
-        """`seconds`, `nrmse`, `npinball` and coverages by lead, with neighbouring leads pooled to `most` rows."""
+        """`seconds`, `nrmse`, `npinball` and coverages by lead; neighbours are pooled to `most` rows."""
         rows = self.overall[(self.overall["method"] == method) & (self.overall["lead"] != ALL)]
         seconds = (rows["lead_hours"] * 3600).round()
         values = rows.filter(regex="^(npinball|coverage_)").assign(seconds=seconds, nrmse=rows["nrmse"] ** 2)
@@ -87,9 +86,6 @@ class Evidence:
         table = self.result.differences
         own = (table["method"] == self.subject) & (table["against"] == against) & (table["score"] == "nrmse")
         return table[own].iloc[0]
-
-    def in_unit(self, value: float) -> str:
-        return f"{format_cell(value)} {self.farm.unit}".rstrip()
 
 
 def role(method: str) -> Role | None:

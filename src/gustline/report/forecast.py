@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.data.farm import Farm
+from gustline.data.formats.table import counted
 from gustline.evaluation.backtest import backtest
 from gustline.evaluation.result import Backtest
 from gustline.forecasting.delivery import TOTAL
@@ -15,7 +16,7 @@ from gustline.report.evidence import Evidence
 from gustline.report.page import format_cell, write_page
 from gustline.report.sections import fan, readings
 from gustline.report.verdict import verdict
-from gustline.report.wording import counted, file_name, moment
+from gustline.report.wording import file_name, moment
 from gustline.studies.result import StudyResult
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
@@ -56,8 +57,8 @@ def forecast_page(
         result = _light_backtest(table, forecaster, farm, progress)
     except InputError as error:
         sentences.append(
-            f"How good {forecaster.method} is here could not be tested: this history is too short or too sparse "
-            "to learn from one part and score on the rest. Give a longer one to see."
+            f"How good {forecaster.method} is here could not be tested: this history is too short or too "
+            "sparse to learn from one part and score on the rest. Give a longer one to see."
         )
         notes.append(
             f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
@@ -93,7 +94,7 @@ def _outlook(table: pd.DataFrame, farm: Farm) -> str:
         return f"Expected {what} at {moment(values.index[0])} is {mean}."
     return (
         f"Expected {what} averages {mean} over the {describe(len(values) * farm.step)} from "
-        f"{moment(table['issue_time'].iloc[0])}, between {least} and {most}."
+        f"{moment(table['issue_time'].iloc[0])}, with a low of {least} and a peak of {most}."
     )
 
 

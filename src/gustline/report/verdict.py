@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from gustline.data.formats.table import counted
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
-from gustline.report.wording import counted, listed
+from gustline.report.wording import listed
 from gustline.support.durations import describe
 
 BAND_TOLERANCE = 0.03
@@ -14,6 +15,7 @@ BAND_TOLERANCE = 0.03
 
 _LEAD_TOLERANCE = 0.05
 _LEAD_GROUPS = 4
+_CLEARLY_LOWER = 0.99
 
 
 def verdict(result: Backtest) -> list[str]:
@@ -28,7 +30,8 @@ def verdict(result: Backtest) -> list[str]:
     ]
     return [
         _opening(evidence, rival, gaps[rival]),
-        *(_comparison(evidence, name) for name in against),
+        *(_comparison(evidence, name, leading=gaps[rival] <= 0) for name in against),
+        *_quantile_rival(evidence),
         *_bands(evidence),
         *_cautions(evidence),
     ]
@@ -42,10 +45,11 @@ def _opening(evidence: Evidence, rival: str, gap: float) -> str:
     return f"{subject} {'had' if gap < 0 else 'shared'} the lowest error: an RMSE of {amount}, {reach}."
 
 
-def _comparison(evidence: Evidence, other: str) -> str:
+def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
     row, theirs = evidence.difference(other), evidence.summary.loc[other]
+    who, whose = ("It", "Its") if leading else (evidence.subject, f"{evidence.subject}'s")
     if row["difference"] == 0:
-        return f"It cannot be told apart from {other}: their errors were the same."
+        return f"{who} cannot be told apart from {other}: their errors were the same."
     gap, low, high = row["difference"], row["low"], row["high"]
     side, size = ("above", (gap, low, high)) if gap > 0 else ("below", (-gap, -high, -low))
     share = abs(gap) / theirs["nrmse"] if theirs["nrmse"] > 0 else np.inf
@@ -54,9 +58,17 @@ def _comparison(evidence: Evidence, other: str) -> str:
     if (covered := theirs["n"] / evidence.summary.at[evidence.subject, "n"]) < 0.99:
         detail += f", on the {covered:.0%} of points that {other} covers"
     if row["verdict"] == "indistinguishable":
-        return f"It cannot be told apart from {other}: its error was {relative} {side} {detail}."
-    own = "Its" if other == PERSISTENCE and gap < 0 else f"{evidence.subject}'s"
-    return f"{own} error was {relative} {side} that of {other} {detail}."
+        return f"{who} cannot be told apart from {other}: its error was {relative} {side} {detail}."
+    return f"{whose} error was {relative} {side} that of {other} {detail}."
+
+
+def _quantile_rival(evidence: Evidence) -> list[str]:
+    """The ranking is by RMSE, which must not hide that another method had better quantiles."""
+    losses = evidence.summary["npinball"]
+    best, own = losses.idxmin(), losses[evidence.subject]
+    if losses[best] >= _CLEARLY_LOWER * own:
+        return []
+    return [f"The quantiles of {best} scored better, with {1 - losses[best] / own:.0%} less pinball loss."]
 
 
 def band_outcome(promised: float, achieved: float) -> str:
@@ -96,7 +108,8 @@ def _cautions(evidence: Evidence) -> list[str]:
     ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}
     if ahead - dated - unused:
         cautions.append(
-            "The weather has no issue times: if it is reanalysis or measured, real forecasts will do worse."
+            "The known-ahead inputs have no issue times: if they are reanalysis or measurements, real "
+            "forecasts will do worse."
         )
     if result.failures:
         cautions.append(f"Wholly or partly left out: {counted(len(result.failures), 'site')} that failed.")

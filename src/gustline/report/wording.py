@@ -13,14 +13,10 @@ _MOST_LISTED = 5
 
 
 def listed(items: Sequence[str]) -> str:
-    """ "a", "a and b", "a, b and c"; a long list is cut short."""
+    """Items as a sentence lists them; a long list is cut short."""
     if len(items) > _MOST_LISTED + 1:
         items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED} more"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def moment(time: pd.Timestamp) -> str:

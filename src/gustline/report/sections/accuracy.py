@@ -8,7 +8,7 @@ from gustline.evaluation.metrics import MAPE_FLOOR
 from gustline.evaluation.scores import ALL
 from gustline.report.evidence import PERSISTENCE, Evidence, role
 from gustline.report.wording import lead_unit
-from gustline.studies.result import Block, Line, Lines, Section, Table
+from gustline.studies.result import Block, Line, Lines, Section, Table, Values
 
 _MOST_LEADS = 192
 _SITES_IN_VIEW = 12
@@ -17,9 +17,9 @@ _OUTCOMES = {"indistinguishable": "cannot be told apart", "too short": "test too
 
 def ranking(evidence: Evidence) -> Section:
     scale, summary = evidence.scale, evidence.summary
+    shares = f"RMSE, MAE and pinball in % are shares of {scale.of}. " if scale.unit == "%" else ""
     note = (
-        f"Every valid reading counts, outages included. Errors are in {scale.label}"
-        f"{' unless a unit is given' if scale.unit == '%' else ''}. Skill is the share of persistence's RMSE "
+        f"Every valid reading counts, outages included. {shares}Skill is the share of persistence's RMSE "
         "that is saved. Pinball loss scores the quantiles; lower is better. A positive bias means forecasts "
         f"were too high. MAPE leaves out readings below {MAPE_FLOOR:.0%} of {scale.of}, zeros among them, "
         "which would swamp it."
@@ -38,13 +38,14 @@ def ranking(evidence: Evidence) -> Section:
 
 
 def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFrame, note: str) -> Table:
-    scale, context, unit = evidence.scale, evidence.context, evidence.farm.unit or "file's unit"
+    scale, context, unit = evidence.scale, evidence.context, evidence.farm.unit or "as read"
     kinds = dict.fromkeys(context.baselines, " (baseline)") | dict.fromkeys(context.compared, " (compared)")
     errors = {"RMSE": scores["nrmse"], "MAE": scores["nmae"], "Pinball": scores["npinball"]}
-    columns = {"Method": [method + kinds.get(method, "") for method in scores.index]}
+    errors = {f"{label} ({scale.unit})": values for label, values in errors.items()}
+    columns: dict[str, Values] = {"Method": [method + kinds.get(method, "") for method in scores.index]}
     columns |= {label: scale.factor * values for label, values in errors.items()}
     columns["Skill"] = scores["skill"]
-    if scale.unit == "%":
+    if unit != scale.unit:
         columns |= {f"RMSE ({unit})": scores["rmse"], f"MAE ({unit})": scores["mae"]}
     columns |= {f"Bias ({unit})": scores["bias"], "MAPE": scores["mape"], "Points": scores["n"]}
     formats = dict.fromkeys(errors, ".2f") | {"Skill": ".1%", "MAPE": ".1%", "Points": ","}
@@ -112,7 +113,7 @@ def sites(evidence: Evidence) -> Section:
     size = evidence.scale.of.removeprefix("the ").capitalize() + (f" ({unit})" if unit else "")
     errors = {"RMSE": 100 * own["nrmse"], "MAE": 100 * own["nmae"], "Pinball": 100 * own["npinball"]}
     shares = {"Skill": own["skill"]} | {
-        f"In {band}% band": own[f"coverage_{band}"] for band in evidence.bands
+        f"In {band}% band": own[f"coverage_{band}"] for band in evidence.main_bands
     }
     frame = pd.DataFrame({"Site": own["site"], size: own["site"].map(capacities)} | errors | shares)
     formats = dict.fromkeys(errors, ".2f") | dict.fromkeys(shares, ".1%")
@@ -121,7 +122,7 @@ def sites(evidence: Evidence) -> Section:
     text += f"of {evidence.scale.of}."
     if evidence.subject != PERSISTENCE:
         text += f" It is below persistence's at {(single['skill'] > 0).sum()} of {len(single)} sites."
-    note = f"Errors are in {evidence.scale.label}."
+    note = f"Errors are in % of each site's {evidence.scale.of.removeprefix('the ')}."
     if len(frame) <= _SITES_IN_VIEW:
         return Section(
             "Sites", [text, Table("sites", "Largest RMSE first", frame, note=note, formats=formats)]

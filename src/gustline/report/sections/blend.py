@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.report.charts import Stack
+from gustline.report.charts import EvenLines, Stack
 from gustline.report.evidence import Evidence, role
-from gustline.report.wording import listed
-from gustline.studies.result import Bullets, Line, Lines, Section, Table
+from gustline.report.wording import lead_unit, listed
+from gustline.studies.result import Bullets, Line, Section, Table
 from gustline.support.durations import describe
 
 _AUTO = "auto"
@@ -39,12 +39,16 @@ def blend(evidence: Evidence) -> Section:
     text = (
         "auto mixes several forecasts. At each lead it takes the weights that gave the lowest error on "
         "history held out from their training, so one that errs differently can earn weight without being "
-        f"the best alone. {' '.join(_leader(weights, errors, labels, row) for row in {0: 0, len(leads) - 1: 0})}"
+        "the best alone."
     )
+    ends = sorted({0, len(leads) - 1})
+    text = " ".join([text, *(_leader(weights, errors, labels, row) for row in ends)])
+    x_label, seconds = lead_unit(evidence.horizon)
+    ticks = [f"{lead * evidence.farm.step / seconds:.3g}" for lead in leads]
     note = "From the last fit" + (f", averaged over {len(sites)} sites." if len(sites) > 1 else ".")
-    parts = [Line(_name(name), labels, weights[name], role=role(name)) for name in used]
+    parts = [Line(_name(name), ticks, weights[name], role=role(name)) for name in used]
     lines = [
-        Line(_name(name), labels, errors[name], style="marked", role=role(name)) for name in (_AUTO, *used)
+        Line(_name(name), ticks, errors[name], style="marked", role=role(name)) for name in (_AUTO, *used)
     ]
     # Poor baselines would squeeze the contenders into one line.
     span = (
@@ -61,11 +65,11 @@ def blend(evidence: Evidence) -> Section:
         title,
         [
             text,
-            Stack("Weights", parts, x_label="Lead", y_format=".0%", y_range=(0, 1), half=True, note=note),
-            Lines(
+            Stack("Weights", parts, x_label=x_label, y_format=".0%", y_range=(0, 1), half=True, note=note),
+            EvenLines(
                 "Held-out RMSE",
                 lines,
-                x_label="Lead",
+                x_label=x_label,
                 y_label=evidence.scale.label,
                 y_range=span,
                 half=True,
@@ -108,5 +112,5 @@ def _meaning(name: str) -> str:
     if name.startswith("column "):
         return "an outside forecast from the data"
     if name.endswith(" weather"):
-        return f"the {name.removesuffix(' weather')} model of the weather alone, before recent readings correct it"
+        return f"the {name.removesuffix(' weather')} model alone, from the weather forecast to the target"
     return _MEANINGS.get(name, "one of the published methods")

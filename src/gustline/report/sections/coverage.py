@@ -11,18 +11,16 @@ from gustline.report.wording import lead_unit
 from gustline.studies.result import Block, Line, Lines, Section, Table
 
 _MOST_LEADS = 24
-_TITLE = "Did the bands hold?"
 
 
 def coverage(evidence: Evidence) -> Section:
     if not evidence.bands:
         return Section("Did the quantiles hold?", [_quantiles(evidence)])
-    blocks = [_bands(evidence)]
-    return Section(_TITLE, blocks + _by_lead(evidence))
+    return Section("Did the bands hold?", [_bands(evidence), *_by_lead(evidence)])
 
 
 def _bands(evidence: Evidence) -> Block:
-    unit, rows = evidence.farm.unit or "file's unit", []
+    unit, rows = evidence.farm.unit or "as read", []
     for method, scores in evidence.summary.iterrows():
         for band in evidence.bands if method in evidence.context.methods else ():
             promised, achieved = float(band) / 100, scores[f"coverage_{band}"]
@@ -67,6 +65,8 @@ def _quantiles(evidence: Evidence) -> Table:
         excess = scored["actual"] - scored[quantile_column(level)]
         rows.append((quantile_column(level), level, (excess < 0).mean(), (excess <= 0).mean()))
     header = ["Quantile", "Promised", "Readings below", "Readings at or below"]
-    note = "Readings can equal a quantile, at zero above all. The promise should lie near or between the two."
+    note = (
+        "Readings can equal a quantile, most often at zero. The promise should lie near or between the two."
+    )
     frame = pd.DataFrame(rows, columns=header)
     return Table("quantiles", evidence.subject, frame, note=note, formats=dict.fromkeys(header[1:], ".1%"))

@@ -51,16 +51,18 @@ def latest_forecast(table: pd.DataFrame, method: str, farm: Farm, qualities: Qua
         blocks.append(
             f"These are the first {len(shown)} of {len(names)} sites; the forecast table has them all."
         )
-    first = table[table["site"] == shown[0]]
+    first, whose = table[table["site"] == shown[0]], f": {shown[0]}" if len(names) > 1 else ""
     if "ramp_up" in table:
         lines = [Line(f"ramp {way}", first["time"], first[f"ramp_{way}"]) for way in ("up", "down")]
-        title = "Chance that a ramp ends at each time" + (f": {shown[0]}" if len(names) > 1 else "")
+        title = f"Chance that a ramp ends at each time{whose}"
         blocks.append(Lines(title, lines, y_format=".0%", y_range=(0, 1)))
     bounds = {quantile_column(level) for band in _bands(levels_of(table)).values() for level in band}
     if len(levels_of(table)) > 9:
         first = first[[name for name in first if name in bounds or not name.startswith("q0.")]]
     blocks.append(
-        Table("forecast", "The forecast as a table", first.drop(columns="issue_time"), display="folded")
+        Table(
+            "forecast", f"The forecast as a table{whose}", first.drop(columns="issue_time"), display="folded"
+        )
     )
     return Section(f"The next {describe(horizon * farm.step)}", blocks)
 
@@ -115,7 +117,7 @@ def _bands(levels: tuple[float, ...]) -> dict[str, tuple[float, float]]:
     bands = central_bands(levels)
     if len(bands) <= 3:
         return bands
-    usual = [name for name in bands if name in ("50", "80", "95")]
+    usual = [name for name in bands if name in ("50", "80", "90")]
     return {name: bands[name] for name in (usual if len(usual) > 1 else list(bands)[-3:])}
 
 
@@ -132,7 +134,7 @@ def _fan(
     levels, time = levels_of(rows), rows["time"]
     bands = [
         Band(f"{name}% band", time, rows[quantile_column(low)], rows[quantile_column(high)], of=method)
-        for name, (low, high) in _bands(levels).items()
+        for name, (low, high) in reversed(_bands(levels).items())
     ]
     lines = [Line(method, time, rows["forecast"], role=role(method)), *beside]
     if not bands:

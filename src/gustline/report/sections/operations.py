@@ -76,7 +76,8 @@ def ramps(evidence: Evidence) -> Section:
     means = sums.div(table["n"].groupby(keys, sort=False).sum(), axis=0)
     means["Skill"] = 1 - means["brier"] / means["climatology_brier"].where(means["climatology_brier"] > 0)
     frame = means.rename(columns=names).rename_axis(["Method", "Site", "Ramp"]).reset_index()
-    title = f"Changes of {ramp.share:.0%} of {evidence.scale.of} within {describe(ramp.window * evidence.farm.step)}"
+    window = describe(ramp.window * evidence.farm.step)
+    title = f"Changes of {ramp.share:.0%} of {evidence.scale.of} within {window}"
     note = (
         "The Brier score is the mean squared error of the chances given; lower is better. Climatology always "
         "gives the frequency of ramps before the test, and skill above zero beats it."

@@ -9,7 +9,8 @@ import pandas as pd
 
 from gustline.data.farm import Farm, Ints, Site
 from gustline.data.flags import Flag, Quality, assess, measured_speed
-from gustline.report.wording import counted, moment, target_label
+from gustline.data.formats.table import counted
+from gustline.report.wording import moment, target_label
 from gustline.studies.result import Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
@@ -70,8 +71,8 @@ def _capacity(farm: Farm, qualities: Mapping[str, Quality]) -> list[str]:
         return [f"No valid reading lies above {capacity}, where the bands stop."]
     share = above / sum(int(np.isfinite(each.actual).sum()) for each in stated)
     return [
-        f"{counted(above, 'valid reading')} ({share:.2%}) {'lies' if above == 1 else 'lie'} above {capacity}. "
-        "The bands stop at capacity, so such a reading always counts as a miss."
+        f"{counted(above, 'valid reading')} ({share:.2%}) lay above {capacity}.",
+        "The bands stop at capacity, so such a reading always counts as a miss.",
     ]
 
 
