@@ -1,0 +1,41 @@
+"""`gustline serve`"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gustline.cli.console import note
+from gustline.service.settings import Settings
+from gustline.support.errors import InputError
+
+_EXTRA = ("fastapi", "uvicorn", "python_multipart")
+
+
+def serve(
+    models: Annotated[Path, typer.Option(metavar="DIR", help="The folder of .gustline files.")] = Path(),
+    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    token: Annotated[
+        str | None, typer.Option(envvar="GUSTLINE_TOKEN", help="What callers must send as a bearer token.")
+    ] = None,
+    max_body: Annotated[
+        int, typer.Option(min=1, metavar="MIB", help="The largest request, in MiB.")
+    ] = Settings.max_body // 2**20,
+    queue: Annotated[
+        int, typer.Option(min=1, help="How many requests may be in hand at once.")
+    ] = Settings.queue,
+) -> None:
+    """Serve forecasts over HTTP, and a page for people without a terminal."""
+    if not all(map(find_spec, _EXTRA)):
+        raise InputError('`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"')
+    from gustline.service.server import address_of, create_server, listen
+
+    settings = Settings(models, token or None, max_body * 2**20, queue)
+    with listen(host, port, settings) as listener, suppress(KeyboardInterrupt):
+        note(f"Serving the models in {models.absolute()} at {address_of(listener)} (Ctrl+C stops it)")
+        create_server(settings).run([listener])

@@ -1,0 +1,155 @@
+"""The public routes: /health and /v1."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response, Security
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+
+from gustline import __version__
+from gustline.data.clock import Clock
+from gustline.data.reading import read
+from gustline.report.tables import to_csv, to_json
+from gustline.service import schemas
+from gustline.service.lane import Lane
+from gustline.service.models import Entry, ModelStore
+from gustline.service.uploads import Uploads, from_form, from_json, media_type
+from gustline.support.durations import describe
+
+_JSON, _FORM = "application/json", "multipart/form-data"
+_HEADER_BYTES = 1500  # a proxy may allow 4 kB for all of a response's headers
+_FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
+_BODIES = {
+    _JSON: {"schema": schemas.ForecastBody.model_json_schema()},
+    _FORM: {
+        "schema": {
+            "type": "object",
+            "required": ["observations"],
+            "properties": {"observations": _FILES, "weather": _FILES},
+        }
+    },
+}
+_CSV_HEADERS = {
+    "Gustline-Notes": "With CSV: `notes` as JSON, as many as fit.",
+    "Gustline-Failures": "With CSV: `failures` as JSON, as many as fit.",
+    "Gustline-Failure-Count": "With CSV: how many sites have no forecast.",
+}
+_REFUSALS = {
+    401: "The token is missing or wrong.",
+    403: "The request came from another site's page, or by a foreign host name.",
+    404: "There is no such model.",
+    408: "The body stopped coming.",
+    409: "The model's file cannot be loaded.",
+    413: "The body is too large.",
+    415: "The body is neither JSON nor a form.",
+    422: "The data or an option cannot be used.",
+    503: "The queue is full.",
+}
+_RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "model": schemas.Forecast,
+        "description": "The forecast table.",
+        "content": {"text/csv": {"schema": {"type": "string"}}},
+        "headers": {
+            name: {"description": text, "schema": {"type": "string"}} for name, text in _CSV_HEADERS.items()
+        },
+    },
+    **{status: {"model": schemas.Error, "description": text} for status, text in _REFUSALS.items()},
+}
+
+
+def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
+    router = APIRouter()
+    # The guard enforces the token; this only declares it in OpenAPI.
+    secured = [Security(HTTPBearer(auto_error=False))] if has_token else []
+
+    @router.get("/health", operation_id="health")
+    async def health() -> schemas.Health:
+        """Answers at once, however busy the service is."""
+        return schemas.Health(status="ok", version=__version__)
+
+    @router.get("/v1/models", operation_id="models", dependencies=secured)
+    def models() -> schemas.Models:
+        """The models in the folder."""
+        return schemas.Models(models=[_describe(name, entry) for name, entry in store.all().items()])
+
+    @router.post(
+        "/v1/models/{name}/forecast",
+        operation_id="forecast",
+        dependencies=secured,
+        responses=_RESPONSES,
+        openapi_extra={"requestBody": {"required": True, "content": _BODIES}},
+    )
+    async def forecast(
+        name: str, options: Annotated[schemas.ForecastOptions, Query()], request: Request
+    ) -> Response:
+        """The same table as `gustline forecast FILE --model NAME.gustline`.
+
+        Data options that are left out are those that the model was fitted with.
+        """
+        if media_type(request) not in _BODIES:
+            raise HTTPException(415, f"Send the data as {_JSON}, or as files in {_FORM}.")
+        accept = request.headers.get("accept", "")
+        as_csv = options.format == "csv" if options.format else "text/csv" in accept and _JSON not in accept
+        with lane.place():
+            body = await (request.body() if media_type(request) == _JSON else from_form(request))
+            return await lane.run(lambda: _forecast(store.get(name), body, options, as_csv=as_csv))
+
+    return router
+
+
+def _describe(name: str, entry: Entry) -> schemas.Model:
+    if (model := entry.model) is None:
+        return schemas.Model(name=name, error=entry.error)
+    target = model._fitted()
+    return schemas.Model(
+        name=name,
+        method=model.method,
+        horizon=str(model.horizon),
+        step=describe(target.step),
+        quantiles=list(model.quantiles),
+        target=target.name,
+        unit=target.unit,
+        sites=list(model._sites),
+        trained_until=Clock(target.zone).text(max(site.trained_until for site in model._sites.values())),
+        error=entry.error,
+    )
+
+
+def _forecast(
+    entry: Entry, body: bytes | Uploads, options: schemas.ForecastOptions, *, as_csv: bool
+) -> Response:
+    if (model := entry.model) is None:
+        raise HTTPException(409, entry.error)
+    files = from_json(body) if isinstance(body, bytes) else body
+    how = asdict(model._fitted().options) | options.given()
+    farm = read(files.observations, weather=files.weather, lenient=True, **how)
+    asked = options.model_dump(include={"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window"})
+    table = model.predict(farm, **asked)
+
+    notes, failures = (
+        list(dict.fromkeys([*farm.notes, *model.notes_, *table.attrs["notes"]])),
+        table.attrs["failures"],
+    )
+    if entry.error is not None:
+        notes.append(
+            f"The model's earlier version was used, since the new one cannot be loaded: {entry.error}"
+        )
+    if not as_csv:
+        remarks = f'"notes":{json.dumps(notes)},"failures":{json.dumps(failures)}'
+        return Response(f'{{"forecast":{to_json(table)},{remarks}}}', media_type=_JSON)
+    # The last notes are about this forecast, and matter most.
+    fitting = _within_header(notes[::-1])[::-1], dict(_within_header(list(failures.items())))
+    values = [*map(json.dumps, fitting), str(len(failures))]
+    return Response(
+        to_csv(table), media_type="text/csv", headers=dict(zip(_CSV_HEADERS, values, strict=True))
+    )
+
+
+def _within_header(items: list[Any]) -> list[Any]:
+    size = 0
+    return [item for item in items if (size := size + len(json.dumps(item)) + 2) <= _HEADER_BYTES]

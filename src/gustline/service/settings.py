@@ -1,0 +1,18 @@
+"""How a service is set up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Settings:
+    models: Path
+    token: str | None = field(default=None, repr=False)
+    max_body: int = 64 * 2**20  # bytes
+    queue: int = 32  # forecast requests being received, waiting or worked on
+    upload_pause: float = 30  # seconds for which a body may stall, since it holds a place in the queue
+    unfinished_jobs: int = 4  # of the page; one runs and the others wait
+    kept_jobs: int = 8
+    job_seconds: float = 3600  # how long a job may run, and how long its results are kept

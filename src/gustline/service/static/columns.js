@@ -1,0 +1,104 @@
+// Step 2: the data as it was understood, and the options that correct it.
+
+import { byId, element } from "./common.js";
+
+const ROLES = {
+  power: "measured power",
+  forecast: "someone else's forecast",
+  availability: "planned availability",
+  speed: "wind speed",
+  direction: "wind direction",
+  u: "eastward wind",
+  v: "northward wind",
+  density: "air density",
+  cloud: "cloud cover",
+  other: "another number",
+};
+const form = byId("options");
+const fields = [...form.querySelectorAll(".fields [name]")];
+const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 7 });
+const moment = (stamp) => stamp.replace(/T(\d\d:\d\d):\d\d/, " $1");
+
+byId("zones").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map((zone) => new Option(zone)));
+
+/** The options that are filled in, as a query. */
+export function chosenOptions() {
+  const filled = [...new FormData(form)].map(([name, value]) => [name, value.trim()]).filter(([, value]) => value);
+  return new URLSearchParams(filled);
+}
+
+export function resetOptions() {
+  form.reset();
+  byId("inputs").querySelector("tbody").replaceChildren();
+}
+
+export function showReading() {
+  byId("reading").textContent = "Reading…";
+  byId("read-problem").textContent = "";
+}
+
+export function showInspection({ headers = [], summary = null, problem = null }) {
+  byId("reading").textContent = summary ? describe(summary) : "";
+  byId("read-problem").textContent = problem ?? "";
+  byId("notes").replaceChildren(...(summary?.notes ?? []).map((note) => element("li", {}, note)));
+  for (const name of ["time", "target", "site", "availability"]) {
+    const others = name === "availability" ? (summary?.columns ?? []).map((column) => column.name) : [];
+    offerColumns(form.elements[name], [...headers, ...others], summary);
+  }
+  // After a failure the earlier rows stay, since a tick among them may be what has to be undone.
+  if (summary) listInputs(summary.columns);
+  byId("inputs").hidden = !byId("inputs").querySelector("tbody tr");
+  markFieldsNamedIn(problem ?? "");
+}
+
+function describe(summary) {
+  const { sites, flags, unit } = summary;
+  const ends = (key) => sites.map((site) => site[key]).filter(Boolean).sort();
+  const what = `${number(summary.readings)} readings of ${summary.target}${unit ? ` in ${unit}` : ""}`;
+  const where = sites.length > 1 ? ` at ${sites.length} sites` : "";
+  const span = ends("first").length ? `, from ${moment(ends("first")[0])} to ${moment(ends("last").at(-1))}` : "";
+  const sentences = [`${what}${where}, one every ${summary.step}${span}.`];
+  if (sites.length === 1 && summary.quantity === "power" && sites[0].capacity) {
+    const how = sites[0].capacity_stated ? "" : ", estimated from the largest reading";
+    sentences.push(`Capacity: ${`${number(sites[0].capacity)} ${unit}`.trim()}${how}.`);
+  }
+  const flagged = Object.entries(flags).filter(([name, count]) => name !== "ok" && count);
+  if (flagged.length) sentences.push(`Flagged: ${flagged.map(([name, count]) => `${number(count)} ${name}`).join(", ")}.`);
+  return sentences.join(" ");
+}
+
+function offerColumns(select, names, summary) {
+  const chosen = select.value;
+  const guess = summary?.[select.name];
+  const optional = select.name === "site" || select.name === "availability";
+  const label = chosen || !summary ? "Guess" : guess ? `${guess} (guessed)` : optional ? "None" : "Guessed";
+  const offered = new Set([...names, chosen].filter(Boolean));
+  select.replaceChildren(new Option(label, ""), ...[...offered].map((name) => new Option(name, name)));
+  select.value = chosen;
+}
+
+function listInputs(columns) {
+  const ticked = new Set(chosenOptions().getAll("known"));
+  const focused = document.activeElement?.name === "known" ? document.activeElement.value : null;
+  const rows = columns.map(({ name, role, known, unit }) => {
+    // What the files themselves show to be known ahead cannot be unticked.
+    const box = element("input", { type: "checkbox", name: "known", value: name, checked: known });
+    Object.assign(box, { disabled: known && !ticked.has(name), ariaLabel: `${name} is known ahead` });
+    const meaning = (ROLES[role] ?? role) + (unit ? ` (${unit})` : "");
+    return element("tr", {}, element("th", { scope: "row" }, name), element("td", {}, meaning), element("td", {}, box));
+  });
+  byId("inputs").querySelector("tbody").replaceChildren(...rows);
+  [...byId("inputs").querySelectorAll("input")].find((box) => box.value === focused)?.focus();
+}
+
+/** The messages are the command's, and name its options; each field shows which option it is. */
+function markFieldsNamedIn(message) {
+  const named = new Set(message.match(/--[a-z-]+/g));
+  for (const field of fields) {
+    const wanted = named.has(`--${field.name.replaceAll("_", "-")}`);
+    field.ariaInvalid = String(wanted);
+    if (wanted) field.setAttribute("aria-describedby", "read-problem");
+    else field.removeAttribute("aria-describedby");
+    if (wanted && byId("more").contains(field)) byId("more").open = true;
+  }
+}

@@ -1,0 +1,67 @@
+"""A request's body as files held in memory. Nothing in it is ever taken as a path."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import to_json
+from starlette.datastructures import UploadFile
+from starlette.requests import Request
+
+from gustline.data.formats.table import quoted
+from gustline.data.reading import Upload
+from gustline.service.schemas import ForecastBody
+from gustline.support.errors import InputError
+
+_MOST_FILES = 200
+
+
+@dataclass(frozen=True)
+class Uploads:
+    observations: list[Upload]
+    weather: list[Upload]
+
+
+def media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+async def from_form(request: Request) -> Uploads:
+    """The files of a multipart form."""
+    files: dict[str, list[Upload]] = {"observations": [], "weather": []}
+    async with request.form(max_files=_MOST_FILES, max_fields=_MOST_FILES) as form:
+        for field, part in form.multi_items():
+            if field not in files or not isinstance(part, UploadFile):
+                raise InputError(
+                    f'The form\'s part {quoted(field)} cannot be used. Send files as "observations" and '
+                    '"weather" (curl -F observations=@scada.csv), and options in the query string.'
+                )
+            name = re.split(r"[/\\]", part.filename or "")[-1][-200:]
+            files[field].append(Upload(name or field, await part.read()))
+    if not files["observations"]:
+        raise InputError('The form has no file called "observations". Send the recent readings as one.')
+    return Uploads(**files)
+
+
+def from_json(body: bytes) -> Uploads:
+    """The tables of a JSON body. They go through the reader like any file, so the same rules hold."""
+    try:
+        tables = ForecastBody.model_validate_json(body)
+    except ValidationError as error:
+        raise InputError(
+            f"The body cannot be used ({explain(error.errors()[:1], depth=0)}). Send "
+            '{"observations": [ROW, ...], "weather": [ROW, ...]}, and options in the query string.'
+        ) from None
+    weather = [Upload("weather", to_json(tables.weather))] if tables.weather else []
+    return Uploads([Upload("observations", to_json(tables.observations))], weather)
+
+
+def explain(errors: Iterable[Mapping[str, Any]], *, depth: int) -> str:
+    """Pydantic's findings in a line, each under the name at `depth` in its location."""
+    return "; ".join(
+        ": ".join([*map(quoted, error["loc"][depth : depth + 1]), error["msg"]]) for error in errors
+    )

@@ -1,0 +1,92 @@
+import pytest
+from browsing import LAPTOP, PHONE, chromium, watched_page
+
+import gustline as gl
+from gustline.report.tables import to_csv
+
+expect = pytest.importorskip("playwright.sync_api").expect
+expect.set_options(timeout=60_000)
+
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    document.querySelector(".drop").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name).click()
+    return started.value.path()
+
+
+def test_own_files_on_a_laptop_behind_a_token(browser, start, made):
+    home = str(start(token="open-sesame").base_url)
+    with watched_page(browser, LAPTOP, home) as page:
+        page.goto(home)
+        for token in ("guess", "open-sesame"):
+            page.get_by_label("Token").fill(token)
+            page.get_by_role("button", name="Continue").click()
+            expect(page.get_by_text("not this service's token")).to_have_count(int(token == "guess"))
+        page.get_by_label("SCADA history").first.set_input_files(made / "history.csv")
+        page.locator("#weather").set_input_files(made / "weather.csv")
+        expect(page.get_by_label("wind_speed_100m is known ahead")).to_be_checked()
+        page.get_by_label("Capacity").fill("50MW")
+        page.get_by_label("Capacity").blur()
+        expect(page.locator("#reading")).to_contain_text("Capacity: 50 MW.")
+
+        page.get_by_label("How far ahead").select_option("4h")
+        page.get_by_label("Method").select_option("linear")
+        page.get_by_role("button", name="Make the forecast").click()
+        expect(page.get_by_role("progressbar")).to_be_visible()
+        report = page.frame_locator("#report")
+        expect(report.locator("h1")).to_have_text("Forecast from history.csv")
+        expect(report.locator("#chart-0 .main-svg").first).to_be_visible()
+
+        farm = gl.read(made / "history.csv", weather=made / "weather.csv", capacity="50MW")
+        expected = to_csv(gl.Forecaster("linear", "4h", jobs=1).fit(farm).predict(farm))
+        assert download(page, "Download the forecast").read_text() == expected
+        assert to_csv(gl.load(download(page, "Download the model")).predict(farm)) == expected
+        assert "Did the bands hold?" in download(page, "Download the report").read_text(encoding="utf-8")
+
+
+def test_the_demo_on_a_phone(browser, client):
+    with watched_page(browser, PHONE, home := str(client.base_url)) as page:
+        page.goto(home)
+        page.get_by_role("button", name="simulated demo farm").click()
+        expect(page.locator("#reading")).to_contain_text("readings of power_mw in MW, one every 15min")
+        page.get_by_role("button", name="Make the forecast").click()
+        page.get_by_role("button", name="Stop").click()
+        page.get_by_label("Method").select_option("persistence")
+        page.get_by_label("How far ahead").select_option("1h")
+        page.get_by_role("button", name="Make the forecast").click()
+        expect(page.frame_locator("#report").locator("h1")).to_contain_text("simulated")
+        assert len(download(page, "Download the forecast").read_text().splitlines()) == 1 + 4
+
+
+def test_a_dropped_file_that_needs_options_is_corrected(browser, client):
+    hostile = "<img src=x onerror=alert(1)>"
+    rows = [f"03/04/2021 {hour:02d}:00,{hour * 7 % 11},{hour * 5 % 13}" for hour in range(24)]
+    with watched_page(browser, PHONE, home := str(client.base_url)) as page:
+        page.goto(home)
+        expect(page.locator("#files")).to_be_visible()
+        page.evaluate(DROP, ["export.csv", "\n".join([f"when,{hostile},b", *rows])])
+        expect(page.locator("#read-problem")).to_contain_text("--day-first")
+        expect(page.get_by_role("button", name="Make the forecast")).to_be_disabled()
+        expect(page.get_by_label("Date order")).to_have_attribute("aria-invalid", "true")
+        page.get_by_label("Date order").select_option("true")
+        expect(page.locator("#reading")).to_contain_text("24 readings")
+        page.get_by_label("Column to forecast").select_option(hostile)
+        expect(page.locator("#reading")).to_contain_text(
+            f"24 readings of {hostile}, one every 1h, from 2021-04-03"
+        )
+        assert page.locator("img").count() == 0
+
+        page.get_by_role("button", name="Make the forecast").click()
+        expect(page.locator("#job-problem")).to_contain_text("export.csv: too little history")
