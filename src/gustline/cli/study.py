@@ -23,6 +23,9 @@ def study(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where report.html and the tables go.")],
     runs: Annotated[int | None, typer.Option(metavar="N", help="Repeats (default: the paper's).")] = None,
+    test_from: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Where the test begins; training ends just before.")
+    ] = None,
     settings: Settings = None,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -38,7 +41,7 @@ def study(
 
     chosen = find_study(name)
     described = data != DataOptions()
-    if not chosen.reads_farm and (files or described):
+    if not chosen.reads_farm and (files or described or test_from):
         raise InputError(f"The {name} study reads no data. Leave out the file and the data options.")
     if described and not files:
         raise InputError(
@@ -47,6 +50,7 @@ def study(
     check_writable(out, folder=True)
     workers = Workers(jobs, scheduler)
     request = StudyRequest(runs=runs, seed=seed, settings=parse_settings(settings), workers=workers)
+    request = replace(request, test_from=test_from, keep_target=data.target is not None)
     with progress_bar() as progress:
         result = chosen.run(replace(request, farm=data.read(files) if files else None, progress=progress))
     report = write_study(result, out)

@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.base import clone
 
 from gustline.data.farm import Floats, Ints
-from gustline.data.gate import AsOf, History
+from gustline.data.gate import AsOf, History, Schema
 from gustline.learners import ESN, from_state, one_step_pairs, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
 from gustline.methods.base import Prediction
@@ -66,11 +66,15 @@ class EsnSettings(SearchSettings):
         }
 
 
+def run_limits(schema: Schema) -> tuple[float, float]:
+    """The bounds on a value that is fed back. An estimated capacity may yet be exceeded."""
+    return 0.0, 1.0 if schema.stated else 1.5
+
+
 def free_run(network: ESN, issues: AsOf, steps: int) -> Floats:
     """(issues, steps): the network warmed up on each row's last readings, then fed its own output."""
     past = issues.lags(network.washout)[:, ::-1]
-    # Not the training range: a calm training period should not cap a windy forecast.
-    return network.forecast(past, steps, limits=(0.0, 1.0 if issues.schema.stated else 1.5))
+    return network.forecast(past, steps, run_limits(issues.schema))
 
 
 @record("esn")
@@ -86,7 +90,7 @@ class Esn(SearchedMethod):
     def train(self, history: History, rows: AsOf, *, search: bool) -> None:
         steps = history.steps[-self.settings.rows :]
         series = unflagged(history)[steps[0] : steps[-1] + 1]
-        self.require(np.count_nonzero(np.isfinite(series[2:] + series[1:-1] + series[:-2])))
+        self.require(int(np.isfinite(series[2:] + series[1:-1] + series[:-2]).sum()))
         if search or self.settings.searched == "readout":
             network = self.settings.search(*one_step_pairs(series), self.seed)
         else:

@@ -25,6 +25,11 @@ class Study:
 
 
 STUDIES = {
+    "iwoa-fln": Study("papers.iwoa_fln"),
+    "woa-mvo-kelm": Study("papers.woa_mvo_kelm"),
+    "ibas-bp": Study("papers.ibas_bp"),
+    "fig-gwo-svm": Study("papers.fig_gwo_svm"),
+    "icsa-esn": Study("papers.icsa_esn"),
     "optimizers": Study("optimizers", reads_farm=False),
 }
 

@@ -11,6 +11,7 @@ from gustline.support.progress import Progress, silent
 from gustline.support.workers import Workers
 
 if TYPE_CHECKING:
+    from gustline.data.clock import Moment
     from gustline.data.farm import Farm
 
 Task = TypeVar("Task")
@@ -27,6 +28,8 @@ class StudyRequest:
     settings: Mapping[str, Any] = field(default_factory=dict)
     workers: Workers = field(default_factory=Workers)
     progress: Progress = silent
+    test_from: Moment | None = None  # where the test begins; by default after the file's earliest rows
+    keep_target: bool = False  # a study of wind speed stays with the farm's target, even if that is power
 
     def __post_init__(self) -> None:
         if self.runs is not None and self.runs < 1:
@@ -42,3 +45,11 @@ class StudyRequest:
             results[position] = result
             self.progress(title, len(results), len(tasks))
         return [results[position] for position in range(len(tasks))]
+
+    def perform(self, title: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        """`spread` for tasks that are their own work."""
+        return self.spread(title, _call, tasks)
+
+
+def _call(task: Callable[[], Any]) -> Any:
+    return task()

@@ -40,8 +40,8 @@ class WeatherMethod(SearchedMethod):
     def needs(self, schema: Schema) -> list[Input]:
         if not schema.known:
             raise InputError(
-                f"{self.name} forecasts from weather alone, and no column is known ahead. Pass --weather FILE "
-                "or --known COLUMN with forecasts that overlap the history, or use --method auto."
+                f"{self.name} forecasts from weather alone, and no column is known ahead. Pass --weather "
+                "FILE or --known COLUMN with forecasts that overlap the history, or use --method auto."
             )
         threshold = self.settings.threshold
         strong = [column for column in schema.known if abs(column.correlation) > threshold]

@@ -65,7 +65,7 @@ class SearchSettings:
 
     def search(self, inputs: Floats, outcomes: Floats, seed: int) -> Any:
         """The learner, tuned and fitted on these rows."""
-        size = {"population": self.population, "iterations": self.iterations}
+        size: dict[str, Any] = {"population": self.population, "iterations": self.iterations}
         return self.problem(inputs, outcomes, seed).solve(
             self.optimizer, **size, seed=seed, options=self.options()
         )

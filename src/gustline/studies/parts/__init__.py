@@ -1,0 +1,1 @@
+"""The machinery that runs a declared experiment and words its result."""

@@ -1,0 +1,179 @@
+"""A study's results as sections, tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from gustline.studies.parts.declaration import Paper
+from gustline.studies.parts.exams import BOOSTED, PERSISTENCE
+from gustline.studies.parts.marks import RULE, Marks, Outcome, best_run
+from gustline.studies.parts.setup import Setup, View
+from gustline.studies.parts.verdict import headlines, verdict
+from gustline.studies.result import (
+    Bars,
+    Block,
+    Boxes,
+    Bullets,
+    Figure,
+    Line,
+    Lines,
+    Section,
+    StudyResult,
+    Table,
+)
+
+_CHECKPOINTS = 150
+
+
+def write_up(paper: Paper, setup: Setup, outcomes: Sequence[Outcome], more: Sequence[Section]) -> StudyResult:
+    runs = setup.request.runs or paper.runs
+    summary = "the run with the lowest search cost" if paper.best_of_runs else "means over the runs"
+    summary = f"Scores are {'those of ' * paper.best_of_runs}{summary}. " * (runs > 1)
+    sections = [
+        Section("At a glance", [_glance(outcomes, summary), Bullets(list(dict.fromkeys(setup.notes)))]),
+        *(Section(outcome.experiment.title, list(_blocks(outcome, summary))) for outcome in outcomes),
+        *more,
+        _sources(paper, setup, outcomes),
+    ]
+    farm = setup.farm
+    subtitle = f"{PurePath(farm.source).name}, {farm.target}, {runs} run{'s' * (runs > 1)}"
+    return StudyResult(
+        paper.title,
+        verdict(outcomes),
+        sections,
+        subtitle=f"{subtitle}, seed {setup.request.seed}",
+        headlines=headlines(outcomes),
+    )
+
+
+def _glance(outcomes: Sequence[Outcome], note: str) -> Table:
+    rows = []
+    for outcome in outcomes:
+        champion, control = outcome.experiment.champion, outcome.experiment.control
+        for marks in outcome.marks:
+            metric = marks.exam.metrics[0]
+            scores = marks.summary[metric].reindex([champion, control, PERSISTENCE, BOOSTED]).to_dict()
+            against = {"against random": marks.against(champion, control)}
+            rows.append({"test": marks.exam.title, "score": metric} | scores | against)
+    return Table("summary", "Every test; lower is better", pd.DataFrame(rows), note=note + RULE)
+
+
+def _blocks(outcome: Outcome, summary: str) -> Iterator[Block]:
+    experiment = outcome.experiment
+    yield from experiment.introduction
+    rivals = experiment.drawn or [name for name in outcome.models if name != experiment.control]
+    drawn = dict.fromkeys([experiment.champion, *rivals, PERSISTENCE, BOOSTED])
+    for marks in outcome.marks:
+        yield from _score_tables(marks, experiment.champion, summary)
+        yield from marks.exam.figures(
+            {name: marks.forecasts[name] for name in drawn if name in marks.forecasts}
+        )
+        yield Table(f"{marks.exam.key}-forecasts", "Forecasts", _forecasts(marks), display="file")
+        yield Table(f"{marks.exam.key}-runs", "Every run", marks.runs, display="file")
+    yield _convergence(outcome)
+    yield _spread(outcome.marks[-1])
+    yield _searches(outcome)
+
+
+def _score_tables(marks: Marks, champion: str, summary: str) -> Iterator[Table]:
+    exam = marks.exam
+    for number, (ending, metrics) in enumerate(exam.groups().items()):
+        frame, formats = pd.DataFrame(index=marks.summary.index), {}
+        for metric in metrics:
+            frame[metric], formats[metric] = marks.summary[metric], exam.format(metric)
+            published = {model: own[metric] for model, own in exam.published.items() if metric in own}
+            if published:
+                frame[f"{metric}, paper"] = pd.Series(published)
+                formats[f"{metric}, paper"] = formats[metric]
+        beside = "The paper's figures are for its own data. " * (len(frame.columns) > len(metrics))
+        yield Table(
+            f"{exam.key}-{ending}",
+            exam.title if number == 0 else f"{exam.title}: {ending.replace('-', ' ')}",
+            frame.reset_index(),
+            formats=formats,
+            strong_rows=[list(frame.index).index(champion)],
+            note=f"{summary}{beside}{exam.note * (number == 0)}".strip(),
+        )
+
+
+def _forecasts(marks: Marks) -> pd.DataFrame:
+    columns = {
+        f"{name} {output}".strip(): values[:, place]
+        for name, values in marks.forecasts.items()
+        for place, output in enumerate(marks.exam.outputs)
+    }
+    return marks.exam.truth().assign(**columns)
+
+
+def _convergence(outcome: Outcome) -> Lines:
+    experiment, lines = outcome.experiment, []
+    for name in map(experiment.contest.name, experiment.contest.optimizers):
+        runs = outcome.models[name]
+        first = max(search.history_nfev[0] for run in runs for search in run.searches)
+        last = max(search.nfev for run in runs for search in run.searches)
+        spent = np.unique(np.geomspace(first, last, _CHECKPOINTS).round().astype(int))
+        median = np.median([run.curve(spent) for run in runs], axis=0)
+        lines.append(Line(name, spent, median, role="reference" if name == experiment.control else None))
+    return Lines(
+        "Convergence",
+        lines,
+        x_label="Evaluations",
+        y_label="Best cost",
+        log_x=True,
+        note=f"The median over the runs. The cost is {experiment.cost}.",
+        half=True,
+    )
+
+
+def _spread(marks: Marks) -> Figure:
+    samples, metric = {name: marks.spread(name) for name in marks.summary.index}, marks.exam.metrics[0]
+    values = np.concatenate(list(samples.values()))
+    note = f"{marks.exam.title}."
+    if len(values) == len(samples):
+        return Bars(
+            f"{metric} by model", list(samples), {metric: values}, y_label=metric, half=True, note=note
+        )
+    wide = bool(values.min() > 0 and values.max() > 20 * values.min())
+    return Boxes("Spread over the runs", samples, y_label=metric, log_y=wide, half=True, note=note)
+
+
+def _searches(outcome: Outcome) -> Table:
+    contest, rows = outcome.experiment.contest, []
+    for name in map(contest.name, contest.optimizers):
+        runs = outcome.models[name]
+        best, costs = runs[best_run(runs)], outcome.costs(name)
+        row = {"model": name, "evaluations": round(np.mean([run.evaluations for run in runs]))}
+        row |= {"mean cost": costs.mean(), "lowest cost": costs.min(), "best run": best_run(runs) + 1}
+        for table, estimator in best.estimators.items():
+            row |= {f"{setting} {table}".strip(): getattr(estimator, setting) for setting in contest.found}
+        rows.append(row)
+    note = "The figures draw each model's best run, chosen by this cost and so without the test rows."
+    return Table(f"{outcome.experiment.key}-searches", "The searches", pd.DataFrame(rows), note=note)
+
+
+def _scale(view: View) -> str:
+    amount = f"{view.schema.scale:,.5g} {view.farm.unit}".strip()
+    if view.schema.stated:
+        return f"Shares are of the stated capacity, {amount}."
+    remedy = " Pass --capacity for the true one." * (view.schema.quantity == "power")
+    return f"Shares are of the largest reading in training, {amount}.{remedy}"
+
+
+def _sources(paper: Paper, setup: Setup, outcomes: Sequence[Outcome]) -> Section:
+    views = [marks.exam.view for outcome in outcomes for marks in outcome.marks]
+    remarks = [
+        f"Published figures: {paper.citation}.",
+        *paper.remarks,
+        "The searched models of one learner share its random draws, so their runs differ by the optimiser "
+        "alone. Random search is given as many evaluations as the paper's optimiser spent in the same run.",
+        "boosted is Gustline's own method, fitted once on every reading of the training stretch, with the "
+        "same weather to choose from.",
+        *dict.fromkeys(map(_scale, views)),
+        *setup.farm.notes,
+        "Each table has a CSV file beside this page, and so have every run's scores and the forecasts drawn.",
+    ]
+    return Section("Sources and method", [Bullets(remarks)])
