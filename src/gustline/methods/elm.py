@@ -17,7 +17,7 @@ class ElmSettings(SelectionSettings):
     population: int = 30
     iterations: int = 50
     hidden: int = 30
-    ridge: float = 0.01
+    ridge: float = 1e-6
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -32,6 +32,7 @@ class FlnSettings(SearchSettings):
     confidence: float = 0.9
     lags: int = 4
     hidden: int = 10
+    candidates: int = 100  # random units that the hidden ones are chosen from; 0 draws them blindly
     eta1: float = 100.0
     eta2: float = 0.2
     box: str = "centred"
@@ -41,6 +42,7 @@ class FlnSettings(SearchSettings):
         check_positive("confidence", self.confidence, below=1)
         check_count("lags", self.lags)
         check_count("hidden", self.hidden)
+        check_count("candidates", self.candidates, 0)
         check_positive("eta1", self.eta1)
         check_positive("eta2", self.eta2, zero=True)
         check_choice("box", self.box, ("centred", "plain"))
@@ -49,6 +51,7 @@ class FlnSettings(SearchSettings):
         return IntervalFLN(
             self.confidence,
             hidden=self.hidden,
+            candidates=self.candidates or None,
             box=self.box,
             eta1=self.eta1,
             eta2=self.eta2,

@@ -38,7 +38,8 @@ class DirectMethod(SearchedMethod):
         return [speed] if (speed := schema.ahead("speed")) else []
 
     def remarks(self, history: History) -> list[str]:
-        return lacking(self.name, history.schema, self.roles)
+        absent = lacking(history.schema, self.roles)
+        return [f"{self.name} has no forecast of {absent}, and does without."] if absent else []
 
     def tables(self, history: History, rows: AsOf) -> list[tuple[Floats, Floats]]:
         """Choose the features and the leads, and give the inputs and outcomes to learn each lead from."""

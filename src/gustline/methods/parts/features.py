@@ -59,13 +59,10 @@ def by_role(schema: Schema, roles: Sequence[Role]) -> list[Feature]:
     return [Feature(column, "cosine" if column.role == "direction" else "") for column in columns]
 
 
-def lacking(name: str, schema: Schema, roles: Sequence[Role]) -> list[str]:
-    """A note on the roles that `by_role` finds no column for, if there are any."""
+def lacking(schema: Schema, roles: Sequence[Role]) -> str:
+    """The roles that `by_role` finds no column for, as "temperature or humidity"; empty if there are none."""
     words = [_WORDS.get(role, role) for role in roles if schema.ahead(role) is None]
-    if not words:
-        return []
-    listed = " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-    return [f"{name} has no forecast of {listed}, and does without {'them' if words[1:] else 'it'}."]
+    return " or ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def correlations(schema: Schema, outlook: Outlook, outcomes: Floats) -> dict[Feature, float]:

@@ -7,7 +7,7 @@ from functools import partial
 
 from gustline.methods.ibas_bp import Bp
 from gustline.methods.parts.direct import lagged_inputs
-from gustline.methods.parts.features import by_role, lacking
+from gustline.methods.parts.features import by_role
 from gustline.studies.parts.contests import Contest, Plain
 from gustline.studies.parts.declaration import FORECAST, HINDSIGHT, Experiment, Paper
 from gustline.studies.parts.exams import FLOORED_MAPE, PointExam, further_exams
@@ -44,13 +44,12 @@ def _experiment(setup: Setup, view: View) -> Experiment:
         errors="relative",
     )
     exams = [exam, *further_exams(replace(exam, quoted=() if view.hindsight else ("RMSE",)), label, needs)]
-    missing = lacking("The network", view.schema, Bp.roles) if features else []
-    opening = f"Up to {length} ahead, from the last reading before the issue time. {view.describe(features)}"
+    opening = f"Up to {length} ahead, from the last reading before the issue time."
     tables = {"": (inputs(rows), outcomes)}
     return Experiment(
         key=key,
         title=label,
-        introduction=[" ".join([opening, *missing])],
+        introduction=[f"{opening} {view.describe(features, Bp.roles)}"],
         contest=Contest("BP", settings, tables, rivals=("woa",)),
         others=[Plain("BP", settings.learner(0), tables)],
         exams=exams,

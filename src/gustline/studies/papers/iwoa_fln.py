@@ -10,7 +10,7 @@ import numpy as np
 
 from gustline.methods.iwoa_fln import Fln
 from gustline.methods.parts.direct import lagged_inputs
-from gustline.methods.parts.features import by_role, lacking
+from gustline.methods.parts.features import by_role
 from gustline.studies.parts.contests import Contest
 from gustline.studies.parts.declaration import FORECAST, HINDSIGHT, Experiment, Paper
 from gustline.studies.parts.exams import BandExam
@@ -39,9 +39,8 @@ def _at_each_confidence(setup: Setup, view: View) -> Iterator[Experiment]:
     inputs = partial(lagged_inputs, lags=setup.settings.lags, features=features)
     kind, label = ("paper", HINDSIGHT) if view.hindsight else ("forecast", FORECAST)
     which = "Rows without output are removed, as in the paper." if view.hindsight else "Every reading counts."
-    missing = lacking("The network", view.schema, Fln.roles) if features else []
     counts = f"{len(rows):,} rows train the networks, and {len(view.test_rows(needs)):,} test them."
-    introduction = " ".join([f"One step ahead. {view.describe(features)}", *missing, which, counts])
+    introduction = f"One step ahead. {view.describe(features, Fln.roles)} {which} {counts}"
 
     for confidence in dict.fromkeys([setup.settings.confidence, 0.8]):
         key, title = f"{kind}-{100 * confidence:g}", f"{label}, {100 * confidence:g}% band"
@@ -86,7 +85,8 @@ PAPER = Paper(
         "PINRW is the root-mean-square width and PID the mean distance from the band's midpoint, both over "
         "the range of the test readings. The paper's PID has no stated unit, so it is not set beside ours.",
         "Every optimiser, random search too, starts from a least-squares band, which does most of the work. "
-        "--set box=plain searches the bare weights, as the paper's text suggests.",
+        "The hidden units are chosen from random ones on the training rows. --set box=plain --set "
+        "candidates=0 gives the network and the search as the paper's text has them.",
         "Persistence's band is the last reading plus quantiles of the one-step changes in training.",
     ],
 )

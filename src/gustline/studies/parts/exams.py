@@ -93,7 +93,9 @@ class Exam:
 
     def format(self, metric: str) -> str:
         percentages = ("MAPE", "PICP", "PINRW", "PID", "FICP")
-        return ".1%" if any(word in metric for word in percentages) else "#.3g"
+        if any(word in metric for word in percentages):
+            return ".1%"
+        return ".3g" if metric in ("CWC", "best error") else "#.3g"  # those two span many decades
 
     def truth(self) -> pd.DataFrame:
         """The first columns of the table of forecasts."""
@@ -202,10 +204,16 @@ class BandExam(Exam):
             lines = [self.line("measured", self.actual), misses]
             return Lines(name, lines, [band], y_label=self.unit, half=half)
 
-        return [
-            figure(name, bounds[:, 0], bounds[:, 1], half=place > 0)
-            for place, (name, bounds) in enumerate(forecasts.items())
-        ]
+        (name, bounds), *others = forecasts.items()
+        middle, reach = bounds.mean(axis=1), (bounds[:, 1] - bounds[:, 0]) / 2
+        error = Lines(
+            f"{name}: band and measurements, less the band's midpoint",
+            [self.line("measured", self.actual - middle)],
+            [self.band(f"{self.confidence:.0%} band", -reach, reach, of=name)],
+            y_label=self.unit,
+        )
+        rest = [figure(other, own[:, 0], own[:, 1], half=True) for other, own in others]
+        return [figure(name, bounds[:, 0], bounds[:, 1], half=False), error, *rest]
 
 
 def further_exams(exam: PointExam, label: str, needs: Sequence[Input] = ()) -> list[PointExam]:

@@ -75,7 +75,10 @@ def _blocks(outcome: Outcome, summary: str) -> Iterator[Block]:
         yield Table(f"{marks.exam.key}-forecasts", "Forecasts", _forecasts(marks), display="file")
         yield Table(f"{marks.exam.key}-runs", "Every run", marks.runs, display="file")
     yield _convergence(outcome)
-    yield _spread(outcome.marks[-1])
+    last, searched = outcome.marks[-1], list(map(experiment.contest.name, experiment.contest.optimizers))
+    yield _spread(last, searched, "the optimisers", half=True)
+    if experiment.others:
+        yield _spread(last, list(last.summary.index), "every model", half=False)
     yield _searches(outcome)
 
 
@@ -118,27 +121,28 @@ def _convergence(outcome: Outcome) -> Lines:
         spent = np.unique(np.geomspace(first, last, _CHECKPOINTS).round().astype(int))
         median = np.median([run.curve(spent) for run in runs], axis=0)
         lines.append(Line(name, spent, median, role="reference" if name == experiment.control else None))
+    # One poor start, such as a grid's first corner, would flatten every other curve.
+    lowest, usual = min(line.y[-1] for line in lines), float(np.median([line.y[0] for line in lines]))
+    outlying = max(line.y[0] for line in lines) - lowest > 3 * (usual - lowest) > 0
     return Lines(
         "Convergence",
         lines,
         x_label="Evaluations",
         y_label="Best cost",
         log_x=True,
+        y_range=(lowest - (usual - lowest) / 10, 2 * usual - lowest) if outlying else None,
         note=f"The median over the runs. The cost is {experiment.cost}.",
         half=True,
     )
 
 
-def _spread(marks: Marks) -> Figure:
-    samples, metric = {name: marks.spread(name) for name in marks.summary.index}, marks.exam.metrics[0]
-    values = np.concatenate(list(samples.values()))
-    note = f"{marks.exam.title}."
-    if len(values) == len(samples):
-        return Bars(
-            f"{metric} by model", list(samples), {metric: values}, y_label=metric, half=True, note=note
-        )
+def _spread(marks: Marks, models: Sequence[str], which: str, *, half: bool) -> Figure:
+    samples, metric = {name: marks.spread(name) for name in models}, marks.exam.metrics[0]
+    values, note = np.concatenate(list(samples.values())), f"{marks.exam.title}."
+    if len(values) == len(samples):  # a single run has no spread
+        return Bars(f"Scores: {which}", models, {metric: values}, y_label=metric, half=half, note=note)
     wide = bool(values.min() > 0 and values.max() > 20 * values.min())
-    return Boxes("Spread over the runs", samples, y_label=metric, log_y=wide, half=True, note=note)
+    return Boxes(f"Spread over the runs: {which}", samples, y_label=metric, log_y=wide, half=half, note=note)
 
 
 def _searches(outcome: Outcome) -> Table:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gustline.data.farm import Farm, Floats, Ints
+from gustline.data.farm import Farm, Floats, Ints, Role
 from gustline.data.gate import AsOf, Feed, History, Input
 from gustline.data.gate.outlook import take
-from gustline.methods.parts.features import Feature
+from gustline.methods.parts.features import Feature, lacking
 from gustline.studies.parts.farms import starting_at, with_measurements_ahead
 from gustline.studies.request import StudyRequest
 from gustline.support.errors import InputError
@@ -86,8 +86,8 @@ class View:
             )
         return rows
 
-    def describe(self, features: Sequence[Feature]) -> str:
-        """A sentence on where the weather inputs come from."""
+    def describe(self, features: Sequence[Feature], wanted: Sequence[Role] = ()) -> str:
+        """Where the weather inputs come from, and which of the `wanted` ones are absent."""
         measured = [each.name for each in features if each.column.name in self.hindsight]
         ahead = [each.name for each in features if each.column.name not in self.hindsight]
         sentences = [f"Measured at the target time: {', '.join(measured)}."] * bool(measured)
@@ -97,7 +97,9 @@ class View:
                 "These come without issue times, and are taken as available; if they are reanalysis or "
                 "measurements, they flatter the score."
             )
-        return " ".join(sentences) or "No weather is known ahead, so the models do without it."
+        if absent := lacking(self.schema, wanted):
+            sentences.append(f"No {absent} is at hand for the target time, so the models do without.")
+        return " ".join(sentences)
 
 
 @dataclass

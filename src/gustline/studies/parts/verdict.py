@@ -67,7 +67,7 @@ def verdict(outcomes: Sequence[Outcome]) -> str:
 def headlines(outcomes: Sequence[Outcome]) -> dict[str, str]:
     """The paper's model in the first few quoted exams."""
     figures = [
-        (f"{metric}. {marks.exam.title}", _figure(marks, outcome.experiment.champion, metric))
+        (f"{marks.exam.title}: {metric}", _figure(marks, outcome.experiment.champion, metric))
         for outcome in outcomes
         for marks in outcome.marks
         for metric in marks.exam.quoted
