@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gustline.support.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from gustline.data.farm import Farm
     from gustline.data.reading import read
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
     from gustline.forecasting.forecaster import Forecaster, load
     from gustline.support.errors import InputError
 
-__version__ = "0.1.0"
 __all__ = ["Backtest", "Farm", "Forecaster", "InputError", "backtest", "load", "read"]
 
 # Imported on first use, so that `gustline --help` does not wait for pandas and LightGBM.

@@ -59,8 +59,8 @@ def forecast(
         forecaster = load(model)
         if changes or method not in (None, forecaster.method):
             raise InputError(
-                f"{model} is a fitted {forecaster.method} model, so --method, --effort and --set cannot change "
-                "it. Leave them out, or leave out --model."
+                f"{model} is a fitted {forecaster.method} model: --method, --effort and --set cannot "
+                "change it. Leave them out, or leave out --model."
             )
         forecaster.jobs, forecaster.scheduler = jobs, scheduler
         farm = data.read(files, forecaster._fitted().options)

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import os
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from gustline import __version__
+from gustline.cli.backtest import backtest
 from gustline.cli.console import note
+from gustline.cli.demo import demo
+from gustline.cli.fit import fit
+from gustline.cli.forecast import forecast
+from gustline.cli.inspect import inspect
+from gustline.cli.serve import serve
+from gustline.cli.study import study
 from gustline.support.errors import InputError
+from gustline.support.version import __version__
 
 app = typer.Typer(
     help="Wind power and wind speed forecasts with intervals that hold, from a farm's own files.",
@@ -20,11 +26,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _name in ("demo", "inspect", "forecast", "fit", "backtest", "study", "serve"):
-    try:
-        app.command(_name)(getattr(import_module(f"gustline.cli.{_name}"), _name))
-    except ModuleNotFoundError:
-        pass
+for command in (demo, inspect, forecast, fit, backtest, study, serve):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -62,6 +62,8 @@ class DataOptions:
     known: Annotated[str | None, _data_option("A,B", "Columns that are known ahead (forecasts).")] = None
     weather: Annotated[list[Path] | None, _data_option("FILE", "A weather forecast; repeatable.")] = None
     weather_delay: Annotated[str | None, _data_option("6h", "From a run's issue to its arrival.")] = None
+    weather_tz: Annotated[str | None, _data_option("ZONE", "The weather's zone, if not --tz.")] = None
+    decimal: Annotated[str | None, _data_option("point|comma", "How to read 1.234.")] = None
     availability: Annotated[str | None, _data_option("COLUMN", "Planned availability.")] = None
     sheet: Annotated[str | None, _data_option("NAME", "The worksheet to read.")] = None
 

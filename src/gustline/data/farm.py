@@ -39,6 +39,7 @@ class Column:
     role: Role
     known: bool  # known ahead, or else observed: usable up to the issue time only
     unit: str = ""
+    named: bool = False  # the user said that it is known ahead; it was not inferred
 
 
 @dataclass(frozen=True)

@@ -164,6 +164,7 @@ def _columns(
     named = [column for name in named for column in components.get(name, (name,))]
     planned = find_columns(options.availability or (), roles, "--availability", source, required=strict)[:1]
     named += planned
+    said = set(named)
     named += filled_ahead(source, readings, inputs, history.roles, step, [*named, *outside], notes)
     if both := [name for name in outside if name in history.roles and name not in named]:
         notes.append(
@@ -172,6 +173,7 @@ def _columns(
         )
     availability = planned[0] if planned else None
     columns = describe_columns(roles, units, {*named, *outside}, availability)
+    columns = tuple(replace(column, named=column.name in said) for column in columns)
     return columns, replace(options, known=tuple(dict.fromkeys(named)), availability=availability)
 
 

@@ -98,7 +98,7 @@ def backtest(
         delivery.check_total(farm)
     for column in compared:
         check_comparison(farm, column, truth)
-    ignore = tuple(column for column in compared if column not in farm.options.known)
+    ignore = tuple(each.name for each in farm.columns if each.name in compared and not each.named)
     chosen = dict(zip(asked, share_settings(asked, settings or {}), strict=True))
     _refuse_unworkable(farm, chosen, int(folds[-1][0]), ignore)
 

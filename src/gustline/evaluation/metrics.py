@@ -69,7 +69,7 @@ def row_losses(
 
 def summarize(losses: dict[str, Floats], groups: Ints, count: int) -> pd.DataFrame:
     """The scores of each of `count` groups of rows. Rows in group -1 are left out."""
-    scores = {}
+    scores: dict[str, np.ndarray] = {}
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, values in losses.items():
             rows = np.isfinite(values) & (groups >= 0)

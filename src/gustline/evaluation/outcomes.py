@@ -95,8 +95,8 @@ def check_comparison(farm: Farm, column: str, truth: dict[str, Truth]) -> None:
     sizes = [np.quantile(values[both], 0.9) for values in (theirs, ours)] if both.any() else [0, 0]
     if not sizes[1] / 3 < sizes[0] < sizes[1] * 3:
         raise InputError(
-            f'{farm.source}: --compare "{column}" reaches about {sizes[0]:,.4g} where "{farm.target}" reaches '
-            f"{sizes[1]:,.4g}. Give a forecast of the target, in the target's unit."
+            f'{farm.source}: --compare "{column}" reaches about {sizes[0]:,.4g} where the target '
+            f"reaches {sizes[1]:,.4g}. Give a forecast of the target, in the target's unit."
         )
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from gustline import __version__
 from gustline.data.farm import Farm, Ints, Site
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import Delivery, deliver
@@ -21,6 +20,7 @@ from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress
 from gustline.support.records import record
+from gustline.support.version import __version__
 from gustline.support.workers import Workers
 
 

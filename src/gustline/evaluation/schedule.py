@@ -43,8 +43,8 @@ def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, re
         stride = whole_steps(every, farm.step, "--every")
     if rows / stride * (len(request.quantiles) + 8) > _MOST_VALUES:
         raise InputError(
-            f"{farm.source}: a forecast every {describe(stride * farm.step)} makes {rows // stride:,} rows for "
-            "each method. Give a longer --every, a shorter --horizon or a later --test-from."
+            f"{farm.source}: a forecast every {describe(stride * farm.step)} makes {rows // stride:,} "
+            "rows for each method. Give a longer --every, a shorter --horizon or a later --test-from."
         )
     return np.arange(first, end, stride)
 

@@ -30,7 +30,7 @@ def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, step: int)
             overall = {"site": sites, "lead": ALL, "lead_hours": np.nan}
             by_lead = {
                 "site": np.repeat(sites, horizon),
-                "lead": [describe(each) for each in seconds] * len(sites),
+                "lead": [describe(each) for each in seconds.tolist()] * len(sites),
                 "lead_hours": np.tile(seconds / 3600, len(sites)),
             }
             for labels, readings, groups in (

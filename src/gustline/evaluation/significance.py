@@ -59,8 +59,8 @@ def difference_table(
     for method, against in permutations(losses, 2):
         for score in ("nrmse", "npinball"):
             if score in losses[method] and score in losses[against]:
-                pair = (losses[name][score][scored] for name in (method, against))
-                gap, low, high = difference(*pair, day, weights, root=score == "nrmse")
+                ours, theirs = (losses[name][score][scored] for name in (method, against))
+                gap, low, high = difference(ours, theirs, day, weights, root=score == "nrmse")
                 verdict = "better" if high < 0 else "worse" if low > 0 else "indistinguishable"
                 bounds = (low, high, verdict) if enough else (np.nan, np.nan, "too short")
                 table.append((method, against, score, gap, *bounds))

@@ -110,9 +110,12 @@ def _summed_paths(sites: Sequence[Delivery], request: Request, count: int) -> It
 
 def _from_paths(sites: Sequence[Delivery], request: Request) -> dict[str, Floats]:
     """The columns of ramp probabilities and of scenarios, for the sum of `sites`."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     if request.ramp is not None:
-        capacity, last = sum(site.capacity for site in sites), np.sum([site.last for site in sites], axis=0)
+        capacity, last = (
+            sum(site.capacity for site in sites),
+            np.array([site.last for site in sites]).sum(axis=0),
+        )
         chances = []
         for paths in _summed_paths(sites, request, _RAMP_DRAWS):
             events = ramps(last[: len(paths)], paths, request.ramp, capacity)

@@ -187,7 +187,7 @@ class Forecaster:
         )
         if steps > longest:
             raise InputError(
-                f"--horizon {horizon} is beyond the model's {self.horizon}. Refit it with --horizon {horizon}."
+                f"{horizon} is beyond the model's {self.horizon}. Refit it with --horizon {horizon}."
             )
         if total:
             check_total(farm)

@@ -12,11 +12,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from gustline import __version__
 from gustline.methods.registry import method_class
 from gustline.support import records
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, atomic
+from gustline.support.version import __version__
 
 FORMAT, VERSION = "gustline-model", 1
 LARGEST_UNPACKED = 16 * 2**30

@@ -52,8 +52,8 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
         notes.append(f"The last reading is {describe(stale * farm.step)} old, so the bands are wider.")
     if farm.seconds(issue) < model.trained_until:
         notes.append(
-            f"The model was fitted on data up to {farm.clock.text(model.trained_until)}, after the issue time, "
-            "so this forecast shows nothing about its skill."
+            f"The model was fitted on data up to {farm.clock.text(model.trained_until)}, after the "
+            "issue time, so this forecast shows nothing about its skill."
         )
     present = {column.name for column in farm.columns}
     inputs = (*model.schema.observed, *(column for column in model.schema.known if not column.essential))

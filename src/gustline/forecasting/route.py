@@ -48,7 +48,7 @@ class Route:
         trial, keys = trial[usable], keys[usable]
         if len(np.unique(trial.steps)) < _FEWEST_ROWS:
             raise InputError(
-                "too few readings follow one another, with weather, to learn from. Give a history with fewer gaps."
+                "too few readings follow one another to learn from. Give a history with fewer gaps."
             )
         calibration, scores = Calibration.fit(
             trial,

@@ -28,8 +28,8 @@ class Target:
         """Refuse data that the model would silently misread."""
         if farm.step != self.step:
             raise InputError(
-                f"{farm.source}: its step is {describe(farm.step)}, but the model's is {describe(self.step)}. "
-                "Give data with the model's step, or refit the model."
+                f"{farm.source}: its step is {describe(farm.step)}, but the model's is "
+                f"{describe(self.step)}. Give data with the model's step, or refit the model."
             )
         if farm.quantity != self.quantity or (farm.unit and self.unit and farm.unit != self.unit):
             raise InputError(

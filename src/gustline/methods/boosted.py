@@ -112,8 +112,9 @@ class _Inputs:
         self.linear, self.fading = situation.linear()
         self.context = np.column_stack([self.leads, *situation.context.values()])
         memory = max(2, rows.schema.steps(_MEMORY_HOURS))
-        self.trust = np.clip(2 - 2 * self.leads / memory, 0, 1)
-        self.near = self.trust > 0
+        self.near = self.leads < memory
+        # Trees have seen short outages end, and would go on expecting that of a lasting change.
+        self.trust = np.minimum(2 - 2 * self.leads / memory, 1) * situation.familiar
 
     def _start(self, regression: LeadRegression, rows: np.ndarray) -> Floats:
         return self.base[rows] + regression(self.linear[rows], self.leads[rows])

@@ -58,12 +58,13 @@ class History:
         columns = [column for column in farm.columns if column.name not in ignore]
         plan = next((column for column in columns if column.known and column.role == "availability"), None)
         inputs = [column for column in columns if column is not plan]
-        self.schema = Schema(
+        self.schema: Schema = Schema(
             step=farm.step,
             quantity=farm.quantity,
             scale=quality.capacity,
             stated=site.capacity is not None and farm.quantity == "power",
             mean=float(np.nanmean(share)) if np.isfinite(share).any() else 0.0,
+            days=float(np.isfinite(share).sum() * farm.step / 86400),
             observed=self._choose([column for column in inputs if not column.known], share),
             known=self._choose([column for column in inputs if column.known], share),
             availability=plan.name if plan else None,

@@ -43,7 +43,7 @@ class Blend:
     ) -> Blend:
         """Learn from the rows that every forecast held out."""
         misses = np.column_stack(list(forecasts.values())) - outcomes[:, None]
-        held = np.isfinite(misses).all(axis=1)
+        held = np.flatnonzero(np.isfinite(misses).all(axis=1))
         misses, rows = misses[held], rows[held]
         knots = lead_knots(int(rows.leads.max()), ratio=2)
         places = position(rows.leads, knots)

@@ -16,6 +16,7 @@ from gustline.support.records import record
 
 Expect = Callable[[Outlook], Expectation]
 _NEIGHBOURS = 3
+_STRANGE_AFTER = 72  # hours
 _ISSUES_AT_ONCE = 1000
 
 
@@ -29,6 +30,7 @@ class Situation:
     context: dict[str, Floats]  # the rest, for trees
     rivals: dict[str, Floats]  # whole forecasts, for a blend
     hints: dict[str, Floats]
+    familiar: Floats  # 1 in normal running, falling to 0 as the level stays far from 1 for days
 
     def linear(self) -> tuple[Floats, np.ndarray]:
         """The regression's features, and which of them fade."""
@@ -141,7 +143,8 @@ class Observer:
             context |= {
                 name: hints[name] for name in ("wind within 1h", "wind trend", "change") if name in hints
             }
-        return Situation(base, lasting, fading, context, rivals, hints)
+        strange = np.minimum(2 * np.abs(level - 1), 1) * np.minimum(duration / _STRANGE_AFTER, 1)
+        return Situation(base, lasting, fading, context, rivals, hints, 1 - strange[hour][issue])
 
     def _level(
         self, hourly: AsOf, back: np.ndarray, readings: Floats, expected: Floats

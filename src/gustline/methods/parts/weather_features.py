@@ -10,6 +10,7 @@ from gustline.data.farm import Floats
 from gustline.data.gate import Input, Outlook, Schema
 
 _HOURS = np.arange(-12, 13)
+_SEASON_DAYS = 330
 
 
 @dataclass
@@ -98,6 +99,10 @@ def _own_features(outlook: Outlook, schema: Schema) -> Features:
     day = 2 * np.pi * (outlook.seconds % 86400) / 86400
     features.add("day sine", np.sin(day))
     features.add("day cosine", np.cos(day))
+    if schema.days >= _SEASON_DAYS:  # air density and stability follow the year
+        year = 2 * np.pi * outlook.seconds / (365.25 * 86400)
+        features.add("year sine", np.sin(year), 0.7)
+        features.add("year cosine", np.cos(year), 0.7)
     features.add("run age", outlook.age, 0.5)
     return features
 

@@ -136,7 +136,13 @@ def fit_weather_model(
 
     if ensemble:
         weights, rest = np.array(list(features.weights.values())), outcomes - np.array(starts)
-        kernels = fit_kernels(features.matrix(), weights, rest, folds, 300 + 300 * effort)
+        kernels = fit_kernels(
+            features.matrix(),
+            weights,
+            rest,
+            folds,
+            int(np.clip(len(points) // 20, 400, 800)) + 400 * (effort - 1),
+        )
         for model, kernel in zip(models, kernels, strict=True):
             model.kernel = kernel
         if with_weather:
@@ -172,8 +178,8 @@ def _grow(matrix: Floats, outcomes: Floats, leaves: int, effort: int, seed: int)
     return Trees.fit(
         matrix,
         outcomes,
-        rounds=150 * effort,
-        learning_rate=0.07 / effort**0.75,
+        rounds=int(np.clip(len(matrix) // 60, 130, 220)) * effort,
+        learning_rate=0.065 / effort**0.75,
         num_leaves=int(np.clip(len(matrix) // 400, 6, leaves)),
         min_data_in_leaf=int(np.clip(len(matrix) // 20, 5, 30)),
         feature_fraction=0.35,

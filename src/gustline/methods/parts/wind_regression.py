@@ -13,6 +13,7 @@ from gustline.support.records import record
 
 _PENALTY = 0.03  # as a share of the outcomes' variance
 _WINDS = ("wind within 1h", "wind", "wind -2h", "wind +2h", "wind -3h to +3h", "wind -6h to +6h")
+_NEARBY = "nearest neighbours"
 _ANGLES = ("east", "north", "day sine", "day cosine")
 
 
@@ -20,6 +21,7 @@ _ANGLES = ("east", "north", "day sine", "day cosine")
 @dataclass(frozen=True)
 class WindRegression:
     curve: Curve
+    nearby: Curve | None  # against the neighbours' wind
     outside: dict[str, float]  # features that are someone's forecast, and what brings each to our scale
     coefficients: Floats
     constant: float
@@ -29,17 +31,19 @@ class WindRegression:
         """Learn from the chosen `rows`."""
         outcomes, columns = outcomes[rows], features.columns
         curve = Curve.fit(columns[_WINDS[0]][rows], outcomes)
+        nearby = Curve.fit(columns[_NEARBY][rows], outcomes) if _NEARBY in columns else None
         outside = {name: outcomes.std() / (columns[name][rows].std() or 1.0) for name in features.outside}
-        design = cls(curve, outside, np.zeros(0), 0.0)._design(features)[rows]
+        design = cls(curve, nearby, outside, np.zeros(0), 0.0)._design(features)[rows]
         centre = design.mean(axis=0)
         design -= centre
         gram = design.T @ design / len(design) + (_PENALTY * outcomes.var() + 1e-9) * np.eye(len(centre))
         coefficients = np.linalg.solve(gram, design.T @ outcomes / len(design))
-        return cls(curve, outside, coefficients, float(outcomes.mean() - centre @ coefficients))
+        return cls(curve, nearby, outside, coefficients, float(outcomes.mean() - centre @ coefficients))
 
     def _design(self, features: Features) -> Floats:
         columns = features.columns
         powers = [self.curve(columns[name]) for name in _WINDS]
+        powers += [] if self.nearby is None else [self.nearby(columns[_NEARBY])]
         angles = [columns[name] for name in _ANGLES if name in columns]
         others = [columns[name] * scale for name, scale in self.outside.items()]
         return np.column_stack([*powers, *others, *(a * b for a in angles for b in (0.1, powers[0] / 2))])

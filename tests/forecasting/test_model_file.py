@@ -1,0 +1,97 @@
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from farms import read, tables
+
+import gustline as gl
+
+FIXTURES = Path(__file__).parent.parent / "fixtures" / "version-1"
+
+
+@pytest.fixture(scope="module")
+def content(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "m.gustline"
+    gl.Forecaster("climatology", "2h").fit(read(tables()[0])).save(path)
+    return path.read_bytes()
+
+
+def rewritten(content, name, change):
+    result = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as new,
+    ):
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return result.getvalue()
+
+
+def refusal(content, tmp_path):
+    (tmp_path / "m.gustline").write_bytes(content)
+    with pytest.raises(gl.InputError, match=r"m\.gustline: ") as error:
+        gl.load(tmp_path / "m.gustline")
+    return str(error.value)
+
+
+def test_version_1_files_still_give_their_forecasts():
+    """The fixtures are never remade: a later release must open them as they are."""
+    expected = pd.read_csv(FIXTURES / "expected.csv")
+    farm = read(FIXTURES / "scada.csv", FIXTURES / "weather.csv")
+    assert set(expected["model"]) == {path.stem for path in FIXTURES.glob("*.gustline")}
+    for name, rows in expected.groupby("model"):
+        forecast = gl.load(FIXTURES / f"{name}.gustline").predict(farm).select_dtypes("float")
+        np.testing.assert_allclose(forecast, rows[forecast.columns], atol=0.01, err_msg=name)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.5, 0.999])
+def test_a_truncated_file_is_refused(content, share, tmp_path):
+    assert "truncated or damaged" in refusal(content[: int(len(content) * share)], tmp_path)
+
+
+def test_flipped_bytes_are_refused_or_harmless(content, tmp_path):
+    farm, path = read(tables()[0]), tmp_path / "m.gustline"
+    path.write_bytes(content)
+    expected = gl.load(path).predict(farm)
+    refused = 0
+    for position in np.random.default_rng(0).integers(len(content), size=60):
+        path.write_bytes(content[:position] + bytes([content[position] ^ 0xFF]) + content[position + 1 :])
+        try:
+            pd.testing.assert_frame_equal(gl.load(path).predict(farm), expected)
+        except gl.InputError:
+            refused += 1
+    assert refused > 30
+
+
+def test_foreign_files_are_refused(tmp_path):
+    other = io.BytesIO()
+    with zipfile.ZipFile(other, "w") as archive:
+        archive.writestr("readme.txt", "hello")
+    for foreign in (b"", b"time,power\n", other.getvalue()):
+        assert "not a Gustline model" in refusal(foreign, tmp_path)
+
+
+def test_a_newer_file_asks_for_an_upgrade(content, tmp_path):
+    newer = rewritten(content, "manifest.json", lambda text: json.dumps(json.loads(text) | {"version": 2}))
+    assert "made by a newer Gustline" in refusal(newer, tmp_path)
+
+
+def test_pickled_arrays_and_unknown_records_are_refused(content, tmp_path):
+    pickled = io.BytesIO()
+    np.save(pickled, np.array([{}], dtype=object))
+    assert "damaged" in refusal(rewritten(content, "0/0.npy", lambda _: pickled.getvalue()), tmp_path)
+    renamed = rewritten(content, "0/record.json", lambda text: text.replace(b'"route"', b'"other"'))
+    assert "damaged" in refusal(renamed, tmp_path)
+
+
+def test_a_file_that_unpacks_to_a_huge_size_is_refused(content, tmp_path):
+    assert "past the limits" in refusal(rewritten(content, "0/0.npy", lambda _: bytes(60_000_000)), tmp_path)
+
+
+def test_the_same_fit_gives_the_same_bytes(content, tmp_path):
+    gl.Forecaster("climatology", "2h").fit(read(tables()[0])).save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == content

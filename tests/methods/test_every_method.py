@@ -1,0 +1,85 @@
+"""What holds for every registered method."""
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+from farms import POWER, QUANTILES, read, tables
+
+import gustline as gl
+from gustline.methods.registry import METHODS, method_class
+
+ISSUE = pd.Timestamp("2024-01-22 06:00")
+
+
+def small(method):
+    """Settings that shrink a search."""
+    offered = {field.name for field in fields(method_class(method)().settings)}
+    return {name: value for name, value in {"population": 5, "iterations": 3}.items() if name in offered}
+
+
+def forecaster(method):
+    return gl.Forecaster(method, horizon="6h", settings=small(method), jobs=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nothing_after_the_issue_time_changes_the_forecast(method, tmp_path):
+    scada, weather = tables(days=30)
+    farm = read(scada, weather, capacity=None)
+    model = forecaster(method).fit(farm, until=ISSUE)
+    forecast = model.predict(farm, issue_time=ISSUE)
+
+    random = np.random.default_rng(0)
+    for table, later in ((scada, scada["time"] > ISSUE), (weather, weather["issue_time"] > ISSUE)):
+        for column in table.select_dtypes("float"):
+            table.loc[later, column] = random.permutation(table.loc[later, column].to_numpy())
+    scada.loc[scada["time"] > ISSUE, POWER] *= 1.7
+    changed = read(scada, weather, capacity=None)
+
+    # The backtest fits anew on the changed data, so this covers scaling, tuning and calibration too.
+    tested = gl.backtest(changed, method, "6h", test_from=ISSUE, every="2d", settings=small(method), jobs=1)
+    first = tested.forecasts[tested.forecasts["issue_time"] == ISSUE]
+    pd.testing.assert_frame_equal(first[forecast.columns], forecast, check_exact=True)
+
+    model.save(tmp_path / "model.gustline")
+    reopened = gl.load(tmp_path / "model.gustline")
+    pd.testing.assert_frame_equal(reopened.predict(changed, issue_time=ISSUE), forecast, check_exact=True)
+
+    quantiles = forecast[QUANTILES].to_numpy()
+    assert (np.diff(quantiles) >= 0).all()
+    assert 0 <= quantiles.min() < quantiles.max() <= 50
+
+
+def test_neighbours_later_readings_change_nothing():
+    scada, weather = tables(days=30, sites=2)
+    forecasts = []
+    for factor in (1, 0.3):
+        scada.loc[scada["time"] > ISSUE, POWER] *= factor
+        farm = read(scada, weather)
+        forecasts.append(
+            forecaster("auto").fit(farm, until=ISSUE).predict(farm, issue_time=ISSUE, total=True)
+        )
+    pd.testing.assert_frame_equal(*forecasts, check_exact=True)
+
+
+def test_the_reading_at_the_issue_time_does_change_it():
+    scada, _ = tables(days=30)
+    scada.loc[scada["time"] == ISSUE, POWER] = 12.5
+    farm = read(scada)
+    forecast = forecaster("persistence").fit(farm, until=ISSUE).predict(farm, issue_time=ISSUE)
+    assert forecast["forecast"].tolist() == [12.5] * 6
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "message"),
+    [
+        ("bosted", {}, 'Did you mean "boosted"'),
+        ("auto", {"colour": 1}, 'no setting "colour": auto has effort'),
+        ("auto", {"effort": "lots"}, "Give a whole number"),
+        ("auto", {"effort": 9}, "Give 1, 2 or 3"),
+    ],
+)
+def test_bad_names_and_settings_are_refused(method, settings, message):
+    with pytest.raises(gl.InputError, match=message):
+        gl.Forecaster(method, settings=settings)

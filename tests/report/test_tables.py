@@ -1,0 +1,27 @@
+import json
+
+import openpyxl
+import pandas as pd
+
+from gustline.report.tables import write_table
+
+TIME = "2024-03-31T03:00:00+02:00"
+TABLE = pd.DataFrame({"site": ["=1+1", "-5"], "time": pd.to_datetime([TIME] * 2), "@power": [-1.5, None]})
+
+
+def test_csv_keeps_formulas_inert_and_numbers_numbers(tmp_path):
+    write_table(TABLE, tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == f"site,time,'@power\n'=1+1,{TIME},-1.5\n-5,{TIME},\n"
+
+
+def test_a_worksheet_holds_text_as_text(tmp_path):
+    write_table(TABLE, tmp_path / "t.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "t.xlsx").active[2]
+    assert [(cell.value, cell.data_type) for cell in cells] == [("=1+1", "s"), (TIME, "s"), (-1.5, "n")]
+
+
+def test_json_and_parquet_keep_the_values(tmp_path):
+    write_table(TABLE, tmp_path / "t.json")
+    assert json.loads((tmp_path / "t.json").read_text())[1] == {"site": "-5", "time": TIME, "@power": None}
+    write_table(TABLE, tmp_path / "t.parquet")
+    assert pd.read_parquet(tmp_path / "t.parquet")["time"].tolist() == TABLE["time"].tolist()
