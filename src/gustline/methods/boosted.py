@@ -21,7 +21,7 @@ from gustline.methods.parts.weather_model import WeatherModel, fit_weather_model
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_MEMORY_HOURS = 48  # beyond this, recent readings leave trees nothing to learn
+_MEMORY_HOURS = 72  # beyond this, recent readings leave trees nothing to learn
 _MOST_ROWS = 30_000
 
 
@@ -114,7 +114,7 @@ class _Inputs:
         memory = max(2, rows.schema.steps(_MEMORY_HOURS))
         self.near = self.leads < memory
         # Trees have seen short outages end, and would go on expecting that of a lasting change.
-        self.trust = np.minimum(2 - 2 * self.leads / memory, 1) * situation.familiar
+        self.trust = np.minimum(3 - 3 * self.leads / memory, 1) * situation.familiar
 
     def _start(self, regression: LeadRegression, rows: np.ndarray) -> Floats:
         return self.base[rows] + regression(self.linear[rows], self.leads[rows])
@@ -136,10 +136,10 @@ class _Inputs:
         trees = Trees.fit(
             self._for_trees(start, rows),
             (outcomes[rows] - start) / self._typical(rows),
-            rounds=60 * effort,
+            rounds=80 * effort,
             learning_rate=0.05 / effort**0.75,
-            num_leaves=12,
-            min_data_in_leaf=max(100, len(rows) // 100),
+            num_leaves=20,
+            min_data_in_leaf=max(100, len(rows) // 200),
             feature_fraction=0.5,
             extra_trees=True,
             seed=seed,

@@ -16,6 +16,7 @@ from gustline.support.records import record
 
 Expect = Callable[[Outlook], Expectation]
 _NEIGHBOURS = 3
+_ICE_FREE = 6  # degrees Celsius at the ground, above which no ice forms at hub height
 _STRANGE_AFTER = 72  # hours
 _ISSUES_AT_ONCE = 1000
 
@@ -129,6 +130,11 @@ class Observer:
             lasting[f":{column.name}"] = theirs - base
             their_miss = last - issues.outlook().get(column) * rescale * level[hour]
             fading[f":{column.name}"] = np.nan_to_num(their_miss)[issue]
+        frost = {}
+        if expect is not None and (temperature := schema.ahead("temperature")) is not None:
+            # The first layer learns from normal running only, so losses to ice are learnt here.
+            frost["frost"] = np.clip(1 - outlook.filled(temperature) / _ICE_FREE, 0, 1)
+            lasting["frost"], fading["frost"] = frost["frost"] * base, frost["frost"] * fading["miss"]
         if expect is None:  # without weather, the recent past is the best guide to the season and the day
             lasting["week"] = np.nan_to_num(issues.mean(schema.steps(SAMPLES))[issue] - base)
             now_angle = (2 * np.pi * (issues.seconds % 86400) / 86400)[issue]
@@ -137,7 +143,8 @@ class Observer:
 
         unrest = np.nan_to_num(issues.mean(max(3, schema.steps(2)), of_changes=True))[issue]
         context = {"last": last[issue], "unrest": unrest, "level": level_then, "sine": sine, "cosine": cosine}
-        hints = expected.hints | {"level": level_then, "base": base, "sine": sine, "cosine": cosine}
+        context |= frost
+        hints = expected.hints | frost | {"level": level_then, "base": base, "sine": sine, "cosine": cosine}
         if expect is not None:
             hints["recent misses"] = np.nan_to_num(np.abs(misses[:, :24])).mean(axis=1)[hour][issue]
             context |= {
