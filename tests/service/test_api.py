@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from threading import Event, Timer
 
 import httpx
@@ -17,7 +18,7 @@ from gustline.cli import serve
 from gustline.cli.main import app
 from gustline.data.simulate import simulate
 from gustline.report.tables import to_csv
-from gustline.service import api
+from gustline.service import lane, uploads
 
 ROUTE = "/v1/models/farm/forecast"
 
@@ -63,6 +64,25 @@ def test_json_equals_the_commands(client, made, tmp_path, layout):
     answer = client.post(ROUTE, json={name: table.to_dict(layout) for name, table in tables.items()}).json()
     assert answer["forecast"] == json.loads((tmp_path / "forecast.json").read_text())
     assert answer["failures"] == {}
+
+
+def test_a_large_body_is_read_in_another_process_to_the_same_effect(client, files, monkeypatch):
+    def answers():
+        return [client.post(ROUTE, files=each).json() for each in (files, {"observations": b"no table"})]
+
+    expected = answers()
+    monkeypatch.setattr(lane, "_LIGHT_BYTES", 0)
+    monkeypatch.setattr(uploads, "read", None)
+    assert answers() == expected
+
+
+def test_the_documented_body_gives_a_forecast(client, models):
+    gl.Forecaster("persistence", "1h", jobs=1).fit(gl.read(simulate(days=5)[0])).save(
+        models / "farm.gustline"
+    )
+    page = (Path(__file__).parents[2] / "docs" / "service.md").read_text(encoding="utf-8")
+    answer = client.post(ROUTE, json=json.loads(re.search(r"```json(.*?)```", page, re.S)[1])).json()
+    assert answer["forecast"][0]["time"] == "2024-06-29T00:00:00"
 
 
 def test_missing_weather_is_noted(client, files):
@@ -185,7 +205,7 @@ def test_a_full_queue_is_refused_while_health_answers(start, files, monkeypatch,
         release.wait(120)
         return gl.read(*arguments, **options)
 
-    monkeypatch.setattr(api, "read", held)
+    monkeypatch.setattr(uploads, "read", held)
     with ThreadPoolExecutor(2) as pool:
         waiting = [pool.submit(client.post, ROUTE, files=files) for _ in range(2)]
         until(lambda: len(entered) == 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,6 +37,8 @@ def serve(
     from gustline.service.server import address_of, create_server, listen
 
     settings = Settings(models, token or None, max_body * 2**20, queue)
+    # Uvicorn raises the signal again after shutting down, which must not cut the interpreter's exit short.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with listen(host, port, settings) as listener, suppress(KeyboardInterrupt):
         note(f"Serving the models in {models.absolute()} at {address_of(listener)} (Ctrl+C stops it)")
         create_server(settings).run([listener])

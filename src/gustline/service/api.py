@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response, Security
@@ -12,12 +13,11 @@ from starlette.exceptions import HTTPException
 
 from gustline import __version__
 from gustline.data.clock import Clock
-from gustline.data.reading import read
 from gustline.report.tables import to_csv, to_json
 from gustline.service import schemas
 from gustline.service.lane import Lane
 from gustline.service.models import Entry, ModelStore
-from gustline.service.uploads import Uploads, from_form, from_json, media_type
+from gustline.service.uploads import Uploads, from_form, media_type, read_farm, unpacked_size
 from gustline.support.durations import describe
 
 _JSON, _FORM = "application/json", "multipart/form-data"
@@ -97,7 +97,7 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
         as_csv = options.format == "csv" if options.format else "text/csv" in accept and _JSON not in accept
         with lane.place():
             body = await (request.body() if media_type(request) == _JSON else from_form(request))
-            return await lane.run(lambda: _forecast(store.get(name), body, options, as_csv=as_csv))
+            return await lane.run(lambda: _forecast(lane, store.get(name), body, options, as_csv=as_csv))
 
     return router
 
@@ -121,13 +121,12 @@ def _describe(name: str, entry: Entry) -> schemas.Model:
 
 
 def _forecast(
-    entry: Entry, body: bytes | Uploads, options: schemas.ForecastOptions, *, as_csv: bool
+    lane: Lane, entry: Entry, body: bytes | Uploads, options: schemas.ForecastOptions, *, as_csv: bool
 ) -> Response:
     if (model := entry.model) is None:
         raise HTTPException(409, entry.error)
-    files = from_json(body) if isinstance(body, bytes) else body
-    how = asdict(model._fitted().options) | options.given()
-    farm = read(files.observations, weather=files.weather, lenient=True, **how)
+    how = asdict(model._fitted().options) | options.given() | {"lenient": True}
+    farm = lane.read(partial(read_farm, body, how), unpacked_size(body))
     asked = options.model_dump(include={"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window"})
     table = model.predict(farm, **asked)
 

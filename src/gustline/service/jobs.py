@@ -115,7 +115,10 @@ async def _run(job: Job) -> int:
     """Run the job's process to its end, following its progress, and give its exit status."""
     command = (sys.executable, "-P", "-m", job_process.__name__, str(job.folder))
     pipe = asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, limit=_LONGEST_LINE)
+    # In its own session, Ctrl+C reaches it only through the service.
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=pipe, stdout=pipe, limit=_LONGEST_LINE, start_new_session=True
+    )
     try:
         job.state["status"] = "running"
         assert process.stdout is not None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +12,6 @@ from starlette.exceptions import HTTPException
 
 from gustline.data.formats.sources import load
 from gustline.data.formats.workbook import SheetChoice
-from gustline.data.reading import read
 from gustline.data.simulate import CAPACITY, simulate
 from gustline.data.summary import summarize
 from gustline.methods.registry import METHODS
@@ -23,7 +22,7 @@ from gustline.service.jobs import Jobs
 from gustline.service.lane import Lane
 from gustline.service.schemas import DataOptions
 from gustline.service.settings import Settings
-from gustline.service.uploads import Uploads, from_form
+from gustline.service.uploads import Uploads, from_form, read_farm, unpacked_size
 from gustline.support.errors import InputError
 
 _STATIC = Path(__file__).parent / "static"
@@ -74,7 +73,8 @@ def page_routes(settings: Settings, lane: Lane, jobs: Jobs) -> APIRouter:
     async def inspect(options: Annotated[DataOptions, Query()], request: Request) -> Response:
         with lane.place():
             files = await from_form(request)
-            return await lane.run(lambda: JSONResponse(_inspect(files, options)))
+            work = partial(_inspect, files, options)
+            return await lane.run(lambda: JSONResponse(lane.read(work, unpacked_size(files))))
 
     @router.post(JOBS_PATH, status_code=202)
     async def start(options: Annotated[JobOptions, Query()], request: Request) -> dict[str, str]:
@@ -116,7 +116,7 @@ def _inspect(files: Uploads, options: DataOptions) -> dict[str, Any]:
         tables = load(files.observations[0], SheetChoice(options.sheet), [], label="the data")
         found["headers"] = list(dict.fromkeys(name for table in tables for name in table.columns))
         del tables
-        found["summary"] = summarize(read(files.observations, weather=files.weather, **options.given()))
+        found["summary"] = summarize(read_farm(files, options.given()))
     except InputError as error:
         found["problem"] = str(error)
     return found

@@ -12,18 +12,34 @@ from pydantic_core import to_json
 from starlette.datastructures import UploadFile
 from starlette.requests import Request
 
+from gustline.data.farm import Farm
 from gustline.data.formats.table import quoted
-from gustline.data.reading import Upload
+from gustline.data.reading import Upload, read
 from gustline.service.schemas import ForecastBody
 from gustline.support.errors import InputError
 
 _MOST_FILES = 200
+_USUAL_PACKING = 10
 
 
 @dataclass(frozen=True)
 class Uploads:
     observations: list[Upload]
     weather: list[Upload]
+
+
+def unpacked_size(body: bytes | Uploads) -> int:
+    """Roughly how much there is to parse. A file that is not text is taken to be compressed."""
+    if isinstance(body, bytes):
+        return len(body)
+    contents = (upload.content for upload in (*body.observations, *body.weather))
+    return sum(len(content) * (_USUAL_PACKING if b"\0" in content[:4096] else 1) for content in contents)
+
+
+def read_farm(body: bytes | Uploads, options: Mapping[str, Any]) -> Farm:
+    """A JSON body or a form's files, read with the `options` of `read`."""
+    files = _from_json(body) if isinstance(body, bytes) else body
+    return read(files.observations, weather=files.weather, **options)
 
 
 def media_type(request: Request) -> str:
@@ -47,7 +63,7 @@ async def from_form(request: Request) -> Uploads:
     return Uploads(**files)
 
 
-def from_json(body: bytes) -> Uploads:
+def _from_json(body: bytes) -> Uploads:
     """The tables of a JSON body. They go through the reader like any file, so the same rules hold."""
     try:
         tables = ForecastBody.model_validate_json(body)

@@ -12,7 +12,7 @@ const ROLES = {
   v: "northward wind",
   density: "air density",
   cloud: "cloud cover",
-  other: "another number",
+  other: "other",
 };
 const form = byId("options");
 const fields = [...form.querySelectorAll(".fields [name]")];
@@ -60,7 +60,8 @@ function describe(summary) {
   const sentences = [`${what}${where}, one every ${summary.step}${span}.`];
   if (sites.length === 1 && summary.quantity === "power" && sites[0].capacity) {
     const how = sites[0].capacity_stated ? "" : ", estimated from the largest reading";
-    sentences.push(`Capacity: ${`${number(sites[0].capacity)} ${unit}`.trim()}${how}.`);
+    const per = unit.endsWith("Wh") ? ` per ${summary.step}` : "";
+    sentences.push(`Capacity: ${`${number(sites[0].capacity)} ${unit}`.trim()}${per}${how}.`);
   }
   const flagged = Object.entries(flags).filter(([name, count]) => name !== "ok" && count);
   if (flagged.length) sentences.push(`Flagged: ${flagged.map(([name, count]) => `${number(count)} ${name}`).join(", ")}.`);
