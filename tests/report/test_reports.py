@@ -134,7 +134,7 @@ def test_a_short_history_is_said_and_the_forecast_still_shown(farm, tables):
     recent = gl.read(tables[0].tail(48), weather=tables[1], target="power_mw")
     table = model.predict(recent)
     page = forecast_page(table, model, recent)
-    assert "could not be tested" in words(page)
+    assert "could not be tested: the history is too short" in words(page)
     assert f"averages {table['forecast'].mean():.3g}"[:-1] in page.verdict
     assert figure(page, "Issued").lines[0].y.tolist() == table["forecast"].tolist()
 

@@ -29,7 +29,9 @@ def staged(result, nrmse, intervals=None, **own):
             else "indistinguishable"
         )
         rows.append(("auto", other, "nrmse", gap, low, high, word))
-    return replace(result, scores=scores, differences=pd.DataFrame(rows, columns=result.differences.columns))
+    context = replace(result._context, compared=[name for name in result._context.compared if name in nrmse])
+    differences = pd.DataFrame(rows, columns=result.differences.columns)
+    return replace(result, scores=scores, differences=differences, _context=context)
 
 
 def test_a_clear_win(result):
@@ -95,3 +97,11 @@ def test_pooled_leads_equal_scores_from_the_rows(result):
     pooled = Evidence(result).by_lead("auto", 2).iloc[1]
     assert pooled["nrmse"] == pytest.approx(np.sqrt(np.mean((late["forecast"] - late["actual"]) ** 2)) / 50)
     assert pooled["coverage_80"] == pytest.approx(late["actual"].between(late["q0.1"], late["q0.9"]).mean())
+
+
+def test_a_compared_column_without_values_in_the_test_is_named(tables):
+    scada = tables[0].assign(vendor=tables[0]["vendor"].head(500))
+    result = gl.backtest(
+        gl.read(scada, target="power_mw"), "persistence", "2h", compare="vendor", refit=None, jobs=1
+    )
+    assert verdict(result)[-1] == "The test holds no values of vendor to compare with."

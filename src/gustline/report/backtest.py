@@ -59,7 +59,7 @@ def backtest_page(
         )
         notes += forecast.attrs.get("notes", [])
     sections += scored_sections(evidence, qualities)
-    sections += [readings.quality(farm, qualities), *readings.assumptions(notes, result.failures)]
+    sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
     return StudyResult(
         title or f"Backtest of {file_name(farm)}",
         "\n".join(verdict(result)),

@@ -201,7 +201,8 @@ def _band(band: Band, shade: str) -> list[Json]:
         "hovertemplate": "%{customdata:,.4~r} to %{y:,.4~r}",
         "showlegend": False,
     }
-    return [shared | part | {"line": {"width": 0, "color": shade}} for part in (shape, readout)]
+    width = 14 if len(x) == 1 else 0  # a band at one point has no area to fill
+    return [shared | part | {"line": {"width": width, "color": shade}} for part in (shape, readout)]
 
 
 def _boxes(figure: Boxes, layout: Json) -> list[Json]:

@@ -13,10 +13,10 @@ from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.target import last_reading
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
-from gustline.report.page import format_cell, write_page
+from gustline.report.page import write_page
 from gustline.report.sections import fan, readings
 from gustline.report.verdict import verdict
-from gustline.report.wording import file_name, moment
+from gustline.report.wording import amount, file_name, moment
 from gustline.studies.result import StudyResult
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
@@ -56,10 +56,13 @@ def forecast_page(
     try:
         result = _light_backtest(table, forecaster, farm, progress)
     except InputError as error:
-        sentences.append(
-            f"How good {forecaster.method} is here could not be tested: this history is too short or too "
-            "sparse to learn from one part and score on the rest. Give a longer one to see."
+        short = "too little history" in str(error) or "longer history" in str(error)
+        why = (
+            "the history is too short to learn from one part and score on the rest"
+            if short
+            else "the reason is at the end"
         )
+        sentences.append(f"How good {forecaster.method} is here could not be tested: {why}.")
         notes.append(
             f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
         )
@@ -74,7 +77,7 @@ def forecast_page(
             "this history. `gustline backtest` tests more thoroughly, refitting as time passes."
         )
         notes += [f"Left out of the test: {reason}" for reason in result.failures.values()]
-    sections += [readings.quality(farm, qualities), *readings.assumptions(notes, failures)]
+    sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
     title = title or f"Forecast from {file_name(farm)}"
     return StudyResult(title, "\n".join(sentences), sections, subtitle=subtitle, headlines=figures)
 
@@ -84,9 +87,7 @@ def _outlook(table: pd.DataFrame, farm: Farm) -> str:
     whole = table[table["site"] == TOTAL] if fan.has_total(table, farm) else table
     by_time, sites = whole.groupby("time")["forecast"], whole["site"].nunique()
     values = by_time.sum() if farm.quantity == "power" else by_time.mean()
-    mean, least, most = (
-        f"{format_cell(value)} {farm.unit}".rstrip() for value in values.agg(["mean", "min", "max"])
-    )
+    mean, most = (amount(value, farm) for value in values.agg(["mean", "max"]))
     what = "output" if farm.quantity == "power" else "wind speed"
     if table["site"].nunique() > 1:
         what = f"total {what}" if farm.quantity == "power" else f"{what} over {sites} sites"
@@ -94,7 +95,7 @@ def _outlook(table: pd.DataFrame, farm: Farm) -> str:
         return f"Expected {what} at {moment(values.index[0])} is {mean}."
     return (
         f"Expected {what} averages {mean} over the {describe(len(values) * farm.step)} from "
-        f"{moment(table['issue_time'].iloc[0])}, with a low of {least} and a peak of {most}."
+        f"{moment(table['issue_time'].iloc[0])}, and peaks at {most}."
     )
 
 

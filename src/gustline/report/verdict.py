@@ -103,6 +103,8 @@ def _cautions(evidence: Evidence) -> list[str]:
     result, farm, cautions = evidence.result, evidence.farm, []
     if (result.differences["verdict"] == "too short").any():
         cautions.append("The test is too short to tell any of these differences from chance.")
+    if blank := [name for name in evidence.context.compared if name not in evidence.summary.index]:
+        cautions.append(f"The test holds no values of {listed(blank)} to compare with.")
     dated = {name for site in farm.sites if site.runs for name in site.runs.values}
     unused = set(evidence.context.compared) - set(farm.options.known)
     ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}

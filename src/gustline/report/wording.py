@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from gustline.data.farm import Farm
+from gustline.support.durations import describe
 
 _MOST_LISTED = 5
 
@@ -33,6 +35,13 @@ def target_label(farm: Farm) -> str:
     """The target with its unit, unless its name gives that already."""
     named = farm.unit.lower() in re.split(r"[\s_()\[\]]+", farm.target.lower())
     return f"{farm.target} ({farm.unit})" if farm.unit and not named else farm.target
+
+
+def amount(value: float, farm: Farm) -> str:
+    """A value of the target with its unit. An energy means nothing without the time that it is for."""
+    per = f" per {describe(farm.step)}" if farm.unit.endswith("Wh") else ""
+    digits = np.format_float_positional(value, 4, fractional=False, trim="-")
+    return f"{f'{value:,.0f}' if abs(value) >= 1000 else digits} {farm.unit}{per}".rstrip()
 
 
 def lead_unit(longest: float) -> tuple[str, int]:

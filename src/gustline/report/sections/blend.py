@@ -10,7 +10,7 @@ import pandas as pd
 from gustline.report.charts import EvenLines, Stack
 from gustline.report.evidence import Evidence, role
 from gustline.report.wording import lead_unit, listed
-from gustline.studies.result import Bullets, Line, Section, Table
+from gustline.studies.result import Block, Bullets, Line, Section, Table
 from gustline.support.durations import describe
 
 _AUTO = "auto"
@@ -36,55 +36,45 @@ def blend(evidence: Evidence) -> Section:
     labels = [describe(lead * evidence.farm.step) for lead in leads]
     used = [name for name in weights if weights[name].max() >= _LEAST_SHOWN]
 
-    text = (
+    sentences = [
         "auto mixes several forecasts. At each lead it takes the weights that gave the lowest error on "
         "history held out from their training, so one that errs differently can earn weight without being "
-        "the best alone."
-    )
-    ends = sorted({0, len(leads) - 1})
-    text = " ".join([text, *(_leader(weights, errors, labels, row) for row in ends)])
-    x_label, seconds = lead_unit(evidence.horizon)
-    ticks = [f"{lead * evidence.farm.step / seconds:.3g}" for lead in leads]
-    note = "From the last fit" + (f", averaged over {len(sites)} sites." if len(sites) > 1 else ".")
-    parts = [Line(_name(name), ticks, weights[name], role=role(name)) for name in used]
-    lines = [
-        Line(_name(name), ticks, errors[name], style="marked", role=role(name)) for name in (_AUTO, *used)
+        "the best alone.",
+        *(_leader(weights, errors, labels, row) for row in sorted({0, len(leads) - 1})),
+        "These figures are from the last fit"
+        + (f", averaged over {len(sites)} sites." if sites[1:] else "."),
     ]
-    # Poor baselines would squeeze the contenders into one line.
-    span = (
-        0.9 * errors.min(axis=None),
-        min(1.05 * errors[[_AUTO, *used]].max(axis=None), 1.5 * errors[_AUTO].max()),
-    )
     cells = {
         label: [f"{errors.at[row, name]:.2f} ({weights.at[row, name]:.0%})" for name in weights]
         + [f"{errors.at[row, _AUTO]:.2f}"]
         for row, label in enumerate(labels)
     }
-    frame = pd.DataFrame({"Forecast": [*map(_name, weights), _AUTO]} | cells)
-    return Section(
-        title,
-        [
-            text,
-            Stack("Weights", parts, x_label=x_label, y_format=".0%", y_range=(0, 1), half=True, note=note),
-            EvenLines(
-                "Held-out RMSE",
-                lines,
-                x_label=x_label,
-                y_label=evidence.scale.label,
-                y_range=span,
-                half=True,
-                note="auto's own is a little flattering, since its weights were fitted to these errors.",
-            ),
-            Table(
-                "blend",
-                f"Held-out RMSE in {evidence.scale.label}, and weight, of every forecast tried",
-                frame,
-                strong_rows=[len(frame) - 1],
-                display="folded",
-            ),
-            Bullets([f"{_name(name)}: {_meaning(name)}." for name in used]),
-        ],
+    charts = _charts(evidence, leads, weights[used], errors[[_AUTO, *used]]) if len(leads) > 1 else []
+    table = Table(
+        "blend",
+        f"Held-out RMSE in {evidence.scale.label}, and weight, of every forecast tried",
+        pd.DataFrame({"Forecast": [*map(_name, weights), _AUTO]} | cells),
+        strong_rows=[len(weights.columns)],
+        display="folded" if charts else "open",
     )
+    meanings = Bullets([f"{_name(name)}: {_meaning(name)}." for name in used])
+    return Section(title, [" ".join(sentences), *charts, table, meanings])
+
+
+def _charts(evidence: Evidence, leads: list[int], weights: pd.DataFrame, errors: pd.DataFrame) -> list[Block]:
+    x_label, seconds = lead_unit(evidence.horizon)
+    ticks = [f"{lead * evidence.farm.step / seconds:.3g}" for lead in leads]
+    parts = [Line(_name(name), ticks, weights[name], role=role(name)) for name in weights]
+    lines = [Line(_name(name), ticks, errors[name], style="marked", role=role(name)) for name in errors]
+    # Poor baselines would squeeze the contenders into one line.
+    span = 0.9 * errors.min(axis=None), min(1.05 * errors.max(axis=None), 1.5 * errors[_AUTO].max())
+    note, y_label = "auto's own is a little flattering: its weights were fitted here.", evidence.scale.label
+    return [
+        Stack("Weights", parts, x_label=x_label, y_format=".0%", y_range=(0, 1), half=True),
+        EvenLines(
+            "Held-out RMSE", lines, x_label=x_label, y_label=y_label, y_range=span, half=True, note=note
+        ),
+    ]
 
 
 def _pooled(sites: list[dict[str, Any]], key: str, leads: list[int]) -> pd.DataFrame:

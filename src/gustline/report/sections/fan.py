@@ -15,7 +15,7 @@ from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.report.evidence import Evidence, role
 from gustline.report.wording import moment, target_label
-from gustline.studies.result import Band, Block, Line, Lines, Section, Table
+from gustline.studies.result import Band, Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
 _MOST_SITES = 4
@@ -47,6 +47,8 @@ def latest_forecast(table: pd.DataFrame, method: str, farm: Farm, qualities: Qua
         measured = _measured(farm, qualities, site, names, issued - before, issued + horizon)
         title = f"Issued {moment(issue)}" if len(names) == 1 else f"{site}, issued {moment(issue)}"
         blocks.append(_fan(title, rows, method, [measured], farm, half=len(shown) > 1))
+    if lacking := table.attrs.get("notes"):
+        blocks.append(Bullets(lacking[:_MOST_SITES]))
     if len(shown) < len(names) and shown != [TOTAL]:
         blocks.append(
             f"These are the first {len(shown)} of {len(names)} sites; the forecast table has them all."
@@ -93,6 +95,9 @@ def replay(evidence: Evidence, qualities: Qualities) -> Section:
         title, note = f"Forecasts made {ahead} ahead", "The last days of the test, not a chosen stretch."
     first, last = (_step_of(time, farm) for time in (rows["time"].iloc[0], rows["time"].iloc[-1]))
     beside = [_measured(farm, qualities, site, evidence.sites, first, last)]
+    if len(rows) <= last - first:  # the forecasts leave gaps, and readings in those would look like misses
+        beside = [Line("measured", rows["time"], rows["actual"], style="marked", role="truth")]
+        note += " Only the times that were forecast are drawn."
     for column in context.compared:
         theirs = evidence.result.forecasts[evidence.result.forecasts["method"] == column]
         theirs = rows[["site", "issue_time", "time"]].merge(theirs)

@@ -10,7 +10,7 @@ import pandas as pd
 from gustline.data.farm import Farm, Ints, Site
 from gustline.data.flags import Flag, Quality, assess, measured_speed
 from gustline.data.formats.table import counted
-from gustline.report.wording import moment, target_label
+from gustline.report.wording import amount, file_name, moment, target_label
 from gustline.studies.result import Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
@@ -64,9 +64,7 @@ def _capacity(farm: Farm, qualities: Mapping[str, Quality]) -> list[str]:
         return []
     above = sum(int((each.actual > each.capacity).sum()) for each in stated)
     sizes = {each.capacity for each in stated}
-    capacity = "the stated capacity" + (
-        f" of {sizes.pop():,.6g} {farm.unit}".rstrip() if len(sizes) == 1 else ""
-    )
+    capacity = "the stated capacity" + (f" of {amount(sizes.pop(), farm)}" if len(sizes) == 1 else "")
     if above == 0:
         return [f"No valid reading lies above {capacity}, where the bands stop."]
     share = above / sum(int(np.isfinite(each.actual).sum()) for each in stated)
@@ -106,10 +104,17 @@ def _points(farm: Farm, site: Site, judged: Quality) -> Lines:
     return Lines(title, lines, x_label=x_label, y_label=target_label(farm), note=" ".join(notes))
 
 
-def assumptions(notes: Iterable[str], failures: Mapping[str, str]) -> list[Section]:
+def assumptions(farm: Farm, notes: Iterable[str], failures: Mapping[str, str]) -> list[Section]:
+    folder = farm.source.removesuffix(file_name(farm))
     return [
-        Section("Sites that failed", _listing("failures", list(failures.values()))),
-        Section("What was assumed", _listing("notes", list(dict.fromkeys(notes)))),
+        Section(
+            "Sites that failed",
+            _listing("failures", [text.removeprefix(folder) for text in failures.values()]),
+        ),
+        Section(
+            "What was assumed",
+            _listing("notes", [text.removeprefix(folder) for text in dict.fromkeys(notes)]),
+        ),
     ]
 
 
