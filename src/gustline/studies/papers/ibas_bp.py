@@ -34,7 +34,7 @@ def _experiment(setup: Setup, view: View) -> Experiment:
     length = describe(view.horizon * view.schema.step)
     exam = PointExam(
         key=key,
-        title=f"{label}, one forecast of {length}",
+        title=f"{label}, one period of {length}",
         view=view,
         rows=view.test_rows(needs),
         forecast=lambda rows, network: network.predict(inputs(rows)),

@@ -140,7 +140,10 @@ class PointExam(Exam):
         lines = [self.line(name, values) for name, values in ({"measured": self.actual} | points).items()]
         prediction = Lines("Forecasts and measurements", lines, y_label=self.unit)
         if self.errors == "relative":
-            lines = [self.line(n, relative_errors(self.actual, v, MAPE_FLOOR)) for n, v in points.items()]
+            drawn = [name for name in points if name != PERSISTENCE]
+            lines = [
+                self.line(name, relative_errors(self.actual, points[name], MAPE_FLOOR)) for name in drawn
+            ]
             note = f"Readings below {MAPE_FLOOR:.0%} of the scale are left out."
             error = Lines("Relative errors", lines, y_label="Error over reading", y_format=".0%", note=note)
         else:
@@ -221,7 +224,7 @@ def further_exams(exam: PointExam, label: str, needs: Sequence[Input] = ()) -> l
     if (rows := exam.view.further_rows(needs)) is None:
         return []
     length = describe(exam.view.horizon * exam.view.schema.step)
-    title = f"{label}, {len(np.unique(rows.issued))} forecasts of {length}"
+    title = f"{label}, {len(np.unique(rows.issued))} periods of {length}"
     metrics = ("RMSE", "mean error", FLOORED_MAPE)
     key = f"{exam.key}-further"
     return [replace(exam, key=key, title=title, rows=rows, metrics=metrics, published={}, errors="by lead")]

@@ -56,7 +56,8 @@ def _glance(outcomes: Sequence[Outcome], note: str) -> Table:
         champion, control = outcome.experiment.champion, outcome.experiment.control
         for marks in outcome.marks:
             metric = marks.exam.metrics[0]
-            scores = marks.summary[metric].reindex([champion, control, PERSISTENCE, BOOSTED]).to_dict()
+            models = [champion, control, outcome.experiment.contest.learner, PERSISTENCE, BOOSTED]
+            scores = {name: marks.summary.loc[name, metric] for name in models if name in marks.summary.index}
             against = {"against random": marks.against(champion, control)}
             rows.append({"test": marks.exam.title, "score": metric} | scores | against)
     return Table("summary", "Every test; lower is better", pd.DataFrame(rows), note=note + RULE)

@@ -139,9 +139,10 @@ class Setup:
         test_from = test_from or self.request.test_from
         if test_from is not None:
             middle = int(np.searchsorted(usable, self.step_at(test_from)))
-        else:  # a short file keeps the paper's proportions
-            share = self.test_rows / (self.train_rows + self.test_rows)
-            middle = min(self.train_rows, len(usable) - max(FEWEST_TO_TEST, round(share * len(usable))))
+        else:  # a short file keeps the paper's proportions, but a one-day test stays whole if it can
+            share = max(self.test_rows / (self.train_rows + self.test_rows), 0.1)
+            tested = min(self.test_rows, max(FEWEST_TO_TEST, round(share * len(usable))))
+            middle = min(self.train_rows, len(usable) - tested)
         middle = max(middle, 0)
         split = Split(usable[:middle][-self.train_rows :], usable[middle:][: self.test_rows])
         if len(split.train) < FEWEST_TO_TRAIN or len(split.test) < FEWEST_TO_TEST:
