@@ -28,7 +28,8 @@ BENCHMARK = (7536, 7389, 8195, 7897, 8425, 7694, 9949, 11871, 9958, 9583, 7614, 
 def load() -> pd.DataFrame:
     folder = data_folder() / "gefcom2014"
     history, last_month = (
-        pd.concat(map(pd.read_csv, sorted(folder.glob(pattern)))) for pattern in ("Task15_*", "TaskExpVars15_*")
+        pd.concat(map(pd.read_csv, sorted(folder.glob(pattern))))
+        for pattern in ("Task15_*", "TaskExpVars15_*")
     )
     table = pd.concat([history, last_month.merge(pd.read_csv(folder / "solution15_W.csv"), on=KEYS)])
     table["TIMESTAMP"] = pd.to_datetime(table["TIMESTAMP"], format="%Y%m%d %H:%M")
@@ -73,7 +74,14 @@ def main() -> None:
         rows.append((ours, winner, covered, climate, benchmark))
         print(f"task {task}: {ours:.5f}", flush=True)
     print_table(
-        ("task", arguments.method, "winner", "in 90% band", "climatology, our scorer", "climatology, score sheet"),
+        (
+            "task",
+            arguments.method,
+            "winner",
+            "in 90% band",
+            "climatology, our scorer",
+            "climatology, score sheet",
+        ),
         [
             (name, f"{row[0]:.5f}", f"{row[1]:.5f}", f"{row[2]:.1%}", f"{row[3]:.5f}", f"{row[4]:.5f}")
             for name, row in zip([*tasks, "mean"], [*rows, np.mean(rows, axis=0)], strict=True)

@@ -90,6 +90,13 @@ def test_wind_speed_is_forecast_in_its_own_unit():
     assert summary["rmse"]["auto"] < 0.8 * summary["rmse"]["persistence"] < 4
 
 
+def test_a_capacity_stated_with_newer_data_bounds_the_forecast(model):
+    scada, weather = tables(days=60, runs=False)
+    scada[POWER] = scada[POWER].clip(upper=10)
+    forecast = model.predict(read(scada, weather.assign(wind_speed_100m=12.0), capacity="10MW"))
+    assert forecast["q0.95"].max() == 10
+
+
 def test_data_of_another_step_is_refused(model):
     with pytest.raises(gl.InputError, match="its step is 15min, but the model's is 1h"):
         model.predict(read(*tables(days=5, step="15min")))

@@ -54,7 +54,7 @@ def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Requ
         np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]
     )
     columns = {name: np.concatenate([part[0][name] for part in parts]) for name in parts[0][0]}
-    scale = model.schema.scale
+    scale = next(each.capacity for each in farm.sites if each.name == site) or model.schema.scale
     if draws:
         sources = [Delivery(site, scale, issued, {}, stale, without_weather, curve, last, model.dependence)]
         columns |= _from_paths(sources, request)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gustline.data.farm import Floats
 from gustline.data.gate import AsOf, History
-from gustline.methods.base import Method, Prediction
+from gustline.methods.base import Method, Prediction, forward_folds
 from gustline.methods.boosted import Boosted
 from gustline.methods.parts.blend import Blend
 from gustline.support.errors import InputError
@@ -33,7 +33,8 @@ class Auto(Boosted):
     def fit(self, history: History, trial: AsOf) -> Prediction:
         situation, forecasts = self._fit_layers(history, trial, ensemble=True)
         forecasts |= situation.rivals
-        outcomes = history.outcome(trial)
+        # Weights are chosen only on rows that came after what their forecasts learnt from.
+        outcomes = np.where(trial.steps > forward_folds(trial)[0][0], history.outcome(trial), np.nan)
         if invited := self._fit_guests(history, trial):
             blend = Blend.fit(forecasts | invited, outcomes, trial, _PRIOR)
             for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):

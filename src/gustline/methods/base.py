@@ -81,6 +81,16 @@ def forward_folds(trial: AsOf, shares: tuple[float, ...] = (0.4, 0.6, 0.8)) -> l
     ]
 
 
+def whole_folds(trial: AsOf) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows to learn from and the rows to hold out: the forward folds, then their first part.
+
+    That last fold learns from later rows, so nothing is chosen on it. It lets the bands rest on every
+    season of the history.
+    """
+    forward = [(trial.steps <= cutoff, later) for cutoff, later in forward_folds(trial)]
+    return [*forward, (~forward[0][0], forward[0][0])]
+
+
 def held_out(size: int, parts: list[tuple[np.ndarray, Prediction]]) -> Prediction:
     """Join the predictions for several sets of rows; rows in none of them are NaN."""
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gustline.data.farm import Floats
 from gustline.data.gate import AsOf, History, Input, Schema
-from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.methods.base import Method, Prediction, whole_folds
 from gustline.methods.parts.regression import LeadRegression
 from gustline.methods.parts.situation import Observer, Situation
 from gustline.methods.parts.trees import Trees
@@ -81,14 +81,10 @@ class Boosted(Method):
         outcomes = history.outcome(trial)
 
         forecasts = {name: np.full(len(trial), np.nan) for name in ("linear", "boosted")}
-        for number, (cutoff, later) in enumerate(forward_folds(trial)):
-            earlier = trial.steps <= cutoff
-            second = layer.fit(earlier, outcomes, self.settings.effort, self.seed)
-            if number == 0 and schema.known:
-                # Far ahead, the forecast is all but the first layer's, which is held out everywhere.
-                later = later | (earlier & ~layer.near)
-            for name, values in layer.predict(second, later).items():
-                forecasts[name][later] = values
+        for learnt, held in whole_folds(trial):
+            second = layer.fit(learnt, outcomes, self.settings.effort, self.seed)
+            for name, values in layer.predict(second, held).items():
+                forecasts[name][held] = values
         self.second = layer.fit(np.ones(len(trial), dtype=bool), outcomes, self.settings.effort, self.seed)
         return situation, forecasts
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gustline.data.gate import AsOf, History, Input, Outlook, Schema
-from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.methods.base import Method, Prediction, whole_folds
 from gustline.methods.parts.curve import Curve
 from gustline.methods.parts.regression import LeadRegression
 from gustline.methods.parts.situation import Expect, Observer
@@ -62,8 +62,8 @@ class Linear(Method):
             return LeadRegression.fit(*known, fading, schema.hour)
 
         mean = np.full(len(trial), np.nan)
-        for cutoff, later in forward_folds(trial):
-            mean[later] = regress(trial.steps <= cutoff)(features[later], leads[later])
+        for learnt, held in whole_folds(trial):
+            mean[held] = regress(learnt)(features[held], leads[held])
         self.regression = regress(np.ones(len(trial), dtype=bool))
         return Prediction(mean + situation.base, situation.hints)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from gustline.data import limits
@@ -106,8 +107,9 @@ def _stacked(
 
 
 def _from_records(name: str, records: list[dict[str, Any]]) -> Columns:
-    flat = [_flatten(record, "", 0) for record in records]
-    keys = dict.fromkeys(key for record in flat for key in record)
+    nested = {dict, list} & set(map(type, chain.from_iterable(map(dict.values, records))))
+    flat = [_flatten(record, "", 0) for record in records] if nested else records
+    keys = dict.fromkeys(chain.from_iterable(flat))
     limits.check_table(name, len(flat), len(keys))
     return {key: [record.get(key) for record in flat] for key in keys}
 

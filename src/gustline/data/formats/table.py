@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from typing import Any, TypeAlias
@@ -113,9 +114,13 @@ def cell_text(cell: object) -> str:
 
 def to_cells(values: Sequence[Any]) -> Cells:
     """A column of Python values: numbers if all are, else text."""
-    if all(type(value) in (int, float) or value is None or value == "" for value in values):
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {int, float} or all(type(value) in (int, float) or value in (None, "") for value in values):
         try:
             return pa.chunked_array([[None if value == "" else value for value in values]], pa.float64())
         except (pa.ArrowException, OverflowError):
             pass  # integers too long for a float, such as nanoseconds, survive as text
+    if kinds == {str}:
+        with suppress(UnicodeError):
+            return pa.chunked_array([[value or None for value in values]], pa.string())
     return pa.chunked_array([[cell_text(value) or None for value in values]], pa.string())

@@ -39,8 +39,10 @@ class Feed:
         self.weather: Weather = Weather(farm.start, farm.step, ahead, site.runs, hindsight, nearby)
         self.inputs = site.inputs
 
+        # A capacity stated with newer data overrides the model's.
+        self._limit = site.capacity / schema.scale if site.capacity else 1.0 if schema.stated else None
         share = site.readings / schema.scale
-        highest = OVER_NAMEPLATE if schema.stated else _SPIKE
+        highest = _SPIKE if self._limit is None else OVER_NAMEPLATE * self._limit
         lowest = -OWN_CONSUMPTION if schema.quantity == "power" else 0
         share = np.where((share >= lowest) & (share <= highest), np.maximum(share, 0), np.nan)
         steps = np.arange(len(share))
@@ -57,8 +59,8 @@ class Feed:
 
     def ceiling(self, issued: Ints) -> Floats:
         """The most that can be forecast at each issue step. An estimated capacity grows with records."""
-        if self.schema.stated:
-            return np.ones(len(issued))
+        if self._limit is not None:
+            return np.full(len(issued), self._limit)
         least = _FASTEST if self.schema.quantity == "speed" else 1.0
         return np.fmax(np.fmax.accumulate(self._share).take(issued, mode="clip"), least)
 
@@ -136,17 +138,21 @@ class AsOf:
         newer = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(count)), axis=1)
         return np.take_along_axis(values, newer, axis=1)
 
-    def mean(self, count: int, *, of_changes: bool = False) -> Floats:
-        """The mean of the target, or of its absolute changes, over the last `count` steps."""
+    def mean(self, count: int, *, of_changes: bool = False, usual: int = 0) -> Floats:
+        """The mean of the target, or of its absolute changes, over the last `count` steps.
+
+        The training period's mean is counted in as `usual` further readings.
+        """
         values = self._feed.target
         if of_changes:
             values = np.abs(np.diff(values, prepend=np.nan))
         end = np.maximum(self.anchors + 1, 0)
         begin = np.maximum(end - count, 0)
         sums, counts = (np.cumsum(np.append(0, part)) for part in (np.nan_to_num(values), ~np.isnan(values)))
-        seen = counts[end] - counts[begin]
+        seen = counts[end] - counts[begin] + usual
+        total = sums[end] - sums[begin] + usual * self.schema.mean
         # Rounded, so that the result does not depend on how much older history the file holds.
-        return np.round((sums[end] - sums[begin]) / np.where(seen > 0, seen, np.nan), 8)
+        return np.round(total / np.where(seen > 0, seen, np.nan), 8)
 
     def outlook(self) -> Outlook:
         """The known-ahead data for the times forecast."""

@@ -92,7 +92,11 @@ class Observer:
             then = then.reshape(back.shape)
         level, duration = self._level(hourly, back, readings, then)
         level_then = level_ahead(level[hour][issue], duration[hour][issue], rows.leads / schema.hour)
-        base = expected.mean * level_then
+        strange = np.minimum(2 * np.abs(level - 1), 1) * np.minimum(duration / _STRANGE_AFTER, 1)
+        familiar, base = 1 - strange[hour][issue], expected.mean * level_then
+        if expect is None:  # the last month tells the season, unless the level already explains it
+            season = issues.mean(schema.steps(30 * 24), usual=schema.steps(10 * 24))[issue]
+            base += (season - usual) * familiar * level_then
 
         day = 2 * np.pi * (rows.seconds % 86400) / 86400
         sine, cosine = np.sin(day), np.cos(day)
@@ -150,8 +154,7 @@ class Observer:
             context |= {
                 name: hints[name] for name in ("wind within 1h", "wind trend", "change") if name in hints
             }
-        strange = np.minimum(2 * np.abs(level - 1), 1) * np.minimum(duration / _STRANGE_AFTER, 1)
-        return Situation(base, lasting, fading, context, rivals, hints, 1 - strange[hour][issue])
+        return Situation(base, lasting, fading, context, rivals, hints, familiar)
 
     def _level(
         self, hourly: AsOf, back: np.ndarray, readings: Floats, expected: Floats
