@@ -15,12 +15,13 @@ from gustline.methods.parts.blend import Blend
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_PRIOR = {"boosted": 0.85, "linear": 0.15}
+_PRIOR = {"boosted": 0.9, "linear": 0.1}
 _GUESTS = {  # the published methods tried at each effort, on top of those of lower efforts
     1: (),
     2: ("woa-mvo-kelm", "ibas-bp"),
     3: ("iwoa-fln", "icsa-esn", "fig-gwo-svm"),
 }
+_GUEST_PRIOR = 0.01
 _EARNS_ITS_COST = 0.05  # the least mean weight for which a published method is kept
 
 
@@ -35,8 +36,10 @@ class Auto(Boosted):
         forecasts |= situation.rivals
         # Weights are chosen only on rows that came after what their forecasts learnt from.
         outcomes = np.where(trial.steps > forward_folds(trial)[0][0], history.outcome(trial), np.nan)
-        if invited := self._fit_guests(history, trial):
-            blend = Blend.fit(forecasts | invited, outcomes, trial, _PRIOR)
+        invited = self._fit_guests(history, trial)
+        prior = _PRIOR | dict.fromkeys(invited, _GUEST_PRIOR)
+        if invited:
+            blend = Blend.fit(forecasts | invited, outcomes, trial, prior)
             for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
                 if name in invited and weight < _EARNS_ITS_COST:
                     self.notes.append(
@@ -44,7 +47,7 @@ class Auto(Boosted):
                     )
                     del self.guests[name], invited[name]
         forecasts |= invited
-        self.blend = Blend.fit(forecasts, outcomes, trial, _PRIOR)
+        self.blend = Blend.fit(forecasts, outcomes, trial, prior)
         return self._mix(forecasts, trial, situation.hints)
 
     def _fit_guests(self, history: History, trial: AsOf) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from gustline.methods.parts.leads import between, independent_cases, lead_knots,
 from gustline.support.records import record
 
 _CAUTION = 30  # the pull toward the prior weights, in independent cases
+_DOUBT = 10  # how many times the evidence a forecast needs if it starts with no weight
 
 
 def cautious_weights(gram: Floats, prior: Floats, cases: float) -> Floats:
@@ -21,8 +22,8 @@ def cautious_weights(gram: Floats, prior: Floats, cases: float) -> Floats:
     `gram` holds the mean products of the forecasts' errors. The fewer the independent `cases` behind
     it, the nearer the weights stay to the `prior`.
     """
-    pull = _CAUTION / max(cases, 1)
-    root = np.linalg.cholesky(gram / max(np.diag(gram).min(), 1e-9) + pull * np.eye(len(prior))).T
+    pull = _CAUTION * np.where(prior > 0, 1, _DOUBT) / max(cases, 1)
+    root = np.linalg.cholesky(gram / max(np.diag(gram).min(), 1e-9) + np.diag(pull)).T
     wanted = np.linalg.solve(root.T, pull * prior)
     # One heavy row holds the sum at one.
     found, _ = nnls(np.vstack([root, np.full(len(prior), 1e3)]), np.append(wanted, 1e3), maxiter=1000)

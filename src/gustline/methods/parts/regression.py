@@ -11,7 +11,7 @@ from gustline.methods.parts.leads import between, independent_cases, lead_knots,
 from gustline.support.records import record
 
 _HALF_LIFE_HOURS = 24 * 120  # sites and seasons change, so old cases count for less
-_FADING_SIZE, _LASTING_SIZE = 0.1, 0.3  # how large the coefficients are expected to be
+_FADING_SIZE, _LASTING_SIZE = 0.1, 0.2  # how large the coefficients are expected to be
 
 
 @record("lead-regression")

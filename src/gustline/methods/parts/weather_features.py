@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gustline.data.gate import Input, Outlook, Schema
 
 _HOURS = np.arange(-12, 13)
 _SEASON_DAYS = 330
+_SOFTENING = np.array([1, 2, 3, 4, 3, 2, 1]) / 16  # from three hours before to three after
 
 
 @dataclass
@@ -20,14 +21,13 @@ class Features:
     columns: dict[str, Floats] = field(default_factory=dict)
     weights: dict[str, float] = field(default_factory=dict)
     outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
+    trusted: list[str] = field(default_factory=list)  # of those, the ones fit to use as they are
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
 
     def __getitem__(self, rows: np.ndarray) -> Features:
-        return Features(
-            {name: values[rows] for name, values in self.columns.items()}, self.weights, self.outside
-        )
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def matrix(self) -> Floats:
         return np.column_stack(list(self.columns.values())).astype(np.float32)
@@ -94,8 +94,14 @@ def _own_features(outlook: Outlook, schema: Schema) -> Features:
         else:
             features.add(f":{column.name} before", values[:, :3].mean(axis=1))
             features.add(f":{column.name} after", values[:, 4:].mean(axis=1))
-        if column.role == "forecast":
-            features.outside += list(features.columns)[-4:]
+        if column.role == "forecast" and column.mean > 0:
+            # In the target's unit it is taken at its word; in any other, matched to the target's mean.
+            alike = 0.7 < column.mean / (schema.mean * schema.scale) < 1.4
+            share = 1 / schema.scale if alike else schema.mean / column.mean
+            features.add(f":{column.name} as a share", np.sum(values * _SOFTENING, axis=1) * share)
+            features.outside += list(features.columns)[-5:]
+            if column.essential:
+                features.trusted.append(features.outside[-1])
     day = 2 * np.pi * (outlook.seconds % 86400) / 86400
     features.add("day sine", np.sin(day))
     features.add("day cosine", np.cos(day))

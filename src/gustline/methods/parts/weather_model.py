@@ -21,7 +21,8 @@ _MOST_ROWS = 20_000
 _POOLED_SITES = 4
 _BLOCK = 50_000
 _START_SHARE = 0.5  # of the regression, from which the trees start: a steady guide, but not the truth
-_PRIOR = {"linear": 0.15, "boosted": 0.35, "kelm": 0.35, "pooled": 0.15}
+# An outside forecast was made with more history than ours, and has the benefit of the doubt.
+_PRIOR = {"linear": 0.15, "boosted": 0.35, "kelm": 0.35, "pooled": 0.15, "outside": 0.7}
 _SMOOTHING = np.array([0.2, 0.6, 0.2])  # over the hour before, the hour itself and the hour after
 _HINTS = ("wind within 1h", "wind spread", "wind trend", "east", "north", "day sine", "day cosine", "run age")
 
@@ -56,6 +57,8 @@ class WeatherModel:
         """Each member's expected power."""
         start = self.regression(features)
         found = {"linear": start, "boosted": _START_SHARE * start + self.trees(_with_start(features, start))}
+        if features.trusted:
+            found["outside"] = np.mean([features.columns[name] for name in features.trusted], axis=0)
         if self.kernel is not None:
             found["kelm"] = start + self.kernel(features.matrix())
         if self.pooled is not None:
