@@ -19,7 +19,7 @@ def feed_of(power, **columns):
 def test_the_newest_usable_run_with_a_value_wins(seed):
     random = np.random.default_rng(seed)
     usable, length = np.sort(random.integers(0, 50, 12)), random.integers(1, 20, 12)
-    first = np.maximum.accumulate(usable + random.integers(-3, 3, 12))
+    first = usable + random.integers(-3, 15, 12)
     values = np.where(random.random(length.sum()) < 0.2, np.nan, random.random(length.sum()))
     offset = np.cumsum(length) - length
     weather = Weather(0, 1, {}, Runs(usable, first, length, offset, {"wind": values}))
@@ -35,6 +35,24 @@ def test_the_newest_usable_run_with_a_value_wins(seed):
     steps, moments = random.integers(-5, 75, (2, 500))
     expected = [literally(*pair) for pair in zip(steps, moments, strict=True)]
     np.testing.assert_array_equal(weather.values("wind", steps, moments), expected)
+
+
+@pytest.mark.parametrize("with_lead", [False, True])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [("issue_time", "{:02d}:00"), ("issue_hour", "{}"), ("cycle", "{:02d}Z"), ("run hour", "{:02d}00")],
+)
+def test_an_issue_time_may_be_split_into_date_and_hour(name, form, with_lead):
+    scada, weather = tables(days=5)
+    issued = weather["issue_time"].dt
+    split = weather.drop(columns="issue_time").assign(issue_date=issued.strftime("%Y-%m-%d"))
+    split[name] = [form.format(hour) for hour in issued.hour]
+    if with_lead:
+        split["lead"] = (split.pop("time") - weather["issue_time"]) // pd.Timedelta("1h")
+    expected, found = (read(scada, table).sites[0].runs for table in (weather, split))
+    np.testing.assert_array_equal(found.usable, expected.usable)
+    np.testing.assert_array_equal(found.first, expected.first)
+    assert set(found.values) == set(expected.values)
 
 
 def test_rows_are_anchored_at_the_last_reading():

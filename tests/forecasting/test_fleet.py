@@ -62,6 +62,17 @@ def test_ramps_are_found_as_defined(window):
         np.testing.assert_array_equal(found["ramp_down"][:, lead - 1, 0], (changes <= -4.5).any(axis=1))
 
 
+def test_a_late_site_keeps_the_total_s_ramp_chances_and_an_ended_one_is_named():
+    scada, _ = tables(sites=2)
+    end, second = scada["time"].max(), scada["site"] == "farm-2"
+    farm = read(scada[~second | (scada["time"] < end)])
+    forecast = gl.Forecaster("linear", "2h", jobs=1).fit(farm).predict(farm, total=True, ramp=0.005)
+    assert forecast.query("site == 'total'")[["ramp_up", "ramp_down"]].iloc[0].sum() > 0.3
+    ended = read(scada[~second | (scada["time"] < "2024-01-20")])
+    notes = gl.backtest(ended, "persistence", "2h", total=True, jobs=1).notes
+    assert any(note.startswith("No scores for farm-2, total") for note in notes)
+
+
 def test_one_site_s_bad_data_costs_the_others_nothing():
     scada, _ = tables(sites=3)
     scada = scada[(scada["site"] != "farm-2") | (scada["time"] < "2024-01-02")]

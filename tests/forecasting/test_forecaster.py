@@ -48,7 +48,7 @@ def test_missing_latest_readings_widen_the_band_and_are_reported():
         fresh.append(model.predict(read(scada), issue_time=issue))
         stale.append(model.predict(read(scada[scada["time"] <= issue - 9 * HOUR]), issue_time=issue))
     assert width(pd.concat(stale)).mean() > 1.5 * width(pd.concat(fresh)).mean()
-    assert "The last reading is 9h old, so the bands are wider." in stale[0].attrs["notes"]
+    assert "The last valid reading is 9h old, so the bands are wider." in stale[0].attrs["notes"]
 
 
 def test_a_few_recent_rows_are_enough_for_a_fitted_model(model):
@@ -95,6 +95,24 @@ def test_a_capacity_stated_with_newer_data_bounds_the_forecast(model):
     scada[POWER] = scada[POWER].clip(upper=10)
     forecast = model.predict(read(scada, weather.assign(wind_speed_100m=12.0), capacity="10MW"))
     assert forecast["q0.95"].max() == 10
+
+
+def test_a_lone_spike_is_no_reading_but_lasting_growth_is():
+    scada, _ = tables()
+    model = gl.Forecaster("persistence", "2h").fit(read(scada[:-10], capacity=None))
+    scada.loc[scada.index[-10:], POWER] = [20, 21, 22, 140, 200, 210, 205, 1e5, 1e5, 1e5]
+    forecasts = [model.predict(read(scada[:end], capacity=None)) for end in (-6, -3, None)]
+    assert [forecast["forecast"][0] for forecast in forecasts] == [22, 205, 205]
+    assert forecasts[0]["q0.95"].max() <= 50
+
+
+def test_readings_in_another_unit_or_from_another_site_are_remarked_on():
+    scada, _ = tables()
+    model = gl.Forecaster("persistence", "2h").fit(read(scada.assign(site="T01"), capacity=None))
+    other = scada.assign(site="T07", **{POWER: scada[POWER] / 1000})
+    notes = " ".join(model.predict(read(other, capacity=None)).attrs["notes"])
+    assert "If the unit or the site has changed" in notes
+    assert 'fitted on the site "T01", not on "T07"' in notes
 
 
 def test_data_of_another_step_is_refused(model):

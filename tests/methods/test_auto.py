@@ -55,6 +55,32 @@ def test_planned_availability_scales_the_forecast():
         np.testing.assert_allclose(planned[column], whole[column] * np.repeat([1, 0.4], 6), atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "hours", "values", "shares"),
+    [
+        ("availability (%)", [2], [20], [1, 0.2, 0.2, 0.2]),
+        ("availability", [-500, 2, 72], [100, 0, 100], [1, 0, 0, 0]),
+        ("availability", [1, 3], [0.5, 0.25], [0.5, 0.5, 0.25, 0.25]),
+        ("availability (kW)", [1], [10_000], [0.2] * 4),
+        ("availability", [-2000, 3], [20, 5], [1, 1, 0.25, 0.25]),
+    ],
+)
+def test_a_sparse_plan_holds_until_its_next_value(name, hours, values, shares):
+    scada, _ = tables()
+    plan = pd.DataFrame({"time": scada["time"].max() + pd.to_timedelta(hours, "h"), name: values})
+    scada.loc[scada.index[-1], POWER] = 30
+    farm = read(scada, plan)
+    forecast = gl.Forecaster("persistence", "4h").fit(farm).predict(farm)
+    np.testing.assert_allclose(forecast["forecast"], 30 * np.array(shares))
+
+
+def test_a_plan_that_never_shows_its_whole_is_refused():
+    scada, _ = tables()
+    plan = pd.DataFrame({"time": [scada["time"].max()], "availability": [7]})
+    with pytest.raises(gl.InputError, match="which value means all"):
+        gl.Forecaster("persistence").fit(read(scada, plan))
+
+
 def test_a_good_outside_forecast_is_used_but_a_compared_one_is_not():
     scada, _ = tables(days=50)
     scada["vendor forecast"] = scada[POWER] + np.random.default_rng(0).normal(0, 1.5, len(scada))

@@ -20,6 +20,7 @@ OWN_CONSUMPTION = 0.1  # the most negative valid reading, as a share of capacity
 _IDLE = 0.01  # share of capacity up to which a farm is not producing
 _CALM = 1.0  # m/s up to which an anemometer may rest on its offset
 _RATED = 0.95  # share of the largest reading from which power is flat by design
+_SPIKE_GAPS = ((1000, 1.5), (300, 2.5), (100, 4), (0, 30))  # by the number of positive readings
 _HOUR = 3600
 
 
@@ -95,7 +96,7 @@ def largest_plausible(readings: Floats) -> float:
     top = np.sort(np.partition(positive, tenth)[tenth:])
     top = top[top <= 1e5 * top[0]]  # corrupt numbers may be more than a hundredth
     top = top[-max(4, len(positive) // 100 + 1) :]
-    widest = 1.5 if len(positive) >= 2000 else 4 if len(positive) >= 100 else 30
+    widest = next(gap for fewest, gap in _SPIKE_GAPS if len(positive) >= fewest)
     gaps = np.flatnonzero(top[1:] > widest * top[:-1])
     return float(top[gaps[0] if len(gaps) else -1])
 

@@ -9,6 +9,7 @@ import numpy as np
 from gustline.data.farm import Floats, Ints, Role
 
 LONGEST_GAP = 6 * 3600  # seconds that are bridged, unless the weather's own step is longer
+RUN_APART = 2**40  # seconds; keys put runs so far apart that nothing is interpolated between them
 _LONGEST_STEP = 86400
 
 
@@ -29,9 +30,6 @@ class _Bridge:
         before = values[self.before]
         return before + self.weight * (values[self.after] - before)
 
-    def hold(self, values: Floats) -> Floats:
-        return values[self.before] + 0 * self.weight
-
     def turn(self, degrees: Floats) -> Floats:
         """Directions as unit vectors, so that 350 and 10 meet at 0."""
         angles = np.radians(degrees)
@@ -50,11 +48,18 @@ def interpolate(
         if not filled.any():
             result[name] = np.full(len(wanted), np.nan)
             continue
+        if roles[name] == "availability":
+            result[name] = _held(given[filled], values[filled], wanted)
+            continue
         if filled.all():
             bridge = whole = whole or _Bridge(given, wanted)
         else:
             bridge, values = _Bridge(given[filled], wanted), values[filled]
-        # A plan holds until the next one; it does not drift toward it.
-        method = {"direction": bridge.turn, "availability": bridge.hold}.get(roles[name], bridge.line)
-        result[name] = method(values)
+        result[name] = bridge.turn(values) if roles[name] == "direction" else bridge.line(values)
     return result
+
+
+def _held(given: Ints, values: Floats, wanted: Ints) -> Floats:
+    """A plan holds until its next value, however far off that is; it does not drift toward it."""
+    latest = np.searchsorted(given, wanted, side="right") - 1
+    return np.where((latest >= 0) & (wanted - given[latest] < RUN_APART // 2), values[latest], np.nan)

@@ -17,14 +17,12 @@ from gustline.data.formats.sources import Sources, load
 from gustline.data.formats.table import counted, listed, quoted
 from gustline.data.formats.workbook import SheetChoice
 from gustline.data.grid import Grid, last_wins
-from gustline.data.interpolation import interpolate
+from gustline.data.interpolation import RUN_APART, interpolate
 from gustline.data.joining import join, same_names
 from gustline.data.placing import differing
 from gustline.data.records import Records, to_records
 from gustline.data.times.zones import to_wall
 from gustline.support.errors import InputError
-
-_RUN_APART = 2**40  # seconds; keys put runs so far apart that nothing is interpolated between them
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,11 @@ def read_weather(
         part = in_standard_units(_without_target(part, target, notes), (), notes)
         if not part.values:
             continue
+        if part.issued is not None and not options.weather_delay and not np.any(part.issued % 86400):
+            notes.append(
+                f"{part.name}: its runs were taken as usable from midnight, when all are issued. "
+                "If they arrive later, pass --weather-delay."
+            )
         if part.zone and not history.zone:
             notes.append(
                 f"{history.name}: its times have no zone, and were taken to be in {part.zone} like those of "
@@ -189,13 +192,15 @@ def _runs(
     since = seconds - grid.start
     first = np.maximum(-(-since[starts] // grid.step), 0)
     length = np.minimum(since[ends - 1] // grid.step, grid.size - 1) - first + 1
-    given = np.repeat(np.arange(len(starts)), ends - starts) * _RUN_APART + since
+    if records.issued is None and any(roles[name] == "availability" for name in values):
+        length = grid.size - first  # a plan's last value goes on holding
+    given = np.repeat(np.arange(len(starts)), ends - starts) * RUN_APART + since
     kept = np.flatnonzero(length > 0)
     first, length = first[kept], length[kept]
     limits.check_table(f"{records.name}, on the grid", int(length.sum()), len(values))
     offset = np.cumsum(length) - length
     steps = np.repeat(first - offset, length) + np.arange(length.sum())
-    wanted = np.repeat(kept, length) * _RUN_APART + steps * grid.step
+    wanted = np.repeat(kept, length) * RUN_APART + steps * grid.step
     return Runs(usable[starts][kept], first, length, offset, interpolate(given, values, roles, wanted))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.data.clock import Moment
+from gustline.data.columns.names import find_columns
 from gustline.data.farm import Farm, Ints
 from gustline.data.gate import History
 from gustline.evaluation import ramp_scores, schedule
@@ -84,7 +85,8 @@ def backtest(
     The other arguments are `Forecaster`'s.
     """
     check_farm(farm)
-    asked, compared = _names(methods), [compare] if isinstance(compare, str) else list(dict.fromkeys(compare))
+    asked = _names(methods)
+    compared = find_columns(compare or (), [each.name for each in farm.columns], "--compare", farm.source)
     if not asked:
         raise InputError("--method is empty. Name one or more, such as auto,persistence.")
     steps, levels = horizon_steps(horizon, farm.step), parse_quantiles(quantiles)
@@ -139,7 +141,7 @@ def backtest(
             for site, fit in last_fit.items()
         }
     )
-    notes += _notes(deliveries[asked[0]], compared, ignore)
+    notes += _notes(deliveries[asked[0]], rows, compared, ignore)
     explanations = {
         name: {site: parts[name, (site, fit)].explanation for site, fit in last_fit.items()} for name in asked
     }
@@ -251,14 +253,21 @@ def _deliveries(
     return [*found.values(), *totals]
 
 
-def _notes(deliveries: list[delivery.Delivery], compared: list[str], ignore: tuple[str, ...]) -> list[str]:
+def _notes(
+    deliveries: list[delivery.Delivery], rows: Outcomes, compared: list[str], ignore: tuple[str, ...]
+) -> list[str]:
     notes = [
         f'"{column}" is scored as a forecast and '
         + ("is no input." if column in ignore else "is an input too.")
         for column in compared
     ]
-    stale = np.concatenate([each.stale > 0 for each in deliveries]).mean()
-    lacking = np.concatenate([each.without_weather for each in deliveries]).mean()
+    scored = np.isfinite(rows.actual)
+    counts = np.bincount(rows.site[scored], minlength=len(rows.names))
+    if unscored := [name for name, count in zip(rows.names, counts, strict=True) if count == 0]:
+        why = " The total needs a reading from every site." if rows.has_total else ""
+        notes.append(f"No scores for {', '.join(unscored)}: there is no valid reading in the test.{why}")
+    stale = np.concatenate([each.stale > 0 for each in deliveries])[scored].mean()
+    lacking = np.concatenate([each.without_weather for each in deliveries])[scored].mean()
     for share, cause in ((stale, "the latest readings"), (lacking, "weather")):
         if share >= 0.001:
             notes.append(f"{share:.1%} of the forecasts lacked {cause}, and have wider bands for it.")

@@ -11,7 +11,7 @@ from gustline.data.farm import Farm, Floats, Ints
 from gustline.data.flags import Flag, assess
 from gustline.data.gate.outlook import Weather, take
 from gustline.forecasting.delivery import TOTAL, Delivery
-from gustline.support.errors import InputError, did_you_mean
+from gustline.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,6 @@ class Outcomes:
 
 def check_comparison(farm: Farm, column: str, truth: dict[str, Truth]) -> None:
     """Refuse a column that cannot be scored as a forecast of the target."""
-    names = [each.name for each in farm.columns]
-    if column not in names:
-        raise InputError(
-            f'{farm.source}: --compare "{column}" is not an input column.{did_you_mean(column, names)} '
-            f"Choose from {', '.join(names) or 'none'}."
-        )
     steps = np.arange(len(farm))
     theirs = np.concatenate(
         [_as_known(farm, number, column, steps, steps - 1) for number in range(len(farm.sites))]

@@ -48,7 +48,7 @@ def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Requ
         quantiles = batch.quantiles(ndtri(np.array(request.quantiles)))
         named = dict(zip(map(quantile_column, request.quantiles), quantiles.T, strict=True))
         curve = batch.quantiles(Z).astype(np.float32) if draws else np.zeros(0)
-        others = (batch.stale, batch.without_weather, curve, batch.last[:: request.horizon])
+        others = (batch.stale, batch.without_weather, curve, batch.last)
         parts.append(({"forecast": batch.mean} | named | batch.extras, *others))
     stale, without_weather, curve, last = (
         np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]

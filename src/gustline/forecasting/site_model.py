@@ -36,7 +36,7 @@ class SiteForecast:
     leads: Ints
     mean: Floats
     extras: dict[str, Floats]
-    last: Floats  # the reading at the issue time; NaN if it is missing
+    last: Floats  # per issue time: the reading, or where that is missing, the first step's forecast
     stale: Ints  # steps from the last reading to the issue time
     without_weather: np.ndarray  # the method's weather was missing, so a stand-in served
     _distribution: Distribution
@@ -159,11 +159,8 @@ class SiteModel:
 
         unit = feed.available(rows.steps, rows.issued) * schema.scale
         stale = rows.issued - rows.anchors
-        last = (
-            np.where(stale == 0, rows.past(0), np.nan)
-            * feed.available(rows.issued, rows.issued)
-            * schema.scale
-        )
+        last = rows.past(0) * feed.available(rows.issued, rows.issued) * schema.scale
+        last = np.where(stale == 0, last, mean[new] * unit)[::horizon]
         return SiteForecast(
             issued=rows.issued,
             leads=leads[new],

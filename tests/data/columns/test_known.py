@@ -31,6 +31,12 @@ def test_a_late_or_broken_meter_makes_nothing_known():
     assert known(read(ending_blank(24, "power", rotor_speed=12.0))) == set()
 
 
+def test_a_sensor_that_died_long_ago_makes_nothing_known():
+    frame = ending_blank(3, "power", temperature=8.0)
+    frame.loc[20:, "temperature"] = np.nan
+    assert known(read(frame)) == set()
+
+
 def test_named_columns_may_hold_commas():
     frame = table().assign(**{"ROUND(A.WS,1)": 1.0, "a, b": 2.0})
     assert known(read(frame, known="round(a.ws,1), wind_speed")) == {"ROUND(A.WS,1)", "wind_speed"}

@@ -41,7 +41,8 @@ def filled_ahead(
     for name, steps in reach.items():
         if steps < 1 or name in named or name in measured:
             continue
-        stopped = any(roles[other] in _WEATHER and 4 * reach[other] < steps for other in reach)
+        # A sensor that died long before the last reading did not stop with it.
+        stopped = any(roles[other] in _WEATHER and -steps <= reach[other] < steps / 4 for other in reach)
         long_enough = steps >= 2 and steps * step >= (_HOUR if stopped else 12 * _HOUR)
         if meanings[name].forecast or (long_enough and 2 * measured_reach < steps):
             found.append(name)

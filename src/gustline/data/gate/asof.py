@@ -13,7 +13,8 @@ from gustline.data.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
 from gustline.data.gate.outlook import Outlook, Weather, take
 from gustline.data.gate.schema import Input, Schema
 
-_SPIKE = 3.0  # a reading this many times an estimated capacity is no reading
+_SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
+_MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit
 _FASTEST = 1.5  # the bound on wind speed, as a multiple of the largest in training
 _UNAVAILABLE = 0.05  # below this planned availability, output says nothing about the wind
 
@@ -21,7 +22,7 @@ _UNAVAILABLE = 0.05  # below this planned availability, output says nothing abou
 class Feed:
     """One site's data, read the way its model was trained to read it.
 
-    Readings are judged against the training scale alone, never against each other, so no later
+    Readings are judged against the training scale and earlier readings alone, so no later
     reading can change an earlier one. With planned availability, the target is what the whole site
     would have given.
     """
@@ -38,11 +39,12 @@ class Feed:
         nearby = {other: feed.weather for other, feed in self.neighbours.items()}
         self.weather: Weather = Weather(farm.start, farm.step, ahead, site.runs, hindsight, nearby)
         self.inputs = site.inputs
+        self._last_step = max(map(len, (site.readings, *site.inputs.values()))) - 1
 
         # A capacity stated with newer data overrides the model's.
         self._limit = site.capacity / schema.scale if site.capacity else 1.0 if schema.stated else None
         share = site.readings / schema.scale
-        highest = _SPIKE if self._limit is None else OVER_NAMEPLATE * self._limit
+        highest = self._highest(share)
         lowest = -OWN_CONSUMPTION if schema.quantity == "power" else 0
         share = np.where((share >= lowest) & (share <= highest), np.maximum(share, 0), np.nan)
         steps = np.arange(len(share))
@@ -50,10 +52,24 @@ class Feed:
         self.target: Floats = share / np.where(available >= _UNAVAILABLE, available, np.nan)
         self._share = share
 
+    def _highest(self, share: Floats) -> Floats | float:
+        """The largest valid reading at each step. Unless it was stated, a site's capacity may grow:
+        a level counts once three readings in a row, after the training period, have reached it.
+        """
+        if self._limit is not None:
+            return OVER_NAMEPLATE * self._limit
+        if self.schema.quantity == "speed":
+            return _MOST_GROWTH
+        newer = self.start + np.arange(len(share)) * self.schema.step > self.schema.until
+        padded = np.append([0, 0], np.where(newer & (share <= _MOST_GROWTH), share, 0))
+        sustained = np.minimum(np.minimum(padded[2:], padded[1:-1]), padded[:-2])
+        return _SPIKE * np.maximum.accumulate(np.maximum(sustained, 1))
+
     def available(self, steps: Ints, issued: Ints) -> Floats:
         """The share of the site planned to run at `steps`; all of it where there is no plan."""
         if self.schema.availability is None:
             return np.ones(len(steps))
+        steps = np.minimum(steps, self._last_step)  # the plan's last value goes on holding
         plan = self.weather.values(self.schema.availability, steps, self.start + issued * self.schema.step)
         return np.clip(np.nan_to_num(plan / self.schema.full_availability, nan=1.0), 0, 1)
 

@@ -14,6 +14,7 @@ from gustline.data.flags import Flag, assess
 from gustline.data.gate.asof import AsOf, Feed
 from gustline.data.gate.outlook import Outlook, Weather, take
 from gustline.data.gate.schema import Input, Schema
+from gustline.support.errors import InputError
 
 _MOST_INPUTS = 24
 _ENOUGH_DAYS = 14  # of overlap with the target, for an input to be learnt from
@@ -64,11 +65,12 @@ class History:
             scale=quality.capacity,
             stated=site.capacity is not None and farm.quantity == "power",
             mean=float(np.nanmean(share)) if np.isfinite(share).any() else 0.0,
+            until=int(farm.seconds(cutoff)),
             days=float(np.isfinite(share).sum() * farm.step / 86400),
             observed=self._choose([column for column in inputs if not column.known], share),
             known=self._choose([column for column in inputs if column.known], share),
             availability=plan.name if plan else None,
-            full_availability=_full(self._values(plan)) if plan else 1.0,
+            full_availability=self._full(plan, quality.capacity) if plan else 1.0,
             neighbours={other: history.schema for other, history in self.neighbours.items()},
         )
         self._feed = Feed(farm, name, self.schema, frozenset(self._hindsight))
@@ -147,7 +149,20 @@ class History:
         essential = [main, *(each for each in complete if each.role == "forecast" and each.correlation > 0.3)]
         return tuple(replace(each, essential=each in essential) for each in ranked)
 
-
-def _full(plan: Floats) -> float:
-    """The value that means "everything runs", whether the plan is a share, a percentage or a count."""
-    return float(np.fmax.reduce(plan, initial=0.0)) or 1.0
+    def _full(self, plan: Column, capacity: float) -> float:
+        """The value that means "everything runs", whether the plan is a share, a percentage or a count."""
+        past = self._values(plan)
+        ahead = self._farm.sites[0].inputs.get(plan.name, past)
+        largest = float(np.fmax.reduce(np.concatenate([past, ahead]), initial=0.0))
+        if plan.unit == "%" or largest == 100:
+            return 100.0
+        if plan.unit.endswith("W") and self._farm.unit:  # reading has put it in the target's unit
+            return max(largest, capacity)
+        if largest <= 1:
+            return 1.0
+        if np.isfinite(past).mean() < 0.5:
+            raise InputError(
+                f'"{plan.name}" covers too little of the history to show which value means all. '
+                f'Give it as a share from 0 to 1, or name its unit, as in "{plan.name} (%)".'
+            )
+        return largest

@@ -35,8 +35,12 @@ class Weather:
         """The newest run usable at `moments` that begins by `steps`; -1 if there is none."""
         assert self.runs is not None
         usable = np.searchsorted(self.runs.usable, moments, side="right")
-        begun = np.searchsorted(np.maximum.accumulate(self.runs.first), steps, side="right")
-        return np.minimum(usable, begun) - 1
+        earliest = np.minimum.accumulate(self.runs.first[::-1])[::-1]  # of each run and all after it
+        run = np.minimum(usable, np.searchsorted(earliest, steps, side="right")) - 1
+        first, rows = np.append(self.runs.first, np.iinfo(np.int64).min), np.arange(len(run))
+        while len(rows := rows[first[run[rows]] > steps[rows]]):
+            run[rows] -= 1
+        return run
 
     def values(self, name: str, steps: Ints, moments: Ints) -> Floats:
         """Column `name` at `steps`, as known at `moments` (seconds; the same shape)."""

@@ -46,6 +46,7 @@ class Schema:
     scale: float  # the capacity, or the largest wind speed
     stated: bool  # the user gave the capacity, so it is a hard bound
     mean: float  # of the target, as a share of `scale`
+    until: int = 0  # the end of the training period, in seconds since 1970
     days: float = 0.0  # how much history has readings
     observed: tuple[Input, ...] = ()  # most strongly correlated first
     known: tuple[Input, ...] = ()

@@ -124,6 +124,8 @@ def _read(table: Table, names: list[str]) -> tuple[list[str], Stamps]:
         if date is None or found is None:
             raise _no_time(table, names)
         others = [name for name in (names if len(names) > 1 else table.columns) if name != date]
+        if len(names) == 1 and not ISSUE.search(plain_words(date)):  # a run's hour is not the row's
+            others = [name for name in others if not ISSUE.search(plain_words(name))]
         names, stamps = [date], found
     wall = stamps.any_order
     if not stamps.absolute and not np.any(wall[wall != NO_TIME] % DAY):

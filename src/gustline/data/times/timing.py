@@ -19,6 +19,8 @@ ISSUE = re.compile(
     r"|ausgabe|lauf|emission|emision"
 )
 VALID = re.compile(r"valid|target|deliver|gultig|echeance|预报时间|対象")
+_HOUR = re.compile(r"hour|\bhh|cycle|stunde|heure|hora|时次")
+_CLOCK = re.compile(r"(\d\d?)(?::?(\d\d))?(?::\d\d)? ?(?:z|utc|h)?", re.IGNORECASE)
 _LEAD = re.compile(
     r"(forecast )?(lead( ?time)?|horizon|step|hors|fhr|fxx|forecast hour|预报时效)( h\w*| min\w*)?"
 )
@@ -49,7 +51,11 @@ def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
         if len(ahead) and (ISSUE.search(plain_words(name)) or (np.ptp(ahead) > 3600 and not is_date)):
             if np.median(ahead) < 0 and not ISSUE.search(plain_words(name)):
                 return Timing((name,), stamps, timing.spent, timing.time, timing.names[0])
-            return replace(timing, issue=stamps, issue_name=name)
+            stamps, clocks = _with_hour(table, stamps, timing.spent)
+            return replace(timing, issue=stamps, issue_name=name, spent=timing.spent | clocks)
+    if lead is not None and ISSUE.search(plain_words(timing.names[0])):
+        stamps, clocks = _with_hour(table, timing.time, timing.spent)
+        timing = replace(timing, time=stamps, spent=timing.spent | clocks)
     for name, cells in table.columns.items():
         # Ignoring it would make every run usable before it was issued.
         is_issue = (
@@ -74,6 +80,32 @@ def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
         f"{table.name}: beside {quoted(lead)}, {quoted(timing.names[0])} could be when a forecast was issued "
         "or when it is valid. Rename it to issue_time or valid_time."
     )
+
+
+def _with_hour(table: Table, dates: Stamps, spent: frozenset[str]) -> tuple[Stamps, set[str]]:
+    """Issue dates with the hour that another column gives them, such as "12:00", "12Z" or 1200."""
+    wall = dates.any_order
+    if np.any(wall[wall != NO_TIME] % DAY):
+        return dates, set()
+    for name, cells in table.columns.items():
+        words = plain_words(name)
+        if name in spent or not ISSUE.search(words) or not (is_time_name(name) or _HOUR.search(words)):
+            continue
+        texts = [str(cell).removesuffix(".0") for cell in cells.to_pylist()]
+        found = {text: _CLOCK.fullmatch(text.strip()) for text in set(texts) - {"None"}}
+        seconds = {
+            text: 3600 * int(match[1]) + 60 * int(match[2] or 0)
+            for text, match in found.items()
+            if match and int(match[1]) < 24
+        }
+        if len(seconds) < len(found):
+            raise InputError(
+                f"{table.name}: {quoted(name)} is not a time of day ({table.example(name, 0)}). "
+                "Write each run's issue time in full, in one column, as 2024-05-01 06:00."
+            )
+        if seconds:
+            return dates.plus(np.array([seconds.get(text, NO_TIME) for text in texts])), {name}
+    return dates, set()
 
 
 def _difference(time: Stamps, issue: Stamps) -> Ints:
