@@ -61,7 +61,8 @@ def run_case(name: str, options: argparse.Namespace, folder: Path) -> None:
             show(path.stem, pd.read_csv(path))
     else:
         scores = pd.read_csv(folder / "scores.csv", dtype={"lead": str})
-        show("All leads", scores.loc[scores["lead"] == "all", BACKTEST_SCORES].sort_values("nrmse"))
+        overall = scores[(scores["lead"] == "all") & (scores["readings"] == "all")]
+        show("All leads and readings", overall[BACKTEST_SCORES].sort_values("nrmse"))
 
 
 def main() -> None:

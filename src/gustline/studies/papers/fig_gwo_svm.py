@@ -95,8 +95,8 @@ PAPER = Paper(
     remarks=[
         "LOW and UP forecast where the next window's extremes will lie on average, so readings often fall "
         "outside them. They are no confidence band; the forecaster's quantile columns are.",
-        "The paper's MAPE near 0.5% and coverage of 98.7% call for knowing the window that is forecast. Here "
-        "each window is forecast from earlier ones only.",
+        "The paper's MAPE near 0.5% and coverage of 98.7% are hard to reach without knowing the window "
+        "that is forecast. Here each window is forecast from earlier ones only.",
         "The paper's eq. 16 prints a mean square, and calls it both MAE and RMSE. Both are given here under "
         "their right names, and its figures for that score are not set beside them.",
     ],

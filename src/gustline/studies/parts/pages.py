@@ -161,7 +161,7 @@ def _searches(outcome: Outcome) -> Table:
 
 
 def _scale(view: View) -> str:
-    amount = f"{view.schema.scale:,.5g} {view.farm.unit}".strip()
+    amount = f"{view.schema.scale:,.8g} {view.farm.unit}".strip()
     if view.schema.stated:
         return f"Shares are of the stated capacity, {amount}."
     remedy = " Pass --capacity for the true one." * (view.schema.quantity == "power")
