@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from gustline.learners.backprop import Batch, forward, weight_count
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.problem import SearchProblem, box
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 

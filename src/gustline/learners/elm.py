@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import validate_data
 
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, solve_ridge, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.problem import SearchProblem, as_points, box, holdout_start
+from gustline.support.blas import one_thread
 
 
 def draw_hidden_layer(inputs: int, hidden: int, weight_scale: float, random_state: Any) -> np.ndarray:

@@ -16,9 +16,9 @@ from sklearn.utils.validation import (
 )
 
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, solve_ridge
-from gustline.learners.blas import one_thread
 from gustline.learners.reservoir import Reservoir, closed_loop, design_matrix, draw_links
 from gustline.learners.simd import LANES, aligned, padded
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 _CHUNK_STEPS = 8192

@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.esn import ESN, in_stretches, link_count, mean_products, ridge_readout
 from gustline.learners.problem import SearchProblem, as_points, box, holdout_start, remembered
 from gustline.learners.reservoir import Reservoir, design_matrix
 from gustline.learners.simd import LANES
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 _PAPER = ("icsa", 50, 100, 1e-5)  # optimiser, crows, iterations, the cost at which to stop

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from gustline.learners.base import ScaledRegressor, check_choice, check_count, check_positive, solve_ridge
-from gustline.learners.blas import one_thread
 from gustline.learners.elm import draw_hidden_layer, network_features
 from gustline.learners.interval_cost import IntervalScorer
 from gustline.learners.intervals import interval_objective
 from gustline.learners.problem import SearchProblem, as_points, box
 from gustline.learners.unit_selection import select_hidden_layer
+from gustline.support.blas import one_thread
 
 _TRIMMING_ROUNDS = 4
 _REACH = 0.2

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, solve_ridge, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.rbf import CHUNK_ROWS, expansion, kernel_matrix, pivoted_cholesky
+from gustline.support.blas import one_thread
 
 _LANDMARK_CANDIDATES = 4000
 _LANDMARK_TOLERANCE = 1e-11

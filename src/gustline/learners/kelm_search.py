@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gustline.learners.base import check_count, check_range, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.kelm import KELM
 from gustline.learners.kelm_folds import held_out_errors
 from gustline.learners.problem import SearchProblem, as_points, contiguous_folds
 from gustline.learners.rbf import pivoted_cholesky
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 _C_NODES_PER_DECADE, _C_STENCIL = 4, 8

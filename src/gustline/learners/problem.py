@@ -11,8 +11,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from gustline.learners.base import check_count
-from gustline.learners.blas import one_thread
 from gustline.optimize import minimize
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 Objective = Callable[[np.ndarray], np.ndarray]

@@ -9,7 +9,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from gustline.learners.blas import one_thread
 from gustline.learners.bp import BP, starting_weights_problem
 from gustline.learners.elm import ELM, FLN, OSELM, hidden_layer_problem
 from gustline.learners.esn import ESN
@@ -19,6 +18,7 @@ from gustline.learners.kelm import KELM
 from gustline.learners.kelm_search import kelm_problem
 from gustline.learners.problem import SearchProblem
 from gustline.learners.svr import SVR, svr_problem
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError, did_you_mean
 
 _PROBLEMS: dict[type, Callable[..., SearchProblem]] = {

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, check_range, spread_rows
-from gustline.learners.blas import one_thread
 from gustline.learners.problem import SearchProblem, contiguous_folds, remembered
 from gustline.learners.rbf import expansion
 from gustline.learners.smo import MAX_STEPS, DualSolver
+from gustline.support.blas import one_thread
 
 
 class SVR(ScaledRegressor):

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from threading import Lock
 from typing import Any, TypeVar
 
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 
 Task = TypeVar("Task")
@@ -17,35 +15,6 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
-_lock = Lock()
-_held: dict[str, Any] = {"tasks": 0}
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (loads its own BLAS, which must be found to be limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold BLAS to one thread, so that sums run in one order and workers do not crowd the cores.
-
-    The limit is process-wide, so it is lifted only when the last of several threads leaves.
-    """
-    with _lock:
-        if _held["tasks"] == 0:
-            _held["limit"] = _thread_pools().limit(limits=1, user_api="blas")
-        _held["tasks"] += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _held["tasks"] -= 1
-            if _held["tasks"] == 0:
-                _held.pop("limit").restore_original_limits()
 
 
 def _perform(work: Callable[[Any], Any], position: int, task: Any) -> tuple[int, Any]:

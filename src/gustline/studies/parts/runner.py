@@ -18,8 +18,8 @@ from gustline.studies.parts.pages import write_up
 from gustline.studies.parts.setup import FEWEST_TO_TEST, FEWEST_TO_TRAIN, Setup
 from gustline.studies.request import StudyRequest
 from gustline.studies.result import StudyResult
+from gustline.support.blas import one_thread
 from gustline.support.errors import InputError, did_you_mean
-from gustline.support.workers import one_thread
 
 _OWN_SETTINGS = ("train_rows", "test_rows", "site")
 

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_info
 
-from gustline.learners.blas import one_thread
+from gustline.support.blas import one_thread
 
 
 def blas_threads():
