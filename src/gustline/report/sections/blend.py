@@ -101,6 +101,8 @@ def _name(name: str) -> str:
 def _meaning(name: str) -> str:
     if name.startswith("column "):
         return "an outside forecast from the data"
+    if name == "outside weather":
+        return "the outside forecast, smoothed over nearby hours"
     if name.endswith(" weather"):
         return f"the {name.removesuffix(' weather')} model alone, from the weather forecast to the target"
     return _MEANINGS.get(name, "one of the published methods")
