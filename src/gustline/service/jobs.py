@@ -42,6 +42,7 @@ class Jobs:
         self._settings = settings
         self._jobs: dict[str, Job] = {}
         self._turn = asyncio.Lock()
+        self._writing = asyncio.Lock()  # so that a job with smaller files cannot overtake an earlier one
 
     def check_room(self) -> None:
         if sum(not job.finished for job in self._jobs.values()) >= self._settings.unfinished_jobs:
@@ -86,7 +87,8 @@ class Jobs:
     async def _outcome(self, job: Job, files: list[Uploads], order: dict[str, Any]) -> dict[str, str]:
         try:
             # Popped, so that the uploads do not stay in memory for as long as the results are kept.
-            await asyncio.to_thread(_write_inputs, job.folder / job_process.INPUTS, files.pop(), order)
+            async with self._writing:
+                await asyncio.to_thread(_write_inputs, job.folder / job_process.INPUTS, files.pop(), order)
             async with self._turn, asyncio.timeout(self._settings.job_seconds):
                 if await _run(job) == 0:
                     return {"status": "done"}
