@@ -31,6 +31,14 @@ _SMALLEST_ERROR = 0.002
 _MOST_ROWS = 40_000
 
 
+def interpolate_rows(wanted: Floats, grid: Floats, values: Floats) -> Floats:
+    """`np.interp` row by row: each row of `values`, given at `grid`, at its own row of `wanted`."""
+    places = np.interp(wanted, grid, np.arange(len(grid)))
+    below = np.minimum(places.astype(int), len(grid) - 2)
+    low, high = (np.take_along_axis(values, below + shift, axis=1) for shift in (0, 1))
+    return low + (places - below) * (high - low)
+
+
 @dataclass(frozen=True)
 class Distribution:
     """For each row, the quantiles at `Z` before they are held within 0 and `ceiling`."""
@@ -40,10 +48,7 @@ class Distribution:
 
     def at(self, z: Floats) -> Floats:
         """Quantiles at normal scores `z`, which has a row per row."""
-        places = np.interp(z, Z, np.arange(len(Z)))
-        below = np.minimum(places.astype(int), len(Z) - 2)
-        low, high = (np.take_along_axis(self.curve, below + shift, axis=1) for shift in (0, 1))
-        return np.clip(low + (places - below) * (high - low), 0, self.ceiling[:, None])
+        return np.clip(interpolate_rows(z, Z, self.curve), 0, self.ceiling[:, None])
 
     def score(self, outcomes: Floats) -> Floats:
         """The normal score of each outcome; among equal quantiles, the one nearest the median."""

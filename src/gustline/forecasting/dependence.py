@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from zlib import crc32
 
 import numpy as np
-from scipy.signal import lfilter
 
 from gustline.data.farm import Floats, Ints
 from gustline.support.records import record
@@ -56,4 +55,6 @@ class Dependence:
 
 
 def _wander(noise: Floats, memory: float) -> Floats:
+    from scipy.signal import lfilter  # slow to import, and seldom needed
+
     return lfilter([1], [1, -memory], noise, axis=1)

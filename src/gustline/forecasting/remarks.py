@@ -56,9 +56,9 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
         notes.append("There is no valid reading up to the issue time, so the bands are wider.")
     elif stale > 0:
         notes.append(f"The last valid reading is {describe(stale * farm.step)} old, so the bands are wider.")
-    if farm.seconds(issue) < model.trained_until:
+    if farm.seconds(issue) < model.schema.until:
         notes.append(
-            f"The model was fitted on data up to {farm.clock.text(model.trained_until)}, after the "
+            f"The model was fitted on data up to {farm.clock.text(model.schema.until)}, after the "
             "issue time, so this forecast shows nothing about its skill."
         )
     readings = farm.only([delivery.site]).sites[0].readings[: issue + 1]

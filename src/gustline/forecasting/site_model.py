@@ -11,7 +11,7 @@ from gustline.data.farm import Farm, Floats, Ints
 from gustline.data.gate import Feed, History, Schema
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
-from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of
+from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of, interpolate_rows
 from gustline.forecasting.dependence import Dependence, path_rows
 from gustline.forecasting.route import Route
 from gustline.methods.base import Method
@@ -32,8 +32,6 @@ _ISSUES_AT_ONCE = 1500
 class SiteForecast:
     """Forecasts for some issue times: a row for each and each lead, in the target's unit."""
 
-    issued: Ints
-    leads: Ints
     mean: Floats
     extras: dict[str, Floats]
     last: Floats  # per issue time: the reading, or where that is missing, the first step's forecast
@@ -44,14 +42,10 @@ class SiteForecast:
     _unit: Floats
 
     def quantiles(self, z: Floats) -> Floats:
-        """The quantiles at normal scores `z`: one list for all rows, or a row of scores for each."""
-        places = np.interp(np.abs(z), HALF_WIDTHS, np.arange(len(HALF_WIDTHS)))
-        places = np.broadcast_to(places, (len(self.mean), z.shape[-1]))
-        below = np.minimum(places.astype(int), len(HALF_WIDTHS) - 2)
-        low, high = (np.take_along_axis(self._widths, below + shift, axis=1) for shift in (0, 1))
-        return (
-            self._distribution.at(np.sign(z) * (low + (places - below) * (high - low))) * self._unit[:, None]
-        )
+        """The quantiles at the normal scores `z`, a column each."""
+        wanted = np.broadcast_to(np.abs(z), (len(self.mean), len(z)))
+        widths = interpolate_rows(wanted, HALF_WIDTHS, self._widths)
+        return self._distribution.at(np.sign(z) * widths) * self._unit[:, None]
 
 
 @record("site-model")
@@ -60,7 +54,6 @@ class SiteModel:
     name: str
     schema: Schema
     horizon: int  # steps
-    trained_until: int  # seconds since 1970
     routes: list[Route]  # the method, then its stand-ins; a row takes the first that can serve it
     checks: Checks  # the held-out forecasts of the training period's last weeks
     dependence: Dependence
@@ -107,9 +100,7 @@ class SiteModel:
         held = np.isfinite(checked)
         checks = Checks(farm.seconds(recent[0] + recent[1])[held], recent[1][held], band_of(checked[held]))
         dependence = Dependence.fit(scores.reshape(paths[0].shape), name, schema.hour)
-        return cls(
-            name, schema, horizon, int(farm.seconds(cutoff)), routes, checks, dependence, notes + method.notes
-        )
+        return cls(name, schema, horizon, routes, checks, dependence, notes + method.notes)
 
     def forecast(self, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[SiteForecast]:
         """Forecast the site `name` of `farm` from each of the grid steps `issued`, in batches."""
@@ -120,7 +111,7 @@ class SiteModel:
 
     def _forecast(self, feed: Feed, issues: Ints, horizon: int) -> SiteForecast:
         schema, main = self.schema, self.routes[0]
-        trained = (self.trained_until - feed.start) // schema.step
+        trained = (schema.until - feed.start) // schema.step
         first = max(trained + 1, issues[0] - adaptation.WINDOW // schema.step)
         replay = adaptation.timetable(
             feed.start, schema, self.horizon, first, min(issues[-1], len(feed.target) - 1)
@@ -162,8 +153,6 @@ class SiteModel:
         last = rows.past(0) * feed.available(rows.issued, rows.issued) * schema.scale
         last = np.where(stale == 0, last, mean[new] * unit)[::horizon]
         return SiteForecast(
-            issued=rows.issued,
-            leads=leads[new],
             mean=mean[new] * unit,
             extras={column: values[new] * unit for column, values in extras.items()},
             last=last,

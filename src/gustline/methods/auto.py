@@ -85,5 +85,4 @@ class Auto(Boosted):
             "leads": self.blend.knots.tolist(),
             "weights": dict(zip(names, np.round(self.blend.weights.T, 3).tolist(), strict=True)),
             "errors": dict(zip([*names, "auto"], errors, strict=True)),
-            "weather_members": list(self.weather.weights) if self.weather else [],
         }

@@ -115,7 +115,7 @@ def _describe(name: str, entry: Entry) -> schemas.Model:
         target=target.name,
         unit=target.unit,
         sites=list(model._sites),
-        trained_until=Clock(target.zone).text(max(site.trained_until for site in model._sites.values())),
+        trained_until=Clock(target.zone).text(max(site.schema.until for site in model._sites.values())),
         error=entry.error,
     )
 
