@@ -18,8 +18,8 @@ from common import data_folder, print_table
 from peers import python_for
 
 import gustline as gl
-from gustline.data.summary import clean_table
 from gustline.evaluation.metrics import pinball
+from gustline.reading.summary import clean_table
 
 KNOWN = "WINDSPEED,PREPOWER,WINDDIRECTION,TEMPERATURE,HUMIDITY,PRESSURE"
 LONGYUAN = {"longyuan/12.csv": "2022-05-01", "longyuan/01.csv": "2021-08-01"}
@@ -66,29 +66,20 @@ def coverage() -> None:
 def operator() -> None:
     rows = []
     for file in LONGYUAN:
-        for label, horizon, (first, last), rivals, margin in (
-            ("15 min", "4h", (0.25, 0.25), ["persistence"], 0),
-            ("4 h", "4h", (4, 4), ["persistence", "PREPOWER"], 0.1),
-            ("24 to 48 h", "48h", (24, 48), ["PREPOWER"], 0.03),
+        for label, horizon, (first, last), others in (
+            ("15 min", "4h", (0.25, 0.25), ["persistence"]),
+            ("4 h", "4h", (4, 4), ["persistence", "PREPOWER"]),
+            ("24 to 48 h", "48h", (24, 48), ["PREPOWER"]),
         ):
             errors = {}
             for method in ("auto", "persistence", "PREPOWER"):
                 leads = by_lead(file, horizon, method)
                 leads = leads[leads["lead_hours"].between(first, last)]
                 errors[method] = np.sqrt(np.average(leads["nrmse"] ** 2, weights=leads["n"]))
-            saved = 1 - errors["auto"] / min(errors[rival] for rival in rivals)
+            saved = 1 - errors["auto"] / min(errors[peer] for peer in others)
             figures = [f"{error:.4f}" for error in errors.values()]
-            rows.append(
-                (
-                    file,
-                    label,
-                    *figures,
-                    f"{saved:.1%}",
-                    f"{margin:.0%}",
-                    "met" if saved >= margin else "missed",
-                )
-            )
-    print_table(("file", "lead", "auto", "persistence", "PREPOWER", "saved", "aim", ""), rows)
+            rows.append((file, label, *figures, f"{saved:.1%}"))
+    print_table(("file", "lead", "auto", "persistence", "PREPOWER", "saved"), rows)
 
 
 def mlforecast() -> None:

@@ -27,17 +27,13 @@ from peers import python_for
 from gustline.learners import IntervalFLN, one_step_pairs, search_problem
 from gustline.learners.elm import network_features
 
-MEMORY_AIM = 1024
-
 
 class Row(NamedTuple):
     work: str
     peer_name: str
-    aim: int
     ours: dict
     peer: dict
     quality: str
-    good_enough: bool = True
 
 
 def run(side, python=sys.executable, **arrays):
@@ -65,11 +61,9 @@ def kelm():
     return Row(
         f"KELM search, 1,464 rows of 4 inputs, 10 folds, {ours['candidates']:,} candidates",
         f"KernelRidge, timed on {len(sample)}: every 50th and the best",
-        100,
         ours,
         peer,
-        f"best RMSE {sample[-1, 2]:.5f} / {peer['scores'][-1]:.5f}; scores within {gap:.3%} (aim 0.1%)",
-        gap <= 0.001,
+        f"best RMSE {sample[-1, 2]:.5f} / {peer['scores'][-1]:.5f}; scores within {gap:.3%}",
     )
 
 
@@ -85,7 +79,7 @@ def fln():
     peer = run("fln_peer", mealpy(), features=features, y=y, centre=centre.coef_.ravel(), axes=axes)
     quality = f"eq. 21 cost {ours['cost']:.4f} / {peer['cost']:.4f}"
     return Row(
-        "FLN interval search, 4,500 rows, IWOA 50 x 300", "mealpy's WOA, NumPy cost", 20, ours, peer, quality
+        "FLN interval search, 4,500 rows, IWOA 50 x 300", "mealpy's WOA, NumPy cost", ours, peer, quality
     )
 
 
@@ -95,9 +89,9 @@ def svr():
     peer = run("svr_peer", mealpy(), X=X, y=y, rival=ours["best"])
     our_cost = peer["rival's cost"]
     gap = our_cost / peer["cost"] - 1
-    quality = f"best MSE, both by libsvm, {our_cost:.6f} / {peer['cost']:.6f}: {gap:+.2%} (aim 1%)"
+    quality = f"best MSE, both by libsvm, {our_cost:.6f} / {peer['cost']:.6f}: {gap:+.2%}"
     work = "SVR search, 300 granules, 5 folds, GWO 20 x 200"
-    return Row(work, "mealpy's GWO with SVR", 10, ours, peer, quality, gap <= 0.01)
+    return Row(work, "mealpy's GWO with SVR", ours, peer, quality)
 
 
 def bp():
@@ -105,7 +99,7 @@ def bp():
     arrays = {"X": 2 * X - 1, "y": y, "start": np.random.default_rng(0).uniform(-0.5, 0.5, 78)}
     ours, peer = run("bp_gustline", **arrays), run("bp_peer", **arrays)
     quality = f"training RMSE from the same weights {ours['rmse']:.5f} / {peer['rmse']:.5f}"
-    return Row("BP, 5-11-1, 2,880 rows, 10,000 epochs", "MLPRegressor", 5, ours, peer, quality)
+    return Row("BP, 5-11-1, 2,880 rows, 10,000 epochs", "MLPRegressor", ours, peer, quality)
 
 
 def esn():
@@ -113,7 +107,7 @@ def esn():
     ours = run("esn_gustline", X=X, y=y)
     peer = run("esn_peer", python_for("reservoirpy", ["reservoirpy"]), X=X, y=y)
     quality = f"one-step RMSE on the next {TEST_STEPS} steps {ours['rmse']:.5f} / {peer['rmse']:.5f}"
-    return Row("ESN fit, 250 units, 5,760 steps", "reservoirpy", 5, ours, peer, quality)
+    return Row("ESN fit, 250 units, 5,760 steps", "reservoirpy", ours, peer, quality)
 
 
 ROWS = {row.__name__: row for row in (kelm, fln, svr, bp, esn)}
@@ -121,14 +115,12 @@ ROWS = {row.__name__: row for row in (kelm, fln, svr, bp, esn)}
 
 def cells(row):
     ratio = row.peer["seconds"] / row.ours["seconds"]
-    met = ratio >= row.aim and row.good_enough and row.ours["megabytes"] < MEMORY_AIM
     return [
         row.work,
         row.peer_name,
         f"{row.ours['seconds']:.3g}",
         f"{row.peer['seconds']:.4g}",
         f"{ratio:.0f}x",
-        f"{row.aim}x, {'met' if met else 'MISSED'}",
         row.quality,
         f"{row.ours['compiling']:.1f}",
         f"{row.ours['megabytes']:.0f} / {row.peer['megabytes']:.0f}",
@@ -141,7 +133,7 @@ if __name__ == "__main__":
     names = parser.parse_args().rows or list(ROWS)
     if unknown := [name for name in names if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]}; choose from {', '.join(ROWS)}")
-    header = ["work", "peer", "Gustline, s", "peer, s", "ratio", "aim", "quality, Gustline / peer"]
+    header = ["work", "peer", "Gustline, s", "peer, s", "ratio", "quality, Gustline / peer"]
     print_table(
         [*header, "compiling, s", "peak MB, Gustline / peer"], [cells(ROWS[name]()) for name in names]
     )

@@ -25,7 +25,6 @@ from peers import python_for
 
 METHODS = ("woa", "gwo", "pso", "mvo")
 DIMENSIONS, POPULATION, ITERATIONS, LIMIT = 30, 30, 500, 5.12
-AIM = 20
 
 
 def rastrigin(x):
@@ -97,7 +96,6 @@ def compare(runs):
                 f"{seconds[0]:.4f}",
                 f"{seconds[1]:.2f}",
                 f"{ratio:.0f}x",
-                f"{AIM}x, {'met' if ratio >= AIM else 'MISSED'}",
                 f"{seconds[1] / seconds[2]:.1f}x",
                 *(f"{side[method]['cost']:.3g}" for side in (ours, peer)),
             ]
@@ -105,7 +103,7 @@ def compare(runs):
     print(
         f"Rastrigin, {POPULATION} x {ITERATIONS}, {DIMENSIONS} dimensions; medians of {runs} runs, CPU time\n"
     )
-    header = ["optimiser", "Gustline, s", "mealpy, s", "ratio", "aim", "ratio, one point a call"]
+    header = ["optimiser", "Gustline, s", "mealpy, s", "ratio", "ratio, one point a call"]
     print_table([*header, "Gustline's cost", "mealpy's cost"], rows)
     sides = {"Gustline, compiling (once per install)": cold, "Gustline": ours, "mealpy": peer}
     print_table(

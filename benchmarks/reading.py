@@ -26,9 +26,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 from common import print_table
 
-from gustline.data.flags import assess
-from gustline.data.reading import read
-from gustline.data.simulate import CAPACITY, simulate
+from gustline.farm.flags import assess
+from gustline.farm.simulate import CAPACITY, simulate
+from gustline.reading.assembly import read
 
 SITES = 10
 FORMS = {

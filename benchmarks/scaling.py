@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 from common import print_table
 
-from gustline.data.simulate import CAPACITY, simulate
+from gustline.farm.simulate import CAPACITY, simulate
 
 
 def write_farm(folder: Path, **settings: object) -> list[str]:

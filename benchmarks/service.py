@@ -27,7 +27,7 @@ import psutil
 from common import print_table
 
 import gustline as gl
-from gustline.data.simulate import CAPACITY, simulate
+from gustline.farm.simulate import CAPACITY, simulate
 from gustline.report.tables import to_csv, to_json
 
 ROUTE = "/v1/models/farm/forecast?format=csv"

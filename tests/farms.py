@@ -3,7 +3,7 @@
 from functools import cache
 
 import gustline as gl
-from gustline.data.simulate import CAPACITY, simulate
+from gustline.farm.simulate import CAPACITY, simulate
 
 POWER = "power_mw"
 QUANTILES = ["q0.05", "q0.1", "q0.5", "q0.9", "q0.95"]

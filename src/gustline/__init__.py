@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from gustline.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from gustline.data.farm import Farm
-    from gustline.data.reading import read
     from gustline.evaluation.backtest import backtest
     from gustline.evaluation.result import Backtest
+    from gustline.farm.farm import Farm
     from gustline.forecasting.forecaster import Forecaster, load
+    from gustline.reading.assembly import read
     from gustline.support.errors import InputError
 
 __all__ = ["Backtest", "Farm", "Forecaster", "InputError", "backtest", "load", "read"]
@@ -20,12 +20,12 @@ __all__ = ["Backtest", "Farm", "Forecaster", "InputError", "backtest", "load", "
 # Imported on first use, so that `gustline --help` does not wait for pandas and LightGBM.
 _HOMES = {
     "Backtest": "evaluation.result",
-    "Farm": "data.farm",
+    "Farm": "farm.farm",
     "Forecaster": "forecasting.forecaster",
     "InputError": "support.errors",
     "backtest": "evaluation.backtest",
     "load": "forecasting.forecaster",
-    "read": "data.reading",
+    "read": "reading.assembly",
 }
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import gustline as gl
-from gustline.data.simulate import simulate
+from gustline.farm.simulate import simulate
 
 
 @pytest.fixture(scope="session")

@@ -9,16 +9,16 @@ import pytest
 from gustline.report.charts import COLOURS, ROLES, Palette, axis_values, to_plotly
 from gustline.report.page import MOST_ROWS, format_cell, render_page, write_page
 from gustline.report.study import write_study
-from gustline.studies.result import (
+from gustline.support.document import (
     Band,
     Bars,
     Boxes,
     Bullets,
+    Document,
     HeatMap,
     Line,
     Lines,
     Section,
-    StudyResult,
     Table,
 )
 from gustline.support.errors import InputError
@@ -27,7 +27,7 @@ MARKUP = '</script><b id="stray">A & B</b><!-- {{ 7 * 7 }}'
 
 
 def page_of(*blocks):
-    return StudyResult("Title", "Verdict", [Section("Section", blocks)])
+    return Document("Title", "Verdict", [Section("Section", blocks)])
 
 
 def every_block(text):
@@ -44,7 +44,7 @@ def every_block(text):
         Bars(text, [text], {text: [1], "other": [2]}, half=True, **labels),
         HeatMap(text, [text], [text], [[1]], z_label=text, **labels),
     ]
-    return StudyResult(text, text, [Section(text, blocks)], subtitle=text, headlines={text: text})
+    return Document(text, text, [Section(text, blocks)], subtitle=text, headlines={text: text})
 
 
 def figures_in(page):

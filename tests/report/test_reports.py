@@ -9,14 +9,14 @@ import pytest
 from browsing import LAPTOP, PHONE, chromium, watched_page
 
 import gustline as gl
-from gustline.data.simulate import simulate
+from gustline.farm.simulate import simulate
 from gustline.report import backtest as backtest_report
 from gustline.report import write_backtest, write_forecast
 from gustline.report.backtest import backtest_page
 from gustline.report.forecast import forecast_page
 from gustline.report.page import render_page
 from gustline.report.tables import to_csv
-from gustline.studies.result import Figure
+from gustline.support.document import Figure
 
 ONCE = {"refit": None, "jobs": 1}
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 import gustline as gl
-from gustline.data.simulate import simulate
+from gustline.farm.simulate import simulate
 from gustline.report.tables import write_table
 from gustline.service.server import address_of, create_server, listen
 from gustline.service.settings import Settings

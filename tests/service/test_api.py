@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import gustline as gl
 from gustline.cli import serve
 from gustline.cli.main import app
-from gustline.data.simulate import simulate
+from gustline.farm.simulate import simulate
 from gustline.report.tables import to_csv
 from gustline.service import lane, uploads
 

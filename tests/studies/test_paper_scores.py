@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gustline.studies.parts.contests import Run
-from gustline.studies.parts.marks import Marks, best_run
-from gustline.studies.parts.scores import mape, narrowed, range_scores, relative_entropy
+from gustline.studies.experiments.comparisons import Run
+from gustline.studies.experiments.metrics import mape, narrowed, range_scores, relative_entropy
+from gustline.studies.experiments.results import Scores, best_run
 
 
 def test_mape_leaves_out_zeros_and_readings_below_its_floor():
@@ -54,4 +54,4 @@ def test_a_runs_curve_and_rank_come_from_its_search():
 )
 def test_a_gain_counts_only_beyond_the_spread_of_the_runs(own, control, finding):
     runs = pd.DataFrame({"model": ["own"] * len(own) + ["control"] * len(control), "RMSE": own + control})
-    assert Marks(SimpleNamespace(metrics=["RMSE"]), runs, runs, {}).against("own", "control") == finding
+    assert Scores(SimpleNamespace(metrics=["RMSE"]), runs, runs, {}).against("own", "control") == finding

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gustline as gl
 from gustline.cli.main import app
-from gustline.data.simulate import CAPACITY, simulate
+from gustline.farm.simulate import CAPACITY, simulate
 from gustline.studies.registry import find_study
 from gustline.studies.request import StudyRequest
 from gustline.support.workers import Workers

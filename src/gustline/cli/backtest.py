@@ -11,7 +11,7 @@ import typer
 
 from gustline.cli import options
 from gustline.cli.console import finish, note, notes, progress_bar, say
-from gustline.cli.options import DataOptions, check_outputs, parse_settings, reads_farm
+from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
@@ -20,14 +20,12 @@ if TYPE_CHECKING:
 _GRID = "Grid-operator scores"
 
 
-@reads_farm
+@grouped_options
 def backtest(
     files: options.Files,
     data: DataOptions,
+    chosen: ModelOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
-    method: Annotated[str, typer.Option(metavar="A,B", help="The methods to score.")] = "auto",
-    horizon: options.Horizon = None,
-    quantiles: options.Quantiles = None,
     test_from: Annotated[
         str | None, typer.Option(metavar="TIME", help="The first issue time (default: the last quarter).")
     ] = None,
@@ -50,26 +48,18 @@ def backtest(
         str, typer.Option(metavar="SHARE", help="The same, four hours ahead.", rich_help_panel=_GRID)
     ] = "85%",
     as_json: options.Json = False,
-    effort: options.Effort = None,
-    settings: options.Settings = None,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
 ) -> None:
     """Score methods on the farm's own history. If interrupted, run it again: it resumes."""
     from gustline.evaluation.backtest import backtest as run
-    from gustline.forecasting.request import DEFAULT_QUANTILES
     from gustline.report import write_backtest
 
     check_writable(out, folder=True)
     check_outputs([out / name for name in ("forecasts.csv", "scores.csv")], [*files, *(data.weather or [])])
-    farm, checkpoint = data.read(files), out / ".parts"
+    given, farm, checkpoint = chosen.given(), data.read(files), out / ".parts"
     with progress_bar() as progress:
         result = run(
             farm,
-            method,
-            "24h" if horizon is None else horizon,
-            DEFAULT_QUANTILES if quantiles is None else quantiles,
+            given.pop("method", "auto"),
             test_from=test_from,
             every=every,
             refit=refit,
@@ -80,12 +70,9 @@ def backtest(
             tolerance=tolerance,
             day_ahead_goal=day_ahead_goal,
             fourth_hour_goal=fourth_hour_goal,
-            settings=parse_settings(settings, effort),
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
             checkpoint=checkpoint,
             progress=progress,
+            **given,
         )
         write_backtest(result, out)
     with suppress(OSError):

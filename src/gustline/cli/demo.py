@@ -20,7 +20,7 @@ def demo(
 ) -> None:
     """Simulate a farm's files, then forecast and backtest them as if they were yours."""
     import gustline as gl
-    from gustline.data.simulate import CAPACITY, simulate
+    from gustline.farm.simulate import CAPACITY, simulate
     from gustline.report import write_backtest
     from gustline.report.tables import write_table
 

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gustline.cli import options
 from gustline.cli.console import finish, note, notes, plain, progress_bar
-from gustline.cli.fit import new_forecaster
-from gustline.cli.options import DataOptions, check_outputs, parse_settings, reads_farm
+from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.errors import InputError
 
 
-@reads_farm
+@grouped_options
 def forecast(
     files: options.Files,
     data: DataOptions,
-    method: options.Method = None,
-    horizon: options.Horizon = None,
-    quantiles: options.Quantiles = None,
+    chosen: ModelOptions,
     model: Annotated[
         Path | None, typer.Option(metavar="M.gustline", help="Use this model; fit none.")
     ] = None,
@@ -38,39 +35,35 @@ def forecast(
     ramp_window: options.RampWindow = "4h",
     scenarios: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write scenarios.")] = None,
     scenario_count: Annotated[int, typer.Option(min=1, max=10_000, help="How many scenarios.")] = 100,
-    effort: options.Effort = None,
-    settings: options.Settings = None,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
 ) -> None:
     """Forecast from the end of a history, with calibrated quantiles."""
-    from gustline.forecasting.forecaster import load
+    from gustline.forecasting.forecaster import Forecaster, load
     from gustline.report.tables import check_table_path, to_csv, write_table
 
     check_outputs([out, report, scenarios], [*files, *(data.weather or []), model])
     for path in filter(None, (out, scenarios)):
         check_table_path(path)
-    changes = parse_settings(settings, effort)
     if model is None:
-        forecaster = new_forecaster(method, horizon, quantiles, changes, seed, jobs, scheduler)
+        forecaster = Forecaster(**chosen.given())
         farm = data.read(files)
     else:
         forecaster = load(model)
-        if changes or method not in (None, forecaster.method):
+        if chosen.given()["settings"] or chosen.method not in (None, forecaster.method):
             raise InputError(
                 f"{model} is a fitted {forecaster.method} model: --method, --effort and --set cannot "
                 "change it. Leave them out, or leave out --model."
             )
-        forecaster.jobs, forecaster.scheduler = jobs, scheduler
-        farm = data.read(files, forecaster._fitted().options)
+        forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
+        farm = data.read(files, forecaster.fitted.target.options)
 
     with progress_bar() as progress:
         if model is None:
             forecaster.fit(farm, until=issue_time, progress=progress)
-        asked = {"issue_time": issue_time, "horizon": horizon, "total": total}
-        table = forecaster.predict(farm, quantiles=quantiles, ramp=ramp, ramp_window=ramp_window, **asked)  # type: ignore[arg-type]
-        paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)  # type: ignore[arg-type]
+        asked: dict[str, Any] = {"issue_time": issue_time, "horizon": chosen.horizon, "total": total}
+        table = forecaster.predict(
+            farm, quantiles=chosen.quantiles, ramp=ramp, ramp_window=ramp_window, **asked
+        )
+        paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)
         if report is not None:
             from gustline.report import write_forecast
 

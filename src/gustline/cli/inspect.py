@@ -12,14 +12,14 @@ from typing import Annotated, Any
 import typer
 
 from gustline.cli.console import note, say
-from gustline.cli.options import DataOptions, Files, Json, reads_farm
+from gustline.cli.options import DataOptions, Files, Json, grouped_options
 from gustline.support.errors import InputError
 
 _MOST_ROWS = 40
 _ROLES = {"u": "eastward wind", "v": "northward wind", "forecast": "outside forecast"}
 
 
-@reads_farm
+@grouped_options
 def inspect(
     files: Files,
     data: DataOptions,
@@ -27,7 +27,7 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show how the files are understood, and what is wrong in them."""
-    from gustline.data.summary import clean_table, summarize
+    from gustline.reading.summary import clean_table, summarize
     from gustline.report.tables import check_table_path, write_table
 
     if out is not None:
@@ -45,11 +45,9 @@ def inspect(
 def _as_text(summary: dict[str, Any]) -> str:
     unit = summary["unit"] or "unit not given"
     zone = summary["zone"] or "no time zone"
+    quantity = "power" if summary["quantity"] == "power" else "wind speed"
     facts = [
-        (
-            "Target",
-            f"{summary['target']} ({'power' if summary['quantity'] == 'power' else 'wind speed'}, {unit})",
-        ),
+        ("Target", f"{summary['target']} ({quantity}, {unit})"),
         ("Time", f"{summary['time'] or 'differs by file'} (every {summary['step']}, {zone})"),
         ("Span", f"{summary['start']} to {summary['end']} ({summary['steps']:,} steps)"),
         ("Sites", f"{len(summary['sites']):,}" + (f" (by {summary['site']})" if summary["site"] else "")),
@@ -59,15 +57,8 @@ def _as_text(summary: dict[str, Any]) -> str:
         facts.append(("Weather", f"{summary['weather_runs']:,} runs with issue times"))
     blocks = [summary["source"], _table(facts), _sites(summary)]
     if summary["columns"]:
-        rows = [
-            (
-                c["name"],
-                _ROLES.get(c["role"], c["role"]),
-                c["unit"],
-                "known ahead" if c["known"] else "observed",
-            )
-            for c in summary["columns"]
-        ]
+        uses, columns = ("observed", "known ahead"), summary["columns"]
+        rows = [(c["name"], _ROLES.get(c["role"], c["role"]), c["unit"], uses[c["known"]]) for c in columns]
         blocks.append(_table([("Input", "Role", "Unit", "Use"), *rows]))
     if summary["notes"]:
         blocks.append("\n".join(["Notes", *(f"- {line}" for line in summary["notes"])]))
@@ -76,16 +67,10 @@ def _as_text(summary: dict[str, Any]) -> str:
 
 def _sites(summary: dict[str, Any]) -> str:
     flags = [name for name in summary["flags"] if name != "ok"]
-    rows = [
-        (
-            site["name"],
-            f"{site['readings']:,}",
-            _number(site["mean"]),
-            _number(site["capacity"]),
-            *(f"{site['flags'][name]:,}" for name in flags),
-        )
-        for site in summary["sites"]
-    ]
+    rows = []
+    for site in summary["sites"]:
+        sizes = (f"{site['readings']:,}", _number(site["mean"]), _number(site["capacity"]))
+        rows.append((site["name"], *sizes, *(f"{site['flags'][name]:,}" for name in flags)))
     stated = all(site["capacity_stated"] for site in summary["sites"])
     top = "Largest" if summary["quantity"] == "speed" else "Capacity" if stated else "Capacity (estimated)"
     return _table([("Site", "Readings", "Mean", top, *(name.title() for name in flags)), *rows], numbers=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
@@ -15,23 +15,13 @@ from gustline.support.errors import InputError
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
-    from gustline.data.farm import Farm, ReadOptions
+    from gustline.farm.farm import Farm, ReadOptions
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
-Method = Annotated[
-    str | None,
-    typer.Option(metavar="auto", help="Or boosted, persistence, iwoa-fln, pso-kelm, ... (docs/methods.md)."),
-]
-Horizon = Annotated[str | None, typer.Option(metavar="24h", help="How far ahead: 15min, 4h, 10d.")]
-Quantiles = Annotated[
-    str | None,
-    typer.Option(metavar="LIST", help="Levels (default 0.05,0.1,0.5,0.9,0.95), or 99 for 0.01 to 0.99."),
-]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change one of the method's settings; repeatable."),
 ]
-Effort = Annotated[int | None, typer.Option(metavar="1", help="1 to 3: more time for a better `auto`.")]
 Total = Annotated[bool, typer.Option("--total", help="Add the sites' sum, as the site `total`.")]
 Ramp = Annotated[
     str | None, typer.Option(metavar="SHARE", help="Add the chance of a ramp of this share of capacity: 30%.")
@@ -69,7 +59,7 @@ class DataOptions:
 
     def read(self, files: list[Path], remembered: ReadOptions | None = None) -> Farm:
         """Read `files`. A saved model's `remembered` options fill in those not given."""
-        from gustline.data.reading import read
+        from gustline.reading.assembly import read
 
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if remembered is None:
@@ -77,24 +67,54 @@ class DataOptions:
         return read(files, lenient=True, **(asdict(remembered) | given))
 
 
-def reads_farm(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command every data option. It receives them in its parameter `data: DataOptions`."""
+@dataclass(frozen=True)
+class ModelOptions:
+    """The options that `fit`, `forecast` and `backtest` share."""
+
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="auto", help="Or boosted, iwoa-fln, ... (docs/methods.md); backtest takes A,B."),
+    ] = None
+    horizon: Annotated[str | None, typer.Option(metavar="24h", help="How far ahead: 15min, 4h, 10d.")] = None
+    quantiles: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Levels (default 0.05,0.1,0.5,0.9,0.95), or 99 for 0.01 to 0.99."),
+    ] = None
+    effort: Annotated[
+        int | None, typer.Option(metavar="1", help="1 to 3: more time for a better `auto`.")
+    ] = None
+    settings: Settings = None
+    seed: Seed = 0
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+
+    def given(self) -> dict[str, Any]:
+        """As arguments of `Forecaster`, whose defaults hold for the rest."""
+        chosen = asdict(self) | {"settings": parse_settings(self.settings, self.effort), "effort": None}
+        return {name: value for name, value in chosen.items() if value is not None}
+
+
+def grouped_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each field of its dataclass parameters, such as `data: DataOptions`."""
     signature = inspect.signature(command, eval_str=True)
-    hints = get_type_hints(DataOptions, include_extras=True)
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "data"]
+    groups: dict[str, Any]
+    groups = {p.name: p.annotation for p in signature.parameters.values() if is_dataclass(p.annotation)}
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name not in groups]
     parameters += [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
-        for name, hint in hints.items()
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(group, name), annotation=hint)
+        for group in groups.values()
+        for name, hint in get_type_hints(group, include_extras=True).items()
     ]
 
     @wraps(command)
-    def with_data(**arguments: Any) -> None:
-        data = DataOptions(**{field.name: arguments.pop(field.name) for field in fields(DataOptions)})
-        command(data=data, **arguments)
+    def spread(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field.name: arguments.pop(field.name) for field in fields(group)})
+        command(**arguments)
 
-    with_data.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_data.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_data
+    spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
 
 
 def parse_settings(pairs: list[str] | None, effort: int | None = None) -> dict[str, str]:

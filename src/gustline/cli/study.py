@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from gustline.cli.console import note, progress_bar, say
-from gustline.cli.options import DataOptions, Jobs, Scheduler, Seed, Settings, parse_settings, reads_farm
+from gustline.cli.options import DataOptions, Jobs, Scheduler, Seed, Settings, grouped_options, parse_settings
 from gustline.studies.registry import STUDIES, find_study
 from gustline.support.errors import InputError
 from gustline.support.files import check_writable
 
 
-@reads_farm
+@grouped_options
 def study(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(STUDIES)}.")],
     files: Annotated[

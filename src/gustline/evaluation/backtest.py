@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.data.clock import Moment
-from gustline.data.columns.names import find_columns
-from gustline.data.farm import Farm, Ints
-from gustline.data.gate import History
-from gustline.evaluation import ramp_scores, schedule
+from gustline.evaluation import ramp_scores
+from gustline.evaluation.folds import issue_steps, refit_folds
 from gustline.evaluation.grid_scores import DAY_AHEAD, FOURTH_HOUR, Thresholds, grid_table
 from gustline.evaluation.metrics import row_losses
 from gustline.evaluation.outcomes import Outcomes, check_comparison, outside_forecast, summed, truths
-from gustline.evaluation.parts import Part, Task, run_all
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scores import score_table
 from gustline.evaluation.significance import difference_table
+from gustline.evaluation.tasks import Task, TaskResult, run_all
+from gustline.farm.clock import Moment
+from gustline.farm.farm import Farm, Ints
 from gustline.forecasting import delivery
+from gustline.forecasting.fitted import check_farm, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
@@ -33,13 +33,14 @@ from gustline.forecasting.request import (
     parse_quantiles,
     parse_share,
 )
-from gustline.forecasting.target import check_farm, last_reading
+from gustline.gate import History
 from gustline.methods.registry import create, method_class, share_settings
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
 from gustline.support.workers import Workers
+from gustline.tables.columns.names import find_columns
 
 Cell = tuple[str, int]  # a site and the number of a fit
 
@@ -94,8 +95,8 @@ def backtest(
     goals = {DAY_AHEAD: day_ahead_goal, FOURTH_HOUR: fourth_hour_goal}
     goals_met = {product: parse_share(goal, f"--{product}-goal") for product, goal in goals.items()}
     thresholds = Thresholds(parse_share(tolerance, "--tolerance"), goals_met)
-    issued = schedule.issue_steps(farm, test_from, every, request)
-    folds, truth = schedule.folds(issued, refit, farm.step), truths(farm)
+    issued = issue_steps(farm, test_from, every, request)
+    folds, truth = refit_folds(issued, refit, farm.step), truths(farm)
     if total:
         delivery.check_total(farm)
     for column in compared:
@@ -134,19 +135,13 @@ def backtest(
     }
     within = rows.steps <= last_reading(farm)
     forecasts = [tables[name].assign(method=name, actual=rows.actual)[within] for name in asked + labels]
-    last_fit = dict(cells)
-    notes = merge_notes(
-        {
-            site: [note for name in asked for note in parts[name, (site, fit)].notes]
-            for site, fit in last_fit.items()
-        }
-    )
+    last = {name: {site: parts[name, (site, fit)] for site, fit in dict(cells).items()} for name in asked}
+    notes = merge_notes({site: [n for name in asked for n in last[name][site].notes] for site in dict(cells)})
     notes += _notes(deliveries[asked[0]], rows, compared, ignore)
-    explanations = {
-        name: {site: parts[name, (site, fit)].explanation for site, fit in last_fit.items()} for name in asked
-    }
+    explanations = {name: {site: own.explanation for site, own in last[name].items()} for name in asked}
     stride = int(issued[1] - issued[0]) if len(issued) > 1 else 1
     capacities = {name: truth[name].capacity for name in rows.names}
+    test = (asked, baselines, labels, stride * farm.step, len(folds), thresholds)
     return Backtest(
         forecasts=_joined(forecasts),
         scores=score_table(losses, rows, farm.step),
@@ -157,19 +152,7 @@ def backtest(
         else pd.DataFrame(columns=ramp_scores.COLUMNS),
         notes=notes,
         failures=failures,
-        _context=Context(
-            farm,
-            request,
-            asked,
-            baselines,
-            labels,
-            stride * farm.step,
-            len(folds),
-            thresholds,
-            capacities,
-            explanations,
-            recalled,
-        ),
+        _context=Context(farm, request, *test, capacities, explanations, recalled),
     )
 
 
@@ -219,7 +202,7 @@ def _plan(
 
 
 def _usable_cells(
-    farm: Farm, parts: dict[tuple[str, Cell], Part], asked: list[str], folds: list[Ints]
+    farm: Farm, parts: dict[tuple[str, Cell], TaskResult], asked: list[str], folds: list[Ints]
 ) -> tuple[list[Cell], dict[str, str]]:
     """Where every method has forecasts, so that all are scored on the same rows; and why not elsewhere."""
     cells, failures = [], {}
@@ -239,7 +222,7 @@ def _usable_cells(
 
 
 def _deliveries(
-    parts: dict[tuple[str, Cell], Part], method: str, cells: list[Cell], request: Request
+    parts: dict[tuple[str, Cell], TaskResult], method: str, cells: list[Cell], request: Request
 ) -> list[delivery.Delivery]:
     """A method's forecasts site by site, then the total for each fit that has every site."""
     found = {cell: each for cell in cells if (each := parts[method, cell].delivery) is not None}
@@ -256,11 +239,8 @@ def _deliveries(
 def _notes(
     deliveries: list[delivery.Delivery], rows: Outcomes, compared: list[str], ignore: tuple[str, ...]
 ) -> list[str]:
-    notes = [
-        f'"{column}" is scored as a forecast and '
-        + ("is no input." if column in ignore else "is an input too.")
-        for column in compared
-    ]
+    uses = {column: "no input" if column in ignore else "an input too" for column in compared}
+    notes = [f'"{column}" is scored as a forecast and is {use}.' for column, use in uses.items()]
     scored = np.isfinite(rows.actual)
     counts = np.bincount(rows.site[scored], minlength=len(rows.names))
     if unscored := [name for name, count in zip(rows.names, counts, strict=True) if count == 0]:

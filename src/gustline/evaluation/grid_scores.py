@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Farm, Floats
 from gustline.evaluation.outcomes import Outcomes
+from gustline.farm.farm import Farm, Floats
 
 DAY_AHEAD, FOURTH_HOUR = "day-ahead", "fourth-hour"
 COLUMNS = ("method", "site", "product", "period", "date", "n", "accuracy", "qualified", "goal_met")
@@ -51,20 +51,11 @@ def grid_table(
     }
     tables = []
     for product, chosen in products.items():
-        dates = (
-            farm.clock.times(farm.seconds(rows.steps[chosen]))
-            .tz_localize(None)
-            .to_numpy()
-            .astype("datetime64[D]")
-        )
+        times = farm.clock.times(farm.seconds(rows.steps[chosen])).tz_localize(None)
+        days_of = {"site": rows.site[chosen], "date": times.to_numpy().astype("datetime64[D]")}
         for method, own in losses.items():
             errors = own["nmae"][chosen]
-            points = {
-                "site": rows.site[chosen],
-                "date": dates,
-                "squared": errors**2,
-                "within": errors <= limits.tolerance,
-            }
+            points = days_of | {"squared": errors**2, "within": errors <= limits.tolerance}
             by_day = pd.DataFrame(points).dropna().groupby(["site", "date"])
             days = by_day.agg(
                 n=("squared", "size"), accuracy=("squared", "mean"), qualified=("within", "mean")

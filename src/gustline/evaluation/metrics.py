@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Floats, Ints
+from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.request import quantile_column
 
 MAPE_FLOOR = 0.05

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.data.farm import Farm, Floats, Ints
-from gustline.data.flags import Flag, assess
-from gustline.data.gate.outlook import Weather, take
+from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.flags import Flag, assess
 from gustline.forecasting.delivery import TOTAL, Delivery
+from gustline.gate.covariates import KnownAhead, take
 from gustline.support.errors import InputError
 
 
@@ -32,11 +32,8 @@ def truths(farm: Farm) -> dict[str, Truth]:
 
 def summed(sites: Sequence[Truth]) -> Truth:
     """The total, known only when every site's reading is."""
-    actual, unflagged = (
-        np.sum([s.actual for s in sites], axis=0),
-        np.all([s.unflagged for s in sites], axis=0),
-    )
-    return Truth(actual, unflagged, sum(site.capacity for site in sites))
+    actual, unflagged = np.sum([s.actual for s in sites], axis=0), [s.unflagged for s in sites]
+    return Truth(actual, np.all(unflagged, axis=0), sum(site.capacity for site in sites))
 
 
 @dataclass(frozen=True)
@@ -95,7 +92,7 @@ def check_comparison(farm: Farm, column: str, truth: dict[str, Truth]) -> None:
 
 
 def _as_known(farm: Farm, site: int, column: str, steps: Ints, issued: Ints) -> Floats:
-    weather = Weather(farm.start, farm.step, farm.sites[site].inputs, farm.sites[site].runs)
+    weather = KnownAhead(farm.start, farm.step, farm.sites[site].inputs, farm.sites[site].runs)
     return np.maximum(weather.values(column, steps, farm.seconds(issued)), 0)
 
 

@@ -5,22 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gustline.data.gate.outlook import take
 from gustline.evaluation.outcomes import Outcomes, Truth
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp
+from gustline.gate.covariates import take
 
-COLUMNS = (
-    "method",
-    "site",
-    "direction",
-    "n",
-    "frequency",
-    "mean_probability",
-    "brier",
-    "climatology_brier",
-    "skill",
-)
+_SCORES = ("frequency", "mean_probability", "brier", "climatology_brier", "skill")
+COLUMNS = ("method", "site", "direction", "n", *_SCORES)
 _CLIMATE_ISSUES = 5000
 
 

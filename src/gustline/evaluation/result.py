@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gustline.data.farm import Farm
 from gustline.evaluation.grid_scores import Thresholds
+from gustline.farm.farm import Farm
 from gustline.forecasting.request import Request
 
 

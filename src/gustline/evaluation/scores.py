@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Floats
 from gustline.evaluation.metrics import summarize
 from gustline.evaluation.outcomes import Outcomes
+from gustline.farm.farm import Floats
 from gustline.support.durations import describe
 
 ALL = "all"

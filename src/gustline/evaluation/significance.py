@@ -10,8 +10,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Floats, Ints
 from gustline.evaluation.outcomes import Outcomes
+from gustline.farm.farm import Floats, Ints
 
 CONFIDENCE = 0.95
 _DRAWS = 2000

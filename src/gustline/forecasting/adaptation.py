@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.data.farm import Floats, Ints
-from gustline.data.gate import Schema
+from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, honest_widths
-from gustline.methods.parts.leads import position
+from gustline.gate import Schema
+from gustline.methods.leads import position
 from gustline.support.records import record
 
 WINDOW = 21 * 86400

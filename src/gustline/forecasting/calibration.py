@@ -7,17 +7,17 @@ held as normal scores (`z`), which gives the tails as many grid points as the mi
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import rankdata
 
-from gustline.data.farm import Floats, Ints
-from gustline.data.gate import AsOf
+from gustline.farm.farm import Floats, Ints
+from gustline.gate import AsOf
 from gustline.methods.base import Prediction
-from gustline.methods.parts.leads import between, lead_knots, nearness, position
-from gustline.methods.parts.trees import Trees
+from gustline.methods.leads import between, lead_knots, nearness, position
+from gustline.methods.trees import Trees
 from gustline.support.records import record
 
 Z = np.concatenate([[-4.4], np.linspace(-3.2, 3.2, 33), [4.4]])  # the ends stand for 0 and capacity
@@ -86,7 +86,7 @@ def honest_widths(shares: Floats) -> Floats:
 @record("calibration")
 @dataclass(frozen=True)
 class Calibration:
-    signs: list[str]  # the inputs of `size`
+    features: list[str] = field(metadata={"stored_as": "signs"})  # the inputs of `size`
     size: Trees | None
     knots: Ints
     centres: Floats  # (knots, ranks): expected values
@@ -100,20 +100,21 @@ class Calibration:
         """Learn from the rows that were held out. Also gives each row's normal score, NaN for the rest."""
         mean = np.clip(prediction.mean, 0, ceiling)
         held = np.flatnonzero(np.isfinite(mean) & np.isfinite(outcomes))
-        signs = _signs(rows, mean, prediction) if recent else {}
+        features = _error_features(rows, mean, prediction) if recent else {}
         mean, errors, leads, steps = mean[held], (outcomes - mean)[held], rows.leads[held], rows.steps[held]
         hours = steps // rows.schema.hour
         trees, size = None, np.ones(len(held))
-        if signs:
-            features = np.column_stack(list(signs.values()))[held]
-            trees, size = _fit_size(features, np.abs(errors), hours, seed)
+        if features:
+            trees, size = _fit_size(
+                np.column_stack(list(features.values()))[held], np.abs(errors), hours, seed
+            )
 
         knots = lead_knots(int(min(leads.max(), max(2, rows.schema.steps(_SETTLED_HOURS)))), ratio=2)
         places = position(leads, knots)
         groups = [nearness(places, number, fewest=500) for number in range(len(knots))]
         tables = [_tabulate(mean[own], (errors / size)[own], weights, hours[own]) for own, weights in groups]
         centres, table = (np.array(part) for part in zip(*tables, strict=True))
-        calibration = cls(list(signs), trees, knots, centres, table.astype(np.float32), np.zeros(0))
+        calibration = cls(list(features), trees, knots, centres, table.astype(np.float32), np.zeros(0))
 
         scores = np.full(len(rows), np.nan)
         scores[held] = calibration._spread(mean, size, leads, ceiling[held]).score(outcomes[held])
@@ -124,8 +125,8 @@ class Calibration:
     def __call__(self, rows: AsOf, prediction: Prediction, ceiling: Floats) -> Distribution:
         mean, size = np.clip(prediction.mean, 0, ceiling), np.ones(len(rows))
         if self.size is not None:
-            signs = _signs(rows, mean, prediction)
-            size = self.size(np.column_stack([signs[name] for name in self.signs]))
+            features = _error_features(rows, mean, prediction)
+            size = self.size(np.column_stack([features[name] for name in self.features]))
         return self._spread(mean, size, rows.leads, ceiling)
 
     def usual_bands(self, leads: Ints) -> Floats:
@@ -147,15 +148,15 @@ class Calibration:
         return Distribution(curve, ceiling)
 
 
-def _signs(rows: AsOf, mean: Floats, prediction: Prediction) -> dict[str, Floats]:
+def _error_features(rows: AsOf, mean: Floats, prediction: Prediction) -> dict[str, Floats]:
     """What is known at the issue time that may tell how large the error will be."""
     issues, issue = rows.issues
     last = issues.lags(1)[issue, 0]
-    signs = {"lead": rows.leads.astype(float), "mean": mean, "last": last, "move": np.abs(mean - last)}
+    features = {"lead": rows.leads.astype(float), "mean": mean, "last": last, "move": np.abs(mean - last)}
     for hours in (1, 6, 72):
         changes = issues.mean(max(2, rows.schema.steps(hours)), of_changes=True)
-        signs[f"unrest {hours}h"] = np.nan_to_num(changes, nan=1.0)[issue]
-    return signs | {f"hint {name}": values for name, values in prediction.hints.items()}
+        features[f"unrest {hours}h"] = np.nan_to_num(changes, nan=1.0)[issue]
+    return features | {f"hint {name}": values for name, values in prediction.error_features.items()}
 
 
 def _fit_size(features: Floats, sizes: Floats, hours: Ints, seed: int) -> tuple[Trees, Floats]:

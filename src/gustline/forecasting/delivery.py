@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from gustline.data.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting.calibration import Z
 from gustline.forecasting.dependence import Dependence
 from gustline.forecasting.ramps import ramps
@@ -50,9 +50,7 @@ def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Requ
         curve = batch.quantiles(Z).astype(np.float32) if draws else np.zeros(0)
         others = (batch.stale, batch.without_weather, curve, batch.last)
         parts.append(({"forecast": batch.mean} | named | batch.extras, *others))
-    stale, without_weather, curve, last = (
-        np.concatenate(each) for each in list(zip(*parts, strict=True))[1:]
-    )
+    stale, without_weather, curve, last = map(np.concatenate, list(zip(*parts, strict=True))[1:])
     columns = {name: np.concatenate([part[0][name] for part in parts]) for name in parts[0][0]}
     scale = next(each.capacity for each in farm.sites if each.name == site) or model.schema.scale
     if draws:
@@ -112,10 +110,7 @@ def _from_paths(sites: Sequence[Delivery], request: Request) -> dict[str, Floats
     """The columns of ramp probabilities and of scenarios, for the sum of `sites`."""
     columns: dict[str, Floats] = {}
     if request.ramp is not None:
-        capacity, last = (
-            sum(site.capacity for site in sites),
-            np.array([site.last for site in sites]).sum(axis=0),
-        )
+        capacity, last = sum(site.capacity for site in sites), np.array([s.last for s in sites]).sum(axis=0)
         chances = []
         for paths in _summed_paths(sites, request, _RAMP_DRAWS):
             events = ramps(last[: len(paths)], paths, request.ramp, capacity)
@@ -147,12 +142,8 @@ def to_table(farm: Farm, deliveries: Sequence[Delivery], horizon: int) -> pd.Dat
     leads = np.tile(np.arange(1, horizon + 1), len(issued) // horizon)
     sizes = [len(each.stale) for each in deliveries]
     names = dict.fromkeys(name for each in deliveries for name in each.columns)
-    values = {
-        name: np.concatenate(
-            [each.columns.get(name, np.full(len(each.stale), np.nan)) for each in deliveries]
-        )
-        for name in names
-    }
+    pairs = [(each, np.full(len(each.stale), np.nan)) for each in deliveries]
+    values = {name: np.concatenate([each.columns.get(name, gap) for each, gap in pairs]) for name in names}
     sites = pd.Index([each.site for each in deliveries]).repeat(sizes)
     times = {"issue_time": issued, "time": issued + leads}
     return pd.DataFrame(

@@ -11,7 +11,7 @@ from zlib import crc32
 
 import numpy as np
 
-from gustline.data.farm import Floats, Ints
+from gustline.farm.farm import Floats, Ints
 from gustline.support.records import record
 
 PATHS = 200

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gustline.data.farm import Farm
-from gustline.data.flags import largest_plausible
+from gustline.farm.farm import Farm
+from gustline.farm.flags import largest_plausible
 from gustline.support.errors import InputError
 
 _MOST_NEIGHBOURS = 9

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from copy import deepcopy
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gustline.data.clock import Moment
-from gustline.data.farm import Farm, ReadOptions
+from gustline.farm.clock import Moment
+from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
-from gustline.forecasting.delivery import Delivery, check_total, deliver, to_table, total
+from gustline.forecasting.delivery import check_total, deliver, to_table, total
+from gustline.forecasting.fitted import Fitted, Target, check_farm, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
@@ -24,7 +27,7 @@ from gustline.forecasting.request import (
     parse_quantiles,
 )
 from gustline.forecasting.site_model import SiteModel
-from gustline.forecasting.target import Target, check_farm, last_reading
+from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
@@ -71,8 +74,7 @@ class Forecaster:
         create(method, self.settings, self.seed)
         self.notes_: list[str] = []
         self.failures_: dict[str, str] = {}
-        self._sites: dict[str, SiteModel] = {}
-        self._target: Target | None = None
+        self._fitted: Fitted | None = None
 
     def __repr__(self) -> str:
         return f"Forecaster(method={self.method!r}, horizon={self.horizon!r})"
@@ -84,26 +86,18 @@ class Forecaster:
         cutoff = last_reading(farm, self._issue_step(farm, until))
         method = create(self.method, self.settings, self.seed)
         tasks = [
-            (farm.only([name, *others]), name, (self.method, self.settings, self.seed), horizon, cutoff)
+            partial(_fit_site, farm.only([name, *others]), method, horizon, cutoff)
             for name, nearby in find_neighbours(farm, cutoff).items()
             for others in [nearby if method.uses_neighbours else []]
         ]
-        results: list[Any] = [None] * len(tasks)
-        progress("Fitting", 0, len(tasks))
-        for done, (position, result) in enumerate(Workers(self.jobs, self.scheduler).run(_fit_site, tasks)):
-            results[position] = result
-            progress("Fitting", done + 1, len(tasks))
-
+        results = Workers(self.jobs, self.scheduler).map(tasks, "Fitting", progress)
         outcomes = dict(zip((site.name for site in farm.sites), results, strict=True))
         sites = {name: model for name, model in outcomes.items() if isinstance(model, SiteModel)}
-        failures = {
-            name: failure(farm, name, reason, alone=len(tasks) == 1)
-            for name, reason in outcomes.items()
-            if name not in sites
-        }
+        failed = [name for name in outcomes if name not in sites]
+        failures = {name: failure(farm, name, outcomes[name], alone=len(tasks) == 1) for name in failed}
         if not sites:
             raise all_failed(list(failures.values()))
-        self._sites, self._target, self.failures_ = sites, Target.of(farm), failures
+        self._fitted, self.failures_ = Fitted(Target.of(farm), sites), failures
         self.notes_ = merge_notes(
             {name: remarks.on_inputs(model, farm, len(tasks) > 1) for name, model in sites.items()}
         )
@@ -156,32 +150,32 @@ class Forecaster:
 
     def save(self, path: PathLike) -> None:
         """Write the model file, atomically. `gustline.load` opens it."""
-        target = self._fitted()
-        guests = {
-            name for site in self._sites.values() for name in getattr(site.routes[0].method, "guests", ())
-        }
+        target, sites = self.fitted.target, self.fitted.sites
+        published = {name for site in sites.values() for name in getattr(site.method, "published", ())}
         manifest = {
             "method": self.method,
-            "methods": [self.method, *sorted(guests)],
+            "methods": [self.method, *sorted(published)],
             "horizon": describe(to_seconds(self.horizon, "--horizon")),
             "quantiles": self.quantiles,
             "settings": {name: str(value) for name, value in self.settings.items()},
             "seed": self.seed,
             "target": asdict(target),
-            "sites": list(self._sites),
+            "sites": list(sites),
             "notes": self.notes_,
             "failures": self.failures_,
         }
-        model_file.save(path, manifest, list(self._sites.values()))
+        model_file.save(path, manifest, list(sites.values()))
 
-    def _fitted(self) -> Target:
-        if self._target is None:
+    @property
+    def fitted(self) -> Fitted:
+        """For the rest of Gustline; not part of the stable interface."""
+        if self._fitted is None:
             raise InputError("The forecaster has not been fitted. Call fit(farm) first.")
-        return self._target
+        return self._fitted
 
     def _request(self, farm: Farm, horizon: Duration | None, total: bool) -> Request:
         check_farm(farm)
-        self._fitted().check(farm)
+        self.fitted.target.check(farm)
         steps, longest = (
             horizon_steps(length, farm.step) for length in (horizon or self.horizon, self.horizon)
         )
@@ -195,33 +189,26 @@ class Forecaster:
 
     def _deliver(self, farm: Farm, issue_time: Moment | None, request: Request) -> pd.DataFrame:
         issued = np.array([self._issue_step(farm, issue_time)])
-        names = [site.name for site in farm.sites]
-        models = {name: self._sites[name] for name in names if name in self._sites}
-        if len(names) == len(self._sites) == 1 and not self.failures_:  # one site needs no name
-            models = dict(zip(names, self._sites.values(), strict=True))
-        unknown = f"the model has no such site (it has {', '.join(list(self._sites)[:5])}). Refit it."
-        failures = {
-            name: self.failures_.get(name, failure(farm, name, unknown, alone=False))
-            for name in names
-            if name not in models
-        }
+        names, sites = [site.name for site in farm.sites], self.fitted.sites
+        models = {name: sites[name] for name in names if name in sites}
+        if len(names) == len(sites) == 1 and not self.failures_:  # one site needs no name
+            models = dict(zip(names, sites.values(), strict=True))
+        unknown = f"the model has no such site (it has {', '.join(list(sites)[:5])}). Refit it."
+        absent = [name for name in names if name not in models]
+        failures = {n: self.failures_.get(n, failure(farm, n, unknown, alone=False)) for n in absent}
         if not models:
             raise all_failed(list(failures.values()))
 
-        present = set(names)
-        tasks = [
-            (model, farm.only([name, *(present & set(model.schema.neighbours))]), name, issued, request)
-            for name, model in models.items()
-        ]
-        spread = len(tasks) >= _SITES_WORTH_SPREADING
-        workers = Workers(self.jobs, self.scheduler) if spread else Workers(1)
-        deliveries = [
-            delivery for _, delivery in sorted(workers.run(_deliver_site, tasks), key=lambda d: d[0])
-        ]
+        needed = {
+            name: [name, *(set(names) & set(model.schema.neighbours))] for name, model in models.items()
+        }
+        tasks = [partial(deliver, models[n], farm.only(needed[n]), n, issued, request) for n in models]
+        workers = Workers(self.jobs, self.scheduler) if len(tasks) >= _SITES_WORTH_SPREADING else Workers(1)
+        deliveries = workers.map(tasks, "Forecasting", silent)
         notes = merge_notes({d.site: remarks.on_forecast(models[d.site], farm, d) for d in deliveries})
         if request.total:
             deliveries.append(total(deliveries, request))
-            if left_out := sorted({*failures, *self._sites} - {model.name for model in models.values()}):
+            if left_out := sorted({*failures, *sites} - {model.name for model in models.values()}):
                 notes.append(f"The total leaves out {', '.join(left_out)}.")
         table = to_table(farm, deliveries, request.horizon)
         table.attrs = {"notes": notes, "failures": failures}
@@ -239,39 +226,28 @@ class Forecaster:
         return step
 
 
-def _fit_site(task: tuple[Farm, str, tuple[str, dict[str, Any], int], int, int]) -> SiteModel | str:
-    farm, name, method, horizon, cutoff = task
+def _fit_site(farm: Farm, method: Method, horizon: int, cutoff: int) -> SiteModel | str:
+    name, *neighbours = (site.name for site in farm.sites)
     try:
-        return SiteModel.fit(
-            farm, name, create(*method), horizon, cutoff, [site.name for site in farm.sites[1:]]
-        )
+        return SiteModel.fit(farm, name, deepcopy(method), horizon, cutoff, neighbours)
     except InputError as error:
         return str(error)
 
 
-def _deliver_site(task: tuple[SiteModel, Farm, str, np.ndarray, Request]) -> Delivery:
-    return deliver(*task)
-
-
 def load(path: PathLike) -> Forecaster:
     """Open a model file that `Forecaster.save` or `gustline fit` wrote."""
-    manifest, sites = model_file.read(path)
+    manifest, parts = model_file.read(path)
     if "method" not in manifest:
         raise model_file.foreign(path)
+    sites = {site.name: site for site in parts if isinstance(site, SiteModel)}
     try:
-        arguments = {name: manifest[name] for name in ("method", "horizon", "quantiles", "settings", "seed")}
-        model = Forecaster(**arguments)
-        saved = manifest["target"]["options"]
-        options = ReadOptions(
-            **{field.name: saved[field.name] for field in fields(ReadOptions) if field.name in saved}
+        model = Forecaster(
+            **{key: manifest[key] for key in ("method", "horizon", "quantiles", "settings", "seed")}
         )
-        model._target = Target(
-            **(manifest["target"] | {"options": replace(options, known=tuple(options.known))})
-        )
-        model._sites = {site.name: site for site in sites if isinstance(site, SiteModel)}
+        model._fitted = Fitted(Target.from_json(manifest["target"]), sites)
         model.notes_, model.failures_ = manifest["notes"], manifest["failures"]
     except (KeyError, TypeError, ValueError):
         raise model_file.damaged(path) from None
-    if not sites or list(model._sites) != manifest.get("sites"):
+    if not sites or list(sites) != manifest.get("sites"):
         raise model_file.damaged(path)
     return model

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from gustline.data.farm import Floats
+from gustline.farm.farm import Floats
 from gustline.forecasting.request import Ramp
 
 

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gustline.data.farm import Farm
-from gustline.data.gate import Input
-from gustline.data.reading import LONE_SITE
+from gustline.farm.farm import LONE_SITE, Farm
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
+from gustline.gate import Input
 from gustline.support.durations import describe
 
 _ENOUGH_READINGS = 3
@@ -47,7 +46,7 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
     notes, issue = [], int(delivery.issued[0])
     if (lacking := int(delivery.without_weather.sum())) > 0:
         first = farm.clock.text(farm.seconds(issue + 1 + int(delivery.without_weather.argmax())))
-        needs = _listed(model.routes[0].method.needs(model.schema))
+        needs = _listed(model.method.needs(model.schema))
         notes.append(
             f"Weather ({needs}) is missing for {lacking} of {len(delivery.stale)} steps, first at {first}. "
             "Those rest on what is left, and their bands are wider."

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gustline.data.farm import Farm, Floats, Ints
-from gustline.data.gate import Feed, History, Schema
+from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
+from gustline.forecasting.calibrated_method import CalibratedMethod
 from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of, interpolate_rows
 from gustline.forecasting.dependence import Dependence, path_rows
-from gustline.forecasting.route import Route
+from gustline.gate import AsOf, Feed, History, Schema
+from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
-from gustline.methods.linear import Linear, LinearSettings
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_ISSUES, _STAND_IN_ISSUES = 8000, 1500
+_ISSUES, _FALLBACK_ISSUES = 8000, 1500
 _FEWEST_READINGS = 120
 _FEWEST_SECONDS = 3 * 86400
 _STALE_HOURS = 72  # how much older than the issue time a last reading is trained for
@@ -36,7 +36,7 @@ class SiteForecast:
     extras: dict[str, Floats]
     last: Floats  # per issue time: the reading, or where that is missing, the first step's forecast
     stale: Ints  # steps from the last reading to the issue time
-    without_weather: np.ndarray  # the method's weather was missing, so a stand-in served
+    without_weather: np.ndarray  # the method's weather was missing, so a fallback served
     _distribution: Distribution
     _widths: Floats
     _unit: Floats
@@ -54,7 +54,7 @@ class SiteModel:
     name: str
     schema: Schema
     horizon: int  # steps
-    routes: list[Route]  # the method, then its stand-ins; a row takes the first that can serve it
+    chain: list[CalibratedMethod] = field(metadata={"stored_as": "routes"})  # the method, then its fallbacks
     checks: Checks  # the held-out forecasts of the training period's last weeks
     dependence: Dependence
     notes: list[str]
@@ -80,27 +80,31 @@ class SiteModel:
         paths = np.broadcast_arrays(*path_rows(cutoff, horizon))
         issued, leads = (np.concatenate([a, b.ravel()]) for a, b in zip(recent, paths, strict=True))
 
-        route, scores = Route.fit(
+        main, scores = CalibratedMethod.fit(
             method, history, far if method.holds_at_any_lead else horizon, _ISSUES, (issued, leads)
         )
-        routes, (checked, scores) = [route], np.split(scores, [len(recent[0])])
+        chain, (checked, scores) = [main], np.split(scores, [len(recent[0])])
         uses_weather = bool(method.needs(schema))
-        stand_ins = [True] if uses_weather and not method.holds_at_any_lead else []
-        stand_ins += [False] if uses_weather or not method.holds_at_any_lead else []
-        for weather in stand_ins:
-            # The last stand-in also supplies the paths at leads that past weather runs never reached.
+        fallbacks = [True] if uses_weather and not method.holds_at_any_lead else []
+        fallbacks += [False] if uses_weather or not method.holds_at_any_lead else []
+        for weather in fallbacks:
+            # The last fallback also supplies the paths at leads that past weather runs never reached.
             gaps = np.isnan(scores) & (not weather)
             linear = Linear(LinearSettings(weather), method.seed)
-            route, theirs = Route.fit(
-                linear, history, far, _STAND_IN_ISSUES, (paths[0].ravel()[gaps], paths[1].ravel()[gaps])
+            fallback, theirs = CalibratedMethod.fit(
+                linear, history, far, _FALLBACK_ISSUES, (paths[0].ravel()[gaps], paths[1].ravel()[gaps])
             )
-            routes.append(route)
+            chain.append(fallback)
             scores[gaps] = theirs
 
         held = np.isfinite(checked)
         checks = Checks(farm.seconds(recent[0] + recent[1])[held], recent[1][held], band_of(checked[held]))
         dependence = Dependence.fit(scores.reshape(paths[0].shape), name, schema.hour)
-        return cls(name, schema, horizon, routes, checks, dependence, notes + method.notes)
+        return cls(name, schema, horizon, chain, checks, dependence, notes + method.notes)
+
+    @property
+    def method(self) -> Method:
+        return self.chain[0].method
 
     def forecast(self, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[SiteForecast]:
         """Forecast the site `name` of `farm` from each of the grid steps `issued`, in batches."""
@@ -110,58 +114,82 @@ class SiteModel:
             yield self._forecast(feed, issued[first : first + batch], horizon)
 
     def _forecast(self, feed: Feed, issues: Ints, horizon: int) -> SiteForecast:
-        schema, main = self.schema, self.routes[0]
-        trained = (schema.until - feed.start) // schema.step
-        first = max(trained + 1, issues[0] - adaptation.WINDOW // schema.step)
-        replay = adaptation.timetable(
-            feed.start, schema, self.horizon, first, min(issues[-1], len(feed.target) - 1)
-        )
-        fresh = np.isfinite(feed.target[replay[0]]) & np.isfinite(feed.target[replay[0] + replay[1]])
-        wanted = np.repeat(issues, horizon), np.tile(np.arange(1, horizon + 1), len(issues))
-        issued, leads = (np.concatenate([new, old[fresh]]) for new, old in zip(wanted, replay, strict=True))
-        rows, ceiling = feed.at(issued, leads), feed.ceiling(issued)
-        new, old = slice(len(wanted[0])), slice(len(wanted[0]), None)
-
-        mean, served_by = np.zeros(len(rows)), np.full(len(rows), -1)
-        curve, widths = np.zeros((len(rows), len(Z))), np.zeros((len(rows), len(HALF_WIDTHS)))
-        extras: dict[str, Floats] = {name: np.full(len(rows), np.nan) for name in main.method.extra_columns}
-        for number, route in enumerate(self.routes):
-            own = served_by < 0
-            own[old] &= number == 0
-            own[own] = route.serves(rows[own])
-            if not own.any():
-                continue
-            part = rows[own]
-            prediction = route.method.predict(part)
-            served_by[own], mean[own] = number, np.clip(prediction.mean, 0, ceiling[own])
-            curve[own] = route.calibration(part, prediction, ceiling[own]).curve
-            widths[own] = route.calibration.usual_widths(part.leads)
-            for column, values in prediction.extras.items():
-                extras[column][own] = np.clip(values, 0, ceiling[own])
-
-        checked = np.flatnonzero(served_by[old] == 0) + len(wanted[0])
-        scores = Distribution(curve[checked], ceiling[checked]).score(feed.target[rows.steps[checked]])
-        checks = self.checks.joined(Checks(rows.seconds[checked], leads[checked], band_of(scores)))
-        rows, moments = rows[new], feed.start + issued[new] * schema.step
-        change = checks.corrections(main.calibration, schema, self.horizon, moments, rows.leads)
-        # A stand-in's own record is not followed, so it takes the method's widening but not its narrowing.
-        change = np.where(served_by[new, None] == 0, change, np.maximum(change, 0))
-        widths = np.maximum.accumulate(np.clip(widths[new] + change, 0, HALF_WIDTHS[-1]), axis=1)
-
-        unit = feed.available(rows.steps, rows.issued) * schema.scale
+        rows = feed.at(issues[:, None], np.arange(1, horizon + 1))
+        recent = self._replayed_rows(feed, issues)
+        # One pass serves both, since they share most of their features.
+        served = self._serve(feed, rows.joined(recent), fallbacks_until=len(rows))
+        new, old = served[: len(rows)], served[len(rows) :]
+        widths = self._adapted_widths(rows, new, self.checks.joined(_checked(feed, recent, old)))
+        unit = feed.available(rows.steps, rows.issued) * self.schema.scale
         stale = rows.issued - rows.anchors
-        last = rows.past(0) * feed.available(rows.issued, rows.issued) * schema.scale
-        last = np.where(stale == 0, last, mean[new] * unit)[::horizon]
+        last = rows.past(0) * feed.available(rows.issued, rows.issued) * self.schema.scale
         return SiteForecast(
-            mean=mean[new] * unit,
-            extras={column: values[new] * unit for column, values in extras.items()},
-            last=last,
+            mean=new.mean * unit,
+            extras=dict(zip(self.method.extra_columns, new.extras.T * unit, strict=True)),
+            last=np.where(stale == 0, last, new.mean * unit)[::horizon],
             stale=stale,
-            without_weather=~rows.outlook().has(main.method.needs(schema)),
-            _distribution=Distribution(curve[new], ceiling[new]),
+            without_weather=~rows.covariates().has(self.method.needs(self.schema)),
+            _distribution=Distribution(new.curve, new.ceiling),
             _widths=widths,
             _unit=unit,
         )
+
+    def _replayed_rows(self, feed: Feed, issues: Ints) -> AsOf:
+        """The forecasts since training by which the bands at `issues` are checked."""
+        trained = (self.schema.until - feed.start) // self.schema.step
+        first = max(trained + 1, issues[0] - adaptation.WINDOW // self.schema.step)
+        last = min(issues[-1], len(feed.target) - 1)
+        issued, leads = adaptation.timetable(feed.start, self.schema, self.horizon, first, last)
+        read = np.isfinite(feed.target[issued]) & np.isfinite(feed.target[issued + leads])
+        return feed.at(issued[read], leads[read])
+
+    def _serve(self, feed: Feed, rows: AsOf, fallbacks_until: int) -> _Served:
+        """Each row from the first of the chain that can serve it; the later rows from the method alone."""
+        ceiling, columns = feed.ceiling(rows.issued), self.method.extra_columns
+        blank = (np.zeros((len(rows), size)) for size in (len(Z), len(HALF_WIDTHS)))
+        extras = np.full((len(rows), len(columns)), np.nan)
+        served = _Served(np.full(len(rows), -1), np.zeros(len(rows)), ceiling, extras, *blank)
+        for number, link in enumerate(self.chain):
+            own = served.by < 0
+            own[fallbacks_until:] &= number == 0
+            own[own] = link.serves(rows[own])
+            if own.any():
+                prediction = link.method.predict(part := rows[own])
+                served.by[own], served.mean[own] = number, np.clip(prediction.mean, 0, ceiling[own])
+                served.curve[own] = link.calibration(part, prediction, ceiling[own]).curve
+                served.widths[own] = link.calibration.usual_widths(part.leads)
+                for column, values in prediction.extras.items():
+                    extras[own, columns.index(column)] = np.clip(values, 0, ceiling[own])
+        return served
+
+    def _adapted_widths(self, rows: AsOf, served: _Served, checks: Checks) -> Floats:
+        """The bands' half-widths, (rows, HALF_WIDTHS), corrected by how they have lately held."""
+        moments = rows.seconds - (rows.steps - rows.issued) * self.schema.step
+        change = checks.corrections(self.chain[0].calibration, self.schema, self.horizon, moments, rows.leads)
+        # A fallback's own record is not followed, so it takes the method's widening but not its narrowing.
+        change = np.where(served.by[:, None] == 0, change, np.maximum(change, 0))
+        return np.maximum.accumulate(np.clip(served.widths + change, 0, HALF_WIDTHS[-1]), axis=1)
+
+
+@dataclass(frozen=True)
+class _Served:
+    """Forecasts as shares of the scale, before their bands are adapted."""
+
+    by: Ints  # (rows,): the place in the chain of what made each; -1 if nothing could
+    mean: Floats  # (rows,)
+    ceiling: Floats  # (rows,)
+    extras: Floats  # (rows, the method's extra columns)
+    curve: Floats  # (rows, Z)
+    widths: Floats  # (rows, HALF_WIDTHS)
+
+    def __getitem__(self, rows: slice) -> _Served:
+        return _Served(*(values[rows] for values in vars(self).values()))
+
+
+def _checked(feed: Feed, rows: AsOf, served: _Served) -> Checks:
+    own = served.by == 0
+    scores = Distribution(served.curve[own], served.ceiling[own]).score(feed.target[rows.steps[own]])
+    return Checks(rows.seconds[own], rows.leads[own], band_of(scores))
 
 
 def _check_length(history: History, horizon: int) -> list[str]:

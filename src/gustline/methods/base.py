@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gustline.data.farm import Floats
-from gustline.data.gate import AsOf, History, Input, Schema
+from gustline.farm.farm import Floats
+from gustline.gate import AsOf, History, Input, Schema
 from gustline.support.records import record
 
 
@@ -22,7 +22,7 @@ class Prediction:
     """One value per row of an `AsOf`."""
 
     mean: Floats
-    hints: dict[str, Floats] = field(default_factory=dict)  # signs of how large the error will be
+    error_features: dict[str, Floats] = field(default_factory=dict)  # what tells how large the error will be
     extras: dict[str, Floats] = field(default_factory=dict)  # further columns of the forecast table
 
 
@@ -40,13 +40,13 @@ class Method:
     seed: int = 0
     notes: list[str] = field(default_factory=list)  # what the user should know, in whole sentences
 
-    holds_at_any_lead: ClassVar[bool] = False  # needs no stand-in when the last reading is old
+    holds_at_any_lead: ClassVar[bool] = False  # needs no fallback when the last reading is old
     uses_neighbours: ClassVar[bool] = False
     extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
     uses_recent_readings: ClassVar[bool] = True  # and so may its bands
 
     def needs(self, schema: Schema) -> list[Input]:
-        """The known-ahead inputs without which a row is handed to a stand-in.
+        """The known-ahead inputs without which a row is handed to a fallback.
 
         Raises `InputError` if the method cannot work on this data at all.
         """
@@ -103,7 +103,10 @@ def held_out(size: int, parts: list[tuple[np.ndarray, Prediction]]) -> Predictio
     each = [prediction for _, prediction in parts]
     return Prediction(
         joined([prediction.mean for prediction in each]),
-        {name: joined([prediction.hints[name] for prediction in each]) for name in each[0].hints},
+        {
+            name: joined([prediction.error_features[name] for prediction in each])
+            for name in each[0].error_features
+        },
         {name: joined([prediction.extras[name] for prediction in each]) for name in each[0].extras},
     )
 

@@ -14,17 +14,17 @@ from gustline.support.errors import InputError, did_you_mean
 
 # A method's module is imported when the method is first used.
 METHODS = {
-    "auto": "auto.Auto",
-    "boosted": "boosted.Boosted",
-    "linear": "linear.Linear",
-    "persistence": "persistence.Persistence",
-    "climatology": "climatology.Climatology",
-    "power-curve": "power_curve.PowerCurve",
-    "iwoa-fln": "iwoa_fln.Fln",
-    "woa-mvo-kelm": "woa_mvo_kelm.Kelm",
-    "ibas-bp": "ibas_bp.Bp",
-    "fig-gwo-svm": "fig_gwo_svm.Svm",
-    "icsa-esn": "icsa_esn.Esn",
+    "auto": "auto.auto.Auto",
+    "boosted": "auto.boosted.Boosted",
+    "linear": "auto.linear.Linear",
+    "persistence": "baselines.persistence.Persistence",
+    "climatology": "baselines.climatology.Climatology",
+    "power-curve": "baselines.power_curve.PowerCurveMethod",
+    "iwoa-fln": "published.iwoa_fln.Fln",
+    "woa-mvo-kelm": "published.woa_mvo_kelm.Kelm",
+    "ibas-bp": "published.ibas_bp.Bp",
+    "fig-gwo-svm": "published.fig_gwo_svm.Svm",
+    "icsa-esn": "published.icsa_esn.Esn",
 }
 
 # "OPTIMIZER-LEARNER" names the method that tunes this learner, with its setting `optimizer` changed.
@@ -35,7 +35,7 @@ LEARNERS = {
     "svm": METHODS["fig-gwo-svm"],
     "svr": METHODS["fig-gwo-svm"],
     "esn": METHODS["icsa-esn"],
-    "elm": "elm.Elm",
+    "elm": "published.elm.Elm",
 }
 
 

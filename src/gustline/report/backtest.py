@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from gustline.data.formats.table import counted
 from gustline.evaluation import ramp_scores
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.page import render_page
-from gustline.report.sections import accuracy, blend, coverage, fan, operations, readings
+from gustline.report.sections import accuracy, blend, coverage, fan, grid_operator, readings
 from gustline.report.tables import to_csv
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name
-from gustline.studies.result import Section, StudyResult
+from gustline.support.document import Document, Section
 from gustline.support.durations import describe
 from gustline.support.files import PathLike, atomic, check_writable
+from gustline.support.text import counted
 
 _ROWS_AT_ONCE = 500_000
 
@@ -47,7 +47,7 @@ def write_backtest(
 
 def backtest_page(
     result: Backtest, forecast: pd.DataFrame | None = None, title: str | None = None
-) -> StudyResult:
+) -> Document:
     """The report as plain data."""
     evidence, farm = Evidence(result), result._context.farm
     qualities, notes = readings.judge(farm), [*farm.notes, *result.notes]
@@ -60,7 +60,7 @@ def backtest_page(
         notes += forecast.attrs.get("notes", [])
     sections += scored_sections(evidence, qualities)
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
-    return StudyResult(
+    return Document(
         title or f"Backtest of {file_name(farm)}",
         "\n".join(verdict(result)),
         sections,
@@ -74,7 +74,7 @@ def scored_sections(evidence: Evidence, qualities: fan.Qualities) -> list[Sectio
     parts = (accuracy.ranking, accuracy.sites, coverage.coverage, accuracy.differences, blend.blend)
     return [
         fan.replay(evidence, qualities),
-        *(part(evidence) for part in (*parts, operations.grid_scores, operations.ramps)),
+        *(part(evidence) for part in (*parts, grid_operator.grid_scores, grid_operator.ramps)),
     ]
 
 

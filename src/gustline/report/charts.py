@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.studies.result import Band, Bars, Boxes, Figure, HeatMap, Line, Lines, Values
+from gustline.support.document import Band, Bars, Boxes, Figure, HeatMap, Line, Lines, Values
 
 Json = dict[str, Any]
 

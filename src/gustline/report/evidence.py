@@ -12,7 +12,7 @@ import pandas as pd
 from gustline.evaluation.metrics import central_bands
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.scores import ALL
-from gustline.studies.result import Role
+from gustline.support.document import Role
 
 PERSISTENCE = "persistence"
 
@@ -89,5 +89,5 @@ class Evidence:
 
 
 def role(method: str) -> Role | None:
-    """Persistence is the yardstick, and is grey in every chart."""
+    """Persistence is the reference, and is grey in every chart."""
     return "reference" if method == PERSISTENCE else None

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.data.farm import Farm
-from gustline.data.formats.table import counted
 from gustline.evaluation.backtest import backtest
 from gustline.evaluation.result import Backtest
+from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.target import last_reading
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
 from gustline.report.page import write_page
 from gustline.report.sections import fan, readings
 from gustline.report.verdict import verdict
 from gustline.report.wording import amount, file_name, moment
-from gustline.studies.result import StudyResult
+from gustline.support.document import Document
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress, silent
+from gustline.support.text import counted
 
 _EVERY_HOURS = (1, 3, 6, 12, 24, 72, 168)
 _MOST_ISSUES, _MOST_ROWS = 800, 200_000
@@ -42,11 +42,11 @@ def forecast_page(
     *,
     progress: Progress = silent,
     title: str | None = None,
-) -> StudyResult:
+) -> Document:
     """The report as plain data."""
     qualities, failures = readings.judge(farm), table.attrs.get("failures", {})
     notes = [*farm.notes, *forecaster.notes_, *table.attrs.get("notes", [])]
-    sentences = [_outlook(table, farm)]
+    sentences = [_in_a_sentence(table, farm)]
     if failures:
         sentences.append(
             f"{counted(len(failures), 'site')} could not be forecast; the reasons are at the end."
@@ -57,11 +57,8 @@ def forecast_page(
         result = _light_backtest(table, forecaster, farm, progress)
     except InputError as error:
         short = "too little history" in str(error) or "longer history" in str(error)
-        why = (
-            "the history is too short to learn from one part and score on the rest"
-            if short
-            else "the reason is at the end"
-        )
+        too_short = "the history is too short to learn from one part and score on the rest"
+        why = too_short if short else "the reason is at the end"
         sentences.append(f"How good {forecaster.method} is here could not be tested: {why}.")
         notes.append(
             f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
@@ -79,10 +76,10 @@ def forecast_page(
         notes += [f"Left out of the test: {reason}" for reason in result.failures.values()]
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
     title = title or f"Forecast from {file_name(farm)}"
-    return StudyResult(title, "\n".join(sentences), sections, subtitle=subtitle, headlines=figures)
+    return Document(title, "\n".join(sentences), sections, subtitle=subtitle, headlines=figures)
 
 
-def _outlook(table: pd.DataFrame, farm: Farm) -> str:
+def _in_a_sentence(table: pd.DataFrame, farm: Farm) -> str:
     """The forecast in one sentence."""
     whole = table[table["site"] == TOTAL] if fan.has_total(table, farm) else table
     by_time, sites = whole.groupby("time")["forecast"], whole["site"].nunique()

@@ -14,14 +14,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gustline import __version__
 from gustline.report.charts import Palette, to_plotly
-from gustline.studies.result import Block, Bullets, Figure, StudyResult, Table
+from gustline.support.document import Block, Bullets, Document, Figure, Table
 from gustline.support.files import PathLike, write_text
 
 MOST_ROWS = 400
 MISSING = "–"
 
 
-def render_page(result: StudyResult) -> str:
+def render_page(result: Document) -> str:
     """The page as HTML."""
     palette = Palette()
     figures: list[dict[str, Any]] = []
@@ -49,7 +49,7 @@ def render_page(result: StudyResult) -> str:
     )
 
 
-def write_page(result: StudyResult, path: PathLike) -> None:
+def write_page(result: Document, path: PathLike) -> None:
     """Write the page atomically."""
     write_text(path, render_page(result))
 

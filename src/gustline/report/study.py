@@ -6,11 +6,11 @@ from pathlib import Path
 
 from gustline.report.page import render_page
 from gustline.report.tables import write_table
-from gustline.studies.result import StudyResult
+from gustline.support.document import Document
 from gustline.support.files import PathLike, check_writable, write_text
 
 
-def write_study(result: StudyResult, folder: PathLike) -> Path:
+def write_study(result: Document, folder: PathLike) -> Path:
     """Write report.html and the tables into `folder`, and return the report's path."""
     check_writable(folder, folder=True)
     report = Path(folder) / "report.html"

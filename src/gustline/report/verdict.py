@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.data.formats.table import counted
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.wording import listed
 from gustline.support.durations import describe
+from gustline.support.text import counted
 
 BAND_TOLERANCE = 0.03
 """A band held its promise if its coverage was this close to it."""
@@ -24,24 +24,24 @@ def verdict(result: Backtest) -> list[str]:
     others = [name for name in evidence.summary.index if name != evidence.subject]
     # Differences are taken on shared rows, so they stay fair where a compared column has gaps.
     gaps = {name: evidence.difference(name)["difference"] for name in others}
-    rival = max(gaps, key=gaps.__getitem__)
+    runner_up = max(gaps, key=gaps.__getitem__)
     against = [
-        name for name in dict.fromkeys([PERSISTENCE, *evidence.context.compared, rival]) if name in gaps
+        name for name in dict.fromkeys([PERSISTENCE, *evidence.context.compared, runner_up]) if name in gaps
     ]
     return [
-        _opening(evidence, rival, gaps[rival]),
-        *(_comparison(evidence, name, leading=gaps[rival] <= 0) for name in against),
-        *_quantile_rival(evidence),
+        _opening(evidence, runner_up, gaps[runner_up]),
+        *(_comparison(evidence, name, leading=gaps[runner_up] <= 0) for name in against),
+        *_best_quantiles(evidence),
         *_bands(evidence),
         *_cautions(evidence),
     ]
 
 
-def _opening(evidence: Evidence, rival: str, gap: float) -> str:
+def _opening(evidence: Evidence, runner_up: str, gap: float) -> str:
     subject, amount = evidence.subject, evidence.scale.amount(evidence.summary.at[evidence.subject, "nrmse"])
     reach = f"{'up to ' * (evidence.context.request.horizon > 1)}{describe(evidence.horizon)} ahead"
     if gap > 0:
-        return f"{rival} had a lower error than {subject}, whose RMSE was {amount}, {reach}."
+        return f"{runner_up} had a lower error than {subject}, whose RMSE was {amount}, {reach}."
     return f"{subject} {'had' if gap < 0 else 'shared'} the lowest error: an RMSE of {amount}, {reach}."
 
 
@@ -62,7 +62,7 @@ def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
     return f"{whose} error was {relative} {side} that of {other} {detail}."
 
 
-def _quantile_rival(evidence: Evidence) -> list[str]:
+def _best_quantiles(evidence: Evidence) -> list[str]:
     """The ranking is by RMSE, which must not hide that another method had better quantiles."""
     losses = evidence.summary["npinball"]
     best, own = losses.idxmin(), losses[evidence.subject]

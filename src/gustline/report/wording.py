@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Farm
+from gustline.farm.farm import Farm
 from gustline.support.durations import describe
 
 _MOST_LISTED = 5

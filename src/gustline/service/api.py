@@ -12,7 +12,7 @@ from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
 from gustline import __version__
-from gustline.data.clock import Clock
+from gustline.farm.clock import Clock
 from gustline.report.tables import to_csv, to_json
 from gustline.service import schemas
 from gustline.service.lane import Lane
@@ -105,7 +105,7 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
 def _describe(name: str, entry: Entry) -> schemas.Model:
     if (model := entry.model) is None:
         return schemas.Model(name=name, error=entry.error)
-    target = model._fitted()
+    target = model.fitted.target
     return schemas.Model(
         name=name,
         method=model.method,
@@ -114,8 +114,8 @@ def _describe(name: str, entry: Entry) -> schemas.Model:
         quantiles=list(model.quantiles),
         target=target.name,
         unit=target.unit,
-        sites=list(model._sites),
-        trained_until=Clock(target.zone).text(max(site.schema.until for site in model._sites.values())),
+        sites=list(model.fitted.sites),
+        trained_until=Clock(target.zone).text(model.fitted.until),
         error=entry.error,
     )
 
@@ -125,7 +125,7 @@ def _forecast(
 ) -> Response:
     if (model := entry.model) is None:
         raise HTTPException(409, entry.error)
-    how = asdict(model._fitted().options) | options.given() | {"lenient": True}
+    how = asdict(model.fitted.target.options) | options.given() | {"lenient": True}
     farm = lane.read(partial(read_farm, body, how), unpacked_size(body))
     asked = options.model_dump(include={"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window"})
     table = model.predict(farm, **asked)

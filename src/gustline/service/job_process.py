@@ -25,8 +25,8 @@ def _tell(**state: Any) -> None:
 
 def _work(folder: Path) -> None:
     _tell(stage=0)
-    from gustline.data.reading import Upload, read
     from gustline.forecasting.forecaster import Forecaster
+    from gustline.reading.assembly import Upload, read
     from gustline.report import write_forecast
     from gustline.report.tables import write_table
 

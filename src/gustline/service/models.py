@@ -11,9 +11,9 @@ from threading import Lock
 
 from starlette.exceptions import HTTPException
 
-from gustline.data.formats.table import quoted
 from gustline.forecasting.forecaster import Forecaster, load
 from gustline.support.errors import InputError
+from gustline.support.text import quoted
 
 SUFFIX = ".gustline"
 _NAME = re.compile(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]*")

@@ -10,11 +10,9 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
-from gustline.data.formats.sources import load
-from gustline.data.formats.workbook import SheetChoice
-from gustline.data.simulate import CAPACITY, simulate
-from gustline.data.summary import summarize
+from gustline.farm.simulate import CAPACITY, simulate
 from gustline.methods.registry import METHODS
+from gustline.reading.summary import summarize
 from gustline.report.tables import to_csv
 from gustline.service.guard import COOKIE, JOBS_PATH, results_pass
 from gustline.service.job_process import FORECAST, MODEL, REPORT
@@ -24,6 +22,8 @@ from gustline.service.schemas import DataOptions
 from gustline.service.settings import Settings
 from gustline.service.uploads import Uploads, from_form, read_farm, unpacked_size
 from gustline.support.errors import InputError
+from gustline.tables.formats.loading import load
+from gustline.tables.formats.workbook import SheetChoice
 
 _STATIC = Path(__file__).parent / "static"
 # Stated here, since the system's own table of types can be wrong.

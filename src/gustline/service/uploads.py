@@ -12,11 +12,11 @@ from pydantic_core import to_json
 from starlette.datastructures import UploadFile
 from starlette.requests import Request
 
-from gustline.data.farm import Farm
-from gustline.data.formats.table import quoted
-from gustline.data.reading import Upload, read
+from gustline.farm.farm import Farm
+from gustline.reading.assembly import Upload, read
 from gustline.service.schemas import ForecastBody
 from gustline.support.errors import InputError
+from gustline.support.text import quoted
 
 _MOST_FILES = 200
 _USUAL_PACKING = 10

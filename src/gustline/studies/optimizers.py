@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gustline.studies import optimizer_paper as paper
 from gustline.studies.functions import FUNCTIONS, SHIFT_SHARE
 from gustline.studies.optimizer_trials import Outcome, Size, Trial, perform, summary
 from gustline.studies.request import StudyRequest
-from gustline.studies.result import Boxes, Bullets, HeatMap, Line, Lines, Role, Section, StudyResult, Table
+from gustline.support.document import Boxes, Bullets, Document, HeatMap, Line, Lines, Role, Section, Table
 
 Outcomes = Mapping[tuple[str, str], Outcome]
 """By function and optimiser."""
@@ -22,7 +23,7 @@ WHALES = ("woa", "iwoa")
 CONTROL = "random"
 
 
-def run(request: StudyRequest) -> StudyResult:
+def run(request: StudyRequest) -> Document:
     size, runs, seed = Size.read(request.settings), request.runs or paper.RUNS, request.seed
     trials = []
     for key in FUNCTIONS:
@@ -30,7 +31,8 @@ def run(request: StudyRequest) -> StudyResult:
         for label, reading in paper.READINGS.items():
             trials.append(Trial(label, reading.method, key, False, size, runs, seed, reading.options))
         trials += [Trial(name, name, key, True, size, runs, seed) for name in OPTIMIZERS]
-    done = list(zip(trials, request.spread("Optimisers on test functions", perform, trials), strict=True))
+    outcomes = request.perform("Optimisers on test functions", [partial(perform, each) for each in trials])
+    done = list(zip(trials, outcomes, strict=True))
     centred = {(trial.function, trial.label): outcome for trial, outcome in done if not trial.shifted}
     shifted = {(trial.function, trial.label): outcome for trial, outcome in done if trial.shifted}
 
@@ -45,7 +47,7 @@ def run(request: StudyRequest) -> StudyResult:
         "the same, optimum shifted": f"{shifted['f1', 'iwoa'].costs.mean():.1e}",
         "IWOA's place, optimum shifted": f"{places['iwoa']} of {len(places)}",
     }
-    return StudyResult(
+    return Document(
         "Optimisers on six test functions",
         _verdict(table, places, size, runs),
         [
@@ -214,12 +216,7 @@ def _shifted_section(ranking: pd.DataFrame, centred: Outcomes, shifted: Outcomes
         for place, outcomes in (("centred", centred), ("shifted", shifted)):
             moved[f"{name}, {place}"] = [outcomes[key, name].costs.mean() for key in FUNCTIONS]
     details = pd.DataFrame(
-        {
-            "function": key,
-            "optimiser": name,
-            **summary(runs.costs),
-            "evaluations": int(runs.evaluations.max()),
-        }
+        {"function": key, "optimiser": name, **summary(runs.costs), "evaluations": runs.evaluations.max()}
         for (key, name), runs in shifted.items()
     )
     medians = {key: [np.median(shifted[key, name].costs) for name in order] for key in FUNCTIONS}

@@ -1,4 +1,4 @@
-"""The studies by name. A new one is a module with `run(request) -> StudyResult`, and a line here."""
+"""The studies by name. A new one is a module with `run(request) -> Document`, and a line here."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from gustline.support.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from gustline.studies.request import StudyRequest
-    from gustline.studies.result import StudyResult
+    from gustline.support.document import Document
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Study:
     module: str
     reads_farm: bool = True
 
-    def run(self, request: StudyRequest) -> StudyResult:
+    def run(self, request: StudyRequest) -> Document:
         return import_module(f"{__package__}.{self.module}").run(request)
 
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress, silent
 from gustline.support.workers import Workers
 
 if TYPE_CHECKING:
-    from gustline.data.clock import Moment
-    from gustline.data.farm import Farm
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+    from gustline.farm.clock import Moment
+    from gustline.farm.farm import Farm
 
 
 @dataclass(frozen=True)
@@ -37,19 +34,6 @@ class StudyRequest:
         if self.seed < 0:
             raise InputError(f"--seed {self.seed} is negative. Give 0 or more.")
 
-    def spread(self, title: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        """`work(task)` for each task, in order, on the workers; progress is reported under `title`."""
-        results: dict[int, Result] = {}
-        self.progress(title, 0, len(tasks))
-        for position, result in self.workers.run(work, tasks):
-            results[position] = result
-            self.progress(title, len(results), len(tasks))
-        return [results[position] for position in range(len(tasks))]
-
     def perform(self, title: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
-        """`spread` for tasks that are their own work."""
-        return self.spread(title, _call, tasks)
-
-
-def _call(task: Callable[[], Any]) -> Any:
-    return task()
+        """Each task's result, in order, from the workers."""
+        return self.workers.map(tasks, title, self.progress)

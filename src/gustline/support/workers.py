@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
+from gustline.support.progress import Progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -47,6 +49,15 @@ class Workers:
         with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
             pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
+
+    def map(self, tasks: Sequence[Callable[[], Result]], title: str, progress: Progress) -> list[Result]:
+        """Each task's result, in order; progress is reported under `title`."""
+        results: dict[int, Result] = {}
+        progress(title, 0, len(tasks))
+        for position, result in self.run(operator.call, tasks):
+            results[position] = result
+            progress(title, len(results), len(tasks))
+        return [results[position] for position in range(len(tasks))]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from gustline.evaluation.metrics import MAPE_FLOOR
 from gustline.evaluation.scores import ALL
 from gustline.report.evidence import PERSISTENCE, Evidence, role
 from gustline.report.wording import lead_unit
-from gustline.studies.result import Block, Line, Lines, Section, Table, Values
+from gustline.support.document import Block, Line, Lines, Section, Table, Values
 
 _MOST_LEADS = 192
 _SITES_IN_VIEW = 12

@@ -10,7 +10,7 @@ import pandas as pd
 from gustline.report.charts import EvenLines, Stack
 from gustline.report.evidence import Evidence, role
 from gustline.report.wording import lead_unit, listed
-from gustline.studies.result import Block, Bullets, Line, Section, Table
+from gustline.support.document import Block, Bullets, Line, Section, Table
 from gustline.support.durations import describe
 
 _AUTO = "auto"

@@ -8,7 +8,7 @@ from gustline.forecasting.request import quantile_column
 from gustline.report.evidence import Evidence
 from gustline.report.verdict import BAND_TOLERANCE, band_outcome
 from gustline.report.wording import lead_unit
-from gustline.studies.result import Block, Line, Lines, Section, Table
+from gustline.support.document import Block, Line, Lines, Section, Table
 
 _MOST_LEADS = 24
 

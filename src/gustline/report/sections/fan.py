@@ -8,14 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Farm
-from gustline.data.flags import Quality
 from gustline.evaluation.metrics import central_bands
+from gustline.farm.farm import Farm
+from gustline.farm.flags import Quality
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.report.evidence import Evidence, role
 from gustline.report.wording import moment, target_label
-from gustline.studies.result import Band, Block, Bullets, Line, Lines, Section, Table
+from gustline.support.document import Band, Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
 _MOST_SITES = 4

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from gustline.data.farm import Farm, Ints, Site
-from gustline.data.flags import Flag, Quality, assess, measured_speed
-from gustline.data.formats.table import counted
+from gustline.farm.farm import Farm, Ints, Site
+from gustline.farm.flags import Flag, Quality, assess, measured_speed
 from gustline.report.wording import amount, file_name, moment, target_label
-from gustline.studies.result import Block, Bullets, Line, Lines, Section, Table
+from gustline.support.document import Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
+from gustline.support.text import counted
 
 _MOST_POINTS = 4000
 _MOST_NOTES = 20

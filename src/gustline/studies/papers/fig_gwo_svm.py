@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from gustline.data.farm import Ints
+from gustline.farm.farm import Ints
 from gustline.learners import granulate
-from gustline.methods.fig_gwo_svm import SERIES, next_granules
-from gustline.studies.parts.contests import Contest
-from gustline.studies.parts.declaration import FORECAST, Experiment, Paper
-from gustline.studies.parts.granule_exam import GranuleExam
-from gustline.studies.parts.runner import run_paper
-from gustline.studies.parts.scores import range_scores
-from gustline.studies.parts.setup import Setup, View
+from gustline.methods.published.fig_gwo_svm import SERIES, next_granules
+from gustline.studies.experiments.comparisons import Comparison
+from gustline.studies.experiments.declaration import FORECAST, Experiment, Paper
+from gustline.studies.experiments.granule_holdout import GranuleHoldout
+from gustline.studies.experiments.metrics import range_scores
+from gustline.studies.experiments.runner import run_paper
+from gustline.studies.experiments.setup import Setup, View
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 
@@ -51,7 +51,7 @@ def _experiments(setup: Setup) -> list[Experiment]:
 
     published = {name: dict(zip(_COLUMNS, row, strict=True)) for name, row in _TABLES_4_AND_6.items()}
     published["GWO-SVM"] |= _TABLE_5
-    exam = GranuleExam(
+    holdout = GranuleHoldout(
         key="forecast",
         title=f"{FORECAST}, the next {describe(window * view.schema.step)}",
         view=view,
@@ -63,7 +63,7 @@ def _experiments(setup: Setup) -> list[Experiment]:
         "are its 5% and 95% quantiles, so compare it on R and on the ranges.",
         settings=settings,
     )
-    own_width = range_scores(exam.readings, exam.granules, 1.0)[1]
+    own_width = range_scores(holdout.readings, holdout.granules, 1.0)[1]
     introduction = (
         f"Each of {len(tested)} windows of {window} readings is forecast from the {settings.lags} before it, "
         f"by models that learnt from {len(learnt)} windows. For scale: each window's own granule, known only "
@@ -74,8 +74,10 @@ def _experiments(setup: Setup) -> list[Experiment]:
             key="forecast",
             title=FORECAST,
             introduction=[introduction],
-            contest=Contest("SVM", settings, tables, rivals=("pso", "ga", "grid"), found=("c", "g")),
-            exams=[exam],
+            comparison=Comparison(
+                "SVM", settings, tables, alternatives=("pso", "ga", "grid"), found=("c", "g")
+            ),
+            holdouts=[holdout],
             cost="the cross-validated mean squared error, averaged over LOW, R and UP",
         )
     ]

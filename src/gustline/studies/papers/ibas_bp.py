@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from gustline.methods.ibas_bp import Bp
-from gustline.methods.parts.direct import lagged_inputs
-from gustline.methods.parts.features import by_role
-from gustline.studies.parts.contests import Contest, Plain
-from gustline.studies.parts.declaration import FORECAST, HINDSIGHT, Experiment, Paper
-from gustline.studies.parts.exams import FLOORED_MAPE, PointExam, further_exams
-from gustline.studies.parts.runner import run_paper
-from gustline.studies.parts.setup import Setup, View
+from gustline.methods.published.direct import lagged_inputs
+from gustline.methods.published.features import by_role
+from gustline.methods.published.ibas_bp import Bp
+from gustline.studies.experiments.comparisons import Comparison, Plain
+from gustline.studies.experiments.declaration import FORECAST, HINDSIGHT, Experiment, Paper
+from gustline.studies.experiments.holdouts import FLOORED_MAPE, PointHoldout, further_holdouts
+from gustline.studies.experiments.runner import run_paper
+from gustline.studies.experiments.setup import Setup, View
 from gustline.support.durations import describe
 
 _TABLE_1 = {"IBAS-BP": 0.13283, "WOA-BP": 0.14394, "BP": 0.20391}  # MAPE
@@ -28,11 +28,11 @@ def _experiments(setup: Setup) -> list[Experiment]:
 def _experiment(setup: Setup, view: View) -> Experiment:
     settings, needs = setup.settings, Bp().needs(view.schema)
     rows, outcomes = view.training_rows(needs, setup.request.seed)
-    features = [each.within(rows.outlook()) for each in by_role(view.schema, Bp.roles)]
+    features = [each.within(rows.covariates()) for each in by_role(view.schema, Bp.roles)]
     inputs = partial(lagged_inputs, lags=settings.lags, features=features)
     key, label = ("paper", HINDSIGHT) if view.hindsight else ("forecast", FORECAST)
     length = describe(view.horizon * view.schema.step)
-    exam = PointExam(
+    holdout = PointHoldout(
         key=key,
         title=f"{label}, one period of {length}",
         view=view,
@@ -43,16 +43,16 @@ def _experiment(setup: Setup, view: View) -> Experiment:
         published={name: {"MAPE": mape} for name, mape in _TABLE_1.items() if view.hindsight},
         errors="relative",
     )
-    exams = [exam, *further_exams(replace(exam, quoted=() if view.hindsight else ("RMSE",)), label, needs)]
+    later = replace(holdout, quoted=() if view.hindsight else ("RMSE",))
     opening = f"Up to {length} ahead, from the last reading before the issue time."
     tables = {"": (inputs(rows), outcomes)}
     return Experiment(
         key=key,
         title=label,
         introduction=[f"{opening} {view.describe(features, Bp.roles)}"],
-        contest=Contest("BP", settings, tables, rivals=("woa",)),
+        comparison=Comparison("BP", settings, tables, alternatives=("woa",)),
         others=[Plain("BP", settings.learner(0), tables)],
-        exams=exams,
+        holdouts=[holdout, *further_holdouts(later, label, needs)],
         cost="the mean squared error of the starting weights, before any descent",
     )
 

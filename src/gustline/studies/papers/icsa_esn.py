@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gustline.data.farm import Floats
-from gustline.data.gate import AsOf
+from gustline.farm.farm import Floats
+from gustline.gate import AsOf
 from gustline.learners import ESN, one_step_pairs
-from gustline.methods.ibas_bp import BpSettings
-from gustline.methods.icsa_esn import free_run, run_limits
-from gustline.studies.parts.contests import Contest, Plain
-from gustline.studies.parts.declaration import Experiment, Paper
-from gustline.studies.parts.exams import FLOORED_MAPE, PointExam, further_exams
-from gustline.studies.parts.runner import run_paper
-from gustline.studies.parts.setup import Setup, Split, View
+from gustline.methods.published.ibas_bp import BpSettings
+from gustline.methods.published.icsa_esn import free_run, run_limits
+from gustline.studies.experiments.comparisons import Comparison, Plain
+from gustline.studies.experiments.declaration import Experiment, Paper
+from gustline.studies.experiments.holdouts import FLOORED_MAPE, PointHoldout, further_holdouts
+from gustline.studies.experiments.runner import run_paper
+from gustline.studies.experiments.setup import Setup, Split, View
 
 _PERIODS = {"2016-03-01": "2016-01-01", "2016-08-01": "2016-06-01"}  # each test day, and its training's first
 _COMPLETE = 0.9
@@ -67,7 +67,7 @@ def _experiment(setup: Setup, split: Split) -> Experiment:
     settings, horizon = setup.settings, len(split.test)
     view, day = View(setup.farm, split, horizon), setup.span(split.test)[:10]
     published = {name: {"MAPE": mape, "relative entropy": e} for name, (mape, e) in _TABLE_2.items()}
-    recursive = PointExam(
+    recursive = PointHoldout(
         key=f"{day}-recursive",
         title=f"{day}, {horizon} recursive steps",
         view=view,
@@ -94,13 +94,13 @@ def _experiment(setup: Setup, split: Split) -> Experiment:
             "The paper's models see the past of the target alone, and all of these are true forecasts. The "
             "paper describes the recursive one; one step ahead, each forecast starts from a fresh reading."
         ],
-        contest=Contest("ESN", settings, series, found=("units", "spectral_radius", "density")),
+        comparison=Comparison("ESN", settings, series, found=("units", "spectral_radius", "density")),
         others=[
             Plain("ESN", settings.learner(0), series),
-            Contest("BP", swarm, lagged, controlled=False),
+            Comparison("BP", swarm, lagged, controlled=False),
             Plain("BP", swarm.learner(0), lagged),
         ],
-        exams=[recursive, one_step, *further_exams(replace(recursive, quoted=()), f"From {day}")],
+        holdouts=[recursive, one_step, *further_holdouts(replace(recursive, quoted=()), f"From {day}")],
         cost=f"the mean squared error on {'the last fifth of ' * reservoir}the training rows",
     )
 

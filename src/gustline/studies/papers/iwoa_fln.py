@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from gustline.methods.iwoa_fln import Fln
-from gustline.methods.parts.direct import lagged_inputs
-from gustline.methods.parts.features import by_role
-from gustline.studies.parts.contests import Contest
-from gustline.studies.parts.declaration import FORECAST, HINDSIGHT, Experiment, Paper
-from gustline.studies.parts.exams import BandExam
-from gustline.studies.parts.runner import run_paper
-from gustline.studies.parts.setup import Setup, Split, View
+from gustline.methods.published.direct import lagged_inputs
+from gustline.methods.published.features import by_role
+from gustline.methods.published.iwoa_fln import Fln
+from gustline.studies.experiments.comparisons import Comparison
+from gustline.studies.experiments.declaration import FORECAST, HINDSIGHT, Experiment, Paper
+from gustline.studies.experiments.holdouts import BandHoldout
+from gustline.studies.experiments.runner import run_paper
+from gustline.studies.experiments.setup import Setup, Split, View
 
 _TABLE_3 = {  # PICP, PINRW
     0.9: {"IWOA-FLN": (0.946, 0.1215), "WOA-FLN": (0.952, 0.1729), "PSO-FLN": (0.953, 0.2619)},
@@ -35,7 +35,7 @@ def _experiments(setup: Setup) -> list[Experiment]:
 def _at_each_confidence(setup: Setup, view: View) -> Iterator[Experiment]:
     needs = Fln().needs(view.schema)
     rows, outcomes = view.training_rows(needs)
-    features = [each.within(rows.outlook()) for each in by_role(view.schema, Fln.roles)]
+    features = [each.within(rows.covariates()) for each in by_role(view.schema, Fln.roles)]
     inputs = partial(lagged_inputs, lags=setup.settings.lags, features=features)
     kind, label = ("paper", HINDSIGHT) if view.hindsight else ("forecast", FORECAST)
     which = "Rows without output are removed, as in the paper." if view.hindsight else "Every reading counts."
@@ -45,7 +45,7 @@ def _at_each_confidence(setup: Setup, view: View) -> Iterator[Experiment]:
     for confidence in dict.fromkeys([setup.settings.confidence, 0.8]):
         key, title = f"{kind}-{100 * confidence:g}", f"{label}, {100 * confidence:g}% band"
         published = _TABLE_3.get(confidence, {}) if view.hindsight else {}
-        exam = BandExam(
+        holdout = BandHoldout(
             key=key,
             title=title,
             view=view,
@@ -63,8 +63,10 @@ def _at_each_confidence(setup: Setup, view: View) -> Iterator[Experiment]:
             key=key,
             title=title,
             introduction=[introduction],
-            contest=Contest("FLN", settings, {"": (inputs(rows), outcomes)}, rivals=("woa", "pso")),
-            exams=[exam],
+            comparison=Comparison(
+                "FLN", settings, {"": (inputs(rows), outcomes)}, alternatives=("woa", "pso")
+            ),
+            holdouts=[holdout],
             cost="eq. 21 on the training rows",
         )
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.methods.parts.searched import SearchSettings
+from gustline.methods.published.searched import SearchSettings
 from gustline.optimize import minimize
-from gustline.studies.parts.contests import Rows, run_seed
-from gustline.studies.parts.declaration import Experiment
-from gustline.studies.parts.setup import Setup
-from gustline.studies.result import Block, HeatMap, Line, Lines, Section, Table
+from gustline.studies.experiments.comparisons import Rows, run_seed
+from gustline.studies.experiments.declaration import Experiment
+from gustline.studies.experiments.setup import Setup
+from gustline.support.document import Block, HeatMap, Line, Lines, Section, Table
 
 _VALUES = (0.1, 1.0, *np.arange(5.0, 51, 5).tolist(), *np.arange(100.0, 601, 100).tolist())
 _HELD = (1.0, 100.0)
@@ -73,10 +73,10 @@ def _scaled(size: int, shares: np.ndarray) -> list[int]:
 
 def sweeps(setup: Setup, experiments: Sequence[Experiment]) -> Section:
     """On the first experiment's training rows."""
-    contest = experiments[0].contest
-    (rows,), seed = contest.tables.values(), run_seed(setup.request.seed, 0)
-    tasks = [_Searches(contest.settings, rows, accuracy, seed) for accuracy in _ACCURACIES]
-    *searches, surface = setup.request.perform("Sweeps", [*tasks, _Surface(contest.settings, rows)])
+    comparison = experiments[0].comparison
+    (rows,), seed = comparison.tables.values(), run_seed(setup.request.seed, 0)
+    tasks = [_Searches(comparison.settings, rows, accuracy, seed) for accuracy in _ACCURACIES]
+    *searches, surface = setup.request.perform("Sweeps", [*tasks, _Surface(comparison.settings, rows)])
     sizes = pd.concat(searches, ignore_index=True)
     lowest = sizes["cost"].min()
     sizes["above the lowest"] = sizes["cost"] / lowest - 1 if lowest > 0 else 0.0

@@ -6,17 +6,17 @@ from functools import partial
 
 import pandas as pd
 
-from gustline.data.farm import Floats
+from gustline.farm.farm import Floats
 from gustline.learners import BP, ELM, KELM, OSELM, SVR
-from gustline.methods.parts.features import correlated, correlations, matrix
+from gustline.methods.published.features import correlated, correlations, matrix
+from gustline.studies.experiments.comparisons import Comparison, Plain
+from gustline.studies.experiments.declaration import FORECAST, HINDSIGHT, Experiment, Paper
+from gustline.studies.experiments.farms import with_measurements_ahead
+from gustline.studies.experiments.holdouts import PointHoldout
+from gustline.studies.experiments.runner import run_paper
+from gustline.studies.experiments.setup import Setup, View
 from gustline.studies.papers.kelm_sweeps import sweeps
-from gustline.studies.parts.contests import Contest, Plain
-from gustline.studies.parts.declaration import FORECAST, HINDSIGHT, Experiment, Paper
-from gustline.studies.parts.exams import PointExam
-from gustline.studies.parts.farms import with_measurements_ahead
-from gustline.studies.parts.runner import run_paper
-from gustline.studies.parts.setup import Setup, View
-from gustline.studies.result import Table
+from gustline.support.document import Table
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 
@@ -72,9 +72,9 @@ def _in_sequence(network: OSELM, inputs: Floats, outcomes: Floats) -> OSELM:
 def _experiment(setup: Setup, view: View, key: str, title: str, *, real: View | None = None) -> Experiment:
     needs = [column for column in view.schema.known if column.essential]
     rows, outcomes = view.training_rows(needs, setup.request.seed)
-    strengths = correlations(view.schema, rows.outlook(), outcomes)
+    strengths = correlations(view.schema, rows.covariates(), outcomes)
     chosen = correlated(strengths, setup.settings.threshold)
-    features = [each.within(rows.outlook()) for each in chosen]
+    features = [each.within(rows.covariates()) for each in chosen]
     pearson = pd.DataFrame(
         {"input": each.name, "correlation": strength, "kept": "yes" if each in chosen else "no"}
         for each, strength in strengths.items()
@@ -85,12 +85,12 @@ def _experiment(setup: Setup, view: View, key: str, title: str, *, real: View | 
         if real
         else view.describe(features)
     )
-    exam = PointExam(
+    holdout = PointHoldout(
         key=key,
         title=title,
         view=real or view,
         rows=view.test_rows(needs),
-        forecast=lambda rows, learner: learner.predict(matrix(features, rows.outlook())),
+        forecast=lambda rows, learner: learner.predict(matrix(features, rows.covariates())),
         metrics=_METRICS,
         quoted=("RMSE",),
         published={
@@ -100,7 +100,7 @@ def _experiment(setup: Setup, view: View, key: str, title: str, *, real: View | 
         },
         note="Mean, best and worst are of the errors' sizes.",
     )
-    tables = {"": (matrix(features, rows.outlook()), outcomes)}
+    tables = {"": (matrix(features, rows.covariates()), outcomes)}
     return Experiment(
         key=key,
         title=title,
@@ -108,7 +108,9 @@ def _experiment(setup: Setup, view: View, key: str, title: str, *, real: View | 
             source,
             Table(f"{key}-correlations", "Pearson's correlation with the target, in training", pearson),
         ],
-        contest=Contest("KELM", setup.settings, tables, ("mvo", "woa", "pso", "mfo", "goa"), ("c", "g")),
+        comparison=Comparison(
+            "KELM", setup.settings, tables, ("mvo", "woa", "pso", "mfo", "goa"), ("c", "g")
+        ),
         others=[
             Plain("KELM", KELM(c=1.0, g=1.0), tables),
             Plain("ELM", ELM(), tables),
@@ -116,7 +118,7 @@ def _experiment(setup: Setup, view: View, key: str, title: str, *, real: View | 
             Plain("BP", BP(), tables),
             Plain("SVR", SVR(c=1.0, g=1.0), tables),
         ],
-        exams=[exam],
+        holdouts=[holdout],
         cost="the RMSE of cross-validation, over the range of the training readings",
         drawn=("KELM",),
     )

@@ -1,0 +1,111 @@
+"""A backtest's unit of work, one method on one site from one refit, and its checkpoint on disk."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gustline.farm.farm import Farm, Ints, Site
+from gustline.forecasting import model_file, remarks
+from gustline.forecasting.delivery import Delivery, deliver
+from gustline.forecasting.request import Request
+from gustline.forecasting.site_model import SiteModel
+from gustline.methods.registry import create
+from gustline.support.errors import InputError
+from gustline.support.files import PathLike
+from gustline.support.progress import Progress
+from gustline.support.records import record
+from gustline.support.version import __version__
+from gustline.support.workers import Workers
+
+
+@dataclass(frozen=True)
+class Task:
+    farm: Farm  # the site, then its neighbours
+    method: str
+    settings: dict[str, Any]
+    cutoff: int
+    issued: Ints
+    request: Request
+    ignore: tuple[str, ...]
+    several_sites: bool
+
+
+@record("backtest-part")
+@dataclass(frozen=True)
+class TaskResult:
+    delivery: Delivery | None  # None if the site could not be fitted; `notes` then holds the reason
+    notes: list[str]
+    explanation: dict[str, Any] = field(default_factory=dict)
+
+
+def perform(task: Task) -> TaskResult:
+    """Fit and forecast exactly as `Forecaster` would have at the time."""
+    site, *neighbours = (site.name for site in task.farm.sites)
+    method = create(task.method, task.settings, task.request.seed)
+    try:
+        model = SiteModel.fit(
+            task.farm, site, method, task.request.horizon, task.cutoff, neighbours, task.ignore
+        )
+    except InputError as error:
+        return TaskResult(None, [str(error)])
+    delivery = deliver(model, task.farm, site, task.issued, task.request)
+    return TaskResult(delivery, remarks.on_inputs(model, task.farm, task.several_sites), method.explain())
+
+
+def _site_digest(site: Site) -> str:
+    arrays = {"readings": site.readings} | {f"input {name}": values for name, values in site.inputs.items()}
+    if site.runs is not None:
+        arrays |= {name: getattr(site.runs, name) for name in ("usable", "first", "length", "offset")}
+        arrays |= {f"run {name}": values for name, values in site.runs.values.items()}
+    digest = hashlib.sha256(repr((site.name, site.capacity)).encode())
+    for name, values in arrays.items():
+        digest.update(repr((name, values.shape)).encode())
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
+
+
+def _file_names(tasks: Sequence[Task]) -> list[str]:
+    """A name that changes with anything that could change the part: data, settings or the program."""
+    program = hashlib.sha256(__version__.encode())
+    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        program.update(source.read_bytes())
+    sites = {site.name: site for task in tasks for site in task.farm.sites}
+    digests = {name: _site_digest(site) for name, site in sites.items()}
+    names = []
+    for task in tasks:
+        farm, digest = task.farm, program.copy()
+        data = ([digests[site.name] for site in farm.sites], farm.start, farm.step, farm.clock, farm.columns)
+        work = vars(replace(task, farm=None, issued=task.issued.tolist()))  # type: ignore[arg-type]
+        digest.update(repr((data, farm.target, farm.quantity, farm.unit, work)).encode())
+        names.append(f"{digest.hexdigest()[:32]}.part")
+    return names
+
+
+def _recall(path: Path) -> TaskResult | None:
+    try:
+        (part,) = model_file.read(path)[1]
+    except ValueError:  # not there, or cut short: it is simply made again
+        return None
+    return part if isinstance(part, TaskResult) else None
+
+
+def run_all(
+    tasks: Sequence[Task], workers: Workers, checkpoint: PathLike | None, progress: Progress
+) -> tuple[list[TaskResult], int]:
+    """Every task's part, and how many of them came from the checkpoint folder."""
+    paths = [] if checkpoint is None else [Path(checkpoint) / name for name in _file_names(tasks)]
+    parts = {number: part for number, path in enumerate(paths) if (part := _recall(path)) is not None}
+    recalled, left = len(parts), [number for number in range(len(tasks)) if number not in parts]
+    progress("Backtesting", len(parts), len(tasks))
+    for position, part in workers.run(perform, [tasks[number] for number in left]):
+        parts[left[position]] = part
+        if paths and part.delivery is not None:
+            model_file.save(paths[left[position]], {}, [part])
+        progress("Backtesting", len(parts), len(tasks))
+    return [parts[number] for number in range(len(tasks))], recalled

@@ -1,0 +1,126 @@
+"""A farm's data on one regular time grid: what reading produces and everything else consumes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gustline.farm.clock import Clock
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+LONE_SITE = "farm"
+
+Role = Literal[
+    "power",  # another measured power or energy
+    "forecast",  # someone else's forecast of the target
+    "availability",  # planned availability: a share, a percentage, a power or a turbine count
+    "speed",  # m/s
+    "direction",  # degrees
+    "u",  # m/s
+    "v",  # m/s
+    "temperature",  # degrees Celsius
+    "humidity",  # percent
+    "pressure",  # hPa
+    "density",  # kg/m3
+    "cloud",
+    "other",
+]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One numeric input. `unit` is the file's; values are held in the unit noted in `Role`."""
+
+    name: str
+    role: Role
+    known: bool  # known ahead, or else observed: usable up to the issue time only
+    unit: str = ""
+    named: bool = False  # the user said that it is known ahead; it was not inferred
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Weather runs with issue times, interpolated to the grid within each run, oldest first.
+
+    Run `r` holds grid steps `first[r]` to `first[r] + length[r] - 1` (which may lie off the grid's
+    ends), at `values[name][offset[r]:offset[r] + length[r]]`.
+    """
+
+    usable: Ints  # issue time plus the delay, in the seconds of `Farm.start`; sorted
+    first: Ints
+    length: Ints
+    offset: Ints
+    values: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Site:
+    """One farm, turbine or mast. Every array has one value per grid step, NaN where there is none.
+
+    Nothing here may depend on statistics of later rows: judging a reading against the others is the
+    job of `flags`, which is run again on whatever part of the history a forecast may see.
+    """
+
+    name: str
+    readings: Floats  # the target as read, in its own unit; missing-value codes are NaN
+    inputs: Mapping[str, Floats]  # by column name; one that is only in `runs` is absent
+    runs: Runs | None = None
+    capacity: float | None = None  # as stated by the user, in the target's unit
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The data options of `read`. A model keeps them, to read newer files the same way."""
+
+    time: str | None = None
+    target: str | None = None
+    site: str | None = None
+    capacity: str | float | None = None
+    tz: str | None = None
+    day_first: bool | None = None
+    known: tuple[str, ...] = ()
+    weather_delay: str | None = None
+    availability: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None  # "point" or "comma", for numbers such as 1.234 that allow both
+    weather_tz: str | None = None  # the zone of weather stamps that give none, if it is not `tz`
+
+
+@dataclass(frozen=True, repr=False)
+class Farm:
+    """One or more sites on a shared time grid. Made by `gustline.read`.
+
+    The grid runs from the first row of the history to the last row of history or weather.
+    """
+
+    sites: tuple[Site, ...]
+    start: int  # seconds since 1970: UTC if the clock is zoned, else the stamps as written
+    step: int  # seconds
+    clock: Clock
+    target: str
+    quantity: Literal["power", "speed"]
+    unit: str  # of the target, such as "kW" or "kWh"; empty if the file does not say
+    columns: tuple[Column, ...]  # within a role, the likeliest to matter comes first
+    source: str = "the data"  # how messages name the file
+    options: ReadOptions = field(default_factory=ReadOptions)  # as given, plus the target chosen
+    notes: tuple[str, ...] = ()  # what reading assumed, dropped or repaired, in whole sentences
+
+    def __len__(self) -> int:
+        return len(self.sites[0].readings)
+
+    def __repr__(self) -> str:
+        return f"<Farm {self.target!r}: {len(self.sites)} site(s), {len(self)} steps of {self.step} s>"
+
+    def seconds(self, steps: Ints | int) -> Ints:
+        """The time of grid steps, which may lie off the grid's ends."""
+        return self.start + np.asarray(steps, dtype=np.int64) * self.step
+
+    def only(self, names: list[str]) -> Farm:
+        """The same farm with just these sites."""
+        by_name = {site.name: site for site in self.sites}
+        return replace(self, sites=tuple(by_name[name] for name in names))

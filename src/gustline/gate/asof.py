@@ -1,0 +1,188 @@
+"""Rows to forecast, each with only what was known at its issue time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gustline.farm.farm import Farm, Floats, Ints, Site
+from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
+from gustline.gate.covariates import Covariates, KnownAhead, take
+from gustline.gate.schema import Input, Schema
+
+_SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
+_MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit
+_FASTEST = 1.5  # the bound on wind speed, as a multiple of the largest in training
+_UNAVAILABLE = 0.05  # below this planned availability, output says nothing about the wind
+
+
+class Feed:
+    """One site's data, read the way its model was trained to read it.
+
+    Readings are judged against the training scale and earlier readings alone, so no later
+    reading can change an earlier one. With planned availability, the target is what the whole site
+    would have given.
+    """
+
+    def __init__(self, farm: Farm, name: str, schema: Schema, hindsight: frozenset[str] = frozenset()):
+        nothing = Site(name, np.full(len(farm), np.nan), {})
+        site = next((site for site in farm.sites if site.name == name), nothing)
+        self.schema, self.start = schema, farm.start
+        self.neighbours = {
+            other: Feed(farm, other, theirs, hindsight) for other, theirs in schema.neighbours.items()
+        }
+        known = {column.name for column in farm.columns if column.known}
+        ahead = {name: values for name, values in site.inputs.items() if name in known}
+        nearby = {other: feed.weather for other, feed in self.neighbours.items()}
+        self.weather: KnownAhead = KnownAhead(farm.start, farm.step, ahead, site.runs, hindsight, nearby)
+        self.inputs = site.inputs
+        self._last_step = max(map(len, (site.readings, *site.inputs.values()))) - 1
+
+        # A capacity stated with newer data overrides the model's.
+        self._limit = site.capacity / schema.scale if site.capacity else 1.0 if schema.stated else None
+        share = site.readings / schema.scale
+        highest = self._highest(share)
+        lowest = -OWN_CONSUMPTION if schema.quantity == "power" else 0
+        share = np.where((share >= lowest) & (share <= highest), np.maximum(share, 0), np.nan)
+        steps = np.arange(len(share))
+        available = self.available(steps, steps)
+        self.target: Floats = share / np.where(available >= _UNAVAILABLE, available, np.nan)
+        self._share = share
+
+    def _highest(self, share: Floats) -> Floats | float:
+        """The largest valid reading at each step. Unless it was stated, a site's capacity may grow:
+        a level counts once three readings in a row, after the training period, have reached it.
+        """
+        if self._limit is not None:
+            return OVER_NAMEPLATE * self._limit
+        if self.schema.quantity == "speed":
+            return _MOST_GROWTH
+        newer = self.start + np.arange(len(share)) * self.schema.step > self.schema.until
+        padded = np.append([0, 0], np.where(newer & (share <= _MOST_GROWTH), share, 0))
+        sustained = np.minimum(np.minimum(padded[2:], padded[1:-1]), padded[:-2])
+        return _SPIKE * np.maximum.accumulate(np.maximum(sustained, 1))
+
+    def available(self, steps: Ints, issued: Ints) -> Floats:
+        """The share of the site planned to run at `steps`; all of it where there is no plan."""
+        if self.schema.availability is None:
+            return np.ones(len(steps))
+        steps = np.minimum(steps, self._last_step)  # the plan's last value goes on holding
+        plan = self.weather.values(self.schema.availability, steps, self.start + issued * self.schema.step)
+        return np.clip(np.nan_to_num(plan / self.schema.full_availability, nan=1.0), 0, 1)
+
+    def ceiling(self, issued: Ints) -> Floats:
+        """The most that can be forecast at each issue step. An estimated capacity grows with records."""
+        if self._limit is not None:
+            return np.full(len(issued), self._limit)
+        least = _FASTEST if self.schema.quantity == "speed" else 1.0
+        return np.fmax(np.fmax.accumulate(self._share).take(issued, mode="clip"), least)
+
+    @cached_property
+    def latest(self) -> Ints:
+        """For each step, the last one up to it that has a reading; -1 if none has."""
+        return np.maximum.accumulate(np.where(np.isnan(self.target), -1, np.arange(len(self.target))))
+
+    def at(self, issued: ArrayLike, leads: ArrayLike) -> AsOf:
+        """One row for each pair of issue step and lead (in steps), which are broadcast together."""
+        issued, leads = (np.ravel(array).astype(np.int64) for array in np.broadcast_arrays(issued, leads))
+        anchors = np.where(issued >= 0, self.latest.take(issued, mode="clip"), -1)
+        return AsOf(self, issued, np.where(anchors >= 0, anchors, np.minimum(issued, -1)), issued + leads)
+
+
+@dataclass(frozen=True)
+class AsOf:
+    """Rows to forecast. Observations end at each row's anchor: the last reading up to its issue step.
+
+    The anchor is the issue step itself unless the latest readings are missing; then `leads` counts
+    from the anchor, and a method needs no special case. The target is a share of `schema.scale`.
+    """
+
+    _feed: Feed
+    issued: Ints
+    anchors: Ints
+    steps: Ints  # the grid steps to forecast
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> AsOf:
+        return replace(self, issued=self.issued[rows], anchors=self.anchors[rows], steps=self.steps[rows])
+
+    def joined(self, other: AsOf) -> AsOf:
+        """These rows, then the other's."""
+        pairs = ((self.issued, other.issued), (self.anchors, other.anchors), (self.steps, other.steps))
+        return AsOf(self._feed, *map(np.concatenate, pairs))
+
+    @property
+    def schema(self) -> Schema:
+        return self._feed.schema
+
+    @property
+    def leads(self) -> Ints:
+        """Steps from the last reading to the time forecast."""
+        return self.steps - self.anchors
+
+    @property
+    def seconds(self) -> Ints:
+        """The time forecast, in seconds since 1970."""
+        return self._feed.start + self.steps * self.schema.step
+
+    @cached_property
+    def issues(self) -> tuple[AsOf, Ints]:
+        """One row per issue time, at its anchor, and each row's place among them.
+
+        Whatever depends on the past alone is best computed on these few and then spread.
+        """
+        _, first, inverse = np.unique(self.issued, return_index=True, return_inverse=True)
+        return replace(self[first], steps=self.anchors[first]), inverse
+
+    def past(self, back: ArrayLike = 0, column: Input | None = None) -> Floats:
+        """The target, or an observed column, `back` steps before the anchor; NaN where missing.
+
+        `back` is a number, a list (one column of the result each), or a matrix with a row per row.
+        """
+        back = np.asarray(back, dtype=np.int64)
+        if (back < 0).any():
+            raise ValueError("observations after the issue time are not known")
+        steps = (self.anchors[:, None] if back.ndim else self.anchors) - back
+        if column is None:
+            return take(self._feed.target, steps)
+        return np.clip(take(self._feed.inputs.get(column.name), steps), column.low, column.high)
+
+    def lags(self, count: int) -> Floats:
+        """The last `count` values of the target, newest first. A gap takes the next newer value."""
+        values = self.past(np.arange(count))
+        values[:, 0] = np.nan_to_num(values[:, 0], nan=self.schema.mean)
+        newer = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(count)), axis=1)
+        return np.take_along_axis(values, newer, axis=1)
+
+    def mean(self, count: int, *, of_changes: bool = False, usual: int = 0) -> Floats:
+        """The mean of the target, or of its absolute changes, over the last `count` steps.
+
+        The training period's mean is counted in as `usual` further readings.
+        """
+        values = self._feed.target
+        if of_changes:
+            values = np.abs(np.diff(values, prepend=np.nan))
+        end = np.maximum(self.anchors + 1, 0)
+        begin = np.maximum(end - count, 0)
+        sums, counts = (np.cumsum(np.append(0, part)) for part in (np.nan_to_num(values), ~np.isnan(values)))
+        seen = counts[end] - counts[begin] + usual
+        total = sums[end] - sums[begin] + usual * self.schema.mean
+        # Rounded, so that the result does not depend on how much older history the file holds.
+        return np.round(total / np.where(seen > 0, seen, np.nan), 8)
+
+    def covariates(self) -> Covariates:
+        """The known-ahead data for the times forecast."""
+        return Covariates.of(self._feed.weather, self.steps, self.issued)
+
+    def past_covariates(self, back: np.ndarray) -> Covariates:
+        """The known-ahead data at `back` steps before each anchor, row by row."""
+        return Covariates.of(self._feed.weather, self.anchors[:, None] - back, self.issued[:, None])
+
+    def at(self, neighbour: str) -> AsOf:
+        """The same rows at another site. Its reading at this site's anchor may be missing."""
+        return replace(self, _feed=self._feed.neighbours[neighbour])

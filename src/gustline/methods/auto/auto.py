@@ -1,0 +1,88 @@
+"""`auto`: the best mix, at each lead, of the forecasts that the site's data allows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gustline.farm.farm import Floats
+from gustline.gate import AsOf, History
+from gustline.methods.auto.blend import Blend
+from gustline.methods.auto.boosted import Boosted
+from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.support.errors import InputError
+from gustline.support.records import record
+
+_PRIOR = {"boosted": 0.9, "linear": 0.1}
+_PUBLISHED = {  # the published methods tried at each effort, on top of those of lower efforts
+    1: (),
+    2: ("woa-mvo-kelm", "ibas-bp"),
+    3: ("iwoa-fln", "icsa-esn", "fig-gwo-svm"),
+}
+_PUBLISHED_PRIOR = 0.01
+_EARNS_ITS_COST = 0.05  # the least mean weight for which a published method is kept
+
+
+@record("auto")
+@dataclass
+class Auto(Boosted):
+    blend: Blend | None = None
+    published: dict[str, Method] = field(default_factory=dict, metadata={"stored_as": "guests"})
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        recent, forecasts = self._fit_layers(history, trial, ensemble=True)
+        forecasts |= recent.members
+        # Weights are chosen only on rows that came after what their forecasts learnt from.
+        outcomes = np.where(trial.steps > forward_folds(trial)[0][0], history.outcome(trial), np.nan)
+        tried = self._fit_published(history, trial)
+        prior = _PRIOR | dict.fromkeys(tried, _PUBLISHED_PRIOR)
+        if tried:
+            blend = Blend.fit(forecasts | tried, outcomes, trial, prior)
+            for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
+                if name in tried and weight < _EARNS_ITS_COST:
+                    self.notes.append(
+                        f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}."
+                    )
+                    del self.published[name], tried[name]
+        forecasts |= tried
+        self.blend = Blend.fit(forecasts, outcomes, trial, prior)
+        return self._mix(forecasts, trial, recent.error_features)
+
+    def _fit_published(self, history: History, trial: AsOf) -> dict[str, Floats]:
+        """The held-out forecasts of the published methods that can work on this data."""
+        from gustline.methods.registry import create
+
+        forecasts = {}
+        for name in (name for effort in range(1, self.settings.effort + 1) for name in _PUBLISHED[effort]):
+            member = create(name, {}, self.seed)
+            try:
+                if trial.covariates().has(member.needs(history.schema)).all():
+                    forecasts[name], self.published[name] = member.fit(history, trial).mean, member
+            except InputError:
+                self.notes.append(f"auto did not try {name}, which cannot work on this data.")
+        return forecasts
+
+    def predict(self, rows: AsOf) -> Prediction:
+        recent, forecasts = self._predict_layers(rows)
+        forecasts |= recent.members
+        for name, member in self.published.items():
+            able = rows.covariates().has(member.needs(rows.schema))
+            forecasts[name] = forecasts["boosted"].copy()
+            if able.any():
+                forecasts[name][able] = member.predict(rows[able]).mean
+        return self._mix(forecasts, rows, recent.error_features)
+
+    def _mix(self, forecasts: dict[str, Floats], rows: AsOf, error_features: dict[str, Floats]) -> Prediction:
+        assert self.blend is not None
+        return Prediction(self.blend(forecasts, rows.leads), error_features)
+
+    def explain(self) -> dict[str, Any]:
+        assert self.blend is not None
+        names, errors = self.blend.names, np.round(self.blend.errors.T, 5).tolist()
+        return {
+            "leads": self.blend.knots.tolist(),
+            "weights": dict(zip(names, np.round(self.blend.weights.T, 3).tolist(), strict=True)),
+            "errors": dict(zip([*names, "auto"], errors, strict=True)),
+        }

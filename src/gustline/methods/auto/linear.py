@@ -1,0 +1,75 @@
+"""`linear`: a regression, per lead, on recent readings and the forecast wind's power curve.
+
+It is quick and hard to upset, so it also stands in for other methods where their inputs are missing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gustline.farm.power_curve import PowerCurve
+from gustline.gate import AsOf, Covariates, History, Input, Schema
+from gustline.methods.auto.lead_regression import LeadRegression
+from gustline.methods.auto.recent_features import Expect, FeatureBuilder
+from gustline.methods.auto.weather_features import main_input
+from gustline.methods.auto.weather_model import Expectation
+from gustline.methods.base import Method, Prediction, whole_folds
+from gustline.support.records import record
+
+
+@record("linear-settings")
+@dataclass(frozen=True)
+class LinearSettings:
+    weather: bool = True
+
+
+@record("linear")
+@dataclass
+class Linear(Method):
+    settings: LinearSettings = field(default_factory=LinearSettings)
+    curve: PowerCurve | None = None
+    builder: FeatureBuilder | None = field(default=None, metadata={"stored_as": "observer"})
+    regression: LeadRegression | None = None
+
+    holds_at_any_lead = True
+
+    def needs(self, schema: Schema) -> list[Input]:
+        return [main_input(schema)] if self.settings.weather and schema.known else []
+
+    def _expect(self, schema: Schema) -> Expect | None:
+        def expect(covariates: Covariates) -> Expectation:
+            assert self.curve is not None
+            points, place = covariates.distinct()
+            around = self.curve(points.get(main_input(schema), np.array([-1, 0, 1]) * schema.hour))
+            around = np.where(np.isnan(around), around[:, 1:2], around)
+            return Expectation(around.mean(axis=1), {}, {"change": np.ptp(around, axis=1)})[place]
+
+        return None if self.curve is None else expect
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        schema = history.schema
+        for column in self.needs(schema):
+            self.curve = PowerCurve.fit(trial.covariates().get(column), history.outcome(trial, clean=True))
+        self.builder = FeatureBuilder.fit(history, trial, self._expect(schema), outside=[])
+        recent = self.builder(trial, self._expect(schema))
+        (features, fading), leads = recent.linear(), trial.leads
+        departures = history.outcome(trial) - recent.base
+
+        def regress(rows: np.ndarray) -> LeadRegression:
+            known = (features[rows], departures[rows], leads[rows], trial.steps[rows])
+            return LeadRegression.fit(*known, fading, schema.hour)
+
+        mean = np.full(len(trial), np.nan)
+        for learnt, held in whole_folds(trial):
+            mean[held] = regress(learnt)(features[held], leads[held])
+        self.regression = regress(np.ones(len(trial), dtype=bool))
+        return Prediction(mean + recent.base, recent.error_features)
+
+    def predict(self, rows: AsOf) -> Prediction:
+        assert self.builder is not None and self.regression is not None
+        recent = self.builder(rows, self._expect(rows.schema))
+        return Prediction(
+            recent.base + self.regression(recent.linear()[0], rows.leads), recent.error_features
+        )

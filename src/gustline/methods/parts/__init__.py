@@ -1,1 +1,0 @@
-"""Parts that several methods are built from."""

@@ -1,0 +1,1 @@
+"""The five papers' methods, and what they share."""

@@ -1,0 +1,53 @@
+"""LightGBM, held as its text form and always run the same way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gustline.farm.farm import Floats
+from gustline.support.records import record
+
+# One thread each: the same numbers on any machine, and cores are shared out by site and fold instead.
+_COMMON = {
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "max_bin": 63,
+    "bin_construct_sample_cnt": 10_000,
+    "verbose": -1,
+}
+
+
+@record("trees")
+@dataclass(frozen=True)
+class Trees:
+    text: str
+
+    @classmethod
+    def fit(
+        cls, features: Floats, outcomes: Floats, rounds: int, weights: Floats | None = None, **settings: Any
+    ) -> Trees:
+        import lightgbm
+
+        settings = _COMMON | {"feature_pre_filter": False} | settings
+        data = lightgbm.Dataset(features, outcomes, weight=weights, params=settings)
+        booster = lightgbm.train(settings, data, rounds, keep_training_booster=True)
+        return cls(booster.model_to_string())
+
+    @cached_property
+    def _booster(self) -> Any:
+        import lightgbm
+
+        return lightgbm.Booster(model_str=self.text)
+
+    def __call__(self, features: Floats) -> Floats:
+        if len(features) == 0:
+            return np.zeros(0)
+        return np.asarray(self._booster.predict(features, num_threads=1))
+
+    def __getstate__(self) -> dict[str, str]:
+        return {"text": self.text}

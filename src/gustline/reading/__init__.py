@@ -1,0 +1,1 @@
+"""A farm's tables and weather to a `Farm`."""

@@ -1,0 +1,131 @@
+"""A stated capacity in the target's unit, checked against the readings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from gustline.farm.farm import Floats
+from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
+from gustline.farm.units import WATTS, parse_unit, power_factor
+from gustline.support.errors import InputError
+from gustline.support.text import listed, quoted
+from gustline.tables.columns.sites import site_key
+
+Capacity = str | float
+
+_MONTH = 30 * 86400
+_SHARES = {"p.u.": 1.0, "%": 100.0}
+_REMEDY = "Give a number and a unit, such as 8.2MW, or a bare number in the target's unit."
+
+
+def site_capacities(
+    source: str, given: Capacity, readings: Mapping[str, Floats], unit: str, step: int, notes: list[str]
+) -> tuple[dict[str, float], Capacity]:
+    """Each site's capacity, from "8.2MW", a bare number or "A=2MW,B=3MW"; and what to remember of it.
+
+    Where the unit had to be inferred, the bare number is remembered: a calm week could not show it again.
+    """
+    largest = {name: largest_plausible(values) for name, values in readings.items()}
+    stated = _by_site(given, list(readings), notes) if "=" in str(given) else dict.fromkeys(readings, given)
+    amounts = {name: _parse(text) for name, text in stated.items()}
+    needs_unit = any(own for _, own in amounts.values()) and unit not in _SHARES
+    inferred = needs_unit and power_factor("W", unit, step) is None
+    if inferred:
+        unit = _infer_unit(source, given, amounts, largest, notes)
+    capacities = {
+        name: _SHARES.get(unit) or amount * (power_factor(own, unit, step) or 1) if own else amount
+        for name, (amount, own) in amounts.items()
+    }
+    remembered = given
+    if inferred:
+        per_site = ",".join(f"{name}={value!r}" for name, value in capacities.items())
+        remembered = per_site if "=" in str(given) else next(iter(capacities.values()))
+    return _checked(source, given, capacities, readings, largest, unit, step, notes), remembered
+
+
+def _parse(given: Capacity) -> tuple[float, str]:
+    found = re.fullmatch(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+|\d+,\d\d?)\s*(\D*)", str(given), re.I)
+    amount, unit = (float(found[1].replace(",", ".")), parse_unit(found[2])) if found else (0.0, "")
+    if not found or not 0 < amount < np.inf or (found[2].strip() and unit not in WATTS):
+        raise InputError(f"--capacity {quoted(given)} is not a power above zero. {_REMEDY}")
+    return amount, unit
+
+
+def _by_site(given: Capacity, sites: list[str], notes: list[str]) -> dict[str, Capacity]:
+    pairs = [pair.rpartition("=") for pair in str(given).split(",")]
+    if not all(name.strip() for name, _, _ in pairs):
+        raise InputError(f"--capacity {quoted(given)} is not a list of sites. Write it as A=2MW,B=3.5MW.")
+    by_key = {site_key(name.strip()): amount for name, _, amount in pairs}
+    stated: dict[str, Capacity] = {site: by_key[site_key(site)] for site in sites if site_key(site) in by_key}
+    if not stated:
+        raise InputError(f"--capacity {quoted(given)} names none of the sites. They are {listed(sites)}.")
+    if others := [site for site in sites if site not in stated]:
+        notes.append(f"--capacity does not name {listed(others, 4)}, whose capacity is estimated.")
+    return stated
+
+
+def _infer_unit(
+    source: str,
+    given: Capacity,
+    amounts: Mapping[str, tuple[float, str]],
+    largest: Mapping[str, float],
+    notes: list[str],
+) -> str:
+    """The one unit in which the largest reading comes near the capacity."""
+    name = max((name for name in amounts if amounts[name][1]), key=largest.__getitem__)
+    watts = amounts[name][0] * WATTS[amounts[name][1]]
+    scales = {unit: watts / WATTS[unit] for unit in ("W", "kW", "MW", "GW")} | {"p.u.": 1.0}
+    # Far below capacity, the readings might as well be energy per step.
+    fitting = {
+        scale: unit for unit, scale in scales.items() if 0.55 <= largest[name] / scale <= OVER_NAMEPLATE
+    }
+    if len(fitting) != 1:
+        raise InputError(
+            f"{source}: does not give the target's unit, and readings up to {largest[name]:,.6g} do not "
+            f"settle it against --capacity {given}. Give that as a bare number in the target's unit."
+        )
+    (unit,) = fitting.values()
+    shown = "a share of capacity" if unit == "p.u." else unit
+    notes.append(
+        f"{source}: the target's unit is not given; its size against --capacity shows it to be {shown}."
+    )
+    return unit
+
+
+def _checked(
+    source: str,
+    given: Capacity,
+    capacities: dict[str, float],
+    readings: Mapping[str, Floats],
+    largest: Mapping[str, float],
+    unit: str,
+    step: int,
+    notes: list[str],
+) -> dict[str, float]:
+    """Refuse a capacity that most sites contradict; the odd site has its own estimated instead."""
+    wrong, low = [], []
+    for name, capacity in capacities.items():
+        values = readings[name]
+        count = int(np.count_nonzero(~np.isnan(values)))
+        over = np.count_nonzero((values > OVER_NAMEPLATE * capacity) & (values <= largest[name]))
+        has_seen_wind = count * step >= _MONTH and largest[name] > 0
+        if over > max(2, count // 50) or (has_seen_wind and largest[name] < capacity / 50):
+            wrong.append(name)
+        elif has_seen_wind and largest[name] < capacity / 2:
+            low.append(name)
+
+    def contrast(name: str) -> str:
+        site = f" of {quoted(name)}" if len(readings) > 1 else ""
+        amount = f"{capacities[name]:,.6g} {unit}".strip()
+        return f"--capacity {given} is {amount}, but the readings{site} reach {largest[name]:,.6g}"
+
+    if 2 * len(wrong) > len(capacities):
+        raise InputError(f"{source}: {contrast(wrong[0])}. Give the capacity of one site. {_REMEDY}")
+    if wrong:
+        notes.append(f"{source}: {contrast(wrong[0])}. It was estimated instead for {listed(wrong, 4)}.")
+    if low:
+        notes.append(f"{source}: {contrast(low[0])} at most. Check that it is the capacity of one site.")
+    return {name: capacity for name, capacity in capacities.items() if name not in wrong}

@@ -1,0 +1,124 @@
+"""Rows onto the grid, with an account of those that were off it or repeated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gustline.farm.clock import Clock
+from gustline.farm.farm import Floats, Ints
+from gustline.support.durations import describe
+from gustline.support.errors import InputError
+from gustline.support.text import counted, quoted
+from gustline.tables.formats.numbers import Mask
+from gustline.tables.rows import Records
+from gustline.tables.time_grid import DAY, Grid, differing, jitter, last_wins
+
+_HOUR = 3600
+
+
+def place(records: Records, grid: Grid, clock: Clock, target: str, notes: list[str]) -> dict[str, Floats]:
+    """Every column as an array of sites by steps.
+
+    A stamp between two steps counts for the later one, so that nothing is seen before it was measured, and
+    only where that step has no reading of its own.
+    """
+    sites = len(records.sites.names) if records.sites else 1
+    slack = jitter(grid.step)
+    since = records.seconds - grid.start
+    places = -((slack - since) // grid.step)
+    early = places * grid.step - since
+    off = early > slack
+    if records.sites:
+        places += records.sites.codes * grid.size
+    if between := int(np.count_nonzero(off)):
+        notes.append(
+            f"{records.name}: {counted(between, 'row')} fell between the steps of {describe(grid.step)}, "
+            f"such as {clock.text(records.seconds[off][0])}; each fills the next step if that is empty."
+        )
+        # Later rows win, so those on the grid go last.
+        order = np.lexsort((np.where(off, records.seconds, 0), ~off))
+        records, places, off = records.take(order), places[order], off[order]
+    if moved := int(np.count_nonzero(early)) - between:
+        notes.append(
+            f"{records.name}: moved {counted(moved, 'stamp')} by up to {slack} s to the nearest step."
+        )
+
+    placed = {name: last_wins(places, values, sites * grid.size) for name, values in records.values.items()}
+    on_grid = places[~off] if between else places
+    seen = np.zeros(sites * grid.size, dtype=bool)
+    seen[on_grid] = True
+    if np.count_nonzero(seen) < len(on_grid):
+        repeated = ~off & (np.bincount(on_grid, minlength=len(seen))[places] > 1)
+        _account_for_repeats(records, places, repeated, placed, grid, clock, target, notes)
+    return {name: values.reshape(sites, grid.size) for name, values in placed.items()}
+
+
+def _account_for_repeats(
+    records: Records,
+    every_place: Ints,
+    repeated: Mask,
+    placed: dict[str, Floats],
+    grid: Grid,
+    clock: Clock,
+    target: str,
+    notes: list[str],
+) -> None:
+    rows, places = records.take(repeated), every_place[repeated]
+    overruled = {name: differing(places, values, placed[name]) for name, values in rows.values.items()}
+    _check_one_series(records, rows, places, placed[target], clock, target)
+    # Rows that fill in each other's blanks, as from two files or a list of tags, repeat nothing.
+    copies = np.ones(len(placed[target]), dtype=np.int64)
+    for values in rows.values.values():
+        np.maximum(copies, np.bincount(places[~np.isnan(values)], minlength=len(copies)), out=copies)
+    twice = copies > 1
+    if not twice.any():
+        return
+    seconds = grid.start + np.unique(np.flatnonzero(twice) % grid.size) * grid.step
+    conflicts = len(np.unique(places[np.logical_or.reduce(list(overruled.values()))]))
+    in_target = len(np.unique(places[overruled[target]]))
+    verdict = "All agree"
+    if conflicts:
+        verdict = (
+            f"Values conflict at {counted(conflicts, 'stamp')} ({in_target:,} in {quoted(target)}), and "
+            "there the last one given stands"
+        )
+    notes.append(
+        f"{records.name}: {counted(int((copies - 1).sum()), 'row')} repeated a stamp, the first at "
+        f"{clock.text(seconds[0])}. {verdict}."
+    )
+    if clock.zone is None and (night := _autumn_hour(seconds, grid.step)) is not None:
+        notes.append(
+            f"{records.name}: the hour from {clock.text(night)} comes twice, as when clocks go back. Only "
+            "the later rows were kept; pass --tz, such as --tz Europe/Berlin, to keep both hours."
+        )
+
+
+def _check_one_series(
+    records: Records, rows: Records, places: Ints, placed: Floats, clock: Clock, target: str
+) -> None:
+    """Where a table mostly contradicts itself, its rows are series that were not told apart."""
+    values = rows.values[target]
+    if rows.origin is not None:
+        places = np.unique(rows.origin * len(placed) + places, return_inverse=True)[1]
+    overruled = differing(places, values, last_wins(places, values, int(places.max()) + 1))
+    conflicts = len(np.unique(places[overruled]))
+    # Half the readings of a calm farm may be equal zeros, whichever turbine they came from.
+    if int(overruled.sum()) > max(12, 0.6 * int(np.count_nonzero(placed > 0))):
+        raise InputError(
+            f"{records.name}: {conflicts:,} times have several different values of {quoted(target)}, the "
+            f"first at {clock.text(rows.seconds[overruled][0])}. If the rows are different turbines or "
+            "farms, name that column with --site; if the time of day has its own column, pass both as "
+            "--time DATE,TIME."
+        )
+
+
+def _autumn_hour(seconds: Ints, step: int) -> int | None:
+    """The start of an hour that is all that repeats on a Sunday night in either hemisphere's autumn."""
+    days, firsts, counts = np.unique(seconds // DAY, return_index=True, return_counts=True)
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    sundays = ((days + 4) % 7 == 0) & np.isin(months, (4, 10, 11))
+    for first, count in zip(firsts[sundays], counts[sundays], strict=True):
+        start, end = int(seconds[first]), int(seconds[first + count - 1])
+        if end - start < _HOUR and start % DAY < 4 * _HOUR and 2 * count * step >= _HOUR:
+            return start - start % _HOUR
+    return None

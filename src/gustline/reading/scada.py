@@ -1,0 +1,147 @@
+"""A farm's own files as one set of records, with the target chosen and the inputs understood."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gustline.farm.clock import Clock
+from gustline.farm.farm import ReadOptions, Role
+from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
+from gustline.support.errors import InputError
+from gustline.support.text import listed, quoted
+from gustline.tables.columns.quantities import in_standard_units, with_roles
+from gustline.tables.columns.sites import Labels
+from gustline.tables.columns.target import Target, choose_target
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.formats.loading import Sources, load
+from gustline.tables.formats.workbook import SheetChoice
+from gustline.tables.joining import join, joint_name, same_names, same_units, sites_by_file, to_long
+from gustline.tables.rows import Records, to_records
+from gustline.tables.time_grid import without_strays
+
+
+@dataclass(frozen=True)
+class Scada:
+    records: Records
+    target: str
+    quantity: Literal["power", "speed"]
+    unit: str
+    roles: dict[str, Role]  # of the inputs
+    clock: Clock
+    options: ReadOptions  # as given, plus what was chosen
+
+
+def read_scada(sources: Sources, options: ReadOptions, notes: list[str], *, strict: bool) -> Scada:
+    tables = load(sources, SheetChoice(options.sheet, strict), notes, label="the data")
+    texts = {name for table in tables for name in table.columns}
+    parts = same_units(same_names(to_records(tables, options, notes, strict=strict)), notes)
+    del tables  # the text of a large file is several times its numbers
+    source = joint_name(parts)
+
+    units = {name: "" for part in parts for name in part.values}
+    units |= {name: unit for part in parts for name, unit in part.units.items() if unit and name in units}
+    filled = [name for name in units if any(_has_readings(part, name) for part in parts)]
+    if options.target in texts and options.target not in units:
+        raise InputError(f"{source}: {quoted(options.target)} does not hold numbers. Check --target.")
+    target = choose_target(source, units, filled, options.target, notes)
+    if not any(column in filled for column in target.columns):
+        raise InputError(
+            f"{source}: {quoted(target.name)} has no readings. Name another column with --target."
+        )
+
+    parts = [in_standard_units(part, target.columns, notes) for part in parts]
+    unit = _target_unit(parts, target)
+    chosen = _chosen(parts, options)
+    if target.sites:
+        records = to_long(join(parts), target, notes)
+    else:
+        _note_files_without(parts, target.name, notes)
+        records = join(sites_by_file(parts, target.name, notes))
+    clock = Clock(options.tz or records.zone)
+    records = _with_used_sites(without_strays(records, clock, notes))
+    records, roles = with_roles(records, target.name, notes)
+
+    of = meaning(target.columns[0], unit).of
+    if of not in ("power", "speed", "other"):
+        notes.append(f"{source}: {quoted(target.name)} is named like a {of}, but is treated as power.")
+    readings = records.values[target.name]
+    if np.fmin.reduce(readings) < -20 * max(0, np.fmax.reduce(readings)) and np.nanmedian(readings) < 0:
+        notes.append(
+            f"{source}: {quoted(target.name)} is mostly negative, which counts as no output. "
+            "If the meter counts export as negative, change its sign."
+        )
+    if unit in WATT_HOURS:
+        _check_not_a_meter(records, target.name)
+    quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"
+    return Scada(records, target.name, quantity, unit, roles, clock, replace(chosen, target=target.option))
+
+
+def _has_readings(part: Records, name: str) -> bool:
+    return name in part.values and not np.isnan(np.fmax.reduce(part.values[name], initial=np.nan))
+
+
+def _target_unit(parts: list[Records], target: Target) -> str:
+    stated = {part.units[c]: part.name for part in parts for c in target.columns if part.units.get(c)}
+    if len(stated) > 1:
+        (unit, source), (other_unit, other_source) = list(stated.items())[:2]
+        raise InputError(
+            f"{other_source}: {quoted(target.name)} is in {other_unit}, but also in {unit} ({source}). "
+            "Export it all in one unit."
+        )
+    return next(iter(stated), "")
+
+
+def _chosen(parts: list[Records], options: ReadOptions) -> ReadOptions:
+    """The options, with whatever all the tables were read by."""
+
+    def shared(option: str, *, by_all: bool = False) -> object:
+        choices = {getattr(part.chosen, option) for part in parts} - (set() if by_all else {None})
+        return choices.pop() if len(choices) == 1 else None
+
+    found = {"time": shared("time"), "site": shared("site", by_all=True)}
+    found |= {name: value for name in ("day_first", "decimal") if (value := shared(name)) is not None}
+    return replace(options, **found)  # type: ignore[arg-type]
+
+
+def _note_files_without(parts: list[Records], target: str, notes: list[str]) -> None:
+    """A file may add columns or future rows; but one with another column of power was probably meant too."""
+    for part in parts:
+        others = [name for name in part.values if meaning(name, part.units[name]).role == "power"]
+        if target not in part.values and others:
+            notes.append(
+                f"{part.name}: has no {quoted(target)}; its {listed(others, 3)} counts as an input only."
+            )
+
+
+def _with_used_sites(records: Records) -> Records:
+    """Forget the names that stood only in rows that were left out, and put the rest in a stable order."""
+    if records.sites is None:
+        return records
+    names, codes = records.sites.names, records.sites.codes
+    used = sorted(np.flatnonzero(np.bincount(codes)), key=lambda code: _natural(names[code]))
+    recoded = np.zeros(len(names), dtype=np.int64)
+    recoded[used] = np.arange(len(used))
+    return replace(records, sites=Labels(tuple(names[code] for code in used), recoded[codes]))
+
+
+def _natural(name: str) -> str:
+    """Sorts T2 before T10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + name
+
+
+def _check_not_a_meter(records: Records, target: str) -> None:
+    """A meter's running total only rises, and by little against its size."""
+    rows = records.sites.codes == records.sites.codes[0] if records.sites else slice(None)
+    values, seconds = records.values[target][rows], records.seconds[rows]
+    values = values[np.argsort(seconds, kind="stable")]
+    changes = np.diff(values[~np.isnan(values)])
+    rises = changes[changes > 0]
+    if len(rises) > 200 and np.count_nonzero(changes < 0) < len(rises) / 100 and np.ptp(rises) > rises.mean():
+        raise InputError(
+            f"{records.name}: {quoted(target)} only ever rises, like a meter's running total. "
+            "Give the energy of each interval, or name a column of power with --target."
+        )

@@ -1,0 +1,116 @@
+"""What was understood of a farm's files, as plain data and as a clean table."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gustline.farm.farm import Farm, Floats, Site
+from gustline.farm.flags import Flag, assess
+from gustline.support.durations import describe
+from gustline.weather.sources import newest
+
+FLAG_NAMES = tuple(flag.name.lower() for flag in Flag)
+
+
+def summarize(
+    farm: Farm, files: Sequence[str] = (), given: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """What `gustline inspect` shows, ready for JSON.
+
+    `files` and the `given` options of `read` go into the next command. Flags are counted from a site's first
+    reading to its last, so rows that are still to be forecast are not missing.
+    """
+    sites = [_site_summary(farm, site) for site in farm.sites]
+    readings = sum(site["readings"] for site in sites)
+    total = sum(site["readings"] * (site["mean"] or 0) for site in sites)
+    if given is None:
+        given = {name: value for name, value in vars(farm.options).items() if name != "decimal"}
+    return {
+        "source": farm.source,
+        "time": farm.options.time,
+        "target": farm.target,
+        "site": farm.options.site,
+        "quantity": farm.quantity,
+        "unit": farm.unit,
+        "step": describe(farm.step),
+        "step_seconds": farm.step,
+        "steps": len(farm),
+        "start": farm.clock.text(farm.start),
+        "end": farm.clock.text(farm.seconds(len(farm) - 1)),
+        "zone": farm.clock.zone,
+        "readings": readings,
+        "mean": total / readings if readings else None,
+        "flags": {name: sum(site["flags"][name] for site in sites) for name in FLAG_NAMES},
+        "weather_runs": max(len(site.runs.usable) if site.runs else 0 for site in farm.sites),
+        "columns": [{"name": c.name, "role": c.role, "known": c.known, "unit": c.unit} for c in farm.columns],
+        "sites": sites,
+        "notes": list(farm.notes),
+        "next_command": next_command(files or [farm.source], given),
+    }
+
+
+def _site_summary(farm: Farm, site: Site) -> dict[str, Any]:
+    quality = assess(farm, site)
+    read = np.flatnonzero(quality.flags != Flag.MISSING)
+    counts = np.bincount(quality.flags[read[0] : read[-1] + 1] if len(read) else read, minlength=len(Flag))
+    valid = quality.actual[~np.isnan(quality.actual)]
+    return {
+        "name": site.name,
+        "readings": len(valid),
+        "mean": float(valid.mean()) if len(valid) else None,
+        "first": farm.clock.text(farm.seconds(read[0])) if len(read) else None,
+        "last": farm.clock.text(farm.seconds(read[-1])) if len(read) else None,
+        "capacity": quality.capacity if len(valid) or site.capacity else None,
+        "capacity_stated": site.capacity is not None,
+        "flags": dict(zip(FLAG_NAMES, counts.tolist(), strict=True)),
+    }
+
+
+def next_command(files: Sequence[str], given: Mapping[str, Any]) -> str:
+    """The command that forecasts from `files` with the `given` options of `read`, quoted for this shell."""
+    words = ["gustline", "forecast", *map(str, files)]
+    for name, value in given.items():
+        if name == "day_first" and value is not None:
+            words.append("--day-first" if value else "--month-first")
+        elif name == "weather":
+            words += [word for path in value or () for word in ("--weather", str(path))]
+        elif value:
+            words += [
+                f"--{name.replace('_', '-')}",
+                ",".join(value) if isinstance(value, tuple) else str(value),
+            ]
+    words += ["--out", "forecast.csv", "--report", "report.html"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def clean_table(farm: Farm) -> pd.DataFrame:
+    """`site, time, actual, flag` and the inputs in standard units, one row per site and grid step.
+
+    A column of weather runs shows the newest run for each step, which a forecast could not always have used.
+    """
+    size = len(farm)
+    qualities = [assess(farm, site) for site in farm.sites]
+    table: dict[str, Any] = {
+        "site": pd.Index([site.name for site in farm.sites]).repeat(size),
+        "time": farm.clock.times(np.tile(farm.seconds(np.arange(size)), len(farm.sites))),
+        "actual": np.concatenate([quality.actual for quality in qualities]),
+        "flag": pd.Index(FLAG_NAMES).take(np.concatenate([quality.flags for quality in qualities])),
+    }
+    for column in farm.columns:
+        name = f"{column.name} (input)" if column.name in table else column.name
+        table[name] = np.concatenate([_values(site, column.name, size) for site in farm.sites])
+    return pd.DataFrame(table, copy=False)
+
+
+def _values(site: Site, name: str, size: int) -> Floats:
+    values = site.inputs[name] if name in site.inputs else np.full(size, np.nan)
+    if site.runs is None or name not in site.runs.values:
+        return values
+    return np.where(np.isnan(values), newest(site.runs, name, size), values)

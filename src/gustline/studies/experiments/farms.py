@@ -1,0 +1,94 @@
+"""The one site that a study runs on, and the versions of it that the papers' protocols call for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gustline.farm.farm import Column, Farm
+from gustline.farm.flags import measured_speed
+from gustline.farm.simulate import CAPACITY, simulate
+from gustline.gate.covariates import take
+from gustline.reading.assembly import read
+from gustline.support.errors import InputError, did_you_mean
+
+_WEATHER = ("speed", "direction", "temperature", "humidity", "pressure", "density", "cloud")
+_LISTED = 10
+
+
+def demo_farm() -> Farm:
+    scada, weather = simulate()
+    return replace(read(scada, weather=weather, capacity=CAPACITY), source="the simulated demo farm")
+
+
+def one_site(farm: Farm, name: str, notes: list[str]) -> Farm:
+    """The site called `name`, or the first. Planned availability is left out: no paper has it."""
+    names = [site.name for site in farm.sites]
+    if name and name not in names:
+        listed = ", ".join(names[:_LISTED]) + ", ..." * (len(names) > _LISTED)
+        raise InputError(f'{farm.source} has no site "{name}".{did_you_mean(name, names)} It has {listed}.')
+    if not name and len(names) > 1:
+        notes.append(f'Of {len(names)} sites, "{names[0]}" is studied. --set site=NAME chooses another.')
+    columns = tuple(column for column in farm.columns if column.role != "availability")
+    return replace(farm.only([name or names[0]]), columns=columns)
+
+
+def on_wind_speed(farm: Farm, notes: list[str]) -> Farm:
+    """The farm with its measured wind speed as the target, if it has one."""
+    (site,) = farm.sites
+    speeds = [column.name for column in _measured_weather(farm) if column.role == "speed"]
+    if farm.quantity == "speed":
+        return farm
+    if not speeds:
+        notes.append("The paper forecasts wind speed. None is measured here, so the study forecasts power.")
+        return farm
+    best = measured_speed(farm, site)
+    name = best[0] if best and best[0] in speeds else speeds[0]
+    notes.append(f'The paper forecasts wind speed, so the target is "{name}". --target chooses another.')
+    inputs = dict(site.inputs)
+    site = replace(site, readings=inputs.pop(name), inputs=inputs, capacity=None)
+    columns = tuple(column for column in farm.columns if column.name != name)
+    return replace(farm, sites=(site,), target=name, quantity="speed", unit="m/s", columns=columns)
+
+
+def starting_at(farm: Farm, first: int) -> Farm:
+    """The farm without its readings before step `first`, so that every model learns from one stretch."""
+    (site,) = farm.sites
+    readings = np.where(np.arange(len(farm)) >= first, site.readings, np.nan)
+    return replace(farm, sites=(replace(site, readings=readings),))
+
+
+def _measured_weather(farm: Farm) -> list[Column]:
+    """The weather columns with measurements. One that runs forecast too holds both."""
+    (site,) = farm.sites
+    forecast = site.runs.values if site.runs else {}
+    return [
+        column
+        for column in farm.columns
+        if column.role in _WEATHER
+        and (not column.known or column.name in forecast)
+        and np.isfinite(site.inputs.get(column.name, np.nan)).any()
+    ]
+
+
+def with_measurements_ahead(farm: Farm, delay: int = 0) -> tuple[Farm, set[str]]:
+    """The farm with its measured weather, `delay` steps old, passed off as known ahead; and those columns.
+
+    With no delay this is look-ahead, which is what three of the papers score. A quantity that is measured
+    loses its forecasts, and so does the target.
+    """
+    (site,) = farm.sites
+    measured = _measured_weather(farm)
+    names, replaced = {each.name for each in measured}, {"forecast", *(each.role for each in measured)}
+    columns = tuple(
+        replace(column, known=True) if column in measured else column
+        for column in farm.columns
+        if column in measured or not (column.known and column.role in replaced)
+    )
+    late = {name: take(site.inputs[name], np.arange(len(farm)) - delay) for name in names}
+    runs = site.runs
+    if runs is not None:
+        runs = replace(runs, values={name: each for name, each in runs.values.items() if name not in names})
+    site = replace(site, inputs={**site.inputs, **late}, runs=runs)
+    return replace(farm, sites=(site,), columns=columns), names

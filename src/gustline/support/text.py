@@ -1,0 +1,23 @@
+"""Names and counts as messages show them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+def quoted(text: object) -> str:
+    """Text from a file as a message may show it: in quotes, short, and free of control codes."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:81])
+    return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Quoted names with commas between; a long list is cut short."""
+    every = list(names)
+    shown = ", ".join(map(quoted, every[:most]))
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,1 @@
+"""Files to rows of times, sites and numbers, whether they hold readings or weather."""

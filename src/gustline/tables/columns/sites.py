@@ -1,0 +1,127 @@
+"""Which site each row belongs to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from gustline.farm.farm import Ints
+from gustline.support.errors import InputError
+from gustline.support.text import quoted
+from gustline.tables import limits
+from gustline.tables.columns.names import find_columns, loose
+from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.formats.table import Cells, Table, cell_text, is_number, is_text, sample
+
+TOTAL = re.compile(r"(?i)(grand )?totals?|sum|summe|gesamt|合计|总计|合計|全场")
+
+_SITE = (
+    r"(wind ?)?(site|zone|turb(ine|ina)?|wtg|wec|wea|farm|park|plant|stations?|asset|anlage|standort"
+    r"|eolienne|parc|parque|aerogenerador|sitio) ?(id|name|no|nr|number|code|nummer)?|location ?id|duid"
+    r"|(风机|风电场|场站|机组|站点|電場|風車|号機|発電所|地点|サイト) ?(编号|名称|号|名|番号|id)?"
+)
+# These name a site only where they tell rows of the same time apart.
+_PERHAPS_SITE = r"(\w+ )?(id|name|no|unit|location|region|area|country|device|machine|series)|column \d+"
+_NEVER_SITE = (
+    r"status|state|quality|flag|version|revision|comment|remark|member|model|height|level|source|type"
+)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of names as numbers: row `i` has `names[codes[i]]`, or none where its code is -1."""
+
+    names: tuple[str, ...]
+    codes: Ints
+
+
+def site_key(name: str) -> str:
+    """What is left of a site's name when spreadsheets have had their way: "007" and "7" are the same."""
+    return str(int(name)) if name.isdecimal() and len(name) < 30 else loose(name)
+
+
+def labels_of(cells: Cells) -> Labels:
+    encoded = pc.dictionary_encode(cells).combine_chunks()
+    written = [cell_text(value).strip() for value in encoded.dictionary.to_pylist()]
+    numbers = {name: code for code, name in enumerate(dict.fromkeys(filter(None, written)))}
+    recoded = np.array([*(numbers.get(name, -1) for name in written), -1])
+    return Labels(tuple(numbers), recoded[pc.fill_null(encoded.indices, -1).to_numpy()])
+
+
+def find_site(
+    table: Table, free: Sequence[str], wanted: str | None, times: Sequence[Ints], *, required: bool
+) -> tuple[list[str], Labels | None]:
+    """The site columns among `free` and their labels; `times` are what else tells rows apart."""
+    names = find_columns(wanted, table.columns, "--site", table.name, required=required) if wanted else []
+    if not names:
+        names = _guess(table, free, times)
+    if not names:
+        return [], None
+    labels = labels_of(table.columns[names[0]])
+    for name in names[1:]:
+        labels = _combined(labels, labels_of(table.columns[name]))
+    if len(labels.names) > limits.SITES:
+        raise InputError(
+            f"{table.name}: {quoted(names[0])} names {len(labels.names):,} sites, and the limit is "
+            f"{limits.SITES:,}. Check --site, or split the fleet."
+        )
+    return names, labels
+
+
+def _combined(one: Labels, other: Labels) -> Labels:
+    blank = (one.codes < 0) | (other.codes < 0)
+    pairs, codes = np.unique((one.codes * len(other.names) + other.codes)[~blank], return_inverse=True)
+    names = (
+        f"{one.names[pair // len(other.names)]}/{other.names[pair % len(other.names)]}" for pair in pairs
+    )
+    every = np.full(len(blank), -1)
+    every[~blank] = codes
+    return Labels(tuple(names), every)
+
+
+def _guess(table: Table, free: Sequence[str], times: Sequence[Ints]) -> list[str]:
+    named, others = [], []
+    for name in free:
+        cells, words = table.columns[name], plain_words(name)
+        if re.fullmatch(_SITE, words) and _could_label(cells):
+            named.append(name)
+        elif re.search(_NEVER_SITE, words) or not (is_text(cells) or re.fullmatch(_PERHAPS_SITE, words)):
+            continue
+        elif _could_label(cells) and (re.fullmatch(_PERHAPS_SITE, words) or _holds_words(cells)):
+            others.append(name)
+    if len(named) == 1 and not others:
+        return named if _few_labels(table.columns[named[0]]) else []
+    if not named and not others:
+        return []
+
+    moments = pd.factorize(times[0])[0]
+    for more in times[1:]:
+        moments = pd.factorize(moments * len(moments) + pd.factorize(more)[0])[0]
+    distinct = int(moments.max()) + 1
+    separated = {}
+    for name in named + (others if len(moments) > 1.3 * distinct else []):
+        if _few_labels(table.columns[name]):
+            labels = labels_of(table.columns[name])
+            rows = len(pd.unique(labels.codes * distinct + moments))
+            # Sites run side by side, so each has rows at a good share of all times.
+            if name in named or (rows > 1.3 * distinct and rows > 0.25 * distinct * len(labels.names)):
+                separated[name] = rows
+    return [max(separated, key=separated.__getitem__)] if separated else []
+
+
+def _could_label(cells: Cells) -> bool:
+    seen = [cell_text(cell).strip() for cell in sample(cells)] if is_text(cells) or is_number(cells) else []
+    return any(seen) and not any(re.fullmatch(r"-\d+|-?\d*[.,]\d*[1-9]\d*", cell) for cell in seen)
+
+
+def _holds_words(cells: Cells) -> bool:
+    return is_text(cells) and all(re.search(r"[^\W\d]", cell) for cell in sample(cells))
+
+
+def _few_labels(cells: Cells) -> bool:
+    return bool(pc.count_distinct(cells).as_py() <= max(1, len(cells) // 2))

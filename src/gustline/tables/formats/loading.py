@@ -1,0 +1,187 @@
+"""Paths, uploads, archives and DataFrames to tables. A format is told by its content, not its extension."""
+
+from __future__ import annotations
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from gustline.support.errors import InputError, did_you_mean
+from gustline.support.text import listed
+from gustline.tables import limits
+from gustline.tables.formats.delimited import read_delimited
+from gustline.tables.formats.documents import is_json, read_json
+from gustline.tables.formats.encoding import to_utf8
+from gustline.tables.formats.frames import read_frame, read_parquet
+from gustline.tables.formats.table import Table
+from gustline.tables.formats.workbook import SheetChoice, read_workbook
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that is held in memory."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Upload
+Sources: TypeAlias = Source | Sequence[Source]
+
+_STREAMS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz)$", re.I)
+_SIDE_MEMBER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|read_?me|licen[cs]e)", re.I)
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_BLOCK = 2**24
+_DEEPEST = 2  # archives within archives
+
+
+def load(sources: Sources, sheet: SheetChoice, notes: list[str], *, label: str) -> list[Table]:
+    """Every table in `sources`, in order. `label` names a DataFrame in messages."""
+    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not given:
+        raise InputError(f"No file was given for {label}. Name at least one.")
+    tables = []
+    for number, source in enumerate(given, start=1):
+        if isinstance(source, pd.DataFrame | pd.Series):
+            tables.append(read_frame(label if len(given) == 1 else f"{label}, table {number}", source))
+        elif isinstance(source, Upload):
+            _check_size(source.name, len(source.content))
+            tables += _parse(source.name, source.content, sheet, notes)
+        elif isinstance(source, str | os.PathLike):
+            for path in _expand(os.fspath(source)):
+                tables += _parse(str(path), _read_bytes(path), sheet, notes)
+        else:
+            raise InputError(f"A {type(source).__name__} cannot be read. Give a path or a pandas DataFrame.")
+    return tables
+
+
+def _expand(given: str) -> list[Path]:
+    """The files that a path names. Windows shells leave wildcards to the program."""
+    path = os.path.expanduser(given)  # noqa: PTH111 - Path.expanduser raises on an unknown user
+    if not os.path.lexists(path) and re.search(r"[*?]", path):
+        return [Path(match) for match in sorted(glob.glob(path))] or [Path(path)]  # noqa: PTH207
+    return [Path(path)]
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name the files in it, such as {path / '*.csv'}.")
+        if path.is_char_device() or path.is_block_device():
+            raise InputError(f"{path}: is a device. Name a file.")
+        _check_size(str(path), path.stat().st_size)
+        if path.is_file():
+            return path.read_bytes()
+        with path.open("rb") as pipe:
+            content = _read_up_to(pipe, limits.FILE_BYTES)
+        _check_size(str(path), len(content))
+        return content
+    except FileNotFoundError:
+        beside = [entry.name for entry in path.parent.glob("*")] if path.parent.is_dir() else []
+        hint = did_you_mean(path.name, beside[:2000]) or " Check the path."
+        raise InputError(f"{path}: no such file.{hint}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"{name}: is larger than the limit of {limits.FILE_BYTES / 2**30:g} GiB. "
+            "Export fewer columns, sites or years."
+        )
+
+
+def _read_up_to(stream: Any, most: int) -> bytes:
+    """The stream's bytes, stopping soon after `most`."""
+    content = io.BytesIO()
+    while content.tell() <= most and (block := stream.read(_BLOCK)):
+        content.write(block)
+    return content.getvalue()
+
+
+def _parse(
+    name: str, content: bytes, sheet: SheetChoice, notes: list[str], depth: int = 0, room: int = 0
+) -> list[Table]:
+    room = room or limits.largest_unpacked(len(content))  # inner archives share that of the outermost
+    if content.startswith(b"PAR1"):
+        return [read_parquet(name, content)]
+    if content.startswith(b"\xd0\xcf\x11\xe0") or _is_zipped_workbook(content):
+        return read_workbook(name, content, sheet, notes)
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06", *_STREAMS)):
+        if depth == _DEEPEST:
+            raise InputError(f"{name}: is an archive within archives. Unpack it first.")
+        return [
+            table
+            for member, inner, share in _unpack(name, content, room, notes)
+            for table in _parse(member, inner, sheet, notes, depth + 1, share)
+        ]
+    text = to_utf8(name, content, notes)
+    return [read_json(name, text)] if is_json(text) else read_delimited(name, text, notes)
+
+
+def _is_zipped_workbook(content: bytes) -> bool:
+    if not content.startswith(b"PK"):
+        return False
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+    except _DAMAGE:
+        return False
+
+
+def _unpack(name: str, content: bytes, room: int, notes: list[str]) -> Iterator[tuple[str, bytes, int]]:
+    """The name and bytes of each data file in an archive, and its share of the `room` to unpack in."""
+    try:
+        for magic, opener in _STREAMS.items():
+            if content.startswith(magic):
+                with opener(io.BytesIO(content)) as stream:
+                    inner = _read_up_to(stream, room)
+                limits.check_unpacked(name, len(inner), room)
+                yield name, inner, room
+                return
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = _data_members(name, archive, notes)
+            total = sum(member.file_size for member in members)
+            limits.check_unpacked(name, total, room)
+            for member in members:
+                with archive.open(member) as stream:
+                    inner = _read_up_to(stream, member.file_size)
+                yield f"{name}/{member.filename}", inner, room * member.file_size // max(1, total) + 1
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(
+            f"{name}: the archive is damaged, cut short or locked by a password. "
+            "Fetch it again, or unpack it and give the files."
+        ) from None
+
+
+def _data_members(name: str, archive: zipfile.ZipFile, notes: list[str]) -> list[zipfile.ZipInfo]:
+    files = [m for m in archive.infolist() if not m.is_dir() and not _SIDE_MEMBER.search(m.filename)]
+    if len(files) > limits.ARCHIVE_MEMBERS:
+        raise InputError(f"{name}: holds over {limits.ARCHIVE_MEMBERS:,} files, the limit. Join them first.")
+    members = files if len(files) == 1 else [m for m in files if _DATA_MEMBER.search(m.filename)]
+    if not members:
+        raise InputError(f"{name}: holds no CSV, Excel, Parquet or JSON file. Give the data file itself.")
+    if len(members) < len(files):
+        others = [m.filename for m in files if not _DATA_MEMBER.search(m.filename)]
+        notes.append(f"{name}: left out {listed(others, 3)}, which are not tables.")
+    return sorted(members, key=lambda member: member.filename)

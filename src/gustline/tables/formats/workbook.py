@@ -1,0 +1,118 @@
+"""Excel and OpenDocument workbooks, and the choice of sheet."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from dataclasses import dataclass
+
+from gustline.support.errors import InputError, did_you_mean
+from gustline.support.text import listed, quoted
+from gustline.tables import limits
+from gustline.tables.columns.vocabulary import is_time_name, meaning
+from gustline.tables.formats.layout import kind, read_rows
+from gustline.tables.formats.table import Table, is_text, sample
+
+_FEWEST_ROWS = 3  # a sheet with fewer is a cover or a summary
+
+
+@dataclass(frozen=True)
+class SheetChoice:
+    """Which sheet to read: the one named or numbered `name`, or else the one with a `role` column."""
+
+    name: str | None = None
+    required: bool = True
+    role: str = "power"
+
+
+def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[str]) -> list[Table]:
+    """The chosen sheet, or every sheet of data if they all have the same columns."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_size(name, content)
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            titles = _wanted(name, book.sheet_names, choice)
+            sheets = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{name}: the workbook is damaged or locked by a password. Save it again as xlsx or CSV."
+        ) from None
+    if len(sheets) == 1:
+        return [read_rows(name, sheets[titles[0]])]
+
+    tables = {}
+    for title, rows in sheets.items():
+        try:
+            table = read_rows(f"{name}[{title}]", rows)
+        except InputError:
+            continue
+        if len(table) >= _FEWEST_ROWS and _has_times(table):
+            tables[title] = table
+    if not _alike(tables):
+        with_role = {
+            title: table
+            for title, table in tables.items()
+            if any(meaning(c, table.units.get(c, "")).role == choice.role for c in table.columns)
+        }
+        if not _alike(with_role):
+            fault = "several sheets hold data" if tables else "no sheet has times and readings"
+            raise InputError(f"{name}: {fault} ({listed(tables or sheets)}). Choose one with --sheet.")
+        tables = with_role
+    notes.append(f"{name}: read {listed(tables)} of its {len(sheets)} sheets; --sheet chooses one.")
+    return list(tables.values())
+
+
+def _wanted(name: str, titles: list[str], choice: SheetChoice) -> list[str]:
+    if choice.name is None:
+        return titles
+    wanted = str(choice.name).strip()
+    if found := [title for title in titles if title.strip().casefold() == wanted.casefold()]:
+        return found[:1]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
+        return [titles[int(wanted) - 1]]
+    if choice.required:
+        raise InputError(
+            f"{name}: has no sheet {quoted(wanted)}.{did_you_mean(wanted, titles)} "
+            f"Pass --sheet with one of {listed(titles)}."
+        )
+    return titles
+
+
+def _alike(tables: dict[str, Table]) -> bool:
+    return len({frozenset(table.columns) for table in tables.values()}) == 1
+
+
+def _has_times(table: Table) -> bool:
+    return any(
+        is_time_name(column) or (is_text(cells) and [kind(c) for c in sample(cells, 6)].count("stamp") > 1)
+        for column, cells in table.columns.items()
+    )
+
+
+def _check_size(name: str, content: bytes) -> None:
+    """A sheet is laid out in full in memory, so one stray cell in a far corner must be caught first."""
+    if not content.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(name, unpacked, limits.largest_unpacked(len(content)))
+        for member in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                continue
+            sheet = archive.read(member)
+            far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', sheet))
+            last = re.match(rb'<c r="[A-Z]+(\d+)"', sheet[sheet.rfind(b'<c r="') :])
+            rows, columns = int(last[1]) if last else 0, max(map(_column_number, far), default=26)
+            if rows * columns > limits.SHEET_CELLS:
+                raise InputError(
+                    f"{name}: a sheet spans {rows:,} rows and {columns:,} columns, over the limit of "
+                    f"{limits.SHEET_CELLS:,} cells. Delete the stray cells, or save the data as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))

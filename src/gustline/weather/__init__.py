@@ -1,0 +1,1 @@
+"""Weather forecasts: their sources and runs, on the farm's clock and grid."""
