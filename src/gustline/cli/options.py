@@ -56,6 +56,11 @@ class DataOptions:
     decimal: Annotated[str | None, _data_option("point|comma", "How to read 1.234.")] = None
     availability: Annotated[str | None, _data_option("COLUMN", "Planned availability.")] = None
     sheet: Annotated[str | None, _data_option("NAME", "The worksheet to read.")] = None
+    location: Annotated[
+        list[str] | None, _data_option("LAT,LON", "Where the farm is; or SITE=LAT,LON, repeatable.")
+    ] = None
+    stamps: Annotated[str | None, _data_option("start|end", "Which end of its period a stamp marks.")] = None
+    encoding: Annotated[str | None, _data_option("NAME", "The files' text encoding, as cp949.")] = None
 
     def read(self, files: list[Path], remembered: ReadOptions | None = None) -> Farm:
         """Read `files`. A saved model's `remembered` options fill in those not given."""

@@ -89,6 +89,9 @@ class ReadOptions:
     sheet: str | None = None
     decimal: str | None = None  # "point" or "comma", for numbers such as 1.234 that allow both
     weather_tz: str | None = None  # the zone of weather stamps that give none, if it is not `tz`
+    location: str | None = None  # "LAT,LON", or "SITE=LAT,LON;..." for several sites
+    stamps: str | None = None  # "start" or "end": of the period that a reading covers; None means start
+    encoding: str | None = None
 
 
 @dataclass(frozen=True, repr=False)

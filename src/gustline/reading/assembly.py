@@ -22,6 +22,7 @@ from gustline.tables.columns.quantities import derived_names, derived_winds, des
 from gustline.tables.formats.loading import Sources, Upload
 from gustline.tables.time_grid import Grid, check_size, find_grid
 from gustline.tables.times.zones import option_zone
+from gustline.weather.locations import Locations, as_text, parse_locations
 from gustline.weather.sources import Weather, by_site, check_alignment, extend, newest, read_weather
 
 __all__ = ["Sources", "Upload", "read"]
@@ -46,6 +47,9 @@ def read(
     sheet: str | None = None,
     decimal: str | None = None,
     weather_tz: str | None = None,
+    location: Locations | None = None,
+    stamps: str | None = None,
+    encoding: str | None = None,
     lenient: bool = False,
 ) -> Farm:
     """Read a farm's history, and any weather, onto one regular time grid.
@@ -63,6 +67,8 @@ def read(
     """
     if decimal is not None and decimal not in _DECIMALS:
         raise InputError(f"--decimal {quoted(decimal)} is not a decimal mark. Pass point or comma.")
+    if stamps not in (None, "start", "end"):
+        raise InputError(f"--stamps {quoted(stamps)} cannot be used. Pass start or end.")
     delay = 0 if weather_delay is None else to_seconds(weather_delay, "--weather-delay", allow_zero=True)
     options = ReadOptions(
         time=time,
@@ -77,6 +83,9 @@ def read(
         sheet=sheet,
         decimal=_DECIMALS.get(decimal or ""),
         weather_tz=option_zone(weather_tz, "--weather-tz") if weather_tz else None,
+        location=None if location is None else as_text(parse_locations(location)),
+        stamps=stamps,
+        encoding=encoding,
     )
     notes: list[str] = []
     history = read_scada(source, options, notes, strict=not lenient)
