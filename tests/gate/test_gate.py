@@ -5,7 +5,7 @@ from farms import POWER, read, tables
 
 from gustline.farm.farm import Runs
 from gustline.gate import Feed, History
-from gustline.gate.covariates import KnownAhead
+from gustline.gate.known_ahead import KnownAhead
 
 HOURS = pd.date_range("2024-01-01", periods=200, freq="h")
 
@@ -22,7 +22,7 @@ def test_the_newest_usable_run_with_a_value_wins(seed):
     first = usable + random.integers(-3, 15, 12)
     values = np.where(random.random(length.sum()) < 0.2, np.nan, random.random(length.sum()))
     offset = np.cumsum(length) - length
-    weather = KnownAhead(0, 1, {}, Runs(usable, first, length, offset, {"wind": values}))
+    weather = KnownAhead(0, 1, {}, {"wind": Runs(usable, first, length, offset, {"wind": values}, usable)})
 
     def literally(step, moment):
         for run in reversed(range(12)):
@@ -49,7 +49,7 @@ def test_an_issue_time_may_be_split_into_date_and_hour(name, form, with_lead):
     split[name] = [form.format(hour) for hour in issued.hour]
     if with_lead:
         split["lead"] = (split.pop("time") - weather["issue_time"]) // pd.Timedelta("1h")
-    expected, found = (read(scada, table).sites[0].runs for table in (weather, split))
+    expected, found = (read(scada, table).sites[0].dated["wind_speed_100m"] for table in (weather, split))
     np.testing.assert_array_equal(found.usable, expected.usable)
     np.testing.assert_array_equal(found.first, expected.first)
     assert set(found.values) == set(expected.values)

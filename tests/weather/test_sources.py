@@ -73,7 +73,7 @@ VALID = ISSUED + pd.to_timedelta(LEAD, "h")
 def test_runs(times):
     given = pd.DataFrame(times).assign(wind_speed=[2, 4, 8, 5, 7])[::-1]
     farm = read(HISTORY, weather=given, weather_delay="2h")
-    runs = farm.sites[0].runs
+    (runs,) = farm.sites[0].runs.values()
     assert (runs.usable - farm.start).tolist() == [7200, 10800]
     assert (runs.first.tolist(), runs.length.tolist(), runs.offset.tolist()) == ([0, 2], [5, 3], [0, 5])
     assert {name: values.tolist() for name, values in runs.values.items()} == {

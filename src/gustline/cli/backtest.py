@@ -54,7 +54,7 @@ def backtest(
     from gustline.report import write_backtest
 
     check_writable(out, folder=True)
-    check_outputs([out / name for name in ("forecasts.csv", "scores.csv")], [*files, *(data.weather or [])])
+    check_outputs([out / name for name in ("forecasts.csv", "scores.csv")], data.paths(files))
     given, farm, checkpoint = chosen.given(), data.read(files), out / ".parts"
     with progress_bar() as progress:
         result = run(

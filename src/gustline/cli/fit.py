@@ -22,7 +22,7 @@ def fit(
     """Fit a model and save it, for `forecast --model` and `serve`."""
     from gustline.forecasting.forecaster import Forecaster
 
-    check_outputs([out], [*files, *(data.weather or [])])
+    check_outputs([out], data.paths(files))
     model = Forecaster(**chosen.given())
     farm = data.read(files)
     with progress_bar() as progress:

@@ -40,7 +40,7 @@ def forecast(
     from gustline.forecasting.forecaster import Forecaster, load
     from gustline.report.tables import check_table_path, to_csv, write_table
 
-    check_outputs([out, report, scenarios], [*files, *(data.weather or []), model])
+    check_outputs([out, report, scenarios], [*data.paths(files), model])
     for path in filter(None, (out, scenarios)):
         check_table_path(path)
     if model is None:

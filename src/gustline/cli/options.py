@@ -50,8 +50,12 @@ class DataOptions:
         bool | None, _data_option(None, "How to read 03/04/2021.", "--day-first/--month-first")
     ] = None
     known: Annotated[str | None, _data_option("A,B", "Columns that are known ahead (forecasts).")] = None
-    weather: Annotated[list[Path] | None, _data_option("FILE", "A weather forecast; repeatable.")] = None
-    weather_delay: Annotated[str | None, _data_option("6h", "From a run's issue to its arrival.")] = None
+    weather: Annotated[
+        list[str] | None, _data_option("[NAME=]FILE|DIR", "A weather forecast; repeatable.")
+    ] = None
+    weather_delay: Annotated[
+        str | None, _data_option("6h|NAME=6h,...", "From a run's issue to its arrival.")
+    ] = None
     weather_tz: Annotated[str | None, _data_option("ZONE", "The weather's zone, if not --tz.")] = None
     decimal: Annotated[str | None, _data_option("point|comma", "How to read 1.234.")] = None
     availability: Annotated[str | None, _data_option("COLUMN", "Planned availability.")] = None
@@ -61,6 +65,11 @@ class DataOptions:
     ] = None
     stamps: Annotated[str | None, _data_option("start|end", "Which end of its period a stamp marks.")] = None
     encoding: Annotated[str | None, _data_option("NAME", "The files' text encoding, as cp949.")] = None
+
+    def paths(self, files: Sequence[Path]) -> list[Path]:
+        """Everything that is read."""
+        weather = [(each, each.partition("=")[2]) for each in self.weather or ()]
+        return [*files, *(Path(path) for both in weather for path in both if path)]
 
     def read(self, files: list[Path], remembered: ReadOptions | None = None) -> Farm:
         """Read `files`. A saved model's `remembered` options fill in those not given."""

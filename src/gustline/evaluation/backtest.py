@@ -141,6 +141,7 @@ def backtest(
     explanations = {name: {site: own.explanation for site, own in last[name].items()} for name in asked}
     stride = int(issued[1] - issued[0]) if len(issued) > 1 else 1
     capacities = {name: truth[name].capacity for name in rows.names}
+    sources = [each for cell in cells for each in parts[asked[0], cell].sources]
     test = (asked, baselines, labels, stride * farm.step, len(folds), thresholds)
     return Backtest(
         forecasts=_joined(forecasts),
@@ -152,7 +153,7 @@ def backtest(
         else pd.DataFrame(columns=ramp_scores.COLUMNS),
         notes=notes,
         failures=failures,
-        _context=Context(farm, request, *test, capacities, explanations, recalled),
+        _context=Context(farm, request, *test, capacities, explanations, recalled, sources),
     )
 
 

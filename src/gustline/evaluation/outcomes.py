@@ -10,7 +10,7 @@ import numpy as np
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.farm.flags import Flag, assess
 from gustline.forecasting.delivery import TOTAL, Delivery
-from gustline.gate.covariates import KnownAhead, take
+from gustline.gate.known_ahead import KnownAhead, take
 from gustline.support.errors import InputError
 
 
@@ -92,7 +92,7 @@ def check_comparison(farm: Farm, column: str, truth: dict[str, Truth]) -> None:
 
 
 def _as_known(farm: Farm, site: int, column: str, steps: Ints, issued: Ints) -> Floats:
-    weather = KnownAhead(farm.start, farm.step, farm.sites[site].inputs, farm.sites[site].runs)
+    weather = KnownAhead(farm.start, farm.step, farm.sites[site].inputs, farm.sites[site].dated)
     return np.maximum(weather.values(column, steps, farm.seconds(issued)), 0)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from gustline.evaluation.outcomes import Outcomes, Truth
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp
-from gustline.gate.covariates import take
+from gustline.gate.known_ahead import take
 
 _SCORES = ("frequency", "mean_probability", "brier", "climatology_brier", "skill")
 COLUMNS = ("method", "site", "direction", "n", *_SCORES)

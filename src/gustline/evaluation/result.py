@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,7 @@ class Context:
     capacities: dict[str, float]  # by site, as the scores use them
     explanations: dict[str, dict[str, dict[str, Any]]]  # by method and site, from the last fit
     resumed: int  # parts taken from the checkpoint
+    sources: Sequence[dict[str, Any]] = ()  # as `source_scores` gives them, of every site and fit
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gustline.evaluation.source_scores import source_scores
 from gustline.farm.farm import Farm, Ints, Site
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import Delivery, deliver
@@ -42,6 +43,7 @@ class TaskResult:
     delivery: Delivery | None  # None if the site could not be fitted; `notes` then holds the reason
     notes: list[str]
     explanation: dict[str, Any] = field(default_factory=dict)
+    sources: list[dict[str, Any]] = field(default_factory=list)  # as `source_scores` gives them
 
 
 def perform(task: Task) -> TaskResult:
@@ -55,14 +57,19 @@ def perform(task: Task) -> TaskResult:
     except InputError as error:
         return TaskResult(None, [str(error)])
     delivery = deliver(model, task.farm, site, task.issued, task.request)
-    return TaskResult(delivery, remarks.on_inputs(model, task.farm, task.several_sites), method.explain())
+    sources = source_scores(task.farm, site, model.schema, task.issued, task.request.horizon)
+    return TaskResult(
+        delivery, remarks.on_inputs(model, task.farm, task.several_sites), method.explain(), sources
+    )
 
 
 def _site_digest(site: Site) -> str:
     arrays = {"readings": site.readings} | {f"input {name}": values for name, values in site.inputs.items()}
-    if site.runs is not None:
-        arrays |= {name: getattr(site.runs, name) for name in ("usable", "first", "length", "offset")}
-        arrays |= {f"run {name}": values for name, values in site.runs.values.items()}
+    for source, runs in site.runs.items():
+        arrays |= {
+            f"{source} {name}": getattr(runs, name) for name in ("usable", "first", "length", "offset")
+        }
+        arrays |= {f"run {name}": values for name, values in runs.values.items()}
     digest = hashlib.sha256(repr((site.name, site.capacity)).encode())
     for name, values in arrays.items():
         digest.update(repr((name, values.shape)).encode())

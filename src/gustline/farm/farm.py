@@ -28,6 +28,8 @@ Role = Literal[
     "pressure",  # hPa
     "density",  # kg/m3
     "cloud",
+    "nearby",  # m/s: the forecast wind at points around the farm
+    "spread",  # m/s: the standard deviation of an ensemble's winds
     "other",
 ]
 
@@ -41,11 +43,22 @@ class Column:
     known: bool  # known ahead, or else observed: usable up to the issue time only
     unit: str = ""
     named: bool = False  # the user said that it is known ahead; it was not inferred
+    source: str = ""  # of weather; empty for a column of the history
+
+
+@dataclass(frozen=True)
+class Source:
+    """One provider's weather."""
+
+    name: str
+    columns: Mapping[str, str]  # from the names in its files to those in the farm
+    delay: int = 0  # seconds from a run's issue to its arrival
+    credit: str = ""
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Weather runs with issue times, interpolated to the grid within each run, oldest first.
+    """One source's runs, interpolated to the grid within each run, oldest first.
 
     Run `r` holds grid steps `first[r]` to `first[r] + length[r] - 1` (which may lie off the grid's
     ends), at `values[name][offset[r]:offset[r] + length[r]]`.
@@ -56,6 +69,12 @@ class Runs:
     length: Ints
     offset: Ints
     values: Mapping[str, Floats]
+    issued: Ints
+
+    @property
+    def steps(self) -> Ints:
+        """The grid step of each of `values`."""
+        return np.repeat(self.first - self.offset, self.length) + np.arange(self.length.sum())
 
 
 @dataclass(frozen=True)
@@ -69,8 +88,13 @@ class Site:
     name: str
     readings: Floats  # the target as read, in its own unit; missing-value codes are NaN
     inputs: Mapping[str, Floats]  # by column name; one that is only in `runs` is absent
-    runs: Runs | None = None
+    runs: Mapping[str, Runs] = field(default_factory=dict)  # by source
     capacity: float | None = None  # as stated by the user, in the target's unit
+
+    @property
+    def dated(self) -> dict[str, Runs]:
+        """The runs that hold each column with issue times."""
+        return {name: runs for runs in self.runs.values() for name in runs.values}
 
 
 @dataclass(frozen=True)
@@ -112,6 +136,7 @@ class Farm:
     source: str = "the data"  # how messages name the file
     options: ReadOptions = field(default_factory=ReadOptions)  # as given, plus the target chosen
     notes: tuple[str, ...] = ()  # what reading assumed, dropped or repaired, in whole sentences
+    weather: tuple[Source, ...] = ()
 
     def __len__(self) -> int:
         return len(self.sites[0].readings)

@@ -28,12 +28,14 @@ def simulate(
     start: str = "2024-01-01",
     run_every: Duration = "12h",
     run_length: Duration = "96h",
+    provider: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """SCADA and hourly weather forecasts for `sites` neighbouring farms, in long format.
 
     Each farm has an outage, a curtailment and a short gap. A weather run is issued every `run_every` and
     reaches `run_length` ahead, with an error that grows with lead. With `runs=False` the weather is one
     series of day-ahead quality, to `run_length` past the last reading. One site has no site column.
+    Each `provider` forecasts the same weather, with errors of its own.
 
     >>> scada, weather = simulate(days=10)
     >>> list(scada.columns)
@@ -56,6 +58,8 @@ def simulate(
         truth = _atmosphere(random, shared)
         measured = _measurements(random, truth, offsets, seconds)
         measured.insert(0, "time", origin + offsets[measured.index].astype("timedelta64[s]"))
+        if provider:
+            random = random.spawn(provider)[-1]
         if runs:
             issued = np.arange(0, last_hour + 1, every)[:, None]
             lead = np.arange(reach + 1)[None, :]

@@ -156,6 +156,8 @@ def _error_features(rows: AsOf, mean: Floats, prediction: Prediction) -> dict[st
     for hours in (1, 6, 72):
         changes = issues.mean(max(2, rows.schema.steps(hours)), of_changes=True)
         features[f"unrest {hours}h"] = np.nan_to_num(changes, nan=1.0)[issue]
+    if (wind := rows.schema.combined_wind) is not None:
+        features["sources present"] = rows.covariates().shares(wind).sum(axis=0)
     return features | {f"hint {name}": values for name, values in prediction.error_features.items()}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import Farm, ReadOptions
+from gustline.farm.farm import Farm, ReadOptions, Source
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
@@ -21,16 +21,20 @@ class Target:
     step: int
     zone: str | None
     options: ReadOptions  # how the training files were read
+    weather: tuple[Source, ...] = ()
 
     @classmethod
     def of(cls, farm: Farm) -> Target:
-        return cls(farm.target, farm.quantity, farm.unit, farm.step, farm.clock.zone, farm.options)
+        return cls(
+            farm.target, farm.quantity, farm.unit, farm.step, farm.clock.zone, farm.options, farm.weather
+        )
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Target:
         options = {name: value for name, value in saved["options"].items() if hasattr(ReadOptions, name)}
         options["known"] = tuple(options["known"])
-        return replace(cls(**saved), options=ReadOptions(**options))
+        sources = tuple(Source(**each) for each in saved.get("weather", ()))
+        return replace(cls(**saved), options=ReadOptions(**options), weather=sources)
 
     def check(self, farm: Farm) -> None:
         """Refuse data that the model would silently misread."""

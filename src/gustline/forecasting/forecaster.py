@@ -17,6 +17,7 @@ from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import check_total, deliver, to_table, total
 from gustline.forecasting.fitted import Fitted, Target, check_farm, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
+from gustline.forecasting.matching import with_model_names
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
     Quantiles,
@@ -188,6 +189,7 @@ class Forecaster:
         return Request(steps, self.quantiles, self.seed, total)
 
     def _deliver(self, farm: Farm, issue_time: Moment | None, request: Request) -> pd.DataFrame:
+        farm = with_model_names(farm, self.fitted.target.weather)
         issued = np.array([self._issue_step(farm, issue_time)])
         names, sites = [site.name for site in farm.sites], self.fitted.sites
         models = {name: sites[name] for name in names if name in sites}

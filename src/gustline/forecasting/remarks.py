@@ -17,7 +17,11 @@ _USUAL_SIZES = (0.002, 3)  # of readings, as shares of the model's scale
 
 
 def _listed(columns: Iterable[Input]) -> str:
-    return ", ".join(sorted(column.name for column in columns)) or "none"
+    return ", ".join(sorted({_shown(part) for column in columns for part in column.parts})) or "none"
+
+
+def _shown(column: Input) -> str:
+    return f"the points around the farm in {column.source}" if column.role == "nearby" else column.name
 
 
 def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[str]:
@@ -25,8 +29,8 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[str]:
     schema = model.schema
     notes = [f"Known ahead: {_listed(schema.known)}. Observed up to the issue time: {farm.target}"]
     notes[0] += f", {_listed(schema.observed)}." if schema.observed else "."
-    runs = farm.sites[0].runs
-    if any(runs is None or column.name not in runs.values for column in schema.known):
+    dated = farm.sites[0].dated
+    if any(part.name not in dated for column in schema.known for part in column.parts):
         notes.append(
             "Known-ahead values have no issue times, so they were taken as available at every lead. "
             "If they are reanalysis or measured wind, bands are too narrow and scores too good."
@@ -72,7 +76,7 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
         notes.append(f'The model was fitted on the site "{model.name}", not on "{delivery.site}".')
     present = {column.name for column in farm.columns}
     inputs = (*model.schema.observed, *(column for column in model.schema.known if not column.essential))
-    if absent := [column for column in inputs if column.name not in present]:
+    if absent := [column for each in inputs for column in each.parts if column.name not in present]:
         notes.append(f"The model was fitted with {_listed(absent)}, which the data lacks; it did without.")
     if model.schema.availability is not None and model.schema.availability not in present:
         notes.append(f'The data lacks "{model.schema.availability}", so the whole site is taken to run.')

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from gustline.farm.farm import Farm, Floats, Ints, Site
 from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
-from gustline.gate.covariates import Covariates, KnownAhead, take
+from gustline.gate.covariates import Covariates
+from gustline.gate.known_ahead import KnownAhead, take
 from gustline.gate.schema import Input, Schema
 
 _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
@@ -27,17 +29,27 @@ class Feed:
     would have given.
     """
 
-    def __init__(self, farm: Farm, name: str, schema: Schema, hindsight: frozenset[str] = frozenset()):
+    def __init__(
+        self,
+        farm: Farm,
+        name: str,
+        schema: Schema,
+        hindsight: frozenset[str] = frozenset(),
+        withheld: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
         nothing = Site(name, np.full(len(farm), np.nan), {})
         site = next((site for site in farm.sites if site.name == name), nothing)
         self.schema, self.start = schema, farm.start
         self.neighbours = {
-            other: Feed(farm, other, theirs, hindsight) for other, theirs in schema.neighbours.items()
+            other: Feed(farm, other, theirs, hindsight, withheld)
+            for other, theirs in schema.neighbours.items()
         }
         known = {column.name for column in farm.columns if column.known}
         ahead = {name: values for name, values in site.inputs.items() if name in known}
         nearby = {other: feed.weather for other, feed in self.neighbours.items()}
-        self.weather: KnownAhead = KnownAhead(farm.start, farm.step, ahead, site.runs, hindsight, nearby)
+        self.weather: KnownAhead = KnownAhead(
+            farm.start, farm.step, ahead, site.dated, hindsight, withheld or {}, nearby
+        )
         self.inputs = site.inputs
         self._last_step = max(map(len, (site.readings, *site.inputs.values()))) - 1
 

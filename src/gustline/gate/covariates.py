@@ -2,67 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gustline.farm.farm import Floats, Ints, Runs
+from gustline.farm.farm import Floats, Ints
+from gustline.gate.known_ahead import KnownAhead, Located, take  # noqa: F401
 from gustline.gate.schema import Input
 
-
-def take(values: Floats | None, steps: Ints) -> Floats:
-    """`values` at grid steps; NaN off the grid's ends, or if there are no values."""
-    if values is None or len(values) == 0:
-        return np.full(steps.shape, np.nan)
-    inside = (steps >= 0) & (steps < len(values))
-    return np.where(inside, values.take(steps, mode="clip"), np.nan)
-
-
-@dataclass(frozen=True)
-class KnownAhead:
-    """One site's known-ahead data. Only the gate holds one."""
-
-    start: int
-    step: int
-    series: Mapping[str, Floats]
-    runs: Runs | None
-    hindsight: frozenset[str] = frozenset()  # for training: measurements stand in where no run exists
-    neighbours: Mapping[str, KnownAhead] = field(default_factory=dict)
-
-    def newest_run(self, steps: Ints, moments: Ints) -> Ints:
-        """The newest run usable at `moments` that begins by `steps`; -1 if there is none."""
-        assert self.runs is not None
-        usable = np.searchsorted(self.runs.usable, moments, side="right")
-        earliest = np.minimum.accumulate(self.runs.first[::-1])[::-1]  # of each run and all after it
-        run = np.minimum(usable, np.searchsorted(earliest, steps, side="right")) - 1
-        first, rows = np.append(self.runs.first, np.iinfo(np.int64).min), np.arange(len(run))
-        while len(rows := rows[first[run[rows]] > steps[rows]]):
-            run[rows] -= 1
-        return run
-
-    def values(self, name: str, steps: Ints, moments: Ints) -> Floats:
-        """Column `name` at `steps`, as known at `moments` (seconds; the same shape)."""
-        runs = self.runs
-        if runs is None or name not in runs.values:
-            return take(self.series.get(name), steps)
-        shape, steps, moments = steps.shape, steps.ravel(), moments.ravel()
-        found = np.full(len(steps), np.nan)
-        reached = np.append(np.maximum.accumulate(runs.first + runs.length), np.iinfo(np.int64).min)
-        rows, run = np.arange(len(steps)), self.newest_run(steps, moments)
-        while len(rows):  # an older run fills what a newer one lacks
-            possible = steps[rows] < reached[run]
-            rows, run = rows[possible], run[possible]
-            within = steps[rows] - runs.first[run]
-            covered = (within >= 0) & (within < runs.length[run])
-            found[rows[covered]] = runs.values[name][(runs.offset[run] + within)[covered]]
-            missing = np.isnan(found[rows])
-            rows, run = rows[missing], run[missing] - 1
-        if name in self.series:  # measurements of the same series: usable once their time has passed
-            passed = (name in self.hindsight) | (self.start + steps * self.step <= moments)
-            found = np.where(np.isnan(found) & passed, take(self.series[name], steps), found)
-        return found.reshape(shape)
+_STALE_HOURS = 24
 
 
 @dataclass(frozen=True)
@@ -72,6 +21,7 @@ class Covariates:
     _weather: KnownAhead
     steps: Ints
     _moments: Ints
+    _located: dict[bytes, Located] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, weather: KnownAhead, steps: Ints, issued: Ints) -> Covariates:
@@ -81,12 +31,11 @@ class Covariates:
         between two runs share their rows.
         """
         steps, issued = (array.ravel() for array in np.broadcast_arrays(steps, issued))
-        if weather.runs is None:
+        if not weather.dated:
             return cls(weather, steps, np.zeros_like(steps))
-        run = weather.newest_run(steps, weather.start + issued * weather.step)
+        arrival = weather.arrival(steps, weather.start + issued * weather.step)
         before_any = weather.start + np.minimum(steps, issued) * weather.step
-        arrival = np.append(weather.runs.usable, 0)[run]
-        return cls(weather, steps, np.where(run >= 0, arrival, before_any))
+        return cls(weather, steps, np.where(arrival > np.iinfo(np.int64).min, arrival, before_any))
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -96,10 +45,27 @@ class Covariates:
 
     def get(self, column: Input, shifts: ArrayLike = 0) -> Floats:
         """The column at each step, NaN where unknown; with several `shifts` (in steps), one column each."""
+        if (consensus := column.consensus) is not None:
+            parts = np.array([self.get(part, shifts) for part in consensus.parts])
+            return np.clip(consensus(parts, self.freshness(column)), column.low, column.high)
         shifts = np.asarray(shifts, dtype=np.int64)
         steps = np.add.outer(self.steps, shifts)
         moments = np.broadcast_to(self._moments.reshape((-1,) + (1,) * shifts.ndim), steps.shape)
-        return np.clip(self._weather.values(column.name, steps, moments), column.low, column.high)
+        located = self._located.setdefault(shifts.tobytes(), {})
+        return np.clip(self._weather.values(column.name, steps, moments, located), column.low, column.high)
+
+    def freshness(self, column: Input) -> Floats:
+        """(sources, rows) of a consensus: 1 while a source's runs come on time, less as it falls silent."""
+        assert column.consensus is not None
+        pairs = zip(column.consensus.parts, column.consensus.intervals, strict=True)
+        hours = np.array([self._weather.overdue(part.name, self._moments, each) for part, each in pairs])
+        return np.exp(-np.minimum(hours, 240) / _STALE_HOURS)
+
+    def shares(self, column: Input) -> Floats:
+        """(sources, rows) of a consensus: how much of its usual weight each source brings; 0 if absent."""
+        assert column.consensus is not None
+        present = np.isfinite([self.get(part) for part in column.consensus.parts])
+        return column.consensus.weights[:, None] * self.freshness(column) * present
 
     def filled(self, column: Input) -> Floats:
         """The column at each step, with its training mean where it is unknown."""
@@ -138,6 +104,6 @@ class Covariates:
     @property
     def age(self) -> Floats:
         """Hours from the run's arrival to each step; 0 if the weather has no issue times."""
-        if self._weather.runs is None:
+        if not self._weather.dated:
             return np.zeros(len(self))
         return np.maximum(self.seconds - self._moments, 0) / 3600

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from gustline.farm.farm import Column, Farm, Floats, Ints, Site
 from gustline.farm.flags import Flag, assess
 from gustline.gate.asof import AsOf, Feed
-from gustline.gate.covariates import Covariates, KnownAhead, take
+from gustline.gate.consensus import combine, withheld
+from gustline.gate.covariates import Covariates
+from gustline.gate.known_ahead import KnownAhead, take
 from gustline.gate.schema import Input, Schema
 from gustline.support.errors import InputError
 
@@ -27,7 +29,7 @@ def until(farm: Farm, cutoff: int) -> Farm:
     end = max(cutoff + 1, 0)
 
     def cut(site: Site) -> Site:
-        ahead = known - set(site.runs.values if site.runs else ())
+        ahead = known - set(site.dated)
         inputs = {name: values if name in ahead else values[:end] for name, values in site.inputs.items()}
         return replace(site, readings=site.readings[:end], inputs=inputs)
 
@@ -56,6 +58,7 @@ class History:
         self.neighbours = {other: History(farm, other, cutoff, (), ignore) for other in neighbours}
 
         self._hindsight: set[str] = set()
+        self._withheld: dict[str, np.ndarray] = {}
         columns = [column for column in farm.columns if column.name not in ignore]
         plan = next((column for column in columns if column.known and column.role == "availability"), None)
         inputs = [column for column in columns if column is not plan]
@@ -73,11 +76,14 @@ class History:
             full_availability=self._full(plan, quality.capacity) if plan else 1.0,
             neighbours={other: history.schema for other, history in self.neighbours.items()},
         )
-        self._feed = Feed(farm, name, self.schema, frozenset(self._hindsight))
+        self._feed = self._new_feed()
         self.actual: Floats = np.where(np.isfinite(share), self._feed.target, np.nan)
         self.clean: Floats = np.where(quality.flags == Flag.OK, self.actual, np.nan)
         # Where most readings are flagged, the flags describe the site rather than faults in it.
         self.clean = self.unflagged
+
+    def _new_feed(self) -> Feed:
+        return Feed(self._farm, self.name, self.schema, frozenset(self._hindsight), self._withheld)
 
     @cached_property
     def steps(self) -> Ints:
@@ -94,7 +100,7 @@ class History:
         shorter = object.__new__(History)
         shorter.__dict__.update(self.__dict__, cutoff=cutoff, _farm=until(self._farm, cutoff))
         shorter.__dict__.pop("steps", None)
-        shorter._feed = Feed(shorter._farm, self.name, self.schema, frozenset(self._hindsight))
+        shorter._feed = shorter._new_feed()
         shorter.actual, shorter.clean = self.actual[: cutoff + 1], self.clean[: cutoff + 1]
         shorter.neighbours = {name: other.before(cutoff) for name, other in self.neighbours.items()}
         return shorter
@@ -114,8 +120,8 @@ class History:
     def _values(self, column: Column) -> Floats:
         """The column at each step of the history, as last known before that step."""
         site, steps = self._farm.sites[0], np.arange(len(self._farm))
-        weather = KnownAhead(self._farm.start, self._farm.step, {}, site.runs)
-        if site.runs is not None and column.name in site.runs.values:
+        weather = KnownAhead(self._farm.start, self._farm.step, {}, site.dated)
+        if column.name in site.dated:
             return weather.values(column.name, steps, self._farm.seconds(steps - 1))
         return take(site.inputs.get(column.name), steps)
 
@@ -123,7 +129,7 @@ class History:
         """The columns that overlap the target enough to learn from, strongest first."""
         valid = np.isfinite(target)
         needed = max(_FEWEST_ROWS, min(0.3 * valid.sum(), _ENOUGH_DAYS * 86400 / self._farm.step))
-        chosen, overlaps, measured = [], {}, self._farm.sites[0].inputs
+        chosen, overlaps, series, measured = [], {}, {}, self._farm.sites[0].inputs
         for column in columns:
             values = self._values(column)
             if np.isfinite(values[valid]).sum() < needed and column.known and column.name in measured:
@@ -135,7 +141,7 @@ class History:
                         f'Too few past forecasts of "{column.name}" were given, so the model learnt from its '
                         "measurements. The bands are too narrow until it is fitted on past forecasts."
                     )
-            overlaps[column.name] = np.isfinite(values[valid]).sum()
+            overlaps[column.name], series[column.name] = np.isfinite(values[valid]).sum(), values
             if overlaps[column.name] >= needed:
                 chosen.append(Input.measure(column, values, target))
             elif column.known:
@@ -146,13 +152,20 @@ class History:
         # Correlation means little for an angle, so directions keep the reader's order.
         inputs = [each for each in chosen if each is not None]
         ranked = sorted(inputs, key=lambda each: -1 if each.role == "direction" else -abs(each.correlation))
-        ranked = sorted(ranked, key=lambda each: each.role in ("other", "direction"))[:_MOST_INPUTS]
+        ranked = sorted(ranked, key=lambda each: each.role in ("other", "direction"))
         if not ranked or not columns[0].known:
-            return tuple(ranked)
+            return tuple(ranked[:_MOST_INPUTS])
+        combined, ranked = combine(ranked, series, target, self._farm)
+        self._withheld = withheld(next(iter(combined), None), series, self._farm)
+        around = [each for each in ranked if each.role in ("nearby", "spread")]
+        ranked = [each for each in ranked if each not in around][:_MOST_INPUTS] + around
+        overlaps |= {each.name: max(overlaps[part.name] for part in each.parts) for each in combined}
+        ranked = combined + ranked
         main = next((each for each in ranked if each.role == "speed"), ranked[0])
         complete = [each for each in ranked if overlaps[each.name] >= 0.9 * overlaps[main.name]]
-        essential = [main, *(each for each in complete if each.role == "forecast" and each.correlation > 0.3)]
-        return tuple(replace(each, essential=each in essential) for each in ranked)
+        relied_on = [each for each in complete if each.role == "forecast" and each.correlation > 0.3]
+        essential = {each.name for each in (main, *relied_on)}
+        return tuple(replace(each, essential=each.name in essential) for each in ranked)
 
     def _full(self, plan: Column, capacity: float) -> float:
         """The value that means "everything runs", whether the plan is a share, a percentage or a count."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gustline.farm.farm import Column, Floats, Role
+from gustline.farm.power_curve import PowerCurve
 from gustline.support.records import record
 
 
@@ -22,6 +23,13 @@ class Input:
     high: float
     correlation: float  # with the target
     essential: bool = False  # without it, the method hands over to a fallback
+    source: str = ""  # of weather
+    consensus: Consensus | None = None  # if it is no column, but several sources' columns combined
+
+    @property
+    def parts(self) -> tuple[Input, ...]:
+        """The columns behind it."""
+        return self.consensus.parts if self.consensus else (self,)
 
     @classmethod
     def measure(cls, column: Column, values: Floats, target: Floats) -> Input | None:
@@ -33,7 +41,49 @@ class Input:
         margin = (high - low) / 4
         held = np.clip(values[both], low - margin, high + margin)
         strength = correlation(held, target[both])
-        return cls(column.name, column.role, float(held.mean()), low - margin, high + margin, strength)
+        return cls(
+            column.name,
+            column.role,
+            float(held.mean()),
+            low - margin,
+            high + margin,
+            strength,
+            source=column.source,
+        )
+
+
+@record("consensus")
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """One quantity from whichever sources have it, each put on the best one's scale and weighed by skill."""
+
+    parts: tuple[Input, ...]  # a column of each source
+    weights: Floats
+    offsets: Floats
+    slopes: Floats
+    intervals: tuple[int, ...]  # the usual seconds between each source's runs; 0 if it has none
+    covariance: Floats | None = None  # of wind speeds, on the common scale
+    curve: PowerCurve | None = None  # the target against that wind
+
+    def __call__(self, values: Floats, trust: Floats) -> Floats:
+        """From `values` (sources, rows, ...), NaN where absent, and factors (sources, rows) on weights."""
+        by_source = (-1,) + (1,) * (values.ndim - 1)
+        trust = trust.reshape(trust.shape + (1,) * (values.ndim - 2))
+        weights = self.weights.reshape(by_source) * trust * ~np.isnan(values)
+        total = weights.sum(axis=0)
+        weights /= np.where(total > 0, total, np.nan)
+        values = np.nan_to_num(values) * self.slopes.reshape(by_source) + self.offsets.reshape(by_source)
+        if self.parts[0].role == "direction":
+            east, north = (np.sum(weights * turn(np.radians(values)), axis=0) for turn in (np.sin, np.cos))
+            return np.degrees(np.arctan2(east, north)) % 360
+        mean = np.sum(weights * values, axis=0)
+        if self.covariance is None:
+            return mean
+        # Fewer sources scatter more, so they are regressed on what all together would have said.
+        shared = np.einsum("ij,j...->i...", self.covariance, weights)
+        slope = np.einsum("i,i...->...", self.weights, shared) / np.sum(weights * shared, axis=0)
+        usual = self.parts[0].mean
+        return np.maximum(usual + np.clip(slope, 0.3, 1.1) * (mean - usual), 0)
 
 
 @record("schema")
@@ -66,6 +116,11 @@ class Schema:
     def ahead(self, role: Role) -> Input | None:
         """The known-ahead input with this role that best explains the target."""
         return next((column for column in self.known if column.role == role), None)
+
+    @property
+    def combined_wind(self) -> Input | None:
+        """The forecast wind, if it comes from several sources."""
+        return next((each for each in self.known if each.role == "speed" and each.consensus), None)
 
     def measured(self, role: Role) -> Input | None:
         """The observed input with this role that best explains the target."""

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 
-from gustline.farm.farm import LONE_SITE, Column, Farm, Floats, ReadOptions, Role, Site
+from gustline.farm.farm import LONE_SITE, Column, Farm, Floats, ReadOptions, Role, Site, Source
 from gustline.farm.units import power_factor
 from gustline.reading.capacity import Capacity, site_capacities
 from gustline.reading.known_ahead import filled_ahead
 from gustline.reading.placing import place
 from gustline.reading.scada import Scada, read_scada
-from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables.columns.names import find_columns
@@ -22,8 +20,11 @@ from gustline.tables.columns.quantities import derived_names, derived_winds, des
 from gustline.tables.formats.loading import Sources, Upload
 from gustline.tables.time_grid import Grid, check_size, find_grid
 from gustline.tables.times.zones import option_zone
+from gustline.weather.clocks import check_alignment
+from gustline.weather.files import WeatherFiles
 from gustline.weather.locations import Locations, as_text, parse_locations
-from gustline.weather.sources import Weather, by_site, check_alignment, extend, newest, read_weather
+from gustline.weather.runs import by_site, extend, newest
+from gustline.weather.sources import Delays, Weather, delays_text, read_weather
 
 __all__ = ["Sources", "Upload", "read"]
 
@@ -34,7 +35,7 @@ _MOST_NOTES = 40
 def read(
     source: Sources,
     *,
-    weather: Sources | None = None,
+    weather: WeatherFiles = None,
     time: str | None = None,
     target: str | None = None,
     site: str | None = None,
@@ -42,7 +43,7 @@ def read(
     tz: str | None = None,
     day_first: bool | None = None,
     known: str | Iterable[str] | None = (),
-    weather_delay: Duration | None = None,
+    weather_delay: Delays | None = None,
     availability: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -54,10 +55,11 @@ def read(
 ) -> Farm:
     """Read a farm's history, and any weather, onto one regular time grid.
 
-    `source` and `weather` are each a path, a DataFrame, an `Upload` or a list of those. The options are those
-    of the command line, and each is guessed where that is safe; `Farm.notes` says what was assumed, dropped
-    or repaired. With `lenient`, as for options remembered from an older file, the names of the time, site,
-    known and availability columns and of the sheet may be absent, and the date order only breaks a tie.
+    `source` and `weather` are each a path, a DataFrame, an `Upload` or a list of those; `weather` may also
+    be a folder, an xarray Dataset, or a mapping from the names of sources to any of these. The options are
+    those of the command line, and each is guessed where that is safe; `Farm.notes` says what was assumed,
+    dropped or repaired. With `lenient`, as for options remembered from an older file, the names of the time,
+    site, known and availability columns and of the sheet may be absent, and the date order only breaks a tie.
 
     >>> import pandas as pd
     >>> times = pd.date_range("2024-05-01", periods=3, freq="10min")
@@ -69,7 +71,6 @@ def read(
         raise InputError(f"--decimal {quoted(decimal)} is not a decimal mark. Pass point or comma.")
     if stamps not in (None, "start", "end"):
         raise InputError(f"--stamps {quoted(stamps)} cannot be used. Pass start or end.")
-    delay = 0 if weather_delay is None else to_seconds(weather_delay, "--weather-delay", allow_zero=True)
     options = ReadOptions(
         time=time,
         target=None if target is None else str(target),
@@ -78,7 +79,7 @@ def read(
         tz=option_zone(tz, "--tz") if tz else None,
         day_first=day_first,
         known=(known,) if isinstance(known, str) else tuple(() if known is None else known),
-        weather_delay=describe(delay) if isinstance(weather_delay, timedelta) else weather_delay,
+        weather_delay=delays_text(weather_delay),
         availability=availability,
         sheet=sheet,
         decimal=_DECIMALS.get(decimal or ""),
@@ -89,27 +90,27 @@ def read(
     )
     notes: list[str] = []
     history = read_scada(source, options, notes, strict=not lenient)
-    weathers = []
-    if weather is not None and not (isinstance(weather, list | tuple) and not weather):
-        weathers = read_weather(weather, history.records, history.target, history.options, notes)
-    if delay and weathers and all(one.records.issued is None for one in weathers):
-        notes.append("--weather-delay has no effect, since the weather has no issue times.")
-    farm = _assemble(history, weathers, delay, notes, strict=not lenient)
+    weathers, sources = read_weather(
+        weather, history.records, history.target, history.options, notes, strict=not lenient
+    )
+    farm = _assemble(history, weathers, sources, notes, strict=not lenient)
     return replace(farm, notes=_condensed(notes))
 
 
-def _assemble(history: Scada, weathers: list[Weather], delay: int, notes: list[str], *, strict: bool) -> Farm:
+def _assemble(
+    history: Scada, weathers: list[Weather], sources: tuple[Source, ...], notes: list[str], *, strict: bool
+) -> Farm:
     records, clock = history.records, history.clock
     names = records.sites.names if records.sites else (LONE_SITE,)
     grid = find_grid(records, ~np.isnan(records.values[history.target]), notes)
-    grid = extend(grid, weathers, clock, notes)
+    grid = extend(grid, weathers, clock, notes, strict=strict)
     rows = len(records) + sum(len(weather.records) for weather in weathers)
     width = len(records.values) + sum(len(weather.roles) for weather in weathers)
     check_size(records.name, grid, clock, len(names), width, rows)
     inputs = place(records, grid, clock, history.target, notes)
     readings = inputs.pop(history.target)
 
-    columns, options = _columns(history, weathers, readings, inputs, grid.step, notes, strict)
+    columns, options = _columns(history, weathers, sources, readings, inputs, grid.step, notes, strict)
     inputs |= derived_winds(inputs, wind_pairs(history.roles))
     inputs = _in_target_unit(inputs, records.units, columns, history.unit, grid.step)
     sites = [
@@ -117,7 +118,7 @@ def _assemble(history: Scada, weathers: list[Weather], delay: int, notes: list[s
         for i, name in enumerate(names)
     ]
     for weather in weathers:
-        sites = _with_weather(sites, weather, columns, history.unit, grid, delay, notes)
+        sites = _with_weather(sites, weather, columns, history.unit, grid, notes)
 
     if options.capacity is not None and history.quantity == "speed":
         notes.append("--capacity has no effect, since the target is a wind speed.")
@@ -139,12 +140,14 @@ def _assemble(history: Scada, weathers: list[Weather], delay: int, notes: list[s
         columns=columns,
         source=records.name,
         options=options,
+        weather=sources,
     )
 
 
 def _columns(
     history: Scada,
     weathers: list[Weather],
+    sources: tuple[Source, ...],
     readings: Floats,
     inputs: Mapping[str, Floats],
     step: int,
@@ -158,7 +161,7 @@ def _columns(
     units = {
         n: u for one in (history.records, *(w.records for w in weathers)) for n, u in one.units.items() if u
     }
-    components = {name: pair for pair in wind_pairs(roles) for name in derived_names(*pair)}
+    components = {name: pair for pair in wind_pairs(history.roles) for name in derived_names(*pair)}
 
     named = find_columns(
         options.known, [*roles, *components, history.target], "--known", source, required=strict
@@ -178,7 +181,7 @@ def _columns(
             "ahead. If the history's values are measurements, give the weather's columns other names."
         )
     availability = planned[0] if planned else None
-    columns = describe_columns(roles, units, {*named, *outside}, availability)
+    columns = describe_columns(roles, units, {*named, *outside}, availability, sources)
     columns = tuple(replace(column, named=column.name in said) for column in columns)
     return columns, replace(options, known=tuple(dict.fromkeys(named)), availability=availability)
 
@@ -202,19 +205,27 @@ def _with_weather(
     columns: tuple[Column, ...],
     unit: str,
     grid: Grid,
-    delay: int,
     notes: list[str],
 ) -> list[Site]:
     roles = {column.name: column.role for column in columns}
     own = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
     weather = replace(weather, records=replace(weather.records, values=own))
-    every = list(by_site(weather, roles, [site.name for site in sites], grid, delay, notes))
+    every = list(by_site(weather, roles, [site.name for site in sites], grid, notes))
     if wind := next(
         (name for name, role in roles.items() if role == "speed" and name in every[0].values), None
     ):
-        check_alignment(weather, newest(every[0], wind, grid.size), sites[0].readings, grid.step)
+        check_alignment(
+            weather.records.name,
+            weather.doubt,
+            newest(every[0], wind, grid.size),
+            sites[0].readings,
+            grid.step,
+        )
     if weather.records.issued is not None:
-        return [replace(site, runs=runs) for site, runs in zip(sites, every, strict=True)]
+        return [
+            replace(site, runs={**site.runs, weather.source: runs})
+            for site, runs in zip(sites, every, strict=True)
+        ]
 
     series: dict[int, dict[str, Floats]] = {}  # sites that share their weather share its arrays
     merged = []

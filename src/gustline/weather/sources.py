@@ -1,79 +1,202 @@
-"""Weather files: on the history's clock, matched to its sites, and interpolated to its grid."""
+"""Weather sources: each provider's rows, on the history's clock, at its sites, under names of their own."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustline.farm.clock import Clock
-from gustline.farm.farm import Floats, Ints, ReadOptions, Role, Runs
+from gustline.farm.farm import LONE_SITE, ReadOptions, Role, Source
+from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
-from gustline.support.text import counted, listed, quoted
-from gustline.tables import limits
-from gustline.tables.columns.quantities import derived_winds, in_standard_units, wind_pairs, with_roles
-from gustline.tables.columns.sites import site_key
-from gustline.tables.columns.vocabulary import meaning
-from gustline.tables.formats.loading import Sources, load
-from gustline.tables.formats.workbook import SheetChoice
+from gustline.support.text import listed, quoted
+from gustline.tables.columns.names import loose
+from gustline.tables.columns.quantities import (
+    in_standard_units,
+    with_roles,
+)
+from gustline.tables.columns.vocabulary import meaning, plain_words
 from gustline.tables.joining import join, same_names
-from gustline.tables.rows import Records, to_records
-from gustline.tables.time_grid import Grid, differing, last_wins
-from gustline.tables.times.zones import to_wall
-from gustline.weather.interpolation import RUN_APART, interpolate
+from gustline.tables.rows import Records
+from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
+from gustline.weather.clocks import on_clock
+from gustline.weather.files import Given, WeatherFiles, read_batches
+from gustline.weather.grouping import group
+from gustline.weather.locations import Location
+from gustline.weather.points import at_sites, over_members, with_key_names, with_speeds
+
+Delays = Duration | Mapping[str, Duration]
+"""One for every source, or "NAME=6h,...", or a mapping from names to delays."""
 
 
 @dataclass(frozen=True)
 class Weather:
-    """Weather tables that are alike: all with issue times or all without, and all by site or all not."""
+    """A source's rows that are alike: all with issue times or all without, and all by site or all not."""
 
+    source: str
     records: Records
     roles: dict[str, Role]
     doubt: str  # how to correct its clock, if that was assumed
+    delay: int
+    arrivals: Mapping[int, int]
+
+
+def parse_delays(given: Delays | None) -> dict[str, int]:
+    """Seconds by source. One that holds for the sources not named has the name ""."""
+    if isinstance(given, str):
+        given = {
+            name.strip(): delay for name, _, delay in (each.rpartition("=") for each in given.split(","))
+        }
+    pairs = given.items() if isinstance(given, Mapping) else [] if given is None else [("", given)]
+    return {str(name): to_seconds(delay, "--weather-delay", allow_zero=True) for name, delay in pairs}
+
+
+def delays_text(given: Delays | None) -> str | None:
+    """What `parse_delays` reads back."""
+    pairs = parse_delays(given).items()
+    return ",".join(f"{name}={describe(seconds)}".removeprefix("=") for name, seconds in pairs) or None
+
+
+def given_batches(
+    weather: WeatherFiles, zone: str | None, options: ReadOptions, notes: list[str]
+) -> tuple[list[Given], dict[str, Location]]:
+    """The weather as it was given, with stamps that name no zone taken to be in the history's `zone`."""
+    given, locations = read_batches(
+        weather, replace(options, tz=options.weather_tz or options.tz or zone), notes
+    )
+    return [
+        Given(name, replace(each, records=with_key_names(each.records))) for name, each in given
+    ], locations
 
 
 def read_weather(
-    sources: Sources, history: Records, target: str, options: ReadOptions, notes: list[str]
-) -> list[Weather]:
-    tables = load(sources, SheetChoice(role="speed"), notes, label="the weather")
-    zone = options.weather_tz or options.tz or history.zone
-    hints = ReadOptions(site=options.site, tz=zone, day_first=options.day_first, decimal=options.decimal)
-    parts = same_names(to_records(tables, hints, notes, strict=False, weather=True), list(history.values))
-    groups: dict[tuple[bool, bool], list[Records]] = {}
-    doubt = ""
-    for part in parts:
+    weather: WeatherFiles,
+    history: Records,
+    target: str,
+    options: ReadOptions,
+    notes: list[str],
+    *,
+    strict: bool,
+) -> tuple[list[Weather], tuple[Source, ...]]:
+    """Every source's rows. A column that several sources have is called "SOURCE: column" in each."""
+    given, locations = given_batches(weather, history.zone, options, notes)
+    sites = history.sites.names if history.sites else (LONE_SITE,)
+    doubts, usable = {}, []
+    for (name, batch), part in zip(
+        given, same_names([each.batch.records for each in given], list(history.values)), strict=True
+    ):
         part = in_standard_units(_without_target(part, target, notes), (), notes)
-        if not part.values:
-            continue
-        if part.issued is not None and not options.weather_delay and not np.any(part.issued % 86400):
+        if len(part) and part.values.keys() - {LATITUDE, LONGITUDE, MEMBER}:
+            batch, doubts[part.name] = on_clock(replace(batch, records=part), history, options, notes)
+            usable.append(Given(name, batch))
+    if given and not usable:
+        raise InputError(
+            f"{given[0].batch.records.name}: has no columns of weather. Give a file with wind speeds."
+        )
+    sources = group(usable, sites, notes)
+    delays = _delays_by_source(options.weather_delay, list(sources), strict)
+    weathers = [
+        _weather(name, alike, delays.get(name), doubts, sites, locations, notes)
+        for name, batches in sources.items()
+        for alike in _by_kind(batches)
+    ]
+    if any(delays.values()) and all(each.records.issued is None for each in weathers):
+        notes.append("--weather-delay has no effect, since the weather has no issue times.")
+    credits = {
+        name: " ".join(dict.fromkeys(b.credit for b in own if b.credit)) for name, own in sources.items()
+    }
+    return _named_apart(weathers, credits)
+
+
+def _delays_by_source(text: str | None, sources: list[str], strict: bool) -> dict[str, int]:
+    """A delay's name may be a part of its source's, as "gfs" is of "NCEP_GFS"."""
+    given = parse_delays(text)
+    delays = dict.fromkeys(sources, given.pop("")) if "" in given else {}
+    for name, seconds in given.items():
+        exact = [source for source in sources if loose(source) == loose(name)]
+        meant = exact or [
+            source for source in sources if f" {plain_words(name)} " in f" {plain_words(source)} "
+        ]
+        if len(meant) == 1:
+            delays[meant[0]] = seconds
+        elif strict and sources:
+            raise InputError(
+                f"--weather-delay names {quoted(name)}, but the sources are {listed(sources)}. "
+                "Use one of those, or name the file as --weather NAME=FILE."
+            )
+    return delays
+
+
+def _by_kind(batches: list[Batch]) -> list[list[Batch]]:
+    """Alike batches together, in the order in which later ones overrule earlier ones."""
+    kinds: dict[tuple[bool, bool], list[Batch]] = {}
+    for batch in batches:
+        kinds.setdefault((batch.records.issued is not None, batch.records.sites is not None), []).append(
+            batch
+        )
+    if (True, True) in kinds and (True, False) in kinds:
+        raise InputError(
+            f"{kinds[True, False][0].records.name}: has no site column, but other weather runs do. Give it "
+            "one, or make it a source of its own with --weather NAME=FILE."
+        )
+    return [kinds[kind] for kind in sorted(kinds)]
+
+
+def _weather(
+    name: str,
+    batches: list[Batch],
+    delay: int | None,
+    doubts: Mapping[str, str],
+    sites: Sequence[str],
+    locations: Mapping[str, Location],
+    notes: list[str],
+) -> Weather:
+    records, roles = with_roles(join([batch.records for batch in batches]), None, notes)
+    roles = {
+        column: "spread" if role == "speed" and re.search(r"\bspread\b", plain_words(column)) else role
+        for column, role in roles.items()
+        if column not in (LATITUDE, LONGITUDE, MEMBER)
+    }
+    records = with_speeds(records, roles)
+    records = at_sites(over_members(records, roles, notes), roles, sites, locations, notes)
+    arrivals = {run: at for batch in batches for run, at in batch.arrivals.items()}
+    if delay is None:
+        delay = max(batch.delay for batch in batches)
+        if records.issued is not None and not delay and not arrivals and not np.any(records.issued % 86400):
             notes.append(
-                f"{part.name}: its runs were taken as usable from midnight, when all are issued. "
+                f"{records.name}: its runs were taken as usable from midnight, when all are issued. "
                 "If they arrive later, pass --weather-delay."
             )
-        if part.zone and not history.zone:
-            notes.append(
-                f"{history.name}: its times have no zone, and were taken to be in {part.zone} like those of "
-                f"{part.name}. If they are not, pass --tz."
-            )
-            issued = None if part.issued is None else to_wall(part.issued, part.zone)
-            part = replace(part, seconds=to_wall(part.seconds, part.zone), issued=issued, zone=None)
-            doubt = "Pass --tz with the zone of the history's times."
-        elif history.zone and not part.own_zone and not options.weather_tz:
-            notes.append(
-                f"{part.name}: its times have no zone, and were taken to be in {zone}. "
-                "If they are not, pass --weather-tz."
-            )
-            doubt = "Pass --weather-tz with the zone of the weather's times."
-        groups.setdefault((part.issued is not None, part.sites is not None), []).append(part)
-    if not groups:
-        raise InputError(f"{parts[0].name}: has no columns of weather. Give a file with wind speeds.")
-    if (True, True) in groups and (True, False) in groups:
-        raise InputError(
-            f"{groups[True, False][0].name}: has no site column, but other weather runs do. Give it one."
+    else:
+        arrivals = {run: max(at, run + delay) for run, at in arrivals.items()}
+    doubt = max(doubts[batch.records.name] for batch in batches)
+    return Weather(name, records, roles, doubt, delay, arrivals)
+
+
+def _named_apart(
+    weathers: list[Weather], credits: Mapping[str, str]
+) -> tuple[list[Weather], tuple[Source, ...]]:
+    own = {
+        name: [column for each in weathers if each.source == name for column in each.roles]
+        for name in credits
+    }
+    uses = Counter(column for columns in own.values() for column in set(columns))
+    names = {
+        name: {c: c if uses[c] == 1 else f"{name}: {c}" for c in columns} for name, columns in own.items()
+    }
+    renamed = []
+    for each in weathers:
+        new, records = names[each.source], each.records
+        values = {new[column]: records.values[column] for column in each.roles}
+        records = replace(
+            records, values=values, units={new[c]: records.units.get(c, "m/s") for c in each.roles}
         )
-    # What is given for one site overrules what is given for all.
-    return [Weather(*with_roles(join(groups[kind]), None, notes), doubt) for kind in sorted(groups)]
+        renamed.append(replace(each, records=records, roles={new[c]: role for c, role in each.roles.items()}))
+    delays = {each.source: each.delay for each in weathers if each.records.issued is not None}
+    return renamed, tuple(Source(name, names[name], delays.get(name, 0), credits[name]) for name in names)
 
 
 def _without_target(part: Records, target: str, notes: list[str]) -> Records:
@@ -90,145 +213,3 @@ def _without_target(part: Records, target: str, notes: list[str]) -> Records:
             f"{part.name}: left out {quoted(target)}, which is the target; rename it if it is a forecast."
         )
     return replace(part, values=values, units=units)
-
-
-def extend(grid: Grid, weathers: Sequence[Weather], clock: Clock, notes: list[str]) -> Grid:
-    """The grid, lengthened to the end of the weather."""
-    end = grid.end
-    for records in (weather.records for weather in weathers):
-        within = records.seconds[records.seconds <= grid.end + limits.WEATHER_AHEAD_SECONDS]
-        if len(within) == 0 or within.max() < grid.start:
-            raise InputError(
-                f"{records.name}: covers {clock.text(records.seconds.min())} to "
-                f"{clock.text(records.seconds.max())}, but the history covers {clock.text(grid.start)} to "
-                f"{clock.text(grid.end)}. Give weather for the same period."
-            )
-        if len(within) < len(records):
-            days = limits.WEATHER_AHEAD_SECONDS // 86400
-            notes.append(f"{records.name}: left out the rows more than {days} days after the history.")
-        end = max(end, int(within.max()))
-    return replace(grid, size=(end - grid.start) // grid.step + 1)
-
-
-def by_site(
-    weather: Weather,
-    roles: Mapping[str, Role],
-    sites: Sequence[str],
-    grid: Grid,
-    delay: int,
-    notes: list[str],
-) -> Iterator[Runs]:
-    """Each site's weather on the grid. Weather without issue times is a single run over all of it."""
-    records = weather.records
-    issued = np.zeros(len(records), dtype=np.int64) if records.issued is None else records.issued
-    codes = records.sites.codes if records.sites else np.zeros(len(records), dtype=np.int64)
-    order = np.lexsort((records.seconds, issued, codes))
-    codes, issued, seconds = codes[order], issued[order], records.seconds[order]
-    values = {name: column[order] for name, column in records.values.items()}
-    is_new = np.append(True, (np.diff(codes) != 0) | (np.diff(issued) != 0) | (np.diff(seconds) != 0))
-    if not is_new.all():
-        values = _merged(records, values, np.cumsum(is_new) - 1, notes)
-        codes, issued, seconds = codes[is_new], issued[is_new], seconds[is_new]
-    values |= derived_winds(values, wind_pairs(weather.roles))
-
-    made: dict[int, Runs] = {}
-    for code in _codes(records, sites, notes):
-        if code not in made:
-            rows = slice(*np.searchsorted(codes, [code, code + 1]))
-            own = {name: column[rows] for name, column in values.items()}
-            made[code] = _runs(records, issued[rows] + delay, seconds[rows], own, roles, grid)
-        yield made[code]
-
-
-def _merged(records: Records, values: dict[str, Floats], places: Ints, notes: list[str]) -> dict[str, Floats]:
-    merged = {name: last_wins(places, column, int(places[-1]) + 1) for name, column in values.items()}
-    overruled = np.logical_or.reduce([differing(places, values[name], merged[name]) for name in values])
-    if conflicts := len(np.unique(places[overruled])):
-        fault = f"{counted(conflicts, 'time')} with several different values"
-        if conflicts > max(12, places[-1] // 2) and records.origin is None:
-            raise InputError(
-                f"{records.name}: has {fault}. Add an issue_time column if they are successive forecasts, "
-                "or a site column if they are places; of ensemble members or heights, keep one."
-            )
-        notes.append(f"{records.name}: has {fault}, and there the last value given stands.")
-    return merged
-
-
-def _codes(records: Records, sites: Sequence[str], notes: list[str]) -> list[int]:
-    """The weather's code for each site of the history; -1 where it has none."""
-    if records.sites is None:
-        return [0] * len(sites)
-    present = {
-        records.sites.names[code]: int(code) for code in np.flatnonzero(np.bincount(records.sites.codes))
-    }
-    by_key = {site_key(name): code for name, code in present.items()}
-    codes = [present.get(site, by_key.get(site_key(site), -1)) for site in sites]
-    if max(codes) < 0:
-        if len(present) > 1:
-            raise InputError(
-                f"{records.name}: its sites ({listed(present, 4)}) are not those of the history "
-                f"({listed(sites, 4)}). Use the same names, or give one place's weather for all."
-            )
-        if len(sites) > 1:
-            notes.append(f"{records.name}: the weather of {listed(present)} was taken for all sites.")
-        return [next(iter(present.values()))] * len(sites)
-    if lacking := [site for site, code in zip(sites, codes, strict=True) if code < 0]:
-        notes.append(f"{records.name}: has no weather for {listed(lacking, 4)}.")
-    return codes
-
-
-def _runs(
-    records: Records,
-    usable: Ints,
-    seconds: Ints,
-    values: dict[str, Floats],
-    roles: Mapping[str, Role],
-    grid: Grid,
-) -> Runs:
-    """One site's rows, sorted by issue and time, interpolated within each run."""
-    starts = np.flatnonzero(np.diff(usable, prepend=usable[:1] - 1))
-    ends = np.append(starts[1:], len(seconds))[: len(starts)]
-    since = seconds - grid.start
-    first = np.maximum(-(-since[starts] // grid.step), 0)
-    length = np.minimum(since[ends - 1] // grid.step, grid.size - 1) - first + 1
-    if records.issued is None and any(roles[name] == "availability" for name in values):
-        length = grid.size - first  # a plan's last value goes on holding
-    given = np.repeat(np.arange(len(starts)), ends - starts) * RUN_APART + since
-    kept = np.flatnonzero(length > 0)
-    first, length = first[kept], length[kept]
-    limits.check_table(f"{records.name}, on the grid", int(length.sum()), len(values))
-    offset = np.cumsum(length) - length
-    steps = np.repeat(first - offset, length) + np.arange(length.sum())
-    wanted = np.repeat(kept, length) * RUN_APART + steps * grid.step
-    return Runs(usable[starts][kept], first, length, offset, interpolate(given, values, roles, wanted))
-
-
-def newest(runs: Runs, name: str, size: int) -> Floats:
-    """A column on the grid, from the latest run that covers each step, whenever that was issued."""
-    steps = np.repeat(runs.first - runs.offset, runs.length) + np.arange(runs.length.sum())
-    return last_wins(steps, runs.values[name], size)
-
-
-def check_alignment(weather: Weather, wind: Floats, readings: Floats, step: int) -> None:
-    """Refuse an assumed clock when the wind plainly leads or lags the readings by hours."""
-    hour = 3600 // step
-    if not weather.doubt or hour == 0 or 3600 % step:
-        return
-    wind, readings = wind[::hour][:20_000], readings[::hour][:20_000]
-    if np.count_nonzero(~np.isnan(wind + readings)) < 30 * 24:
-        return
-    readings = np.clip(readings, *np.nanquantile(readings, [0.01, 0.99]))
-
-    def likeness(shift: int) -> float:
-        shifted = np.roll(wind, shift)
-        both = ~np.isnan(shifted + readings)
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(np.corrcoef(shifted[both], readings[both])[0, 1]))
-
-    scores = {shift: likeness(shift) for shift in range(-14, 15)}
-    best = max(scores, key=scores.__getitem__)
-    if abs(best) >= 4 and scores[best] > max(0.6, scores[0] + 0.05):
-        raise InputError(
-            f"{weather.records.name}: its wind matches the readings {abs(best)} hours "
-            f"{'later' if best > 0 else 'earlier'}, so the two are on different clocks. {weather.doubt}"
-        )

@@ -22,6 +22,7 @@ class Features:
     weights: dict[str, float] = field(default_factory=dict)
     outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
     trusted: list[str] = field(default_factory=list)  # of those, the ones fit to use as they are
+    nearby: list[str] = field(default_factory=list)  # those that are the wind's departure at a nearby point
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
@@ -84,7 +85,13 @@ def _own_features(covariates: Covariates, schema: Schema) -> Features:
     for column in schema.known:
         if column is main or (vectors is not None and column.role in ("u", "v", "direction")):
             continue
-        if column.role not in ("speed", "forecast") and abs(column.correlation) < 0.5:
+        if column.role == "nearby":
+            features.add(f":{column.name}", _departure(covariates, column, schema, now), 0.2)
+            features.nearby.append(f":{column.name}")
+            continue
+        if column.role == "spread" or (
+            column.role not in ("speed", "forecast") and abs(column.correlation) < 0.5
+        ):
             features.add(f":{column.name}", covariates.filled(column), 0.5)
             continue
         like_main = now * column.mean / main.mean if main.mean > 0 else column.mean
@@ -104,6 +111,11 @@ def _own_features(covariates: Covariates, schema: Schema) -> Features:
             features.outside += list(features.columns)[-5:]
             if column.essential:
                 features.trusted.append(features.outside[-1])
+    if spreads := [features.columns[f":{each.name}"] for each in schema.known if each.role == "spread"]:
+        features.add("ensemble spread", np.mean(spreads, axis=0), 0)
+    if main.consensus is not None:
+        _add_sources(features, covariates, main)
+
     day = 2 * np.pi * (covariates.seconds % 86400) / 86400
     features.add("day sine", np.sin(day))
     features.add("day cosine", np.cos(day))
@@ -113,6 +125,25 @@ def _own_features(covariates: Covariates, schema: Schema) -> Features:
         features.add("year cosine", np.cos(year), 0.7)
     features.add("run age", covariates.age, 0.5)
     return features
+
+
+def _departure(covariates: Covariates, column: Input, schema: Schema, wind: Floats) -> Floats:
+    """How much stronger a nearby point's wind is than its source's at the farm; 0 where either is unknown."""
+    own = next((each for each in main_input(schema).parts if each.source == column.source), None)
+    return np.nan_to_num(covariates.get(column) - (wind if own is None else covariates.get(own)))
+
+
+def _add_sources(features: Features, covariates: Covariates, wind: Input) -> None:
+    """Which sources are present, and how far they disagree."""
+    consensus = wind.consensus
+    assert consensus is not None
+    shares = covariates.shares(wind)
+    winds = (
+        np.array([covariates.filled(part) for part in wind.parts]).T * consensus.slopes + consensus.offsets
+    )
+    squares = np.sum(shares.T * (winds - features.columns["wind"][:, None]) ** 2, axis=1)
+    features.add("sources present", shares.sum(axis=0), 1)
+    features.add("source disagreement", np.sqrt(squares), 0.5)
 
 
 def all_features(covariates: Covariates, schema: Schema, neighbours: list[str]) -> Features:

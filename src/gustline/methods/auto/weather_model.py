@@ -75,7 +75,9 @@ class WeatherModel:
         around = around.reshape(-1, len(shifts))
         known = points.has([main_input(schema)])
         fold = np.searchsorted(folds.edges, points.steps) if folds else np.zeros(len(points), dtype=int)
-        found = {name: np.full(len(points), np.nan) for name in (*self.weights, *_ERROR_FEATURES)}
+        telling = (*_ERROR_FEATURES, *["source disagreement"] * bool(schema.combined_wind))
+        telling += ("ensemble spread",) * bool(schema.ahead("spread"))
+        found = {name: np.full(len(points), np.nan) for name in (*self.weights, *telling)}
         for number, model in enumerate(folds.models if folds else [self]):
             rows = np.flatnonzero(known & (fold == number))
             for first in range(0, len(rows), _BLOCK):
@@ -89,7 +91,7 @@ class WeatherModel:
         hours = {name: np.where(np.isnan(values), values[:, 1:2], values) for name, values in hours.items()}
         mean = np.sum([weight * hours[name] for name, weight in self.weights.items()], axis=0)
         members = {name: np.sum(values * _SMOOTHING, axis=1) for name, values in hours.items()}
-        error_features = {name: found[name][around[:, 1]] for name in _ERROR_FEATURES}
+        error_features = {name: found[name][around[:, 1]] for name in telling}
         error_features |= {
             "change": np.ptp(mean, axis=1),
             "disagreement": np.ptp(list(members.values()), axis=0),

@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from gustline.farm.farm import Column, Floats, Role
+from gustline.farm.farm import Column, Floats, Role, Source
 from gustline.farm.units import impossible, infer_unit, to_standard
 from gustline.support.text import counted, listed, quoted
 from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
@@ -94,10 +94,15 @@ def derived_winds(values: Mapping[str, Floats], pairs: Iterable[tuple[str, str]]
 
 
 def describe_columns(
-    roles: Mapping[str, Role], units: Mapping[str, str], known: Collection[str], availability: str | None
+    roles: Mapping[str, Role],
+    units: Mapping[str, str],
+    known: Collection[str],
+    availability: str | None,
+    sources: Iterable[Source] = (),
 ) -> tuple[Column, ...]:
     """The inputs and the winds derived from them, by role, with the likeliest to matter first in each."""
     columns, heights = {}, {}
+    origins = {name: (source.name, given) for source in sources for given, name in source.columns.items()}
     for name, role in roles.items():
         unit = units.get(name, "")
         planned = role in ("other", "power") and re.search(_AVAILABILITY, plain_words(name))
@@ -105,8 +110,10 @@ def describe_columns(
             role, availability = "availability", name
         elif role == "power" and name in known:
             role = "forecast"  # power that is known ahead can only be someone's forecast
-        columns[name], heights[name] = Column(name, role, name in known, unit), meaning(name, unit).height
-    for u, v in wind_pairs(roles):
+        source, given = origins.get(name, ("", name))
+        columns[name] = Column(name, role, name in known, unit, source=source)
+        heights[name] = meaning(given, unit).height
+    for u, v in wind_pairs({name: role for name, role in roles.items() if name not in origins}):
         speed, direction = derived_names(u, v)
         ahead = u in known and v in known
         columns[speed] = Column(speed, "speed", ahead, "m/s")

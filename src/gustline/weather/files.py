@@ -1,0 +1,114 @@
+"""Whatever is given as weather (files, folders, tables, datasets) to batches of rows."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gustline.farm.farm import ReadOptions
+from gustline.support.errors import InputError
+from gustline.tables.formats.loading import Upload, _expand, load
+from gustline.tables.formats.workbook import SheetChoice
+from gustline.tables.rows import to_records
+from gustline.weather.archive import archive_locations, is_archive, read_archive
+from gustline.weather.batch import Batch
+from gustline.weather.grids import is_gridded, read_gridded
+from gustline.weather.locations import Location, parse_locations
+from gustline.weather.open_meteo import read_reply, unstack
+
+WeatherFiles = Any
+"""A path, "NAME=path", a table, an xarray Dataset, a list of those, or a mapping from names to those."""
+
+_LABEL = "the weather"
+_TABLE = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz|bz2|xz|zip)$", re.I)
+_NOT_DATA = re.compile(r"\.|~\$|read_?me|licen[cs]e", re.I)
+_LARGEST_REPLY = 2**28
+
+
+class Given(NamedTuple):
+    name: str  # of a source or a site, as the user wrote it; empty if none
+    batch: Batch
+
+
+def named(weather: WeatherFiles) -> list[tuple[str, Any]]:
+    """Each thing given, with the name that the user gave it. A file's own name may hold an equals sign."""
+    if isinstance(weather, Mapping):
+        return [(str(name), one) for name, each in weather.items() for _, one in named(each)]
+    if isinstance(weather, list | tuple):
+        return [pair for each in weather for pair in named(each)]
+    if isinstance(weather, str | os.PathLike) and not os.path.lexists(weather):
+        name, equals, path = os.fspath(weather).partition("=")
+        if equals and name.strip() and not re.search(r"[/\\*?]", name):
+            return [(name.strip(), path)]
+    return [] if weather is None else [("", weather)]
+
+
+def read_batches(
+    weather: WeatherFiles, options: ReadOptions, notes: list[str]
+) -> tuple[list[Given], dict[str, Location]]:
+    """Every batch, and the locations: those in `options`, or else those that a folder was fetched for."""
+    locations, found = parse_locations(options.location), []
+    things = [(name, each) for name, thing in named(weather) for each in _contents(thing)]
+    grids: dict[str, list[Any]] = {}
+    tables: dict[str, list[Any]] = {}
+    for number, (name, thing) in enumerate(things, start=1):
+        if isinstance(thing, Batch):
+            found.append(Given(name, thing))
+        elif isinstance(thing, Path) and is_archive(thing):
+            locations = locations or archive_locations(thing)
+            found += [Given(name, batch) for batch in read_archive(thing, notes)]
+        elif is_gridded(thing):
+            grids.setdefault(name, []).append(thing)
+        elif (replies := _as_reply(thing, notes)) is not None:
+            found += [Given(name, batch) for batch in replies]
+        else:
+            label = _LABEL if len(things) == 1 else f"{_LABEL}, table {number}"
+            tables.setdefault(name, []).extend(load(thing, SheetChoice(role="speed"), notes, label=label))
+    for name, files in grids.items():
+        found += [Given(name, batch) for batch in read_gridded(files, locations, notes)]
+    for name, own in tables.items():  # together, since one file's dates may settle another's order
+        for records in to_records(own, replace(options, time=None), notes, strict=False, weather=True):
+            found += [Given(name, batch) for batch in unstack(records, notes)]
+    return found, locations
+
+
+def _contents(thing: Any) -> Iterator[Any]:
+    """The files that a pattern or a plain folder stands for."""
+    if not isinstance(thing, str | os.PathLike):
+        yield thing
+        return
+    for path in _expand(os.fspath(thing)):
+        if not path.is_dir() or is_archive(path) or is_gridded(path):
+            yield path
+        elif files := list(_in_folder(path)):
+            yield from files
+        else:
+            raise InputError(
+                f"{path}: holds no weather files. Fill it with `gustline weather`, or name a file."
+            )
+
+
+def _in_folder(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.glob("*")):
+        if _NOT_DATA.match(path.name):
+            continue
+        if is_archive(path) or (path.is_file() and _TABLE.search(path.name)) or is_gridded(path):
+            yield path
+        elif path.is_dir() and not path.is_symlink():
+            yield from _in_folder(path)
+
+
+def _as_reply(thing: Any, notes: list[str]) -> list[Batch] | None:
+    if isinstance(thing, Upload):
+        return read_reply(thing.name, thing.content, notes)
+    if isinstance(thing, Path) and thing.is_file() and os.access(thing, os.R_OK):
+        return (
+            read_reply(str(thing), thing.read_bytes(), notes)
+            if thing.stat().st_size < _LARGEST_REPLY
+            else None
+        )
+    return None

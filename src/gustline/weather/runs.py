@@ -1,0 +1,137 @@
+"""A source's rows as each site's runs, interpolated to the history's grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gustline.farm.clock import Clock
+from gustline.farm.farm import Floats, Ints, Role, Runs
+from gustline.support.errors import InputError
+from gustline.support.text import counted, listed
+from gustline.tables import limits
+from gustline.tables.columns.sites import site_key
+from gustline.tables.rows import Records
+from gustline.tables.time_grid import Grid, differing, last_wins
+from gustline.weather.interpolation import RUN_APART, interpolate
+from gustline.weather.sources import Weather
+
+
+def extend(grid: Grid, weathers: Sequence[Weather], clock: Clock, notes: list[str], *, strict: bool) -> Grid:
+    """The grid, lengthened to the end of the weather."""
+    ends, every = [], [weather.records for weather in weathers]
+    for records in every:
+        within = records.seconds[records.seconds <= grid.end + limits.WEATHER_AHEAD_SECONDS]
+        if len(within) == 0 or within.max() < grid.start:
+            notes.append(f"{records.name}: covers none of the history's period, and adds nothing.")
+            continue
+        if len(within) < len(records):
+            days = limits.WEATHER_AHEAD_SECONDS // 86400
+            notes.append(f"{records.name}: left out the rows more than {days} days after the history.")
+        ends.append(int(within.max()))
+    if every and not ends and strict:
+        raise InputError(
+            f"{every[0].name}: covers {clock.text(every[0].seconds.min())} to "
+            f"{clock.text(every[0].seconds.max())}, but the history covers {clock.text(grid.start)} to "
+            f"{clock.text(grid.end)}. Give weather for the same period."
+        )
+    end = max([grid.end, *ends])
+    return replace(grid, size=(end - grid.start) // grid.step + 1)
+
+
+def by_site(
+    weather: Weather, roles: Mapping[str, Role], sites: Sequence[str], grid: Grid, notes: list[str]
+) -> Iterator[Runs]:
+    """Each site's weather on the grid. Weather without issue times is a single run over all of it."""
+    records = weather.records
+    issued = np.zeros(len(records), dtype=np.int64) if records.issued is None else records.issued
+    codes = records.sites.codes if records.sites else np.zeros(len(records), dtype=np.int64)
+    order = np.lexsort((records.seconds, issued, codes))
+    codes, issued, seconds = codes[order], issued[order], records.seconds[order]
+    values = {name: column[order] for name, column in records.values.items()}
+    is_new = np.append(True, (np.diff(codes) != 0) | (np.diff(issued) != 0) | (np.diff(seconds) != 0))
+    if not is_new.all():
+        values = _merged(records, values, np.cumsum(is_new) - 1, notes)
+        codes, issued, seconds = codes[is_new], issued[is_new], seconds[is_new]
+
+    made: dict[int, Runs] = {}
+    for code in _codes(records, sites, notes):
+        if code not in made:
+            rows = slice(*np.searchsorted(codes, [code, code + 1]))
+            own = {name: column[rows] for name, column in values.items()}
+            made[code] = _runs(weather, issued[rows], seconds[rows], own, roles, grid)
+        yield made[code]
+
+
+def _merged(records: Records, values: dict[str, Floats], places: Ints, notes: list[str]) -> dict[str, Floats]:
+    merged = {name: last_wins(places, column, int(places[-1]) + 1) for name, column in values.items()}
+    overruled = np.logical_or.reduce([differing(places, values[name], merged[name]) for name in values])
+    if conflicts := len(np.unique(places[overruled])):
+        fault = f"{counted(conflicts, 'time')} with several different values"
+        if conflicts > max(12, places[-1] // 2) and records.origin is None:
+            raise InputError(
+                f"{records.name}: has {fault}. Add an issue_time column if they are successive forecasts, "
+                "a site column or coordinates if they are places, or a member column for an ensemble."
+            )
+        notes.append(f"{records.name}: has {fault}, and there the last value given stands.")
+    return merged
+
+
+def _codes(records: Records, sites: Sequence[str], notes: list[str]) -> list[int]:
+    """The weather's code for each site of the history; -1 where it has none."""
+    if records.sites is None:
+        return [0] * len(sites)
+    present = {
+        records.sites.names[code]: int(code) for code in np.flatnonzero(np.bincount(records.sites.codes))
+    }
+    by_key = {site_key(name): code for name, code in present.items()}
+    codes = [present.get(site, by_key.get(site_key(site), -1)) for site in sites]
+    if max(codes) < 0:
+        if len(present) > 1:
+            raise InputError(
+                f"{records.name}: its sites ({listed(present, 4)}) are not those of the history "
+                f"({listed(sites, 4)}). Use the same names, or give one place's weather for all."
+            )
+        if len(sites) > 1:
+            notes.append(f"{records.name}: the weather of {listed(present)} was taken for all sites.")
+        return [next(iter(present.values()))] * len(sites)
+    if lacking := [site for site, code in zip(sites, codes, strict=True) if code < 0]:
+        notes.append(f"{records.name}: has no weather for {listed(lacking, 4)}.")
+    return codes
+
+
+def _runs(
+    weather: Weather,
+    issued: Ints,
+    seconds: Ints,
+    values: dict[str, Floats],
+    roles: Mapping[str, Role],
+    grid: Grid,
+) -> Runs:
+    """One site's rows, sorted by issue and time, interpolated within each run."""
+    records, starts = weather.records, np.flatnonzero(np.diff(issued, prepend=issued[:1] - 1))
+    ends = np.append(starts[1:], len(seconds))[: len(starts)]
+    since = seconds - grid.start
+    first = np.maximum(-(-since[starts] // grid.step), 0)
+    length = np.minimum(since[ends - 1] // grid.step, grid.size - 1) - first + 1
+    if records.issued is None and any(roles[name] == "availability" for name in values):
+        length = grid.size - first  # a plan's last value goes on holding
+    given = np.repeat(np.arange(len(starts)), ends - starts) * RUN_APART + since
+    kept = np.flatnonzero(length > 0)
+    first, length = first[kept], length[kept]
+    limits.check_table(f"{records.name}, on the grid", int(length.sum()), len(values))
+    offset = np.cumsum(length) - length
+    steps = np.repeat(first - offset, length) + np.arange(length.sum())
+    wanted = np.repeat(kept, length) * RUN_APART + steps * grid.step
+    issued = issued[starts][kept]
+    arrived = [weather.arrivals.get(run, run + weather.delay) for run in issued.tolist()]
+    # Runs are tried in the order of their issue, so one that overtook a late one waits for it.
+    usable = np.maximum.accumulate(np.array(arrived, dtype=np.int64))
+    return Runs(usable, first, length, offset, interpolate(given, values, roles, wanted), issued)
+
+
+def newest(runs: Runs, name: str, size: int) -> Floats:
+    """A column on the grid, from the latest run that covers each step, whenever that was issued."""
+    return last_wins(runs.steps, runs.values[name], size)
