@@ -14,6 +14,7 @@ WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}
 METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704, "ft/s": 0.3048}
 HECTOPASCALS = {"hPa": 1.0, "Pa": 0.01, "kPa": 10.0, "bar": 1000.0, "mmHg": 1.333224, "inHg": 33.86389}
 TEMPERATURES = ("°C", "K", "°F")
+DEGREE_SIGNS = "[º˚ᵒ]"  # what people type for °
 
 _SPELLINGS = {
     "W": "w watt watts 瓦",
@@ -67,11 +68,16 @@ _POSSIBLE: dict[Role, tuple[float, float]] = {
 }
 
 
+def normalized(text: str) -> str:
+    """Text with the usual form of each wide letter, raised digit and degree sign."""
+    return unicodedata.normalize("NFKC", re.sub(DEGREE_SIGNS, "°", text))
+
+
 def parse_unit(text: str) -> str:
     """The usual spelling of a unit, such as "kW" for "[KW]"; empty if it is none that is known."""
     if len(text) > 30:
         return ""
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("é", "e")
+    plain = normalized(text).lower().replace("é", "e")
     return _UNITS.get(re.sub(r"[\s()\[\]{}^*·._]|^in ", "", plain.replace("−", "-").replace("⁄", "/")), "")
 
 

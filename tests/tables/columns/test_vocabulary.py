@@ -93,3 +93,24 @@ def test_components_give_speed_and_direction_with_hub_height_first():
     ]
     inputs = farm.sites[0].inputs
     assert [inputs[c.name][0] for c in farm.columns[:4]] == [3, 2, 270, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "stated", "expected"),
+    [
+        ("wind_speed_975hPa", "km/h", ("speed", "km/h", None)),
+        ("wind_speed_975hPa (kn)", "", ("speed", "kn", None)),
+        ("u_850hPa", "", ("u", "", None)),
+        ("geopotential_height_975hPa", "", ("other", "", None)),
+        ("P_80_hPa", "", ("pressure", "hPa", 80)),
+        ("WindSpeed:100", "", ("speed", "", 100)),
+        ("wind_speed_member12", "", ("speed", "", None)),
+        ("wind_speed_80m_member12", "", ("speed", "", 80)),
+        ("Wind speed at hub (˚)", "", ("direction", "deg", None)),
+        ("Outside", "˚C", ("temperature", "°C", None)),
+        ("풍속", "", ("speed", "", None)),
+    ],
+)
+def test_levels_heights_and_degree_signs(name, stated, expected):
+    found = meaning(name, stated)
+    assert (found.role, found.unit, found.height) == expected
