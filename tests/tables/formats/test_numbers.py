@@ -74,3 +74,8 @@ def test_points_of_the_compass():
 def test_mixed_units_are_refused():
     with pytest.raises(InputError, match="mixes kW and MW"):
         column(["900 kW", "950 kW", "1.2 MW"])
+
+
+@pytest.mark.parametrize("cells", [["0.8-", "2.5", "1,200.5-"], ["0,8-", "2,5", "1.200,5-"]])
+def test_a_minus_sign_after_the_number(cells):
+    assert_readings(read_text(lines("time;power", hours(3), cells, ";")), [-0.8, 2.5, -1200.5])

@@ -22,7 +22,8 @@ Row = Sequence[str]
 
 HEAD_ROWS = 400  # the data must begin within this many rows
 _HEADER_ROWS = 8  # how far above the data the names may stand
-_NUMBER = re.compile(r"[-+−(]?[.,]?0[0.,'’\s]*([eE][-+]?0+)?\)?\s?(%|°\w?|[kKMG]?Wh?|m/s)?")
+_NUMBER = re.compile(r"[-+−(]?[.,]?0[0.,'’\s]*([eE][-+]?0+)?[-)]?\s?(%|[°º˚]\w?|[kKMG]?Wh?|m/s)?")
+_HEIGHT = re.compile(r"(?i)(heights?|h[öo]e?he|hauteur|altura|高度)( ?[(\[]m[)\]])?")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
     kinds = [[kind(cell) for cell in row] for row in rows]
     key, key_kind = _key_column(name, kinds)
     start = _first_data_row(rows, kinds, key, key_kind)
+    rows = _with_heights(rows, key, start)
+    kinds[:start] = [[kind(cell) for cell in row] for row in rows[:start]]
     body = [row for row in kinds[start:] if row[key : key + 1] == [key_kind]]
     width = Counter(map(len, body)).most_common(1)[0][0]
     filled = {i for row in body[:50] for i, cell in enumerate(row) if cell != "empty"}
@@ -139,6 +142,23 @@ def _first_data_row(rows: Sequence[Row], kinds: list[list[Kind]], key: int, key_
             if is_header and rows[between] not in rows[:start] and _names_time(rows[between], key):
                 start = following
     return start
+
+
+def _with_heights(rows: Sequence[Row], key: int, start: int) -> Sequence[Row]:
+    """The rows, with a row of heights in metres put into the names above it."""
+    for i in range(max(1, start - 3), start):
+        names, heights = ([cell.strip() for cell in row] for row in rows[i - 1 : i + 1])
+        if not key < len(names) == len(heights):
+            continue
+        label, heights[key] = heights[key], ""
+        given = [(name, height) for name, height in zip(names, heights, strict=True) if height]
+        fits = given and all(kind(name) == "text" and re.fullmatch(r"\d+(\.0)? ?m?", h) for name, h in given)
+        if fits and (_HEIGHT.fullmatch(label) or (not label and len(dict(given)) < len(given))):
+            metres = [height.rstrip(" m").removesuffix(".0") for height in heights]
+            names = [f"{name} {m}m" if m else name for name, m in zip(names, metres, strict=True)]
+            names[key] = names[key] if is_time_name(names[key]) else "time"
+            return [*rows[: i - 1], names, [], *rows[i + 1 :]]
+    return rows
 
 
 def _names_time(row: Row, key: int) -> bool:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gustline.farm.farm import Floats
-from gustline.farm.units import parse_unit
+from gustline.farm.units import DEGREE_SIGNS, parse_unit
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
 from gustline.tables.formats.table import Cells, Table, is_number, is_text, sample
@@ -122,7 +122,8 @@ def _examine(table: Table, name: str, cells: Cells) -> _Written | None:
         return None
     text = pc.utf8_trim_whitespace(cells)
     if not pc.all(pc.string_is_ascii(text)).as_py():
-        text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), r"^[−–](\d)", r"-\1")
+        text = pc.utf8_normalize(pc.replace_substring_regex(text, DEGREE_SIGNS, "°"), "NFKC")
+        text = pc.replace_substring_regex(text, "[−–]", "-")
     endings = Counter(m[1] for cell in sample(text) if (m := re.fullmatch(r".*\d ?([^\d.,)]{1,5})", cell)))
     if endings and (unit := parse_unit(ending := endings.most_common(1)[0][0])):
         text = pc.replace_substring_regex(text, rf"(\d) ?\Q{ending}\E$", r"\1")
@@ -131,7 +132,8 @@ def _examine(table: Table, name: str, cells: Cells) -> _Written | None:
             raise InputError(
                 f"{table.name}: {quoted(name)} mixes {unit} and {others[0]}. Export it all in one unit."
             )
-    if _matches(text, r"[ '’(=]").any():
+    if _matches(text, r"[ '’(=]|-$").any():
+        text = pc.replace_substring_regex(text, r"^([\d.,'’ ]*\d) ?-$", r"-\1")  # as SAP writes it
         text = pc.replace_substring_regex(text, r"(\d)[ '’](\d{3})", r"\1\2")
         text = pc.replace_substring_regex(text, r"(\d)[ '’](\d{3})", r"\1\2")  # matches cannot overlap
         text = pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$", r"-\1")  # as accountants write it

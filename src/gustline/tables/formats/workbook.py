@@ -6,13 +6,14 @@ import io
 import re
 import zipfile
 from dataclasses import dataclass
+from typing import Any
 
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
 from gustline.tables import limits
 from gustline.tables.columns.vocabulary import is_time_name, meaning
 from gustline.tables.formats.layout import kind, read_rows
-from gustline.tables.formats.table import Table, is_text, sample
+from gustline.tables.formats.table import Table, cell_text, is_text, sample
 
 _FEWEST_ROWS = 3  # a sheet with fewer is a cover or a summary
 
@@ -28,13 +29,19 @@ class SheetChoice:
 
 def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[str]) -> list[Table]:
     """The chosen sheet, or every sheet of data if they all have the same columns."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_size(name, content)
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            titles = _wanted(name, book.sheet_names, choice)
-            sheets = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
+            shown = [one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible]
+            every = book.sheet_names
+            titles = _chosen(name, every, shown or every, choice)
+            if not titles:
+                titles = shown or every
+                if hidden := [title for title in every if title not in titles]:
+                    notes.append(f"{name}: left out {listed(hidden, 3)}, being hidden; see --sheet.")
+            sheets = {title: _filled_rows(book.get_sheet_by_name(title)) for title in titles}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the Rust reader is not an Exception
@@ -66,20 +73,34 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[st
     return list(tables.values())
 
 
-def _wanted(name: str, titles: list[str], choice: SheetChoice) -> list[str]:
+def _filled_rows(sheet: Any) -> list[list[Any]]:
+    """A sheet's cells, with each merged cell of the data in every row that it covers."""
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top == bottom or top >= len(rows) or left >= len(rows[top]):
+            continue
+        # Titles and names stay single, or the rows under them would pass for headers.
+        if any(kind(cell_text(cell)) in ("number", "stamp") for cell in rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
+
+
+def _chosen(name: str, titles: list[str], shown: list[str], choice: SheetChoice) -> list[str]:
+    """The sheet that the user named, if any. A number counts the tabs that the user sees."""
     if choice.name is None:
-        return titles
+        return []
     wanted = str(choice.name).strip()
     if found := [title for title in titles if title.strip().casefold() == wanted.casefold()]:
         return found[:1]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
-        return [titles[int(wanted) - 1]]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(shown):
+        return [shown[int(wanted) - 1]]
     if choice.required:
         raise InputError(
             f"{name}: has no sheet {quoted(wanted)}.{did_you_mean(wanted, titles)} "
             f"Pass --sheet with one of {listed(titles)}."
         )
-    return titles
+    return []
 
 
 def _alike(tables: dict[str, Table]) -> bool:
