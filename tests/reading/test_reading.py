@@ -1,8 +1,10 @@
 """Properties of reading as a whole, and the public data sets."""
 
+import bz2
 import contextlib
 import gzip
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ HEADERS = {
     ("Timestamp", "Active Power (kW)", "Wind Speed"): ("utf-8", "utf-8-sig", "utf-16", "cp1252"),
     ("时间", "有功功率", "风速"): ("utf-8", "gb18030", "utf-16-le"),
     ("日時", "発電出力", "風速"): ("utf-8", "shift_jis"),
+    ("일시", "발전량", "풍속"): ("utf-8", "cp949"),
     ("Zeitstempel", "Wirkleistung", "Windgeschwindigkeit"): ("cp1252",),
     ("Horodatage", "Puissance générée", "Vitesse du vent"): ("utf-8", "cp1252"),
     ("FECHA", "POTENCIA", "VELOCIDAD"): ("cp1252",),
@@ -40,8 +43,11 @@ def export(seed):
     (decimal, thousands), missing = pick(MARKS), pick(["", "-", "N/A", "n/e", "-9999"])
     unit, factor = pick([("m/s", 1), ("km/h", 3.6)])
 
+    frame.loc[35, "power"], negative = -12.5, pick(["-{}", "{}-"])
+
     def number(value):
-        return missing if np.isnan(value) else f"{value:,.2f}".translate({44: thousands, 46: decimal})
+        text = f"{abs(value):,.2f}".translate({44: thousands, 46: decimal})
+        return missing if np.isnan(value) else negative.format(text) if value < 0 else text
 
     cells = pd.DataFrame(
         {
@@ -56,7 +62,9 @@ def export(seed):
     above = pick(["", "Export of 2024-01-05\n\n", "# one; two, three\n# four\n", f"Site{separator}12\n"])
     below = pick(["", "\n\n", f"Total{separator}{separator}\n"])
     text = (above + body + below).replace("\r\n", "\n").replace("\n", pick(["\n", "\r\n"]))
-    return frame, pick([bytes, gzip.compress])(text.encode(pick(HEADERS[names])))
+    return frame, pick([bytes, gzip.compress, partial(bz2.compress, compresslevel=1 + seed % 9)])(
+        text.encode(pick(HEADERS[names]))
+    )
 
 
 @pytest.mark.parametrize("first_seed", range(0, 160, 40))

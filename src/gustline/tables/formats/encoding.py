@@ -6,7 +6,8 @@ import codecs
 import re
 
 from gustline.support.errors import InputError
-from gustline.tables.columns.vocabulary import EAST_ASIAN_WORDS
+from gustline.support.text import quoted
+from gustline.tables.columns.vocabulary import EAST_ASIAN_WORDS, is_time_name, meaning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -14,16 +15,38 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NAMES = {"gb18030": "GBK/GB18030", "cp932": "Shift-JIS", "cp1252": "Windows-1252", "utf-8": "damaged UTF-8"}
-_EAST_ASIAN = ("gb18030", "cp932", "big5")
+_NAMES = {
+    "gb18030": "GBK/GB18030",
+    "cp932": "Shift-JIS",
+    "cp949": "Korean (CP949)",
+    "cp1252": "Windows-1252",
+    "utf-8": "damaged UTF-8",
+}
+_EAST_ASIAN = ("gb18030", "cp932", "big5", "cp949")
+# Windows writes these supersets under the older names.
+_SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949"}
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _SAMPLE = 2**16
 
 
-def to_utf8(name: str, content: bytes, notes: list[str]) -> bytes:
-    """The text of a file as UTF-8, without a byte-order mark."""
+def option_encoding(given: str) -> str:
+    """The codec that the user named in --encoding."""
+    try:
+        "a".encode(given)  # refuses codecs that are not for text, such as "hex"
+    except (LookupError, ValueError):
+        raise InputError(
+            f"--encoding {quoted(given)} is not an encoding. Give a name such as utf-8, cp1252 or cp949."
+        ) from None
+    codec = codecs.lookup(given).name
+    return _SUPERSETS.get(codec, codec)
+
+
+def to_utf8(name: str, content: bytes, notes: list[str], encoding: str | None = None) -> bytes:
+    """The text of a file as UTF-8, without a byte-order mark. Such a mark overrules `encoding`."""
     if wide := _wide_encoding(content):
         content = content.decode(wide, errors="replace").encode()
+    elif encoding and not content.startswith(codecs.BOM_UTF8):
+        content = _as_told(name, content, encoding, notes)
     # Loggers pad with NULs, and DOS tools end with Ctrl-Z.
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if not content or content.isspace():
@@ -34,12 +57,51 @@ def to_utf8(name: str, content: bytes, notes: list[str]) -> bytes:
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", head, re.I):
         raise InputError(f"{name}: holds a web page or XML, not a table. Save the data as CSV or xlsx.")
     if not content.isascii() and not _decodes(content, "utf-8"):
-        encoding = _legacy_encoding(content)
-        notes.append(f"{name}: the text was read as {_NAMES.get(encoding, encoding)}.")
-        content = content.decode(encoding, errors="replace").encode()
+        content = _as_guessed(name, content, notes)
     if b"\r\r\n" in head:  # written on Windows through a second newline translation
         return content.replace(b"\r\r\n", b"\n")
     return content.replace(b"\r", b"\n") if b"\r" in head[:-1] and b"\r\n" not in head else content
+
+
+def _as_told(name: str, content: bytes, encoding: str, notes: list[str]) -> bytes:
+    """One option serves all the files, so one that is plainly in UTF-8 is let through."""
+    try:
+        text = content.decode(encoding)
+    except UnicodeError as error:
+        if not _decodes(content, "utf-8"):
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{name}: line {line} is not {encoding} text. Name another --encoding, or leave it out."
+            ) from None
+    else:
+        told, plain = text[:_SAMPLE], content[:_SAMPLE].decode(errors="replace")
+        garbled = _known_words(plain) > _known_words(told) or ("\n" in plain and "\n" not in told)
+        if not garbled or not _decodes(content, "utf-8"):
+            return text.encode(errors="replace")
+    if not content.isascii():
+        notes.append(f"{name}: the text is in UTF-8, so --encoding was not applied to it.")
+    return content
+
+
+def _as_guessed(name: str, content: bytes, notes: list[str]) -> bytes:
+    first = _NOT_ASCII.search(content)
+    start = first.start() if first else 0
+    encoding = _legacy_encoding(content[start : start + _SAMPLE])
+    text = content.decode(encoding, errors="replace")
+    near = text[max(0, start - 100) : start + _SAMPLE]  # all before `start` is ASCII, a byte a letter
+    doubt = ""
+    if encoding != "utf-8" and not _known_words(near):
+        example = re.search(r"[^\0-\40,;|]*[^\0-\x7f][^\0-\40,;|]*", near)
+        doubt = f", which is a guess. If {quoted(example[0] if example else '')} is garbled, pass --encoding"
+    notes.append(f"{name}: the text was read as {_NAMES.get(encoding, encoding)}{doubt}.")
+    return text.encode()
+
+
+def _known_words(text: str) -> int:
+    """How many words of the vocabulary come out right only if `text` was decoded rightly."""
+    accented = [word for word in set(re.findall(r"[^\W\d_]+", text[:4096])) if re.search("[à-ÿ]", word)]
+    known = sum(is_time_name(word) or meaning(word).of != "other" for word in accented)
+    return known + len(EAST_ASIAN_WORDS.findall(text.replace("Â°", "")))  # that is UTF-8's ° misread
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -47,6 +109,9 @@ def _wide_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     head = content[:2000]
+    for encoding, high in (("utf-32-le", head[2::4] + head[3::4]), ("utf-32-be", head[::4] + head[1::4])):
+        if high and not any(high) and any(head):
+            return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) // 4 and min(even, odd) < len(head) // 20 + 1:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -64,12 +129,8 @@ def _decodes(content: bytes, encoding: str, *, whole: bool = True) -> bool:
     return True
 
 
-def _legacy_encoding(content: bytes) -> str:
+def _legacy_encoding(part: bytes) -> str:
     """A header has too few letters for statistics, so known words decide first."""
-    first = _NOT_ASCII.search(content)
-    start = first.start() if first else 0
-    part = content[start : start + _SAMPLE]
-
     as_utf8 = part.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     if sum(not letter.isascii() for letter in as_utf8) - broken >= 2 * broken:
@@ -84,6 +145,10 @@ def _legacy_encoding(content: bytes) -> str:
     # Accents stand alone or in pairs among Latin letters; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){2}", part):
         return "cp1252"
+    # Hangul fills only part of the codes that Chinese uses, so a few letters tell the two apart.
+    korean = set(re.sub(r"[\0-\x7f]", "", part.decode("euc_kr", errors="ignore")))
+    if _decodes(part, "euc_kr", whole=False) and len(korean) > 5 and all("가" <= c <= "힣" for c in korean):
+        return "cp949"
     if _decodes(part, "gb2312", whole=False):
         return "gb18030"
     if "cp932" in possible and not re.search("[\uff61-\uff9f]", part.decode("cp932", errors="ignore")):

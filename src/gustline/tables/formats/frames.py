@@ -1,6 +1,8 @@
-"""Tables that come with types: DataFrames and Parquet."""
+"""Tables that come with types: DataFrames, Arrow tables and Parquet."""
 
 from __future__ import annotations
+
+from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 import pyarrow as pa
@@ -8,6 +10,13 @@ import pyarrow as pa
 from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.formats.table import Cells, Table, cell_text, name_columns, to_cells
+
+
+@runtime_checkable
+class ArrowStream(Protocol):
+    """A table that hands itself over as Arrow, as those of PyArrow, Polars and DuckDB do."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
 def read_frame(name: str, data: pd.DataFrame | pd.Series) -> Table:
@@ -42,6 +51,15 @@ def read_parquet(name: str, content: bytes) -> Table:
         table = file.read(use_threads=False)
     except (pa.ArrowException, OSError):
         raise InputError(f"{name}: the Parquet file is damaged or cut short. Export it again.") from None
+    return read_arrow(name, table)
+
+
+def read_arrow(name: str, data: ArrowStream) -> Table:
+    try:
+        table = pa.table(data)
+    except (pa.ArrowException, TypeError):
+        raise InputError(f"{name}: is not a table. Give one with columns of times and readings.") from None
+    limits.check_table(name, *table.shape)
     names, columns = [], []
     for label, cells in zip(table.column_names, table.columns, strict=True):
         if label.startswith("__index_level_"):  # how pandas stores an index without a name
@@ -72,8 +90,11 @@ def _cells(values: pd.Series | pd.Index) -> Cells:
 def _plain(cells: Cells) -> Cells:
     """The column as numbers, times or text."""
     if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
+        parts = [_plain(pa.chunked_array([part.dictionary])).take(part.indices) for part in cells.chunks]
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks] or [[]])
     kind = cells.type
+    if pa.types.is_string_view(kind):
+        return cells.cast(pa.large_string())
     if pa.types.is_date(kind):
         return cells.cast(pa.timestamp("ms"))
     if pa.types.is_boolean(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind):

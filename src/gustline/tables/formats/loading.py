@@ -1,4 +1,4 @@
-"""Paths, uploads, archives and DataFrames to tables. A format is told by its content, not its extension."""
+"""Paths, open files, archives and data frames to tables. A format is told by its content."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -23,8 +23,8 @@ from gustline.support.text import listed
 from gustline.tables import limits
 from gustline.tables.formats.delimited import read_delimited
 from gustline.tables.formats.documents import is_json, read_json
-from gustline.tables.formats.encoding import to_utf8
-from gustline.tables.formats.frames import read_frame, read_parquet
+from gustline.tables.formats.encoding import option_encoding, to_utf8
+from gustline.tables.formats.frames import ArrowStream, read_arrow, read_frame, read_parquet
 from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice, read_workbook
 
@@ -37,13 +37,31 @@ class Upload:
     content: bytes = field(repr=False)
 
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Upload
+class GriddedFileError(InputError):
+    """A file of weather on a map's grid, where a table was expected."""
+
+    def __init__(self, name: str, kind: str) -> None:
+        super().__init__(f"{name}: is a {kind} file, not a table. Give it unpacked, as a file of its own.")
+        self.name, self.kind = name, kind
+
+
+@dataclass(frozen=True)
+class _Choices:
+    sheet: SheetChoice
+    encoding: str | None
+
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrowStream | IO[Any] | Upload
 Sources: TypeAlias = Source | Sequence[Source]
 
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
+}
+_GRIDDED = {
+    "GRIB": re.compile(rb"(?s).{0,100}?GRIB...[\1\2]"),  # a bulletin's heading may come first
+    "NetCDF": re.compile(rb"CDF[\1\2\5]|\x89HDF"),
 }
 _DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz)$", re.I)
 _SIDE_MEMBER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|read_?me|licen[cs]e)", re.I)
@@ -52,24 +70,52 @@ _BLOCK = 2**24
 _DEEPEST = 2  # archives within archives
 
 
-def load(sources: Sources, sheet: SheetChoice, notes: list[str], *, label: str) -> list[Table]:
-    """Every table in `sources`, in order. `label` names a DataFrame in messages."""
+def load(
+    sources: Sources, sheet: SheetChoice, notes: list[str], *, label: str, encoding: str | None = None
+) -> list[Table]:
+    """Every table in `sources`, in order. `label` stands in messages for what has no name of its own."""
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given:
         raise InputError(f"No file was given for {label}. Name at least one.")
+    choices = _Choices(sheet, option_encoding(encoding) if encoding else None)
     tables = []
     for number, source in enumerate(given, start=1):
+        name = label if len(given) == 1 else f"{label}, table {number}"
         if isinstance(source, pd.DataFrame | pd.Series):
-            tables.append(read_frame(label if len(given) == 1 else f"{label}, table {number}", source))
+            tables.append(read_frame(name, source))
         elif isinstance(source, Upload):
             _check_size(source.name, len(source.content))
-            tables += _parse(source.name, source.content, sheet, notes)
+            tables += _parse(source.name, source.content, choices, notes)
         elif isinstance(source, str | os.PathLike):
             for path in _expand(os.fspath(source)):
-                tables += _parse(str(path), _read_bytes(path), sheet, notes)
+                tables += _parse(str(path), _read_bytes(path), choices, notes)
+        elif isinstance(source, ArrowStream):
+            tables.append(read_arrow(name, source))
+        elif hasattr(source, "read"):
+            tables += _read_open_file(name, source, choices, notes)
         else:
-            raise InputError(f"A {type(source).__name__} cannot be read. Give a path or a pandas DataFrame.")
+            raise InputError(
+                f"A {type(source).__name__} cannot be read. Give a path, an open file, a pandas or Polars "
+                "DataFrame, or an Arrow table."
+            )
     return tables
+
+
+def _read_open_file(label: str, file: Any, choices: _Choices, notes: list[str]) -> list[Table]:
+    """From where the file stands to its end. It is left open."""
+    own = getattr(file, "name", None)
+    name = own if own and isinstance(own, str) else label
+    try:
+        is_text = isinstance(file.read(0), str)
+        content = _read_up_to(file, limits.FILE_BYTES)
+    except UnicodeError:
+        raise InputError(f'{name}: was opened with the wrong encoding. Open it in mode "rb".') from None
+    except _DAMAGE as error:
+        raise InputError(f'{name}: cannot be read ({error}). Open it in mode "rb".') from None
+    if not content:
+        raise InputError(f"{name}: nothing is left to read. Rewind it with seek(0), or open it again.")
+    _check_size(name, len(content))
+    return _parse(name, content, replace(choices, encoding=None) if is_text else choices, notes)
 
 
 def _expand(given: str) -> list[Path]:
@@ -113,27 +159,30 @@ def _read_up_to(stream: Any, most: int) -> bytes:
     """The stream's bytes, stopping soon after `most`."""
     content = io.BytesIO()
     while content.tell() <= most and (block := stream.read(_BLOCK)):
-        content.write(block)
+        content.write(block.encode(errors="replace") if isinstance(block, str) else block)
     return content.getvalue()
 
 
 def _parse(
-    name: str, content: bytes, sheet: SheetChoice, notes: list[str], depth: int = 0, room: int = 0
+    name: str, content: bytes, choices: _Choices, notes: list[str], depth: int = 0, room: int = 0
 ) -> list[Table]:
     room = room or limits.largest_unpacked(len(content))  # inner archives share that of the outermost
     if content.startswith(b"PAR1"):
         return [read_parquet(name, content)]
     if content.startswith(b"\xd0\xcf\x11\xe0") or _is_zipped_workbook(content):
-        return read_workbook(name, content, sheet, notes)
+        return read_workbook(name, content, choices.sheet, notes)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", *_STREAMS)):
         if depth == _DEEPEST:
             raise InputError(f"{name}: is an archive within archives. Unpack it first.")
         return [
             table
             for member, inner, share in _unpack(name, content, room, notes)
-            for table in _parse(member, inner, sheet, notes, depth + 1, share)
+            for table in _parse(member, inner, choices, notes, depth + 1, share)
         ]
-    text = to_utf8(name, content, notes)
+    for kind, opening in _GRIDDED.items():
+        if opening.match(content):
+            raise GriddedFileError(name, kind)
+    text = to_utf8(name, content, notes, choices.encoding)
     return [read_json(name, text)] if is_json(text) else read_delimited(name, text, notes)
 
 
