@@ -98,3 +98,8 @@ def test_days_keep_their_dates_across_summer_time():
     assert list(farm.clock.times(farm.seconds(np.arange(400))).date) == list(
         table(400, step="1D").time.dt.date
     )
+
+
+@pytest.mark.parametrize("near", [49.5, 50.5])
+def test_an_exact_stamp_beats_a_near_one(near):
+    assert_readings(at_minutes([*range(0, 200, 10), near]), range(20))

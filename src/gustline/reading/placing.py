@@ -12,6 +12,7 @@ from gustline.support.text import counted, quoted
 from gustline.tables.formats.numbers import Mask
 from gustline.tables.rows import Records
 from gustline.tables.time_grid import DAY, Grid, differing, jitter, last_wins
+from gustline.tables.times.zones import AUTUMN, may_change, to_wall
 
 _HOUR = 3600
 
@@ -20,7 +21,7 @@ def place(records: Records, grid: Grid, clock: Clock, target: str, notes: list[s
     """Every column as an array of sites by steps.
 
     A stamp between two steps counts for the later one, so that nothing is seen before it was measured, and
-    only where that step has no reading of its own.
+    only where that step has no reading of its own. An exact stamp beats one that is merely near.
     """
     sites = len(records.sites.names) if records.sites else 1
     slack = jitter(grid.step)
@@ -37,17 +38,21 @@ def place(records: Records, grid: Grid, clock: Clock, target: str, notes: list[s
         )
         # Later rows win, so those on the grid go last.
         order = np.lexsort((np.where(off, records.seconds, 0), ~off))
-        records, places, off = records.take(order), places[order], off[order]
+        records, places, off, early = records.take(order), places[order], off[order], early[order]
     if moved := int(np.count_nonzero(early)) - between:
         notes.append(
             f"{records.name}: moved {counted(moved, 'stamp')} by up to {slack} s to the nearest step."
         )
 
-    placed = {name: last_wins(places, values, sites * grid.size) for name, values in records.values.items()}
     on_grid = places[~off] if between else places
     seen = np.zeros(sites * grid.size, dtype=bool)
     seen[on_grid] = True
-    if np.count_nonzero(seen) < len(on_grid):
+    has_repeats = np.count_nonzero(seen) < len(on_grid)
+    if has_repeats and moved:
+        order = np.argsort(early == 0, kind="stable")
+        records, places, off = records.take(order), places[order], off[order]
+    placed = {name: last_wins(places, values, sites * grid.size) for name, values in records.values.items()}
+    if has_repeats:
         repeated = ~off & (np.bincount(on_grid, minlength=len(seen))[places] > 1)
         _account_for_repeats(records, places, repeated, placed, grid, clock, target, notes)
     return {name: values.reshape(sites, grid.size) for name, values in placed.items()}
@@ -82,6 +87,8 @@ def _account_for_repeats(
             f"Values conflict at {counted(conflicts, 'stamp')} ({in_target:,} in {quoted(target)}), and "
             "there the last one given stands"
         )
+        if np.any((rows.seconds - grid.start) % grid.step):
+            verdict += ", but an exact stamp beats a near one"
     notes.append(
         f"{records.name}: {counted(int((copies - 1).sum()), 'row')} repeated a stamp, the first at "
         f"{clock.text(seconds[0])}. {verdict}."
@@ -106,17 +113,26 @@ def _check_one_series(
     if int(overruled.sum()) > max(12, 0.6 * int(np.count_nonzero(placed > 0))):
         raise InputError(
             f"{records.name}: {conflicts:,} times have several different values of {quoted(target)}, the "
-            f"first at {clock.text(rows.seconds[overruled][0])}. If the rows are different turbines or "
-            "farms, name that column with --site; if the time of day has its own column, pass both as "
-            "--time DATE,TIME."
+            f"first at {clock.text(rows.seconds[overruled][0])}. {_remedy(records, clock)}"
         )
+
+
+def _remedy(records: Records, clock: Clock) -> str:
+    """How to tell rows apart, without advising what has been done already."""
+    time, site = records.chosen.time or "DATE", records.chosen.site
+    remedy = "If the rows are different turbines or farms, name that column with --site"
+    if site:
+        remedy = f"If another column tells the rows apart, add it, as in --site {quoted(f'{site},COLUMN')}"
+    some = records.seconds[:: len(records) // 1000 + 1]
+    if not np.any((to_wall(some, clock.zone) if clock.zone else some) % DAY):
+        remedy += f"; if the time of day has its own column, add it, as in --time {quoted(f'{time},TIME')}"
+    return remedy + "."
 
 
 def _autumn_hour(seconds: Ints, step: int) -> int | None:
     """The start of an hour that is all that repeats on a Sunday night in either hemisphere's autumn."""
     days, firsts, counts = np.unique(seconds // DAY, return_index=True, return_counts=True)
-    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    sundays = ((days + 4) % 7 == 0) & np.isin(months, (4, 10, 11))
+    sundays = may_change(days * DAY, AUTUMN)
     for first, count in zip(firsts[sundays], counts[sundays], strict=True):
         start, end = int(seconds[first]), int(seconds[first + count - 1])
         if end - start < _HOUR and start % DAY < 4 * _HOUR and 2 * count * step >= _HOUR:

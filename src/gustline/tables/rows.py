@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.farm.farm import Floats, Ints, ReadOptions
-from gustline.farm.units import parse_unit
 from gustline.support.errors import InputError
-from gustline.support.text import counted, listed, quoted
-from gustline.tables.columns.names import loose
+from gustline.support.text import counted, listed
 from gustline.tables.columns.reshape import melt_clock_columns, pivot, variable_column
-from gustline.tables.columns.sites import TOTAL, Labels, find_site, labels_of
-from gustline.tables.columns.vocabulary import is_time_name, meaning, plain_words
+from gustline.tables.columns.sites import Labels, find_site, labels_of
+from gustline.tables.columns.vocabulary import is_coordinate, plain_words
 from gustline.tables.formats.numbers import Mask, read_numbers, without_codes
 from gustline.tables.formats.table import Table
+from gustline.tables.left_out import too_many, with_site, with_time
 from gustline.tables.times.columns import find_timing
+from gustline.tables.times.market_days import market_seconds
 from gustline.tables.times.order import settle_orders
 from gustline.tables.times.stamps import Stamps
 from gustline.tables.times.timing import Timing
@@ -84,9 +84,9 @@ def _records(
     wall = timing.time.walls.get(order, timing.time.any_order)
     issue_wall = timing.issue.walls.get(order, timing.issue.any_order) if timing.issue else None
     issue_walls = [] if issue_wall is None else [issue_wall]
-    keep = _with_time(table, timing.names, wall, notes)
+    keep = with_time(table, timing.names, wall, notes)
     if issue_wall is not None and timing.issue_name:
-        keep &= _with_time(table, (timing.issue_name,), np.where(keep, issue_wall, 0), notes)
+        keep &= with_time(table, (timing.issue_name,), np.where(keep, issue_wall, 0), notes)
 
     free = [name for name in table.columns if name not in timing.spent]
     variable = variable_column(table, [name for name in free if name != options.site])
@@ -97,10 +97,23 @@ def _records(
     if set(site_names) & {*timing.names, options.target}:
         raise InputError(f"{table.name}: --site names the time or the target. Name the column of sites.")
     if sites:
-        keep &= _with_site(table, site_names[0], sites, keep, notes)
+        keep &= with_site(table, site_names[0], sites, keep, notes)
         series.append(sites.codes)
 
-    seconds, zone = _on_clock(table, timing.time, wall, options.tz, series)
+    names = [name for name in free if name not in site_names]
+    time = (
+        replace(timing.time, side="end") if options.stamps == "end" and not timing.time.side else timing.time
+    )
+    zone = time.zone or options.tz
+    if (
+        (time.numbering or time.side == "end")
+        and not (time.absolute or timing.issue)
+        and time.offsets is None
+    ):
+        filled = keep & np.logical_or.reduce([np.asarray(table.columns[name].is_valid()) for name in names])
+        seconds = market_seconds(table.name, time, wall, zone, series, filled, notes)
+    else:
+        seconds, zone = _on_clock(table, time, wall, options.tz, series)
     issued = None
     if timing.issue and issue_wall is not None:
         issued, issue_zone = _on_clock(table, timing.issue, issue_wall, zone, None)
@@ -110,7 +123,6 @@ def _records(
 
     rows = None if keep.all() else keep
     marks = {"point": ".", "comma": ","}
-    names = [name for name in free if name not in site_names]
     values, mark = read_numbers(table, names, rows, marks.get(options.decimal or ""), notes)
     values = _without_codes(table.name, {n: v for n, v in values.items() if not _counts_rows(n, v)}, notes)
     kept = slice(None) if rows is None else rows
@@ -131,65 +143,11 @@ def _records(
             time=",".join(timing.names),
             site=",".join(site_names) or None,
             day_first={"day": True, "month": False}.get(order),
+            stamps=timing.time.side,
             decimal=next((word for word in marks if marks[word] == mark), None),
         ),
     )
     return _without_skipped_hour(records, notes)
-
-
-def _with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[str]) -> Mask:
-    """The rows that have a time. A few without one are totals or remarks; many are a misreading."""
-    keep = wall != NO_TIME
-    if keep.all():
-        return keep
-    filled = np.logical_or.reduce([np.asarray(cells.is_valid()) for cells in table.columns.values()])
-    lost = np.flatnonzero(filled & ~keep)
-    if len(lost) == 0:
-        return keep
-    _check_headers(table, lost[:1000])
-    written = [str(cell or "") for cell in table.columns[names[0]].take(lost[:5000]).to_pylist()]
-    like_dates = [bool(re.search(r"^(?!\s*#).*\d.*\d", text)) for text in written]
-    row = int(lost[np.argmax(like_dates)])
-    example = " and ".join(dict.fromkeys(table.example(name, row) for name in names[:2]))
-    fault = f"{counted(len(lost), 'row')} without a valid time in {listed(names)} ({example})"
-    if np.mean(like_dates) * len(lost) > max(5, len(keep) // 50) or len(lost) > 3 * np.count_nonzero(keep):
-        raise InputError(
-            f"{table.name}: has {fault}. Write all times in one form, such as 2024-05-01 06:00, "
-            "or name another column with --time."
-        )
-    notes.append(f"{table.name}: left out {fault}.")
-    return keep
-
-
-def _check_headers(table: Table, rows: Ints) -> None:
-    """Below a header with other names, or the same in another order, cells would be in wrong columns."""
-    names = [loose(name) for name in table.columns]
-    columns = [cells.take(rows).to_pylist() for cells in table.columns.values()]
-    for row, cells in zip(rows, zip(*columns, strict=True), strict=True):
-        words = [cell.lstrip("# \ufeff") if isinstance(cell, str) else "" for cell in cells]
-        if not any(map(is_time_name, words)):
-            continue
-        for word, name in zip(words, names, strict=True):
-            if loose(word) not in name and not parse_unit(word) and meaning(word).role != "other":
-                raise InputError(
-                    f"{table.name}: another table with other columns begins at row {table.first_row + row}. "
-                    "Save each table in a file or a sheet of its own."
-                )
-
-
-def _with_site(table: Table, column: str, sites: Labels, timed: Mask, notes: list[str]) -> Mask:
-    keep = sites.codes >= 0
-    if blank := int(np.count_nonzero(timed & ~keep)):
-        row = table.first_row + int(np.argmax(timed & ~keep))
-        fault = f"{counted(blank, 'row')} without a site in {quoted(column)} (the first is row {row})"
-        if blank > max(5, len(keep) // 50):
-            raise InputError(f"{table.name}: has {fault}. Fill them in, or name another column with --site.")
-        notes.append(f"{table.name}: left out {fault}.")
-    for code, name in enumerate(sites.names):
-        if TOTAL.fullmatch(name) and len(sites.names) > 2 and np.any(timed & (sites.codes == code)):
-            notes.append(f"{table.name}: left out the rows of {quoted(name)}, which add up the other sites.")
-            keep &= sites.codes != code
-    return keep
 
 
 def _on_clock(
@@ -200,7 +158,7 @@ def _on_clock(
     if stamps.absolute:
         return wall, zone
     if stamps.offsets is None:
-        return (to_utc(wall, zone, series) if zone else wall), zone
+        return (to_utc(wall, zone, series, stamps.marked) if zone else wall), zone
     given = (stamps.offsets != NO_TIME) & (wall != NO_TIME)
     if not given.any():
         return (to_utc(wall, zone, series) if zone else wall), zone
@@ -222,11 +180,13 @@ def _without_skipped_hour(records: Records, notes: list[str]) -> Records:
         return records
     filled = np.logical_or.reduce([~np.isnan(values[skipped]) for values in records.values.values()])
     if count := int(np.count_nonzero(filled)):
-        notes.append(
-            f"{records.name}: left out {counted(count, 'row')} stamped in the hour that {records.zone} skips "
-            "in spring. If the file's clock ignores summer time, give its zone as UTC or as an offset such "
-            "as +01:00."
+        fault = (
+            f"{counted(count, 'row')} stamped in the hour that {records.zone} skips in spring. If the file's "
+            "clock ignores summer time, give its zone as UTC or as an offset such as +01:00."
         )
+        if too_many(count, len(records)):
+            raise InputError(f"{records.name}: has {fault}")
+        notes.append(f"{records.name}: left out {fault}")
     if skipped.all():
         raise InputError(f"{records.name}: none of its times exists in {records.zone}. Check --tz.")
     return records.take(~skipped)
@@ -240,7 +200,8 @@ def _counts_rows(name: str, values: Floats) -> bool:
 
 
 def _without_codes(source: str, columns: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
-    cleaned = {name: without_codes(values) for name, values in columns.items()}
+    # A longitude of -99 is in Texas.
+    cleaned = {n: (values, 0) if is_coordinate(n) else without_codes(values) for n, values in columns.items()}
     if coded := [name for name, (_, count) in cleaned.items() if count]:
         before, after = columns[coded[0]], cleaned[coded[0]][0]
         example = before[np.isnan(after) & ~np.isnan(before)][0]

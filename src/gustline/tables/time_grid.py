@@ -13,6 +13,7 @@ from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted
 from gustline.tables import limits
+from gustline.tables.left_out import too_many
 from gustline.tables.rows import Records
 
 DAY = 86400
@@ -57,10 +58,11 @@ def without_strays(records: Records, clock: Clock, notes: list[str]) -> Records:
                 high = min(high, used[at])
         keep = (days >= low + first // DAY) & (days <= high + first // DAY)
         if not keep.all():
-            notes.append(
-                f"{records.name}: left out {counted(int(np.count_nonzero(~keep)), 'row')} stamped far from "
-                f"all the others, such as {clock.text(records.seconds[~keep][0])}."
-            )
+            count, example = int(np.count_nonzero(~keep)), clock.text(records.seconds[~keep][0])
+            fault = f"{counted(count, 'row')} stamped far from all the others, such as {example}"
+            if too_many(count, total):
+                raise InputError(f"{records.name}: has {fault}. Correct their times, or delete them.")
+            notes.append(f"{records.name}: left out {fault}.")
             records = records.take(keep)
     if not _PLAUSIBLE[0] <= records.seconds[0] <= _PLAUSIBLE[1]:
         notes.append(

@@ -6,6 +6,8 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gustline.farm.farm import Floats
 from gustline.support.errors import InputError
@@ -13,7 +15,7 @@ from gustline.support.text import listed, quoted
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.vocabulary import is_time_name, plain_words
 from gustline.tables.formats.table import Cells, Table, is_text, sample
-from gustline.tables.times.shapes import is_clock, shape_of
+from gustline.tables.times.repeated_hour import names_flag, repeat_flag, with_letters
 from gustline.tables.times.stamps import (
     DAY,
     FIXED,
@@ -21,27 +23,30 @@ from gustline.tables.times.stamps import (
     as_numbers,
     holds_stamps,
     midnights,
-    read_clocks,
     read_stamps,
     whole_seconds,
 )
+from gustline.tables.times.time_of_day import names_end, time_of_day, told_time_of_day
 from gustline.tables.times.timing import ISSUE, VALID, Timing, with_issue
 from gustline.tables.times.zones import NO_TIME, declared_zone, named_zone
 
 _PARTS = {
-    "year": "year|yr|yyyy|yy|jahr|annee|an|ano|年|年份",
-    "month": "month|mon|mo|mm|monat|mois|mes|月|月份",
-    "day": "day|dd|dy|day of month|tag|jour|dia|日",
-    "hour": "hours?|hr|hh|he|hour ending|hour of day|stunde|heure|hora|时|時|小时",
-    "minute": r"minutes?|min|mi|mn|mm( 2)?|minuto|分|分钟",
+    "year": "year|yr|yyyy|yy|jahr|annee|an|ano|年|年份|년|연도",
+    "month": "month|mon|mo|mm|monat|mois|mes|月|月份|월",
+    "day": "day( (no|number|index|of month|of year))?|doy|julian day|dd|dy|tag|jour|dia|日|일",
+    "hour": (
+        "((trading|trade|delivery|operating|opr|market|settlement) ?)?(hours?|hr)"
+        "( ?(end|begin|start)(n?ing)?)?|hh|he|hour of day|stunde|heure|hora|时|時|小时|시|거래 ?시간"
+    ),
+    "minute": r"minutes?|min|mi|mn|mm( 2)?|minuto|分|分钟|분",
     "second": "seconds?|sec|ss|sekunde|seconde|segundo|秒",
 }
+_RANGES = ((1900, 2100), (1, 12), (1, 31), (0, 25), (0, 59), (0, 59))
+_NOMINAL_YEAR = 2001  # has no leap day, so days of the year fall on their usual dates
 _EPOCH = re.compile(r"epoch|unix|stamp|^(date ?)?time$")
-_TIME_OF_DAY = re.compile(
-    r"(start )?(time|(uhr)?zeit|hhmm(ss)?|time of day|时间|时刻|時刻|時間)( utc| local)?"
-)
-_PERIOD = re.compile(r"(settlement |trading )?(period|interval)( id| no| number)?|时段|コマ|時刻コード")
-_SECONDARY = re.compile(r"\bend|\bto\b|\bbis\b|\bfin\b|结束|終了|updat|modif|insert|export|receiv")
+_ZONE = re.compile(r"time ?zone|tz")
+_STATED_END = re.compile(r"(?i)time ?stamps? \w+( \w+)? the end of")
+_SECONDARY = re.compile(r"\bend|\bto\b|\bbis\b|\bfin\b|结束|終了|updat|modif|insert|export|receiv|chang")
 
 
 def find_timing(table: Table, wanted: str | None, *, required: bool, weather: bool) -> Timing:
@@ -50,11 +55,13 @@ def find_timing(table: Table, wanted: str | None, *, required: bool, weather: bo
     parts = _parts(table, list(table.columns))
     spent = {*dated, *(parts.values() if {"year", "month", "day"} <= set(parts) else ())}
     names = find_columns(wanted, table.columns, "--time", table.name, required=required) if wanted else []
+    told = bool(names)
     if not names:
         dated += [name for name in _numbered(table, bool(dated or spent)) if name not in spent]
         names = [min(dated, key=lambda name: _rank(table, name))] if dated else list(parts.values())
-    names, time = _read(table, names)
-    timing = Timing(tuple(names), time, frozenset({*spent, *dated, *names}))
+    names, time = _read(table, names, told=told, strict=required)
+    flags = [name for name in table.columns if time.marked is not None and names_flag(name)]
+    timing = Timing(tuple(names), time, frozenset({*spent, *dated, *names, *flags}))
     return with_issue(table, timing, [name for name in dated if name not in names]) if weather else timing
 
 
@@ -92,58 +99,98 @@ def _numbered(table: Table, has_others: bool) -> list[str]:
     ]
 
 
-def _parts(table: Table, names: list[str]) -> dict[str, str]:
+def _parts(table: Table, names: list[str], *, in_order: bool = False) -> dict[str, str]:
+    """The columns for the year to the second: by name, or if nameless or `in_order`, by their values."""
     found: dict[str, str] = {}
     for name in names:
-        words = re.sub(r" (utc|gmt|local)$", "", plain_words(name))
+        words = re.sub(r" (utc|gmt|local|[ecmp][sp]t|cet)$", "", plain_words(name))
         if part := next(
             (p for p, known in _PARTS.items() if p not in found and re.fullmatch(known, words)), None
         ):
             found[part] = name
-    if not table.named and len(names) > 4:
-        columns = [as_numbers(table.columns[name].slice(0, 200)) for name in names[:5]]
-        ranges = ((1900, 2100), (1, 12), (1, 31), (0, 24), (0, 59))
-        fits = [
-            np.isin(c, range(low, high + 1)).all() for c, (low, high) in zip(columns, ranges, strict=True)
-        ]
-        if all(fits[:4]):
-            return dict(zip(_PARTS, names[: 4 + (fits[4] and len(table.columns) > 5)], strict=False))
-    return found
+    if "minute" not in found and "year" not in found and plain_words(found.get("month", "")).startswith("mm"):
+        found["minute"] = found["month"]  # "MM" was the month, so "mm" is the minute
+    if {"year", "month", "day"} <= set(found) or (table.named and not in_order):
+        return found
+    fitting = []
+    for name, (low, high) in zip(names if in_order else names[:-1][:5], _RANGES, strict=False):
+        if not np.isin(as_numbers(table.columns[name].slice(0, 200)), range(low, high + 1)).all():
+            break
+        fitting.append(name)
+    return dict(zip(_PARTS, fitting, strict=False)) if len(fitting) >= (3 if in_order else 4) else found
 
 
-def _read(table: Table, names: list[str]) -> tuple[list[str], Stamps]:
-    """The stamps of `names`. A date without a time of day takes one from the other columns."""
-    parts = _parts(table, names)
-    if {"year", "month", "day"} <= set(parts):
-        names = [parts[part] for part in ("year", "month", "day")]
-        year, month, day = (as_numbers(table.columns[name]) for name in names)
-        stamps = Stamps({FIXED: midnights(np.where(year < 70, year + 2000, year), month, day)})
-        others = [name for name in table.columns if name not in names]
-    else:
-        read = ((name, read_stamps(table.columns[name])) for name in names)
-        date, found = next(((name, stamps) for name, stamps in read if stamps), (None, None))
-        if date is None or found is None:
-            raise _no_time(table, names)
-        others = [name for name in (names if len(names) > 1 else table.columns) if name != date]
-        if len(names) == 1 and not ISSUE.search(plain_words(date)):  # a run's hour is not the row's
-            others = [name for name in others if not ISSUE.search(plain_words(name))]
-        names, stamps = [date], found
+def _read(table: Table, names: list[str], *, told: bool, strict: bool) -> tuple[list[str], Stamps]:
+    """The stamps of `names`. A date without a time of day takes one from the other columns.
+
+    If the user `told` several names, each is used whatever it is called, or the error says why not.
+    """
+    told = told and len(names) > 1
+    parts = _parts(table, names, in_order=told)
+    used, stamps = _dates(table, names, parts)
+    flag, marked = repeat_flag(table)
+    left = [name for name in names if name not in (*used, flag) and not _ZONE.fullmatch(plain_words(name))]
     wall = stamps.any_order
     if not stamps.absolute and not np.any(wall[wall != NO_TIME] % DAY):
-        clock_names, clock = _time_of_day(table, others)
+        days = _filled_down(stamps, table.columns[used[0]])
+        dated = _blank_where_undated(table, days)
+        if told and left:
+            clock_names, clock = told_time_of_day(dated, left, parts)
+        else:
+            others = [name for name in table.columns if name not in used]
+            if not ISSUE.search(plain_words(used[0])):  # a run's hour is not the row's
+                others = [name for name in others if not ISSUE.search(plain_words(name))]
+            found = _parts(table, others) | _parts(table, list(table.columns) if len(used) > 1 else [])
+            clock_names, clock = time_of_day(dated, others, found)
         if clock is not None:
-            stamps = _filled_down(stamps, table.columns[names[0]]).plus(clock.any_order)
-            stamps = replace(stamps, offsets=clock.offsets, zone=clock.zone, remarks=clock.remarks)
-            names += clock_names
+            walls = days.plus(clock.any_order).walls
+            stamps = replace(clock, walls=walls, remarks=stamps.remarks + clock.remarks)
+            used += clock_names
+    if told and strict and (unused := [name for name in left if name not in used]):
+        raise InputError(
+            f"{table.name}: {quoted(unused[0])} cannot be added to the time, since {listed(used)} gives it "
+            f"in full ({table.example(used[-1], 0)}). Take it out of --time."
+        )
     if stamps.zone is None or (stamps.absolute and stamps.remarks):
-        zones = (declared_zone(name, table.units.get(name, ""), table.preamble) for name in names)
+        zones = (declared_zone(name, table.units.get(name, ""), table.preamble) for name in used)
         stamps = replace(stamps, zone=next(filter(None, zones), stamps.zone or _zone_column(table)))
-    return names, stamps
+    if stamps.side is None and (names_end(used[-1]) or _STATED_END.search(table.preamble[:20_000])):
+        stamps = replace(stamps, side="end")
+    return used, stamps if marked is None else replace(stamps, marked=marked)
+
+
+def _dates(table: Table, names: list[str], parts: dict[str, str]) -> tuple[list[str], Stamps]:
+    """The first of `names` that holds dates; else the year, month and day; else day numbers."""
+
+    def numbers(part: str) -> Floats:
+        values = as_numbers(table.columns[parts[part]])
+        return np.where(values < 70, values + 2000, values) if part == "year" else values
+
+    if {"year", "month", "day"} <= set(parts):
+        days = midnights(numbers("year"), numbers("month"), numbers("day"))
+        return [parts["year"], parts["month"], parts["day"]], Stamps({FIXED: days})
+    for name in names:
+        if stamps := read_stamps(table.columns[name]):
+            return [name], with_letters(table.columns[name], stamps)
+    if "day" in parts and "month" not in parts:
+        day = numbers("day")
+        if 2 * np.count_nonzero((day % 1 == 0) & (day < 10_000)) > np.count_nonzero(~np.isnan(day)):
+            year = numbers("year") if "year" in parts else np.full(len(day), _NOMINAL_YEAR)
+            ones = np.ones(len(day), dtype=np.int64)
+            stamps = Stamps({FIXED: midnights(year, ones, ones)}).plus(whole_seconds((day - 1) * DAY))
+            if "year" in parts:
+                return [parts["year"], parts["day"]], stamps
+            remark = (
+                f"{quoted(parts['day'])} numbers the days without a date, so day 1 was given the nominal "
+                f"date {_NOMINAL_YEAR}-01-01"
+            )
+            return [parts["day"]], replace(stamps, remarks=(remark,))
+    raise _no_time(table, names)
 
 
 def _zone_column(table: Table) -> str | None:
     for name, cells in table.columns.items():
-        if plain_words(name) in ("timezone", "time zone", "tz") and is_text(cells):
+        if _ZONE.fullmatch(plain_words(name)) and is_text(cells):
             zones = cells.drop_null().unique().to_pylist()
             return named_zone(zones[0]) if len(zones) == 1 else None
     return None
@@ -162,65 +209,13 @@ def _no_time(table: Table, names: list[str]) -> InputError:
     )
 
 
-def _time_of_day(table: Table, names: list[str]) -> tuple[list[str], Stamps | None]:
-    for column in names:
-        cells = table.columns[column]
-        seen = sample(cells) if is_text(cells) else []
-        if 2 * sum(is_clock(shape_of(cell)) for cell in seen) > len(seen):
-            return [column], read_clocks(cells)
-    parts = _parts(table, names)
-    if "minute" not in parts and "month" in parts and plain_words(parts["month"]).startswith("mm"):
-        parts["minute"] = parts["month"]  # "MM" was the month, so "mm" is the minute
-    name = parts.get("hour") or next((n for n in names if _TIME_OF_DAY.fullmatch(plain_words(n))), None)
-    if name is None:
-        return _numbered_periods(table, names)
-    if holds_stamps(table.columns[name]) and (stamps := read_stamps(table.columns[name])):
-        wall = stamps.any_order  # a spreadsheet keeps a time of day on a day of its own
-        days = wall[wall != NO_TIME] // DAY
-        if len(days) == 0 or np.ptp(days) > 1:
-            return [], None
-        return [name], Stamps({FIXED: np.where(wall == NO_TIME, wall, wall - days.min() * DAY)})
-    seconds = _numeric_clock(as_numbers(table.columns[name]), is_hour="hour" in parts)
-    if seconds is None:
-        return [], None
-    used = [name]
-    for part, length in (("minute", 60), ("second", 1)):
-        if part in parts:
-            seconds = seconds + length * as_numbers(table.columns[parts[part]])
-            used.append(parts[part])
-    return used, Stamps({FIXED: whole_seconds(seconds)})
-
-
-def _numbered_periods(table: Table, names: list[str]) -> tuple[list[str], Stamps | None]:
-    """The periods of a market's day, numbered from 1. Only whole days show how long one is."""
-    for name in names:
-        if _PERIOD.fullmatch(plain_words(name)):
-            numbers = as_numbers(table.columns[name])
-            count = np.fmax.reduce(numbers, initial=0)
-            if count in (24, 48, 96, 144, 288) and len(numbers) > count and np.nanmin(numbers) == 1:
-                remark = f"{quoted(name)} was read as {count:.0f} periods a day, each stamped with its start"
-                return [name], Stamps({FIXED: whole_seconds((numbers - 1) * DAY / count)}, remarks=(remark,))
-    return [], None
-
-
-def _numeric_clock(numbers: Floats, *, is_hour: bool) -> Floats | None:
-    """Seconds from a share of the day, from hours, or from a number such as 1530."""
-    present = numbers[~np.isnan(numbers)]
-    if len(present) == 0:
-        return None
-    largest, whole = present.max(), not np.any(present % 1)
-    if largest <= 1 and not (is_hour and whole):
-        return numbers * DAY
-    if largest <= 25:
-        decimals = set(np.unique(np.rint(present % 1 * 100)))
-        if decimals <= set(range(0, 60, 5)) and not decimals <= {0, 25, 50}:
-            return numbers // 1 * 3600 + np.rint(numbers % 1 * 100) * 60  # 10.15 for 10:15
-        return numbers * 3600
-    if whole and 100 <= largest <= 2400 and np.all(present % 100 < 60):
-        return numbers // 100 * 3600 + numbers % 100 * 60
-    if whole and 2400 < largest <= 240000 and np.all(present // 100 % 100 < 60):
-        return numbers // 10000 * 3600 + numbers // 100 % 100 * 60 + numbers % 100
-    return None
+def _blank_where_undated(table: Table, days: Stamps) -> Table:
+    """A row of totals may add up the hours too, and their sum would pass for a clock such as 1530."""
+    dated = np.logical_or.reduce([wall != NO_TIME for wall in days.walls.values()])
+    if dated.all():
+        return table
+    mask = pa.array(dated)
+    return replace(table, columns={n: pc.if_else(mask, cells, None) for n, cells in table.columns.items()})
 
 
 def _filled_down(stamps: Stamps, cells: Cells) -> Stamps:

@@ -84,12 +84,20 @@ def _by_sequence(columns: list[Stamps], orders: list[str]) -> str | None:
     if len(orders) <= 1:
         return orders[0] if orders else None
     walls = {order: np.concatenate([stamps.walls[order] for stamps in columns]) for order in orders}
-    days = {order: _days(wall) for order, wall in walls.items()}
+    past_midnight = np.concatenate([_into_next_day(stamps) for stamps in columns])
+    days = {order: _days(wall[~past_midnight]) for order, wall in walls.items()}
     wall = walls[orders[0]]
     if len(days[orders[0]]) <= 12 and not np.any(wall[wall != NO_TIME] % DAY):
         return None  # twelve days of January, or the first days of twelve months
     nights = sorted((np.count_nonzero(np.diff(days[order]) == 1), order) for order in orders)
     return nights[-1][1] if nights[-1][0] > 2 * nights[-2][0] else None
+
+
+def _into_next_day(stamps: Stamps) -> np.ndarray:
+    """Hour 24 falls on the day after its date in either order, and so shows nothing."""
+    if stamps.numbering:
+        return stamps.numbering.since_midnight >= DAY
+    return stamps.any_order % DAY == 0 if stamps.side == "end" else np.zeros(len(stamps.any_order), bool)
 
 
 def _days(wall: Ints) -> Ints:

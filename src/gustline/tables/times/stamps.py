@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -20,10 +21,21 @@ Small = NDArray[np.int32]
 DAY = 86400
 FIXED = "fixed"  # the order of dates that can be read in one way only
 _MOST_SHAPES = 5000
+_INTERVALS = "each interval was stamped with its start"
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FIRST, _LAST = -62135596800, 253402300799  # the years 1 and 9999
 _SERIAL_ORIGINS = {(10_000, 110_000): 25569, (700_000, 800_000): 719529}  # Excel's days, and MATLAB's
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """The numbered hours or periods of a market's day. They may count from midnight, whatever the clock."""
+
+    column: str
+    since_midnight: Ints  # the seconds that each row's number stands for
+    length: int  # of one period, in seconds
+    periods: bool  # as opposed to hours, which more often follow the clock
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,9 @@ class Stamps:
     zone: str | None = None  # the zone that the column itself names
     absolute: bool = False  # the walls are UTC already, and `zone` is only how to show them
     remarks: tuple[str, ...] = ()
+    side: Literal["start", "end"] | None = None  # of its period, where the file shows which a stamp marks
+    numbering: Numbering | None = None
+    marked: NDArray[np.bool_] | None = None  # by a flag or a letter for the hour that autumn repeats
 
     @property
     def any_order(self) -> Ints:
@@ -45,7 +60,7 @@ class Stamps:
         walls = {
             o: np.where(gone | (wall == NO_TIME), NO_TIME, wall + seconds) for o, wall in self.walls.items()
         }
-        return replace(self, walls=walls)
+        return replace(self, walls=walls, numbering=None)
 
 
 def holds_stamps(cells: Cells) -> bool:
@@ -121,7 +136,7 @@ def _from_numbers(numbers: Floats) -> Stamps | None:
 
 def _clock(hour: np.ndarray, minute: np.ndarray | int, second: np.ndarray | int) -> Ints:
     seconds = hour.astype(np.int64) * 3600 + minute * 60 + second
-    return np.where((minute < 60) & (second <= 60) & (seconds < DAY + 3600), seconds, NO_TIME)
+    return np.where((minute < 60) & (second <= 60) & (seconds <= DAY + 3600), seconds, NO_TIME)
 
 
 def _groups(
@@ -179,7 +194,7 @@ class _Clocks:
         if shape.zone and offset is None and self.zone is None:
             self.remarks[f'"{shape.zone}" after the times names no single zone, so it was ignored'] = None
         if shape.interval:
-            self.remarks["each interval was stamped with its start"] = None
+            self.remarks[_INTERVALS] = None
 
     def stamps(self, days: dict[str, Ints]) -> Stamps:
         if self.offsets is not None:
@@ -187,10 +202,18 @@ class _Clocks:
             # "10:00-10:15" is no offset: real ones take a couple of values, and not one per row.
             if given.max(initial=0) <= 0 and len(np.unique(given[:1000])) > 2:
                 self.offsets = None
-                self.remarks["each interval was stamped with its start"] = None
+                self.remarks[_INTERVALS] = None
             else:
                 self.seconds[(self.offsets != NO_TIME) & (np.abs(self.offsets) > 15 * 3600)] = NO_TIME
-        return Stamps(days, self.offsets, self.zone, False, tuple(self.remarks)).plus(self.seconds)
+        stamps = Stamps(days, self.offsets, self.zone, False, tuple(self.remarks)).plus(self.seconds)
+        if _INTERVALS in self.remarks:
+            return replace(stamps, side="start")
+        return replace(stamps, side="end") if ends_at_midnight(self.seconds) else stamps
+
+
+def ends_at_midnight(seconds: Ints) -> bool:
+    """Whether times of day run to 24:00 and never from 00:00, as only the ends of periods do."""
+    return bool(seconds.max(initial=0) in (DAY, DAY + 3600) and not np.any(seconds == 0))
 
 
 def read_clocks(cells: Cells) -> Stamps:

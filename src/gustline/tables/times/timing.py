@@ -22,6 +22,7 @@ ISSUE = re.compile(
 VALID = re.compile(r"valid|target|deliver|gultig|echeance|预报时间|対象")
 _HOUR = re.compile(r"hour|\bhh|cycle|stunde|heure|hora|时次")
 _CLOCK = re.compile(r"(\d\d?)(?::?(\d\d))?(?::\d\d)? ?(?:z|utc|h)?", re.IGNORECASE)
+_LONGEST_LEAD_HOURS = 46 * 24
 _LEAD = re.compile(
     r"(forecast )?(lead( ?time)?|horizon|step|hors|fhr|fxx|forecast hour|预报时效)( h\w*| min\w*)?"
 )
@@ -39,6 +40,7 @@ class Timing:
 def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
     """Add the issue time of weather runs: a second time column, or a lead beside the first."""
     lead = next((name for name in table.columns if _LEAD.fullmatch(plain_words(name))), None)
+    lead = lead or _lead_named_valid(table, timing)
     timing = replace(timing, spent=timing.spent | {lead}) if lead else timing
     for name in sorted(others, key=lambda name: not ISSUE.search(plain_words(name))):
         stamps = read_stamps(table.columns[name])
@@ -81,6 +83,17 @@ def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
         f"{table.name}: beside {quoted(lead)}, {quoted(timing.names[0])} could be when a forecast was issued "
         "or when it is valid. Rename it to issue_time or valid_time."
     )
+
+
+def _lead_named_valid(table: Table, timing: Timing) -> str | None:
+    """Beside an issue time, a "valid time" of small numbers is the hours since then."""
+    if not ISSUE.search(plain_words(timing.names[0])):
+        return None
+    for name, cells in table.columns.items():
+        named = VALID.search(plain_words(name)) and is_time_name(name) and name not in timing.spent
+        if named and np.fmax.reduce(as_numbers(cells), initial=np.nan) <= _LONGEST_LEAD_HOURS:
+            return name
+    return None
 
 
 def _with_hour(table: Table, dates: Stamps, spent: frozenset[str]) -> tuple[Stamps, set[str]]:

@@ -15,6 +15,7 @@ from gustline.farm.farm import Ints
 from gustline.support.errors import InputError, did_you_mean
 
 NO_TIME = np.iinfo(np.int64).min
+SPRING, AUTUMN = (3, 4, 9, 10), (4, 10, 11)  # the months in which clocks change, in either hemisphere
 
 _HOURS_EAST = {
     0: "Z UTC GMT WET",
@@ -111,6 +112,13 @@ def declared_zone(column: str, unit: str, preamble: str) -> str | None:
     return None
 
 
+def may_change(wall: Ints, months: tuple[int, ...]) -> np.ndarray:
+    """Which times fall on a Sunday in one of `months`, when some zone's clocks could change."""
+    days = np.where(wall == NO_TIME, 0, wall // 86400)
+    month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    return np.asarray(((days + 4) % 7 == 0) & np.isin(month, months))
+
+
 def to_wall(utc: Ints, zone: str) -> Ints:
     """What the clocks of `zone` show at these times."""
     times = pd.DatetimeIndex(utc.astype("datetime64[s]")).tz_localize("UTC").tz_convert(zone)
@@ -127,11 +135,14 @@ def zone_of_offsets(utc: Ints, offsets: Ints) -> str:
     return fixed_zone(int(offsets[np.argmax(utc)]))
 
 
-def to_utc(wall: Ints, zone: str, series: Sequence[Ints] | None = ()) -> Ints:
+def to_utc(
+    wall: Ints, zone: str, series: Sequence[Ints] | None = (), marked: np.ndarray | None = None
+) -> Ints:
     """Wall-clock times as UTC; NO_TIME in the hour that spring skips.
 
     In the hour that autumn repeats, the order of the rows tells the first from the second. Rows belong
     together if they agree in every array of `series`, such as their site. With None, all are the second.
+    A flag overrules the order: `marked` rows are the second, unless the flag is set all through summer time.
     """
     if zone == "UTC":
         return wall
@@ -150,9 +161,13 @@ def to_utc(wall: Ints, zone: str, series: Sequence[Ints] | None = ()) -> Ints:
         nights[(wall[row] // 86400, *(labels[row] for labels in series))].append(row)
     steps = np.diff(wall[:1000])
     newest_first = np.count_nonzero(steps < 0) > 4 * np.count_nonzero(steps > 0)
+    in_summer = marked is not None and np.any(marked & (utc == later))
     for night in nights.values():
         rows = np.array(night[::-1] if newest_first else night)
-        second = rows[_second_time_round(wall[rows])]
+        if marked is not None and marked[rows].any() and not (in_summer and marked[rows].all()):
+            second = rows[marked[rows] != in_summer]
+        else:
+            second = rows[_second_time_round(wall[rows])]
         utc[second] = later[second]
     return utc
 
