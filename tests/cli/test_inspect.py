@@ -67,3 +67,9 @@ def test_faults_exit_with_2_and_leave_files_alone(run, tmp_path):
         code, out, err = run(*words, "--out", "my farm.csv")
         assert (code, out) == (2, "") and err.startswith("error: ")
     assert (tmp_path / "my farm.csv").read_text() == SCADA
+
+
+def test_says_which_side_of_its_period_a_stamp_marks(run, tmp_path):
+    (tmp_path / "market.csv").write_text("Date,Hour Ending,MW\n2021-03-13,1,5\n2021-03-13,2,7\n")
+    assert "each is the end of its period" in run("market.csv")[1]
+    assert json.loads(run("market.csv", "--stamps", "start", "--json")[1])["stamps"] == "start"

@@ -49,6 +49,7 @@ def _as_text(summary: dict[str, Any]) -> str:
     facts = [
         ("Target", f"{summary['target']} ({quantity}, {unit})"),
         ("Time", f"{summary['time'] or 'differs by file'} (every {summary['step']}, {zone})"),
+        ("Stamps", f"each is the {summary['stamps']} of its period"),
         ("Span", f"{summary['start']} to {summary['end']} ({summary['steps']:,} steps)"),
         ("Sites", f"{len(summary['sites']):,}" + (f" (by {summary['site']})" if summary["site"] else "")),
         ("Readings", f"{summary['readings']:,}, mean {_number(summary['mean'])}"),

@@ -13,11 +13,13 @@ from gustline.farm.farm import ReadOptions, Role
 from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.tables.columns.candidates import guess_target
+from gustline.tables.columns.evidence import Evidence
 from gustline.tables.columns.quantities import in_standard_units, with_roles
 from gustline.tables.columns.sites import Labels
-from gustline.tables.columns.target import Target, choose_target
+from gustline.tables.columns.target import Target, named_target
 from gustline.tables.columns.vocabulary import meaning
-from gustline.tables.formats.loading import Sources, load
+from gustline.tables.formats.loading import GriddedFileError, Sources, load
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.joining import join, joint_name, same_names, same_units, sites_by_file, to_long
 from gustline.tables.rows import Records, to_records
@@ -36,7 +38,14 @@ class Scada:
 
 
 def read_scada(sources: Sources, options: ReadOptions, notes: list[str], *, strict: bool) -> Scada:
-    tables = load(sources, SheetChoice(options.sheet, strict), notes, label="the data")
+    try:
+        sheet = SheetChoice(options.sheet, strict)
+        tables = load(sources, sheet, notes, label="the data", encoding=options.encoding)
+    except GriddedFileError as error:
+        raise InputError(
+            f"{error.name}: is a {error.kind} file, which holds weather and not a farm's readings. Pass it "
+            "with --weather and --location, and give the readings as a table."
+        ) from None
     texts = {name for table in tables for name in table.columns}
     parts = same_units(same_names(to_records(tables, options, notes, strict=strict)), notes)
     del tables  # the text of a large file is several times its numbers
@@ -47,7 +56,10 @@ def read_scada(sources: Sources, options: ReadOptions, notes: list[str], *, stri
     filled = [name for name in units if any(_has_readings(part, name) for part in parts)]
     if options.target in texts and options.target not in units:
         raise InputError(f"{source}: {quoted(options.target)} does not hold numbers. Check --target.")
-    target = choose_target(source, units, filled, options.target, notes)
+    if options.target is None:
+        target = guess_target(source, units, filled, Evidence(parts), notes)
+    else:
+        target = named_target(source, units, options.target.strip())
     if not any(column in filled for column in target.columns):
         raise InputError(
             f"{source}: {quoted(target.name)} has no readings. Name another column with --target."
@@ -55,7 +67,7 @@ def read_scada(sources: Sources, options: ReadOptions, notes: list[str], *, stri
 
     parts = [in_standard_units(part, target.columns, notes) for part in parts]
     unit = _target_unit(parts, target)
-    chosen = _chosen(parts, options)
+    chosen = replace(_chosen(parts, options), stamps=_stamps(parts, target, options.stamps, notes))
     if target.sites:
         records = to_long(join(parts), target, notes)
     else:
@@ -105,6 +117,28 @@ def _chosen(parts: list[Records], options: ReadOptions) -> ReadOptions:
     found = {"time": shared("time"), "site": shared("site", by_all=True)}
     found |= {name: value for name in ("day_first", "decimal") if (value := shared(name)) is not None}
     return replace(options, **found)  # type: ignore[arg-type]
+
+
+def _stamps(parts: list[Records], target: Target, said: str | None, notes: list[str]) -> str | None:
+    """Whether the stamps start or end their period: as the user `said`, or else as the files show."""
+    shown = {part.chosen.stamps: part for part in parts if not part.values.keys().isdisjoint(target.columns)}
+    if "start" in shown and "end" in shown and not said:
+        raise InputError(
+            f"{shown['end'].name}: its stamps end their periods, but those of {shown['start'].name} start "
+            "them. Export both alike, or pass --stamps to join them as they are."
+        )
+    if said is None and "end" in shown:
+        notes.append(
+            f"{shown['end'].name}: each stamp in {quoted(shown['end'].chosen.time)} was taken as the end of "
+            "its period. If it is the start, pass --stamps start."
+        )
+        return "end"
+    if said == "end" and "start" in shown:
+        notes.append(
+            f"{shown['start'].name}: its periods are stamped with their start, so --stamps end puts "
+            "schedules a period early."
+        )
+    return said
 
 
 def _note_files_without(parts: list[Records], target: str, notes: list[str]) -> None:

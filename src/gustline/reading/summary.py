@@ -35,6 +35,7 @@ def summarize(
     return {
         "source": farm.source,
         "time": farm.options.time,
+        "stamps": farm.options.stamps or "start",
         "target": farm.target,
         "site": farm.options.site,
         "quantity": farm.quantity,

@@ -6,6 +6,7 @@ import lzma
 import zipfile
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xlwt
 from forms import assert_same, noted, table, upload
@@ -37,6 +38,11 @@ def workbook(sheets, **options):
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, lambda c: zipped({"a.csv": c})])
 def test_archives_are_told_by_content(pack):
     assert_same(read(upload(pack(CSV), "export.dat")), FRAME)
+
+
+@pytest.mark.parametrize("level", [1, 5])
+def test_every_level_of_bzip2(level):
+    assert_same(read(upload(bz2.compress(CSV, level))), FRAME)
 
 
 def test_a_zip_of_months_is_joined_without_its_side_files():
@@ -86,6 +92,35 @@ def test_parquet(frame):
     assert_same(read(upload(frame.to_parquet())), FRAME)
 
 
+def test_arrow_tables_and_whatever_streams_as_one():
+    class Foreign:
+        def __arrow_c_stream__(self, requested_schema=None):
+            return arrow.__arrow_c_stream__(requested_schema)
+
+    names = pa.DictionaryArray.from_arrays(pa.array([0] * 60, pa.uint32()), pa.array(["a"], pa.string_view()))
+    arrow = pa.table(FRAME).append_column("site", names)
+    for source in (arrow, Foreign()):
+        assert_same(farm := read(source), FRAME)
+        assert farm.sites[0].name == "a"
+    with pytest.raises(InputError, match="is not a table"):
+        read(arrow["power"])
+
+
+def test_open_files(tmp_path):
+    assert_same(read(io.BytesIO(gzip.compress(CSV))), FRAME)
+    path = tmp_path / "farm.csv"
+    FRAME.rename(columns={"power": "Мощность (kW)"}).to_csv(path, index=False, encoding="cp1251")
+    with path.open(encoding="cp1251") as file:
+        farm = read(file, encoding="cp1251")
+        assert (farm.target, farm.source) == ("Мощность (kW)", str(path))
+        with pytest.raises(InputError, match="Rewind"):
+            read(file)
+    with pytest.raises(InputError, match=r"farm\.csv: cannot be read"):
+        read(file)
+    with path.open(encoding="utf-8") as file, pytest.raises(InputError, match="wrong encoding"):
+        read(file)
+
+
 @pytest.mark.parametrize("orient", ["records", "split", "index", "columns", "table"])
 @pytest.mark.parametrize("indexed", [False, True])
 def test_json_as_pandas_writes_it(orient, indexed):
@@ -115,6 +150,28 @@ def test_sheets_are_joined_when_alike_and_else_chosen():
         read(book, sheet="C")
 
 
+def test_hidden_sheets_are_read_only_by_name():
+    buffer, old = io.BytesIO(), table(seed=1)
+    with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
+        FRAME.to_excel(writer, sheet_name="Data", index=False)
+        old.to_excel(writer, sheet_name="Old", index=False)
+        writer.sheets["Old"].hide()
+    assert_same(read(upload(buffer.getvalue())), FRAME)
+    assert_same(read(upload(buffer.getvalue()), sheet="old"), old)
+
+
+@pytest.mark.parametrize("merged", [["time", "turbine"], ["turbine", "time"]])
+def test_merged_cells_hold_for_every_row_that_they_cover(merged):
+    fleet = pd.concat(FRAME.assign(turbine=name, power=FRAME.power + n) for n, name in enumerate("ABCDE"))
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
+        fleet.set_index(merged).sort_index().to_excel(writer, sheet_name="Data", startrow=2)
+        writer.sheets["Data"].merge_range("A1:D2", "Power by time")
+    farm = read(upload(buffer.getvalue()))
+    assert [site.name for site in farm.sites] == list("ABCDE")
+    assert_same(farm.only(["E"]), FRAME.assign(power=FRAME.power + 4))
+
+
 def test_old_excel():
     book, buffer = xlwt.Workbook(), io.BytesIO()
     sheet, dates = book.add_sheet("Data"), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
@@ -142,8 +199,11 @@ def test_old_excel():
         (b'[{"time": 1},\n{"time": ]', "not valid JSON.*line 2"),
         (b"[" * 100_000, "not valid JSON"),
         (b'{"error": true}', "no table"),
+        (b"GRIB\0\0\0\2" + bytes(90), "GRIB file.*--weather and --location"),
+        (b"CDF\1" + bytes(90), "NetCDF file.*--weather and --location"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(90), "NetCDF file"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_what_is_no_table_is_refused(content, message):
     with pytest.raises(InputError, match=f"scada.csv: .*{message}"):

@@ -24,12 +24,12 @@ _SITE = (
     r"(wind ?)?(site|zone|turb(ine|ina)?|wtg|wec|wea|farm|park|plant|stations?|asset|anlage|standort"
     r"|eolienne|parc|parque|aerogenerador|sitio) ?(id|name|no|nr|number|code|nummer)?|location ?id|duid"
     r"|(风机|风电场|场站|机组|站点|電場|風車|号機|発電所|地点|サイト) ?(编号|名称|号|名|番号|id)?"
+    r"|발전소명?|발전기명|호기"
 )
 # These name a site only where they tell rows of the same time apart.
 _PERHAPS_SITE = r"(\w+ )?(id|name|no|unit|location|region|area|country|device|machine|series)|column \d+"
-_NEVER_SITE = (
-    r"status|state|quality|flag|version|revision|comment|remark|member|model|height|level|source|type"
-)
+_NEVER_SITE = r"status|state|quality|flag|version|revision|comment|remark|member|model|height|level|source"
+_MOST_PARTS = 200  # of one site; a column with more names is a remark or a record's key
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,9 @@ def _combined(one: Labels, other: Labels) -> Labels:
 
 
 def _guess(table: Table, free: Sequence[str], times: Sequence[Ints]) -> list[str]:
-    named, others = [], []
+    named: list[str] = []
+    others: list[str] = []
+    kinds: list[str] = []
     for name in free:
         cells, words = table.columns[name], plain_words(name)
         if re.fullmatch(_SITE, words) and _could_label(cells):
@@ -93,9 +95,9 @@ def _guess(table: Table, free: Sequence[str], times: Sequence[Ints]) -> list[str
         elif re.search(_NEVER_SITE, words) or not (is_text(cells) or re.fullmatch(_PERHAPS_SITE, words)):
             continue
         elif _could_label(cells) and (re.fullmatch(_PERHAPS_SITE, words) or _holds_words(cells)):
-            others.append(name)
-    if len(named) == 1 and not others:
-        return named if _few_labels(table.columns[named[0]]) else []
+            (kinds if "type" in words else others).append(name)  # a type alone is no site
+    if len(named) == 1 and not others and _few_labels(table.columns[named[0]]):
+        return named
     if not named and not others:
         return []
 
@@ -105,13 +107,30 @@ def _guess(table: Table, free: Sequence[str], times: Sequence[Ints]) -> list[str
     distinct = int(moments.max()) + 1
     separated = {}
     for name in named + (others if len(moments) > 1.3 * distinct else []):
-        if _few_labels(table.columns[name]):
+        # A snapshot of a fleet has each name once.
+        if _few_labels(table.columns[name]) or (name in named and 2 * distinct < len(moments)):
             labels = labels_of(table.columns[name])
             rows = len(pd.unique(labels.codes * distinct + moments))
             # Sites run side by side, so each has rows at a good share of all times.
             if name in named or (rows > 1.3 * distinct and rows > 0.25 * distinct * len(labels.names)):
                 separated[name] = rows
-    return [max(separated, key=separated.__getitem__)] if separated else []
+    if not separated:
+        return []
+    best = max(separated, key=separated.__getitem__)
+    if len(moments) <= 1.3 * separated[best]:
+        return [best]
+    return _refined(table, best, [name for name in (*named, *others, *kinds) if name != best], moments)
+
+
+def _refined(table: Table, first: str, others: Sequence[str], moments: Ints) -> list[str]:
+    """`first`, with the `others` that tell its rows apart, such as a region's offshore and onshore wind."""
+    names, keys = [first], pd.factorize(labels_of(table.columns[first]).codes * len(moments) + moments)[0]
+    for name in others:
+        labels = labels_of(table.columns[name])
+        finer = pd.factorize(labels.codes * len(moments) + keys)[0]
+        if len(labels.names) <= _MOST_PARTS and labels.codes.min() >= 0 and finer.max() > 1.15 * keys.max():
+            names, keys = [*names, name], finer
+    return names if keys.max() + 1 > 0.95 * len(keys) else [first]
 
 
 def _could_label(cells: Cells) -> bool:
