@@ -1,6 +1,8 @@
 import os
+import socket
 from pathlib import Path
 
+import loopback
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -13,3 +15,23 @@ def real_data():
     if not (folder / "longyuan").is_dir():
         pytest.skip("the public data sets are absent; set GUSTLINE_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _guarded_sockets():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("connect", "connect_ex", "sendto"):
+            patch.setattr(socket.socket, name, loopback.guard_connection(getattr(socket.socket, name)))
+        for name in ("getaddrinfo", "gethostbyname", "gethostbyname_ex"):
+            patch.setattr(socket, name, loopback.guard_look_up(getattr(socket, name)))
+        patch.setenv("no_proxy", "*")  # a proxy on loopback would be a way out
+        patch.delenv("OPEN_METEO_API_KEY", raising=False)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _loopback_only(_guarded_sockets):
+    """Fail any test that tried to connect beyond loopback, even if it caught the refusal."""
+    yield
+    hosts, loopback.refused[:] = list(loopback.refused), []
+    assert not hosts, f"tried to reach {hosts}"
