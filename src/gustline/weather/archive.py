@@ -1,0 +1,209 @@
+"""The weather folder: every run that was fetched or seen, with when it became known.
+
+docs/providers.md describes the format.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gustline.farm.farm import Ints
+from gustline.farm.units import to_standard
+from gustline.support.files import PathLike
+from gustline.tables.columns.sites import labels_of
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.rows import Records
+from gustline.weather import archive_source as stored
+from gustline.weather.archive_folder import archive_locations, is_archive, locked, writing
+from gustline.weather.archive_source import ARRIVED, DAY, FIRST_COPY, ISSUED, RUNS, SITE, TIME, UNKNOWN
+from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
+
+__all__ = ["ALWAYS", "add", "archive_locations", "first_leads", "is_archive", "read_archive"]
+
+ALWAYS = 0  # the issue time of the first copy of weather that has none
+_KEYS = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)
+
+
+def read_archive(
+    path: PathLike, notes: list[str], *, since: int | None = None, until: int | None = None
+) -> list[Batch]:
+    """Each source's runs that reach past `since` and had arrived by `until` (epoch seconds).
+
+    Weather that was added without issue times has none here either, until some of it changes. From then
+    on its first copy is a run issued at `ALWAYS`. That copy is cut shortly before `since`.
+    """
+    path = Path(path)
+    archive_locations(path)
+    first, last = -np.inf if since is None else since, np.inf if until is None else until
+    batches = []
+    with locked(path, write=False):
+        for home in stored.homes(path):
+            about = stored.read_description(home)
+            if about and (files := _files(home, about, first, last)):
+                name = f"{path} ({about.source})" if about.source else str(path)
+                batches.append(_batch(name, about, stored.read_weeks(files), first, last))
+    batches = [batch for batch in batches if len(batch.records)]
+    if not batches:
+        notes.append(
+            f"{path}: holds no weather{'' if since is None and until is None else ' for this time'}."
+        )
+    return batches
+
+
+def first_leads(path: PathLike, source: str) -> dict[int, int]:
+    """For each kept run of `source`, the seconds from its issue to its first time."""
+    leads: dict[int, int] = {}
+    with locked(Path(path), write=False):
+        for home in stored.homes(Path(path)):
+            about = stored.read_description(home)
+            if about and about.source == source and about.has_runs and (files := stored.weeks(home, RUNS)):
+                table = stored.read_weeks(files, [ISSUED, TIME])
+                issued, seconds = table[ISSUED].to_numpy(), table[TIME].to_numpy()
+                starts = _run_starts(issued)
+                first = np.minimum.reduceat(seconds - issued, starts)
+                leads |= dict(zip(issued[starts].tolist(), first.tolist(), strict=True))
+    return leads
+
+
+def _files(home: Path, about: stored.Description, since: float, until: float) -> list[Path]:
+    return stored.weeks(home, FIRST_COPY, since - DAY) + stored.weeks(home, RUNS, since - about.reach, until)
+
+
+def _run_starts(issued: Ints) -> Ints:
+    return np.flatnonzero(np.append(True, issued[1:] != issued[:-1]))
+
+
+def _batch(name: str, about: stored.Description, table: pa.Table, since: float, until: float) -> Batch:
+    def numbers(column: str) -> np.ndarray:
+        return np.require(table[column].to_numpy(), requirements="W")  # Arrow may lend it read-only
+
+    issued, seconds = numbers(ISSUED), numbers(TIME)
+    starts = _run_starts(issued)
+    runs, arrived = issued[starts], table[ARRIVED].to_numpy()[starts]
+    usable = np.where(arrived == UNKNOWN, runs + about.delay, arrived)
+    wanted = (np.maximum.reduceat(seconds, starts) > since) & (usable <= until)
+    known = wanted & (arrived != UNKNOWN)
+    has_runs = about.has_runs or bool(np.any(runs[wanted] != ALWAYS))
+    names = [column for column in table.column_names if column not in (ISSUED, ARRIVED, TIME, SITE)]
+    records = Records(
+        name,
+        seconds,
+        about.zone,
+        labels_of(table[SITE]) if SITE in table.column_names else None,
+        {column: numbers(column) for column in names},
+        about.units,
+        issued if has_runs else None,
+        own_zone=about.own_zone,
+    )
+    if not wanted.all():
+        records = records.take(np.repeat(wanted, np.diff(starts, append=len(issued))))
+    arrivals = dict(zip(runs[known].tolist(), arrived[known].tolist(), strict=True)) if has_runs else {}
+    return Batch(records, about.source, about.delay, arrivals, about.credit)
+
+
+def add(path: PathLike, batch: Batch, *, seen: int) -> None:
+    """Keep `batch`, making the folder if need be. What is already kept is not written again.
+
+    A run replaces the kept one of the same source, issue time and site. Without issue times, the first
+    copy counts as always known, and later changes as a run issued at `seen`, on the batch's own clock.
+    """
+    path, records = Path(path), batch.records
+    with writing(path):
+        if len(records) == 0:
+            return
+        home = stored.home_of(path, batch)
+        for draft in home.glob(".*.tmp"):  # left by a writer that was killed
+            draft.unlink()
+        kept = stored.read_description(home)
+        about = kept or stored.Description(
+            batch.source, records.issued is not None, records.zone, records.own_zone
+        )
+        about = replace(about, delay=batch.delay, credit=batch.credit, units=records.units | about.units)
+        rows = _frame(batch, about.units)
+        if not about.has_runs and kept is None:
+            _add_first_copy(home, about, rows)
+            return
+        if not about.has_runs:
+            rows = _changes(home, about, rows, seen)
+        if len(rows):
+            # The description goes first: a reach that is too long only costs a reader time.
+            about.reach = max(about.reach, int((rows[TIME] - rows[ISSUED]).max()))
+            stored.write_description(home, about)
+            for file, week in stored.by_week(home, RUNS, rows):
+                _merge(file, week, replaces=about.has_runs)
+
+
+def _frame(batch: Batch, units: dict[str, str]) -> pd.DataFrame:
+    """The batch's rows, in the units of those already kept."""
+    records = batch.records
+    rows = pd.DataFrame({ISSUED: ALWAYS, ARRIVED: ALWAYS, TIME: records.seconds}, dtype=np.int64)
+    if records.issued is not None:
+        runs, run = np.unique(records.issued, return_inverse=True)
+        rows[ISSUED] = records.issued.astype(np.int64)
+        rows[ARRIVED] = np.array([batch.arrivals.get(each, UNKNOWN) for each in runs.tolist()], np.int64)[run]
+    if records.sites:
+        rows[SITE] = np.array([*records.sites.names, ""])[records.sites.codes]
+    values = {}
+    for name, column in records.values.items():
+        given, kept = meaning(name, records.units.get(name, "")), meaning(name, units.get(name, ""))
+        if given.unit and kept.unit and given.unit != kept.unit:
+            zero, one = to_standard(kept.role, kept.unit, np.array([0.0, 1.0]))
+            column = (to_standard(given.role, given.unit, column) - zero) / (one - zero)
+        values[name] = np.asarray(column, dtype=float)
+    return pd.concat([rows, pd.DataFrame(values, index=rows.index)], axis=1)
+
+
+def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    keys = [key for key in (ISSUED, *_KEYS) if key in rows]
+    return rows.sort_values(keys, kind="stable", ignore_index=True)
+
+
+def _add_first_copy(home: Path, about: stored.Description, rows: pd.DataFrame) -> None:
+    """The description goes last, so that a copy which was broken off does not count as the first."""
+    for file in stored.weeks(home, FIRST_COPY):
+        file.unlink()
+    for file, week in stored.by_week(home, FIRST_COPY, rows):
+        stored.write_week(file, _in_order(week))
+    stored.write_description(home, about)
+
+
+def _changes(home: Path, about: stored.Description, rows: pd.DataFrame, seen: int) -> pd.DataFrame:
+    """The rows at the times where something is new, as a run issued at `seen`."""
+    keys = [key for key in _KEYS if key in rows]
+    new = rows.drop(columns=[ISSUED, ARRIVED]).groupby(keys, dropna=False).last()
+    differs = new.notna()
+    if files := _files(home, about, rows[TIME].min() - 1, np.inf):
+        old = stored.read_weeks(files).to_pandas().reindex(columns=[*keys, *new.columns])
+        differs &= new != old.groupby(keys, dropna=False).last().reindex(new.index)
+    changed = np.unique(new.index.get_level_values(TIME)[differs.any(axis=1).to_numpy()])
+    times = np.unique(rows[TIME])
+    # A run is interpolated within itself. So it also needs the times on either side of a change, and the
+    # unchanged ones between two changes that are near each other.
+    bounds = np.concatenate([[-np.inf], changed, [np.inf]])
+    gap = bounds[np.searchsorted(bounds, times)] - bounds[np.searchsorted(bounds, times, side="right") - 1]
+    wanted = np.convolve(gap <= 2 * DAY, [1, 1, 1])[1:-1] > 0
+    return rows[rows[TIME].isin(times[wanted])].assign(**{ISSUED: int(seen), ARRIVED: int(seen)})
+
+
+def _merge(file: Path, new: pd.DataFrame, *, replaces: bool) -> None:
+    if not file.exists():
+        stored.write_week(file, _in_order(new))
+        return
+    old = stored.read_weeks([file]).to_pandas()
+    keys = [key for key in (ISSUED, SITE, *(() if replaces else (TIME,))) if key in new]
+    superseded = pd.MultiIndex.from_frame(old[keys]).isin(
+        pd.MultiIndex.from_frame(new[keys].drop_duplicates())
+    )
+    rows = pd.concat([old[~superseded], new], ignore_index=True)
+    # A run arrived when it was first said to, whatever came of it later.
+    said = pd.concat([old[[ISSUED, ARRIVED]], new[[ISSUED, ARRIVED]]])
+    arrivals = said[said[ARRIVED] != UNKNOWN].groupby(ISSUED)[ARRIVED].first()
+    rows[ARRIVED] = arrivals.reindex(rows[ISSUED], fill_value=UNKNOWN).to_numpy(np.int64)
+    rows = _in_order(rows)
+    if not rows.equals(old):
+        stored.write_week(file, rows)
