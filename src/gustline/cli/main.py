@@ -16,6 +16,7 @@ from gustline.cli.forecast import forecast
 from gustline.cli.inspect import inspect
 from gustline.cli.serve import serve
 from gustline.cli.study import study
+from gustline.cli.weather import weather
 from gustline.support.errors import InputError
 from gustline.support.version import __version__
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo, inspect, forecast, fit, backtest, study, serve):
+for command in (demo, inspect, weather, forecast, fit, backtest, study, serve):
     app.command()(command)
 
 

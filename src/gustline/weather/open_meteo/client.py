@@ -1,0 +1,159 @@
+"""Requests to Open-Meteo: paced, with bounded retries, and without ever showing the key."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from http.client import HTTPException
+from time import monotonic, sleep
+from typing import Any
+from urllib import request
+from urllib.error import HTTPError
+from urllib.parse import urlencode, urlsplit
+
+from gustline.support.errors import InputError
+from gustline.support.version import __version__
+from gustline.weather.open_meteo.replies import BROKEN_OFF, reason
+
+KEY_VARIABLE = "OPEN_METEO_API_KEY"
+LIVE, PREVIOUS_RUNS, SINGLE_RUNS = "api", "previous-runs-api", "single-runs-api"
+TIMEOUT = 60.0  # seconds, of silence and for a whole reply
+_WAITS = (2, 10)  # seconds before the second and the third try
+_PATIENCE = 600.0  # seconds that one fetch may lose to failures and their waits
+_FREE_PER_MINUTE = 540  # a tenth under the limit, which counts by the clock's minutes
+_LARGEST = 256 * 2**20
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class Failure(Exception):
+    """The service gave no usable reply. The text says why."""
+
+
+class NoSuchRun(Failure):
+    """The archive lacks this run."""
+
+
+class NotInPlan(Failure):
+    """The key's plan does not include this archive."""
+
+
+class Stopped(Failure):
+    """No further request can succeed for now."""
+
+
+class _Passing(Failure):
+    """Worth another try, after at least `wait` seconds."""
+
+    def __init__(self, text: str, wait: int = 0) -> None:
+        super().__init__(text)
+        self.wait = wait
+
+
+class _SameHost(request.HTTPRedirectHandler):
+    """urllib would hand the key to whichever host a redirect names."""
+
+    def redirect_request(self, req: Any, fp: Any, code: int, msg: str, headers: Any, newurl: str) -> Any:
+        if urlsplit(newurl)[:2] != urlsplit(req.full_url)[:2]:
+            return None
+        return super().redirect_request(req, fp, code, msg, headers, newurl)
+
+
+class Client:
+    """`url` is that of a server of one's own, which serves every API and has no limits."""
+
+    def __init__(self, url: str | None = None) -> None:
+        self._url = None if url is None else _checked(url)
+        self._key = os.environ.get(KEY_VARIABLE, "").strip()
+        if not re.fullmatch(r"[!-~]*", self._key):
+            raise InputError(f"{KEY_VARIABLE} holds characters that no key has. Set it to the key alone.")
+        is_local = self._url is not None and urlsplit(self._url).hostname in _LOOPBACK
+        if self._url and self._url.startswith("http:") and not is_local:
+            self._key = ""  # it would cross the network in the clear
+        self.has_key = bool(self._key)
+        self.per_minute = None if self._url or self._key else _FREE_PER_MINUTE
+        self._opener = request.build_opener(_SameHost, request.ProxyHandler({} if is_local else None))
+        self._lost = self._free_at = 0.0
+
+    def address(self, api: str) -> str:
+        return self._url or f"https://{'customer-' * self.has_key}{api}.open-meteo.com"
+
+    def get(self, api: str, path: str, query: Mapping[str, object] | None = None, weight: float = 0) -> Any:
+        """The decoded reply. `weight` is how many calls the service counts for it."""
+        url = self.address(api) + path + (f"?{urlencode(query, safe=',:')}" if query else "")
+        waits = iter(_WAITS)
+        while True:
+            if self._lost > _PATIENCE:
+                raise Stopped("gave up after ten minutes of failures.")
+            if self.per_minute and weight:
+                sleep(max(0.0, self._free_at - monotonic()))
+                self._free_at = monotonic() + 60 * weight / self.per_minute
+            began = monotonic()
+            try:
+                return self._decoded(*self._exchange(url))
+            except _Passing as failure:
+                self._lost += monotonic() - began
+                if (wait := next(waits, None)) is None:
+                    raise Failure(str(failure)) from None
+                self._lost += wait
+                sleep(max(wait, failure.wait))
+
+    def _exchange(self, url: str) -> tuple[int, bytes]:
+        headers = {"User-Agent": f"gustline/{__version__}"} | ({"X-Api-Key": self._key} if self._key else {})
+        deadline, body = monotonic() + TIMEOUT, bytearray()
+        try:
+            try:
+                reply = self._opener.open(request.Request(url, headers=headers), timeout=TIMEOUT)
+            except HTTPError as error:
+                reply = error
+            with reply:
+                while block := reply.read1(2**20):
+                    body += block
+                    if monotonic() > deadline or len(body) > _LARGEST:
+                        raise _Passing("its reply did not end.")
+                return reply.status, bytes(body)
+        except (OSError, HTTPException, ValueError) as error:
+            cause = getattr(error, "reason", error)
+            said = getattr(cause, "strerror", None) or type(cause).__name__
+            raise _Passing(f"no reply from {urlsplit(url).hostname} ({said}).") from None
+
+    def _decoded(self, status: int, body: bytes) -> Any:
+        if self._key and (status != 200 or b'"reason"' in body[:200]):
+            body = body.replace(self._key.encode(), b"...")
+        try:
+            reply = json.loads(body)
+        except (ValueError, RecursionError):
+            reply = None
+        refused = isinstance(reply, dict) and bool(reply.get("error"))
+        if status == 200 and reply is not None and not refused:
+            return reply
+        if b"model run is not available" in body or (BROKEN_OFF in body and b"modelRunUnavailable" in body):
+            raise NoSuchRun("the run is not available.")
+        if status == 200 and not refused:
+            raise _Passing("its reply was cut short, or is not JSON.")
+        if 300 <= status < 400:
+            raise Stopped("it redirects elsewhere, which is not followed. Check --url.")
+        said = f"status {status}, {reason(reply)}" if refused else f"status {status}."
+        if status == 429 and re.search("Hourly|Daily", said):
+            raise Stopped(said)
+        if status == 429 or status >= 500:
+            raise _Passing(said, 61 if "Minutely" in said else 0)
+        if status == 401 or "API key" in said:
+            raise Stopped(f"{said} Check {KEY_VARIABLE}.")
+        raise NotInPlan(said) if status == 403 and "plan" in said else Failure(said)
+
+
+def _checked(url: str) -> str:
+    try:
+        parts = urlsplit(url.strip())
+        is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_sound = False
+    # The address is not quoted, since a key may have been pasted with it.
+    if not is_sound or parts.query or parts.fragment or "@" in parts.netloc:
+        raise InputError(
+            "--url must be a server's address alone, such as http://localhost:8080. "
+            f"A key goes in {KEY_VARIABLE}."
+        )
+    return parts.geturl().rstrip("/").removesuffix("/v1/forecast")
