@@ -1,5 +1,7 @@
 """Which files are one source, several sources, or several sites' weather."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,9 +145,10 @@ def test_hornsea_is_two_sources_at_the_farm(real_data):
     farm = gl.read(history, weather=files, location="53.935,1.8645")
     assert list(farm.sites[0].runs) == ["DWD_ICON-EU", "NCEP_GFS"]
     for (name, own), path in zip(farm.sites[0].runs.items(), files[::2], strict=True):
-        table = pd.read_csv(path).query("valid_datetime == '2024-10-04T01:00:00Z'")
-        nearest = ((table["latitude"] - 53.935) ** 2 + (0.59 * (table["longitude"] - 1.8645)) ** 2).idxmin()
-        assert own.values[f"{name}: WindSpeed:100"][2] == table["WindSpeed:100"][nearest]
+        table = pd.read_csv(path).query("ref_datetime == '2024-10-04T06:00:00Z' and latitude == 53.935")
+        first = own.offset[own.issued == pd.Timestamp("2024-10-04T06:00Z").timestamp()][0]
+        found = own.values[f"{name}: WindSpeed:100"][first : first + 20 : 2]
+        np.testing.assert_allclose(found, table["WindSpeed:100"][:10])
 
 
 def test_each_gefcom2012_farm_gets_its_own_file(real_data):
@@ -153,3 +156,25 @@ def test_each_gefcom2012_farm_gets_its_own_file(real_data):
     farm = gl.read(pd.read_csv(real_data / "gefcom2012" / "train.csv.gz").iloc[:500, :4], weather=files)
     first = [pd.read_csv(path, nrows=1)["ws"][0] for path in files]
     assert [site.dated["ws"].values["ws"][0] for site in farm.sites] == first
+
+
+def test_weather_that_a_pattern_put_among_the_history(tmp_path):
+    for each in (file("scada.csv", HISTORY), series("w1.csv", 4), series("w2.csv", 8), runs("r.csv", 4, [0])):
+        (tmp_path / each.name).write_bytes(each.content)
+    for stray, weather in (("w2.csv", tmp_path / "w1.csv"), ("r.csv", None)):
+        with pytest.raises(gl.InputError, match=rf"{stray}: is a weather forecast.*quote the pattern"):
+            gl.read([tmp_path / "scada.csv", tmp_path / stray], weather=weather)
+    assert "ws" in gl.read([tmp_path / "scada.csv", tmp_path / "w2.csv"]).sites[0].inputs  # a mast's
+
+
+def test_a_replys_locations_go_to_sites_of_their_numbers_only():
+    hours = {"time": TIMES.strftime("%Y-%m-%dT%H:%M").tolist()}
+    head = {"longitude": 5, "utc_offset_seconds": 0, "hourly_units": {"wind_speed_100m": "m/s"}}
+    places = [
+        head | {"latitude": 50 + n, "hourly": hours | {"wind_speed_100m": [4 + n] * 48}} for n in (0, 1)
+    ]
+    reply = Upload("reply.json", json.dumps(places).encode())
+    with pytest.raises(gl.InputError, match="--location SITE=LAT,LON"):
+        gl.read(FLEET, weather=reply)
+    farm = gl.read(FLEET.replace({"site": {"2": "0"}}), weather=reply)
+    assert [site.inputs["wind_speed_100m"][0] for site in farm.sites] == [4, 5]

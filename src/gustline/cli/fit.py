@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gustline.cli import options
-from gustline.cli.console import finish, note, notes, progress_bar
+from gustline.cli.console import finish, note, notes, progress_bar, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.support.errors import InputError
+
+if TYPE_CHECKING:
+    from gustline.forecasting.forecaster import Forecaster
 
 
 @grouped_options
@@ -18,6 +22,9 @@ def fit(
     data: DataOptions,
     chosen: ModelOptions,
     out: Annotated[Path, typer.Option(metavar="M.gustline", help="The model file to write.")],
+    strict: Annotated[
+        bool, typer.Option("--strict", help="On a warning, write nothing and exit with 3.")
+    ] = False,
 ) -> None:
     """Fit a model and save it, for `forecast --model` and `serve`."""
     from gustline.forecasting.forecaster import Forecaster
@@ -27,7 +34,25 @@ def fit(
     farm = data.read(files)
     with progress_bar() as progress:
         model.fit(farm, progress=progress)
-    model.save(out)
     notes([*farm.notes, *model.notes_])
+    if warn(model.warnings_ or _lost_weather(model, out)) and strict:
+        note(f"{out} was left as it was.")
+        finish({}, warned=True)
+    model.save(out)
     note(f"Wrote {out}. Forecast with: gustline forecast FILE --model {out}")
     finish(model.failures_)
+
+
+def _lost_weather(model: Forecaster, path: Path) -> list[dict[str, str]]:
+    """A warning if the model that is about to be replaced uses weather, and the new one does not."""
+    from gustline.forecasting.forecaster import load
+
+    def uses_weather(each: Forecaster) -> bool:
+        return any(site.schema.known for site in each.fitted.sites.values())
+
+    try:
+        lost = not uses_weather(model) and path.is_file() and uses_weather(load(path))
+    except InputError:
+        lost = False
+    message = f"The model in {path} uses weather, and the new one has none. Give it with --weather."
+    return [{"code": "weather-unused", "message": message}] if lost else []

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gustline.cli import options
-from gustline.cli.console import finish, note, notes, plain, progress_bar
+from gustline.cli.console import finish, note, notes, plain, progress_bar, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @grouped_options
@@ -28,8 +32,13 @@ def forecast(
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="R.html", help="Also write a report.")] = None,
     issue_time: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Forecast as of this time (default: the last reading).")
+        str | None,
+        typer.Option(metavar="TIME", help="As of this time, or `now` (default: the last reading)."),
     ] = None,
+    day: Annotated[str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this day.")] = None,
+    period: options.Period = None,
+    energy: options.Energy = False,
+    strict: options.Strict = False,
     total: options.Total = False,
     ramp: options.Ramp = None,
     ramp_window: options.RampWindow = "4h",
@@ -38,6 +47,8 @@ def forecast(
 ) -> None:
     """Forecast from the end of a history, with calibrated quantiles."""
     from gustline.forecasting.forecaster import Forecaster, load
+    from gustline.forecasting.prediction import issue_step
+    from gustline.forecasting.schedule import Product
     from gustline.report.tables import check_table_path, to_csv, write_table
 
     check_outputs([out, report, scenarios], [*data.paths(files), model])
@@ -46,6 +57,8 @@ def forecast(
     if model is None:
         forecaster = Forecaster(**chosen.given())
         farm = data.read(files)
+        if (product := Product.parse(farm, day, period, energy)) and day and chosen.horizon is None:
+            forecaster.set_params(horizon=product.horizon(*issue_step(farm, issue_time)[:2]))
     else:
         forecaster = load(model)
         if chosen.given()["settings"] or chosen.method not in (None, forecaster.method):
@@ -54,12 +67,13 @@ def forecast(
                 "change it. Leave them out, or leave out --model."
             )
         forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
-        farm = data.read(files, forecaster.fitted.target.options)
+        farm = forecaster.read(files, **data.given())
 
     with progress_bar() as progress:
         if model is None:
             forecaster.fit(farm, until=issue_time, progress=progress)
         asked: dict[str, Any] = {"issue_time": issue_time, "horizon": chosen.horizon, "total": total}
+        asked |= {"day": day, "period": period, "energy": energy}
         table = forecaster.predict(
             farm, quantiles=chosen.quantiles, ramp=ramp, ramp_window=ramp_window, **asked
         )
@@ -69,7 +83,8 @@ def forecast(
 
             write_forecast(table, forecaster, farm, report, progress=progress)
 
-    notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"]])
+    notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
+    warnings = warn([*forecaster.warnings_, *table.attrs["warnings"]])
     if scenarios is not None:
         write_table(paths, scenarios)
     if out is None:
@@ -77,4 +92,11 @@ def forecast(
     else:
         write_table(table, out)
     note(*(f"Wrote {path}" for path in (out, scenarios, report) if path))
-    finish(table.attrs["failures"])
+    finish(table.attrs["failures"], warned=strict and warnings)
+
+
+def _totals(table: pd.DataFrame) -> Iterator[str]:
+    for site, values in table.attrs.get("totals", {}).items():
+        mean, *quantiles = (f"{name} {value:,.6g}" for name, value in values.items())
+        unit = table.attrs["totals_unit"] and f" in {table.attrs['totals_unit']}"
+        yield f"Over all periods, for {site}{unit}: {mean} ({', '.join(quantiles)})."

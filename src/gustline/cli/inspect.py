@@ -16,7 +16,12 @@ from gustline.cli.options import DataOptions, Files, Json, grouped_options
 from gustline.support.errors import InputError
 
 _MOST_ROWS = 40
-_ROLES = {"u": "eastward wind", "v": "northward wind", "forecast": "outside forecast"}
+_ROLES = {
+    "u": "eastward wind",
+    "v": "northward wind",
+    "forecast": "outside forecast",
+    "nearby": "nearby speed",
+}
 
 
 @grouped_options
@@ -27,17 +32,17 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show how the files are understood, and what is wrong in them."""
-    from gustline.reading.summary import clean_table, summarize
+    from gustline.reading.summary import summarize
     from gustline.report.tables import check_table_path, write_table
 
     if out is not None:
         check_table_path(out)
-        if out.exists() and any(p.exists() and out.samefile(p) for p in (*files, *(data.weather or ()))):
+        if out.exists() and any(p.exists() and out.samefile(p) for p in data.paths(files)):
             raise InputError(f"{out}: is one of the files being read. Choose another name for --out.")
     farm = data.read(files)
     summary = summarize(farm, [str(file) for file in files], asdict(data))
     if out is not None:
-        write_table(clean_table(farm), out)
+        write_table(farm.to_frame(), out)
         note(f"Wrote {out}")
     say(json.dumps(summary, indent=2) if as_json else _as_text(summary))
 
@@ -54,8 +59,9 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("Sites", f"{len(summary['sites']):,}" + (f" (by {summary['site']})" if summary["site"] else "")),
         ("Readings", f"{summary['readings']:,}, mean {_number(summary['mean'])}"),
     ]
-    if summary["weather_runs"]:
-        facts.append(("Weather", f"{summary['weather_runs']:,} runs with issue times"))
+    for source in summary["weather_sources"]:
+        runs = f"{source['runs']:,} runs with issue times, to {source['newest_run']}, delay {source['delay']}"
+        facts.append(("Weather", f"{source['name']}: {runs if source['runs'] else 'no issue times'}"))
     blocks = [summary["source"], _table(facts), _sites(summary)]
     if summary["columns"]:
         uses, columns = ("observed", "known ahead"), summary["columns"]

@@ -15,7 +15,7 @@ from gustline.support.errors import InputError
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
-    from gustline.farm.farm import Farm, ReadOptions
+    from gustline.farm.farm import Farm
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
 Settings = Annotated[
@@ -27,6 +27,9 @@ Ramp = Annotated[
     str | None, typer.Option(metavar="SHARE", help="Add the chance of a ramp of this share of capacity: 30%.")
 ]
 RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within which a ramp happens.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if there is a warning.")]
+Period = Annotated[str | None, typer.Option(metavar="15min", help="The length of the market's periods.")]
+Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
@@ -71,14 +74,14 @@ class DataOptions:
         weather = [(each, each.partition("=")[2]) for each in self.weather or ()]
         return [*files, *(Path(path) for both in weather for path in both if path)]
 
-    def read(self, files: list[Path], remembered: ReadOptions | None = None) -> Farm:
-        """Read `files`. A saved model's `remembered` options fill in those not given."""
+    def given(self) -> dict[str, Any]:
+        """As arguments of `read`."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def read(self, files: list[Path]) -> Farm:
         from gustline.reading.assembly import read
 
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        if remembered is None:
-            return read(files, **given)
-        return read(files, lenient=True, **(asdict(remembered) | given))
+        return read(files, **self.given())
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gustline.evaluation.grid_scores import Thresholds
+from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.request import Request
 
@@ -65,3 +66,15 @@ class Backtest:
     def __repr__(self) -> str:
         shown = ["method", "nrmse", "skill", "npinball", *self.scores.filter(like="coverage_").columns]
         return str(self.summary[shown].round(4).to_string(index=False))
+
+    def _repr_html_(self) -> str:
+        shown = [
+            "method",
+            "nmae",
+            "nrmse",
+            "skill",
+            "npinball",
+            *self.scores.filter(like="coverage_").columns,
+        ]
+        table = self.summary[shown].to_html(index=False, float_format="{:.1%}".format, na_rep="-")
+        return table + facts_html("Errors are shares of capacity", {}, self.notes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,18 @@ class Clock:
         """One time in ISO 8601."""
         return str(self.times(seconds)[0].isoformat())
 
+    def now(self) -> int:
+        """Without a zone, the stamps are taken to be on this computer's clock."""
+        return int(pd.Timestamp(datetime.now(UTC if self.zone else None)).timestamp())
+
+    def midnight(self, seconds: int, days: int = 0) -> int:
+        """When the local day begins that is `days` after the one that holds `seconds`."""
+        return self.parse((self.times(seconds)[0].date() + timedelta(days)).isoformat(), "--day")
+
     def parse(self, value: Moment, option: str) -> int:
-        """Seconds since 1970 of a time that the user gave for `option`."""
+        """Seconds since 1970 of a time that the user gave for `option`, which may be "now"."""
+        if isinstance(value, str) and value.strip().lower() == "now":
+            return self.now()
         try:
             stamp = pd.Timestamp(datetime.fromisoformat(value.strip()) if isinstance(value, str) else value)
         except (ValueError, TypeError):

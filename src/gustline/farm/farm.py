@@ -7,9 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gustline.farm.clock import Clock
+from gustline.farm.display import facts_html
+from gustline.support.durations import describe
+from gustline.support.text import listed
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -71,10 +75,12 @@ class Runs:
     values: Mapping[str, Floats]
     issued: Ints
 
-    @property
-    def steps(self) -> Ints:
-        """The grid step of each of `values`."""
-        return np.repeat(self.first - self.offset, self.length) + np.arange(self.length.sum())
+    def newest(self, name: str, size: int) -> Floats:
+        """A column on a grid of `size` steps, from the latest run that covers each, whenever it was issued."""
+        steps = np.repeat(self.first - self.offset, self.length) + np.arange(self.length.sum())
+        placed, filled = np.full(size, np.nan), ~np.isnan(self.values[name])
+        placed[steps[filled]] = self.values[name][filled]  # NumPy assigns in order
+        return placed
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,24 @@ class Farm:
 
     def __repr__(self) -> str:
         return f"<Farm {self.target!r}: {len(self.sites)} site(s), {len(self)} steps of {self.step} s>"
+
+    def _repr_html_(self) -> str:
+        ends = [self.clock.text(self.seconds(step)) for step in (0, len(self) - 1)]
+        facts = {
+            "Target": f"{self.target} ({self.unit or self.quantity})",
+            "Span": f"{' to '.join(ends)}, every {describe(self.step)}",
+            "Sites": listed(site.name for site in self.sites),
+            "Weather": listed(source.name for source in self.weather) or "none",
+            "Known ahead": listed(column.name for column in self.columns if column.known) or "none",
+            "Observed": listed(column.name for column in self.columns if not column.known) or "none",
+        }
+        return facts_html(f"Farm: {self.source}", facts, self.notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`site, time, actual, flag` and the inputs in standard units, as `gustline inspect --out` writes."""
+        from gustline.farm.frame import clean_table
+
+        return clean_table(self)
 
     def seconds(self, steps: Ints | int) -> Ints:
         """The time of grid steps, which may lie off the grid's ends."""

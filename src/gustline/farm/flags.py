@@ -33,6 +33,9 @@ class Flag(IntEnum):
     CURTAILED = 5
 
 
+FLAG_NAMES = tuple(flag.name.lower() for flag in Flag)
+
+
 @dataclass(frozen=True)
 class Quality:
     """The verdict on one site's readings."""

@@ -50,6 +50,12 @@ class Checks:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Checks(*(np.concatenate(pair) for pair in pairs))
 
+    def surprise(self, issued: Ints) -> Floats:
+        """For each issue time (seconds), the share of the last day's outcomes outside their 99% band."""
+        age = issued[:, None] - self.seconds
+        recent = (age >= 0) & (age < 86400)
+        return np.sum(recent & (BAND_EDGES[self.bands] > 2.6), axis=1) / np.maximum(recent.sum(axis=1), 12)
+
     def corrections(
         self, calibration: Calibration, schema: Schema, horizon: int, issued: Ints, leads: Ints
     ) -> Floats:

@@ -19,7 +19,7 @@ from gustline.support.errors import InputError
 from gustline.support.records import record
 
 TOTAL = "total"
-_TOTAL_DRAWS, _RAMP_DRAWS = 2000, 200
+DRAWS, _RAMP_DRAWS = 2000, 200
 _VALUES_AT_ONCE = 4_000_000
 
 
@@ -38,26 +38,29 @@ class Delivery:
     curve: np.ndarray | None = None
     last: Floats | None = None
     dependence: Dependence | None = None
+    surprise: Floats | None = None  # as in `SiteForecast`
 
 
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
     """Forecast one site from each of the grid steps `issued`."""
-    draws = request.total or request.ramp is not None or request.scenarios > 0
+    draws = request.total or request.paths or request.ramp is not None or request.scenarios > 0
     parts = []
     for batch in model.forecast(farm, site, issued, request.horizon):
         quantiles = batch.quantiles(ndtri(np.array(request.quantiles)))
         named = dict(zip(map(quantile_column, request.quantiles), quantiles.T, strict=True))
         curve = batch.quantiles(Z).astype(np.float32) if draws else np.zeros(0)
-        others = (batch.stale, batch.without_weather, curve, batch.last)
+        others = (batch.stale, batch.without_weather, curve, batch.last, batch.surprise)
         parts.append(({"forecast": batch.mean} | named | batch.extras, *others))
-    stale, without_weather, curve, last = map(np.concatenate, list(zip(*parts, strict=True))[1:])
+    stale, without_weather, curve, last, surprise = map(np.concatenate, list(zip(*parts, strict=True))[1:])
     columns = {name: np.concatenate([part[0][name] for part in parts]) for name in parts[0][0]}
     scale = next(each.capacity for each in farm.sites if each.name == site) or model.schema.scale
     if draws:
         sources = [Delivery(site, scale, issued, {}, stale, without_weather, curve, last, model.dependence)]
         columns |= _from_paths(sources, request)
-    kept = (curve, last, model.dependence) if request.total else ()
-    return Delivery(site, scale, issued, _rounded(columns, scale), stale, without_weather, *kept)
+    kept = (curve, last, model.dependence) if request.total or request.paths else ()
+    return Delivery(
+        site, scale, issued, rounded(columns, scale), stale, without_weather, *kept, surprise=surprise
+    )  # type: ignore[misc]
 
 
 def check_total(farm: Farm) -> None:
@@ -76,17 +79,17 @@ def total(sites: Sequence[Delivery], request: Request) -> Delivery:
     levels = np.array(request.quantiles)
     found = [
         np.quantile(paths, levels, axis=2).reshape(len(levels), -1)
-        for paths in _summed_paths(sites, request, _TOTAL_DRAWS)
+        for paths in summed_paths(sites, request, DRAWS)
     ]
     columns = {"forecast": np.sum([site.columns["forecast"] for site in sites], axis=0)}
     columns |= dict(zip(map(quantile_column, request.quantiles), np.hstack(found), strict=True))
     columns |= _from_paths(sites, request)
     stale = np.max([site.stale for site in sites], axis=0)
     without_weather = np.any([site.without_weather for site in sites], axis=0)
-    return Delivery(TOTAL, capacity, issued, _rounded(columns, capacity), stale, without_weather)
+    return Delivery(TOTAL, capacity, issued, rounded(columns, capacity), stale, without_weather)
 
 
-def _summed_paths(sites: Sequence[Delivery], request: Request, count: int) -> Iterator[Floats]:
+def summed_paths(sites: Sequence[Delivery], request: Request, count: int) -> Iterator[Floats]:
     """Scenarios of the sites' sum, (issues, leads, count), some issue times at once."""
     horizon, issues = request.horizon, len(sites[0].issued)
     batch = max(1, _VALUES_AT_ONCE // (horizon * count))
@@ -112,28 +115,28 @@ def _from_paths(sites: Sequence[Delivery], request: Request) -> dict[str, Floats
     if request.ramp is not None:
         capacity, last = sum(site.capacity for site in sites), np.array([s.last for s in sites]).sum(axis=0)
         chances = []
-        for paths in _summed_paths(sites, request, _RAMP_DRAWS):
+        for paths in summed_paths(sites, request, _RAMP_DRAWS):
             events = ramps(last[: len(paths)], paths, request.ramp, capacity)
             chances.append({name: event.mean(axis=2).ravel() for name, event in events.items()})
             last = last[len(paths) :]
         columns |= {name: np.concatenate([chance[name] for chance in chances]) for name in chances[0]}
     if request.scenarios:
-        paths = np.vstack(list(_summed_paths(sites, request, request.scenarios)))
+        paths = np.vstack(list(summed_paths(sites, request, request.scenarios)))
         columns |= {f"s{number + 1}": paths[:, :, number].ravel() for number in range(request.scenarios)}
     return columns
 
 
-def _rounded(columns: dict[str, Floats], scale: float) -> dict[str, Floats]:
+def rounded(columns: dict[str, Floats], scale: float) -> dict[str, Floats]:
     """To a millionth of the scale, but never up past it: more digits would be noise."""
     decimals = 6 - int(np.floor(np.log10(scale)))
-    rounded = {}
+    result = {}
     for name, values in columns.items():
         if name.startswith("ramp_"):
-            rounded[name] = np.round(values, 3)
+            result[name] = np.round(values, 3)
         else:
             near = np.round(values, decimals) + 0.0
-            rounded[name] = np.where(values <= scale * (1 + 1e-6), np.minimum(near, scale), near)
-    return rounded
+            result[name] = np.where(values <= scale * (1 + 1e-6), np.minimum(near, scale), near)
+    return result
 
 
 def to_table(farm: Farm, deliveries: Sequence[Delivery], horizon: int) -> pd.DataFrame:

@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import asdict, replace
+from datetime import date
 from functools import partial
+from inspect import signature
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gustline.farm.clock import Moment
+from gustline.farm.clock import Clock, Moment
+from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
-from gustline.forecasting.delivery import check_total, deliver, to_table, total
+from gustline.forecasting.delivery import check_total
+from gustline.forecasting.farm_warnings import as_entries, unused_weather
 from gustline.forecasting.fitted import Fitted, Target, check_farm, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
 from gustline.forecasting.matching import with_model_names
+from gustline.forecasting.prediction import issue_step, predict
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
     Quantiles,
@@ -27,16 +31,18 @@ from gustline.forecasting.request import (
     horizon_steps,
     parse_quantiles,
 )
+from gustline.forecasting.schedule import Product
 from gustline.forecasting.site_model import SiteModel
 from gustline.methods.base import Method
 from gustline.methods.registry import create
+from gustline.reading.assembly import Sources, WeatherFiles, read
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
+from gustline.support.text import listed
 from gustline.support.workers import Workers
 
-_SITES_WORTH_SPREADING = 32  # forecasting fewer is quicker than starting workers
 _MOST_SCENARIOS = 10_000
 
 
@@ -54,6 +60,7 @@ class Forecaster:
 
     Attributes:
         notes_: what fitting assumed, in sentences.
+        warnings_: why the model may be poor; each has a `code` and a `message`.
         failures_: for each site that could not be fitted, the reason. The others still forecast.
     """
 
@@ -74,17 +81,40 @@ class Forecaster:
         to_seconds(horizon, "--horizon")
         create(method, self.settings, self.seed)
         self.notes_: list[str] = []
+        self.warnings_: list[dict[str, str]] = []
         self.failures_: dict[str, str] = {}
         self._fitted: Fitted | None = None
 
     def __repr__(self) -> str:
         return f"Forecaster(method={self.method!r}, horizon={self.horizon!r})"
 
+    def _repr_html_(self) -> str:
+        facts = {"Horizon": self.horizon, "Quantiles": ", ".join(map(str, self.quantiles)), "Fitted": "no"}
+        if self._fitted is not None:
+            target = self._fitted.target
+            facts["Fitted"] = f"on {target.name}, up to {Clock(target.zone).text(self._fitted.until)}"
+            facts["Sites"] = listed(self._fitted.sites)
+        lines = [*(f"Warning: {each['message']}" for each in self.warnings_), *self.notes_]
+        return facts_html(f"Forecaster: {self.method}", facts, lines)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, as scikit-learn asks for them."""
+        return {name: getattr(self, name) for name in signature(Forecaster).parameters}
+
+    def set_params(self, **params: Any) -> Forecaster:
+        """Change some of the constructor's arguments. What was fitted is forgotten."""
+        vars(self).update(vars(Forecaster(**(self.get_params() | params))))
+        return self
+
+    def __sklearn_clone__(self) -> Forecaster:
+        return Forecaster(**self.get_params())
+
     def fit(self, farm: Farm, *, until: Moment | None = None, progress: Progress = silent) -> Forecaster:
         """Learn from the farm's history, or from its part up to the time `until`."""
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
-        cutoff = last_reading(farm, self._issue_step(farm, until))
+        farm, issued, found = issue_step(farm, until)
+        cutoff = last_reading(farm, issued)
         method = create(self.method, self.settings, self.seed)
         tasks = [
             partial(_fit_site, farm.only([name, *others]), method, horizon, cutoff)
@@ -102,7 +132,13 @@ class Forecaster:
         self.notes_ = merge_notes(
             {name: remarks.on_inputs(model, farm, len(tasks) > 1) for name, model in sites.items()}
         )
+        self.warnings_ = as_entries([*found, *unused_weather(self._fitted, farm)], {})
         return self
+
+    def read(self, source: Sources, *, weather: WeatherFiles = None, **options: Any) -> Farm:
+        """`gustline.read` with the options by which the model's own files were read, unless given here."""
+        remembered = asdict(self.fitted.target.options) | {"lenient": True}
+        return read(source, weather=weather, **(remembered | options))
 
     def predict(
         self,
@@ -114,25 +150,34 @@ class Forecaster:
         total: bool = False,
         ramp: float | str | None = None,
         ramp_window: Duration = "4h",
+        day: str | date | None = None,
+        period: Duration | None = None,
+        energy: bool = False,
     ) -> pd.DataFrame:
         """The forecast table: `site, issue_time, time, forecast` and a column per quantile.
 
         Args:
             farm: the latest data. It may be newer and shorter than what the model was fitted on.
-            issue_time: forecast as if at this time; by default that of the last reading.
+            issue_time: forecast as if at this time, or "now"; by default that of the last reading.
             horizon: a shorter horizon than the model's.
             quantiles: other levels than the model's.
             total: add the sites' sum, as the site `total`.
             ramp: add `ramp_up` and `ramp_down`, the chances that each time ends a change of this
                 share of capacity within `ramp_window`.
+            day: give a schedule for this local day: "tomorrow", "today" or a date.
+            period: give means over periods of this length; `time` is then each one's start.
+            energy: give each period's energy in place of its mean power.
 
-        The table's `attrs["notes"]` says what the forecast had to do without, and `attrs["failures"]`
-        gives the reason for each site that is missing.
+        The table's `attrs` hold `notes` (what was assumed), `warnings` (why it may be wrong; each a `code`
+        and a `message`), `failures` (the reason for each site that is missing) and the `unit`. A schedule's
+        also hold `totals`, each site's energy over all its periods with quantiles, in `totals_unit`.
         """
-        request = self._request(farm, horizon, total)
+        check_farm(farm)
         levels = self.quantiles if quantiles is None else parse_quantiles(quantiles)
-        request = replace(request, quantiles=levels, ramp=Ramp.parse(ramp, ramp_window, farm.step))
-        return self._deliver(farm, issue_time, request)
+        request = Request(0, levels, self.seed, total, Ramp.parse(ramp, ramp_window, farm.step))
+        if (product := Product.parse(farm, day, period, energy)) and request.ramp:
+            raise InputError("A schedule has no ramp probabilities. Leave out --ramp, or --day and --period.")
+        return self._predict(farm, request, issue_time, horizon, product)
 
     def scenarios(
         self,
@@ -142,12 +187,17 @@ class Forecaster:
         issue_time: Moment | None = None,
         horizon: Duration | None = None,
         total: bool = False,
+        day: str | date | None = None,
+        period: Duration | None = None,
+        energy: bool = False,
     ) -> pd.DataFrame:
         """Equally likely paths, coherent over time and between sites: `site, issue_time, time, s1, ...`."""
         if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
             raise InputError(f"--scenario-count {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}.")
-        request = replace(self._request(farm, horizon, total), quantiles=(0.5,), scenarios=count)
-        return self._deliver(farm, issue_time, request).drop(columns=["forecast", "q0.5"])
+        check_farm(farm)
+        request = Request(0, (0.5,), self.seed, total, scenarios=count)
+        table = self._predict(farm, request, issue_time, horizon, Product.parse(farm, day, period, energy))
+        return table.drop(columns=["forecast", "q0.5"])
 
     def save(self, path: PathLike) -> None:
         """Write the model file, atomically. `gustline.load` opens it."""
@@ -174,58 +224,33 @@ class Forecaster:
             raise InputError("The forecaster has not been fitted. Call fit(farm) first.")
         return self._fitted
 
-    def _request(self, farm: Farm, horizon: Duration | None, total: bool) -> Request:
-        check_farm(farm)
+    def _predict(
+        self,
+        farm: Farm,
+        request: Request,
+        issue_time: Moment | None,
+        horizon: Duration | None,
+        product: Product | None,
+    ) -> pd.DataFrame:
         self.fitted.target.check(farm)
-        steps, longest = (
-            horizon_steps(length, farm.step) for length in (horizon or self.horizon, self.horizon)
-        )
-        if steps > longest:
-            raise InputError(
-                f"{horizon} is beyond the model's {self.horizon}. Refit it with --horizon {horizon}."
-            )
-        if total:
-            check_total(farm)
-        return Request(steps, self.quantiles, self.seed, total)
-
-    def _deliver(self, farm: Farm, issue_time: Moment | None, request: Request) -> pd.DataFrame:
-        farm = with_model_names(farm, self.fitted.target.weather)
-        issued = np.array([self._issue_step(farm, issue_time)])
-        names, sites = [site.name for site in farm.sites], self.fitted.sites
-        models = {name: sites[name] for name in names if name in sites}
-        if len(names) == len(sites) == 1 and not self.failures_:  # one site needs no name
-            models = dict(zip(names, sites.values(), strict=True))
-        unknown = f"the model has no such site (it has {', '.join(list(sites)[:5])}). Refit it."
-        absent = [name for name in names if name not in models]
-        failures = {n: self.failures_.get(n, failure(farm, n, unknown, alone=False)) for n in absent}
-        if not models:
-            raise all_failed(list(failures.values()))
-
-        needed = {
-            name: [name, *(set(names) & set(model.schema.neighbours))] for name, model in models.items()
-        }
-        tasks = [partial(deliver, models[n], farm.only(needed[n]), n, issued, request) for n in models]
-        workers = Workers(self.jobs, self.scheduler) if len(tasks) >= _SITES_WORTH_SPREADING else Workers(1)
-        deliveries = workers.map(tasks, "Forecasting", silent)
-        notes = merge_notes({d.site: remarks.on_forecast(models[d.site], farm, d) for d in deliveries})
         if request.total:
-            deliveries.append(total(deliveries, request))
-            if left_out := sorted({*failures, *sites} - {model.name for model in models.values()}):
-                notes.append(f"The total leaves out {', '.join(left_out)}.")
-        table = to_table(farm, deliveries, request.horizon)
-        table.attrs = {"notes": notes, "failures": failures}
-        return table
-
-    def _issue_step(self, farm: Farm, issue_time: Moment | None) -> int:
-        if issue_time is None:
-            return last_reading(farm)
-        step = (farm.clock.parse(issue_time, "--issue-time") - farm.start) // farm.step
-        if step < 0:
-            raise InputError(
-                f"{farm.source}: --issue-time {issue_time} is before the data, which starts at "
-                f"{farm.clock.text(farm.start)}. Give a later time."
+            check_total(farm)
+        farm, issued, found = issue_step(with_model_names(farm, self.fitted.target.weather), issue_time)
+        wanted, steps = horizon, horizon_steps(horizon or self.horizon, farm.step)
+        if product and product.day:
+            wanted, steps = product.horizon(farm, issued), product.steps(farm, issued)
+        if steps > horizon_steps(self.horizon, farm.step):
+            what = (
+                f"--day {product.day}, {describe(steps * farm.step)} ahead,"
+                if product and product.day
+                else horizon
             )
-        return step
+            raise InputError(
+                f"{what} is beyond the model's {self.horizon}. Refit it with --horizon {wanted}."
+            )
+        request = replace(request, horizon=steps, paths=product is not None)
+        workers = Workers(self.jobs, self.scheduler)
+        return predict(self.fitted, self.failures_, farm, issued, request, product, workers, found)
 
 
 def _fit_site(farm: Farm, method: Method, horizon: int, cutoff: int) -> SiteModel | str:

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from gustline.farm.farm import LONE_SITE, Farm
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
 from gustline.gate import Input
 from gustline.support.durations import describe
-
-_ENOUGH_READINGS = 3
-_USUAL_SIZES = (0.002, 3)  # of readings, as shares of the model's scale
 
 
 def _listed(columns: Iterable[Input]) -> str:
@@ -64,14 +59,6 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
             f"The model was fitted on data up to {farm.clock.text(model.schema.until)}, after the "
             "issue time, so this forecast shows nothing about its skill."
         )
-    readings = farm.only([delivery.site]).sites[0].readings[: issue + 1]
-    if len(positive := readings[readings > 0]) >= _ENOUGH_READINGS:
-        size = float(np.quantile(positive, 0.9))
-        if not _USUAL_SIZES[0] < size / model.schema.scale < _USUAL_SIZES[1]:
-            notes.append(
-                f"The readings reach about {size:,.4g}, but the model's reached {model.schema.scale:,.6g}. "
-                "If the unit or the site has changed, this forecast is wrong: refit the model."
-            )
     if LONE_SITE not in (model.name, delivery.site) and model.name != delivery.site:
         notes.append(f'The model was fitted on the site "{model.name}", not on "{delivery.site}".')
     present = {column.name for column in farm.columns}

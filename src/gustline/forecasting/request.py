@@ -95,3 +95,4 @@ class Request:
     total: bool = False
     ramp: Ramp | None = None
     scenarios: int = 0
+    paths: bool = False  # keep what scenarios are drawn from, for a schedule

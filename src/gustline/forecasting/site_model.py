@@ -37,6 +37,7 @@ class SiteForecast:
     last: Floats  # per issue time: the reading, or where that is missing, the first step's forecast
     stale: Ints  # steps from the last reading to the issue time
     without_weather: np.ndarray  # the method's weather was missing, so a fallback served
+    surprise: Floats  # per issue time: the share of the last day's outcomes that fell far outside their bands
     _distribution: Distribution
     _widths: Floats
     _unit: Floats
@@ -119,7 +120,8 @@ class SiteModel:
         # One pass serves both, since they share most of their features.
         served = self._serve(feed, rows.joined(recent), fallbacks_until=len(rows))
         new, old = served[: len(rows)], served[len(rows) :]
-        widths = self._adapted_widths(rows, new, self.checks.joined(_checked(feed, recent, old)))
+        checks = self.checks.joined(_checked(feed, recent, old))
+        widths = self._adapted_widths(rows, new, checks)
         unit = feed.available(rows.steps, rows.issued) * self.schema.scale
         stale = rows.issued - rows.anchors
         last = rows.past(0) * feed.available(rows.issued, rows.issued) * self.schema.scale
@@ -129,6 +131,7 @@ class SiteModel:
             last=np.where(stale == 0, last, new.mean * unit)[::horizon],
             stale=stale,
             without_weather=~rows.covariates().has(self.method.needs(self.schema)),
+            surprise=checks.surprise(feed.start + issues * self.schema.step),
             _distribution=Distribution(new.curve, new.ceiling),
             _widths=widths,
             _unit=unit,

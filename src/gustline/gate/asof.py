@@ -14,6 +14,7 @@ from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
 from gustline.gate.covariates import Covariates
 from gustline.gate.known_ahead import KnownAhead, take
 from gustline.gate.schema import Input, Schema
+from gustline.gate.screening import frozen_for, without_faulty_runs
 
 _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
 _MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit
@@ -39,7 +40,7 @@ class Feed:
     ) -> None:
         nothing = Site(name, np.full(len(farm), np.nan), {})
         site = next((site for site in farm.sites if site.name == name), nothing)
-        self.schema, self.start = schema, farm.start
+        self.schema, self.start, site = schema, farm.start, without_faulty_runs(site, schema)
         self.neighbours = {
             other: Feed(farm, other, theirs, hindsight, withheld)
             for other, theirs in schema.neighbours.items()
@@ -55,7 +56,7 @@ class Feed:
 
         # A capacity stated with newer data overrides the model's.
         self._limit = site.capacity / schema.scale if site.capacity else 1.0 if schema.stated else None
-        share = site.readings / schema.scale
+        share = np.where(frozen_for(site, schema) > 0, np.nan, site.readings / schema.scale)
         highest = self._highest(share)
         lowest = -OWN_CONSUMPTION if schema.quantity == "power" else 0
         share = np.where((share >= lowest) & (share <= highest), np.maximum(share, 0), np.nan)

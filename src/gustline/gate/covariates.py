@@ -106,4 +106,4 @@ class Covariates:
         """Hours from the run's arrival to each step; 0 if the weather has no issue times."""
         if not self._weather.dated:
             return np.zeros(len(self))
-        return np.maximum(self.seconds - self._moments, 0) / 3600
+        return np.maximum(self.seconds - self._moments, 0) * (self._moments != 0) / 3600  # 0: always known

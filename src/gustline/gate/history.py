@@ -144,7 +144,7 @@ class History:
             overlaps[column.name], series[column.name] = np.isfinite(values[valid]).sum(), values
             if overlaps[column.name] >= needed:
                 chosen.append(Input.measure(column, values, target))
-            elif column.known:
+            elif column.known and column.role != "nearby":
                 self.notes.append(
                     f'"{column.name}" is left out: it overlaps the history too little to learn from. Give '
                     "its past values too, or name it like the history's column for the same quantity."

@@ -23,7 +23,7 @@ from gustline.tables.times.zones import option_zone
 from gustline.weather.clocks import check_alignment
 from gustline.weather.files import WeatherFiles
 from gustline.weather.locations import Locations, as_text, parse_locations
-from gustline.weather.runs import by_site, extend, newest
+from gustline.weather.runs import by_site, extend
 from gustline.weather.sources import Delays, Weather, delays_text, read_weather
 
 __all__ = ["Sources", "Upload", "read"]
@@ -89,7 +89,7 @@ def read(
         encoding=encoding,
     )
     notes: list[str] = []
-    history = read_scada(source, options, notes, strict=not lenient)
+    history = read_scada(source, weather, options, notes, strict=not lenient)
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, strict=not lenient
     )
@@ -217,7 +217,7 @@ def _with_weather(
         check_alignment(
             weather.records.name,
             weather.doubt,
-            newest(every[0], wind, grid.size),
+            every[0].newest(wind, grid.size),
             sites[0].readings,
             grid.step,
         )
@@ -231,7 +231,7 @@ def _with_weather(
     merged = []
     for site, runs in zip(sites, every, strict=True):
         if id(runs) not in series:
-            series[id(runs)] = {name: newest(runs, name, grid.size) for name in runs.values}
+            series[id(runs)] = {name: runs.newest(name, grid.size) for name in runs.values}
         inputs = dict(site.inputs)
         for name, values in series[id(runs)].items():
             inputs[name] = np.where(np.isnan(values), inputs[name], values) if name in inputs else values

@@ -11,6 +11,7 @@ import numpy as np
 from gustline.farm.clock import Clock
 from gustline.farm.farm import ReadOptions, Role
 from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
+from gustline.reading.misplaced import check_no_weather
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables.columns.candidates import guess_target
@@ -24,6 +25,7 @@ from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.joining import join, joint_name, same_names, same_units, sites_by_file, to_long
 from gustline.tables.rows import Records, to_records
 from gustline.tables.time_grid import without_strays
+from gustline.weather.files import WeatherFiles
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,18 @@ class Scada:
     options: ReadOptions  # as given, plus what was chosen
 
 
-def read_scada(sources: Sources, options: ReadOptions, notes: list[str], *, strict: bool) -> Scada:
+def read_scada(
+    sources: Sources, weather: WeatherFiles, options: ReadOptions, notes: list[str], *, strict: bool
+) -> Scada:
     try:
         sheet = SheetChoice(options.sheet, strict)
         tables = load(sources, sheet, notes, label="the data", encoding=options.encoding)
     except GriddedFileError as error:
         raise InputError(
             f"{error.name}: is a {error.kind} file, which holds weather and not a farm's readings. Pass it "
-            "with --weather and --location, and give the readings as a table."
+            "with --weather (quoting any pattern) and --location, and give the readings as a table."
         ) from None
+    check_no_weather(tables, weather, options.target)
     texts = {name for table in tables for name in table.columns}
     parts = same_units(same_names(to_records(tables, options, notes, strict=strict)), notes)
     del tables  # the text of a large file is several times its numbers

@@ -1,4 +1,4 @@
-"""What was understood of a farm's files, as plain data and as a clean table."""
+"""What was understood of a farm's files, as plain data."""
 
 from __future__ import annotations
 
@@ -9,14 +9,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gustline.farm.farm import Farm, Floats, Site
-from gustline.farm.flags import Flag, assess
+from gustline.farm.farm import Farm, Site, Source
+from gustline.farm.flags import FLAG_NAMES, Flag, assess
 from gustline.support.durations import describe
-from gustline.weather.sources import newest
-
-FLAG_NAMES = tuple(flag.name.lower() for flag in Flag)
 
 
 def summarize(
@@ -49,11 +45,27 @@ def summarize(
         "readings": readings,
         "mean": total / readings if readings else None,
         "flags": {name: sum(site["flags"][name] for site in sites) for name in FLAG_NAMES},
-        "weather_runs": max(len(site.runs.usable) if site.runs else 0 for site in farm.sites),
+        "weather_runs": max(sum(len(runs.usable) for runs in site.runs.values()) for site in farm.sites),
+        "weather_sources": [_source_summary(farm, source) for source in farm.weather],
         "columns": [{"name": c.name, "role": c.role, "known": c.known, "unit": c.unit} for c in farm.columns],
         "sites": sites,
         "notes": list(farm.notes),
         "next_command": next_command(files or [farm.source], given),
+    }
+
+
+def _source_summary(farm: Farm, source: Source) -> dict[str, Any]:
+    issued = max(
+        (site.runs[source.name].issued for site in farm.sites if source.name in site.runs),
+        key=len,
+        default=[],
+    )
+    newest_run = farm.clock.text(issued[-1]) if len(issued) else None
+    return {
+        "name": source.name,
+        "runs": len(issued),
+        "newest_run": newest_run,
+        "delay": describe(source.delay),
     }
 
 
@@ -80,8 +92,8 @@ def next_command(files: Sequence[str], given: Mapping[str, Any]) -> str:
     for name, value in given.items():
         if name == "day_first" and value is not None:
             words.append("--day-first" if value else "--month-first")
-        elif name == "weather":
-            words += [word for path in value or () for word in ("--weather", str(path))]
+        elif isinstance(value, list):
+            words += [word for each in value for word in (f"--{name}", str(each))]
         elif value:
             words += [
                 f"--{name.replace('_', '-')}",
@@ -89,29 +101,3 @@ def next_command(files: Sequence[str], given: Mapping[str, Any]) -> str:
             ]
     words += ["--out", "forecast.csv", "--report", "report.html"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-
-
-def clean_table(farm: Farm) -> pd.DataFrame:
-    """`site, time, actual, flag` and the inputs in standard units, one row per site and grid step.
-
-    A column of weather runs shows the newest run for each step, which a forecast could not always have used.
-    """
-    size = len(farm)
-    qualities = [assess(farm, site) for site in farm.sites]
-    table: dict[str, Any] = {
-        "site": pd.Index([site.name for site in farm.sites]).repeat(size),
-        "time": farm.clock.times(np.tile(farm.seconds(np.arange(size)), len(farm.sites))),
-        "actual": np.concatenate([quality.actual for quality in qualities]),
-        "flag": pd.Index(FLAG_NAMES).take(np.concatenate([quality.flags for quality in qualities])),
-    }
-    for column in farm.columns:
-        name = f"{column.name} (input)" if column.name in table else column.name
-        table[name] = np.concatenate([_values(site, column.name, size) for site in farm.sites])
-    return pd.DataFrame(table, copy=False)
-
-
-def _values(site: Site, name: str, size: int) -> Floats:
-    values = site.inputs[name] if name in site.inputs else np.full(size, np.nan)
-    if site.runs is None or name not in site.runs.values:
-        return values
-    return np.where(np.isnan(values), newest(site.runs, name, size), values)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gustline.farm.farm import ReadOptions
 from gustline.support.errors import InputError
-from gustline.tables.formats.loading import Upload, _expand, load
+from gustline.tables.formats.loading import Upload, expand, load
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.rows import to_records
 from gustline.weather.archive import archive_locations, is_archive, read_archive
@@ -67,7 +67,9 @@ def read_batches(
             found += [Given(name, batch) for batch in replies]
         else:
             label = _LABEL if len(things) == 1 else f"{_LABEL}, table {number}"
-            tables.setdefault(name, []).extend(load(thing, SheetChoice(role="speed"), notes, label=label))
+            tables.setdefault(name, []).extend(
+                load(thing, SheetChoice(role="speed"), notes, label=label, encoding=options.encoding)
+            )
     for name, files in grids.items():
         found += [Given(name, batch) for batch in read_gridded(files, locations, notes)]
     for name, own in tables.items():  # together, since one file's dates may settle another's order
@@ -81,7 +83,7 @@ def _contents(thing: Any) -> Iterator[Any]:
     if not isinstance(thing, str | os.PathLike):
         yield thing
         return
-    for path in _expand(os.fspath(thing)):
+    for path in expand(os.fspath(thing)):
         if not path.is_dir() or is_archive(path) or is_gridded(path):
             yield path
         elif files := list(_in_folder(path)):

@@ -138,6 +138,18 @@ def at_sites(
     )
 
 
+def by_location_id(records: Records, sites: Sequence[str], notes: list[str]) -> dict[str, Location]:
+    """A reply numbers its locations from 0, and the history's sites may be called by just those numbers."""
+    if len(sites) < 2 or not {LATITUDE, LONGITUDE} <= records.values.keys():
+        return {}
+    points = pd.unique(records.values[LATITUDE] + 1j * records.values[LONGITUDE])
+    places = {str(number): Location(point.real, point.imag) for number, point in enumerate(points)}
+    if places.keys() != set(sites):
+        return {}
+    notes.append(f"{records.name}: its locations were matched to the sites by number; --location is surer.")
+    return places
+
+
 def _places(
     records: Records, count: int, sites: Sequence[str], locations: Mapping[str, Location]
 ) -> dict[str, Location]:
@@ -187,7 +199,7 @@ class _Points:
         columns = {name: self._at(close, name) for name in self.records.values}
         if len(points) > 1:
             notes.append(
-                f"{source}: took the point {nearest} of {len(points)}, {km.min():.1f} km from the farm."
+                f"Of {len(points)} points in {source}, the nearest is {nearest}, {km.min():.1f} km away."
             )
         others = (apart >= _SAME_KM) & (km < _AROUND_KM)
         if self.wind is None or not others.any():
@@ -196,9 +208,7 @@ class _Points:
         sector = np.round(np.arctan2(east, points.real - nearest.latitude) / (np.pi / 4)).astype(int) % 8
         for side in np.unique(sector[others]):
             best = np.where(others & (sector == side), apart, np.inf).argmin()
-            columns[f"{self.wind} to the {_COMPASS[side]}"] = self._at(
-                self.point == best, self.wind
-            )
+            columns[f"{self.wind} to the {_COMPASS[side]}"] = self._at(self.point == best, self.wind)
         rows = (km < _AROUND_KM)[self.point] & ~np.isnan(self.records.values[self.wind])
         sums, sizes = (
             np.bincount(self.group[rows], w, self.size) for w in (self.records.values[self.wind][rows], None)

@@ -130,8 +130,3 @@ def _runs(
     # Runs are tried in the order of their issue, so one that overtook a late one waits for it.
     usable = np.maximum.accumulate(np.array(arrived, dtype=np.int64))
     return Runs(usable, first, length, offset, interpolate(given, values, roles, wanted), issued)
-
-
-def newest(runs: Runs, name: str, size: int) -> Floats:
-    """A column on the grid, from the latest run that covers each step, whenever that was issued."""
-    return last_wins(runs.steps, runs.values[name], size)

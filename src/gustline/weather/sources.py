@@ -26,7 +26,7 @@ from gustline.weather.clocks import on_clock
 from gustline.weather.files import Given, WeatherFiles, read_batches
 from gustline.weather.grouping import group
 from gustline.weather.locations import Location
-from gustline.weather.points import at_sites, over_members, with_key_names, with_speeds
+from gustline.weather.points import at_sites, by_location_id, over_members, with_key_names, with_speeds
 
 Delays = Duration | Mapping[str, Duration]
 """One for every source, or "NAME=6h,...", or a mapping from names to delays."""
@@ -161,6 +161,8 @@ def _weather(
         if column not in (LATITUDE, LONGITUDE, MEMBER)
     }
     records = with_speeds(records, roles)
+    if not locations and batches[0].credit:
+        locations = by_location_id(records, sites, notes)
     records = at_sites(over_members(records, roles, notes), roles, sites, locations, notes)
     arrivals = {run: at for batch in batches for run, at in batch.arrivals.items()}
     if delay is None:

@@ -39,7 +39,7 @@ def main_input(schema: Schema) -> Input:
     return schema.ahead("speed") or schema.known[0]
 
 
-def _window(
+def window(
     covariates: Covariates, column: Input, schema: Schema, hours: int, otherwise: Floats | float
 ) -> Floats:
     """The column from `hours` before each step to `hours` after; a gap takes the value nearer the middle."""
@@ -56,14 +56,14 @@ def _wind_vectors(covariates: Covariates, schema: Schema, hours: int) -> tuple[F
     """Unit vectors of the wind's direction over a window; zero where it is unknown."""
     if (direction := schema.ahead("direction")) is None:
         return None
-    angle = np.radians(_window(covariates, direction, schema, hours, np.nan))
+    angle = np.radians(window(covariates, direction, schema, hours, np.nan))
     return np.nan_to_num(np.sin(angle)), np.nan_to_num(np.cos(angle))
 
 
 def _own_features(covariates: Covariates, schema: Schema) -> Features:
     """The site's own weather. Nearby hours count because forecasts get the timing of fronts wrong."""
     features, main = Features(), main_input(schema)
-    wind = _window(covariates, main, schema, int(_HOURS[-1]), main.mean)
+    wind = window(covariates, main, schema, int(_HOURS[-1]), main.mean)
 
     def over(first: int, last: int) -> Floats:
         return wind[:, (first <= _HOURS) & (last >= _HOURS)].mean(axis=1)
@@ -95,7 +95,7 @@ def _own_features(covariates: Covariates, schema: Schema) -> Features:
             features.add(f":{column.name}", covariates.filled(column), 0.5)
             continue
         like_main = now * column.mean / main.mean if main.mean > 0 else column.mean
-        values = _window(covariates, column, schema, 3, like_main)
+        values = window(covariates, column, schema, 3, like_main)
         features.add(f":{column.name}", values[:, 3])
         features.add(f":{column.name} within 1h", values[:, 2:5].mean(axis=1))
         if column.role == "speed":
@@ -154,7 +154,7 @@ def all_features(covariates: Covariates, schema: Schema, neighbours: list[str]) 
     for rank, name in enumerate(neighbours):
         theirs, there = schema.neighbours[name], covariates.at(name)
         speed = main_input(theirs)
-        wind = _window(there, speed, theirs, 1, own * speed.mean / (main.mean or 1.0))
+        wind = window(there, speed, theirs, 1, own * speed.mean / (main.mean or 1.0))
         winds.append(wind.mean(axis=1))
         features.add(f"neighbour {rank}", winds[-1], 0.7)
         for side, part in zip(("east", "north"), _wind_vectors(there, theirs, 1) or (), strict=False):

@@ -16,6 +16,7 @@ from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
 from gustline.tables.rows import Records
 
 _HUB_HEIGHT = 100  # metres; of two winds, the one nearer this explains power better
+_ALOFT = 300  # metres; a pressure level ranks after the winds at stated heights
 _AVAILABILITY = r"avail|verfugbar|disponib|online|in service|可用|开机|稼働|利用可能"
 
 
@@ -112,7 +113,7 @@ def describe_columns(
             role = "forecast"  # power that is known ahead can only be someone's forecast
         source, given = origins.get(name, ("", name))
         columns[name] = Column(name, role, name in known, unit, source=source)
-        heights[name] = meaning(given, unit).height
+        heights[name] = _ALOFT if re.search(r"\d ?hPa", given) else meaning(given, unit).height
     for u, v in wind_pairs({name: role for name, role in roles.items() if name not in origins}):
         speed, direction = derived_names(u, v)
         ahead = u in known and v in known

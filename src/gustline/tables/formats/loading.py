@@ -87,7 +87,7 @@ def load(
             _check_size(source.name, len(source.content))
             tables += _parse(source.name, source.content, choices, notes)
         elif isinstance(source, str | os.PathLike):
-            for path in _expand(os.fspath(source)):
+            for path in expand(os.fspath(source)):
                 tables += _parse(str(path), _read_bytes(path), choices, notes)
         elif isinstance(source, ArrowStream):
             tables.append(read_arrow(name, source))
@@ -118,7 +118,7 @@ def _read_open_file(label: str, file: Any, choices: _Choices, notes: list[str]) 
     return _parse(name, content, replace(choices, encoding=None) if is_text else choices, notes)
 
 
-def _expand(given: str) -> list[Path]:
+def expand(given: str) -> list[Path]:
     """The files that a path names. Windows shells leave wildcards to the program."""
     path = os.path.expanduser(given)  # noqa: PTH111 - Path.expanduser raises on an unknown user
     if not os.path.lexists(path) and re.search(r"[*?]", path):

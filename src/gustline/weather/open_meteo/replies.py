@@ -80,7 +80,7 @@ def to_rows(name: str, reply: Any, notes: list[str]) -> Records:
         if not blocks:
             raise InputError(f"{name}: has no hourly or 15-minute values. Ask for hourly=wind_speed_100m.")
         frame = blocks[0] if len(blocks) == 1 else blocks[0].combine_first(blocks[1])
-        where = {key: float(place[key]) for key in (LATITUDE, LONGITUDE)}
+        where = {key: float(place[key]) for key in (LATITUDE, LONGITUDE) if key in place}
         frames.append(pd.concat([frame, pd.DataFrame(where, index=frame.index)], axis=1))
     table = pd.concat(frames)
     values = {str(key): column.to_numpy(float, copy=True) for key, column in table.items()}

@@ -1,0 +1,178 @@
+"""Schedules: a local day in a market's periods, as mean power or as energy.
+
+Expected values add up. Quantiles do not, so those of a period and of the day come from scenarios.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.units import WATT_HOURS, WATTS
+from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded, summed_paths
+from gustline.forecasting.request import Request, quantile_column
+from gustline.support.durations import Duration, describe, to_seconds
+from gustline.support.errors import InputError
+
+HOUR, DAY = 3600, 86400
+_DAYS_AHEAD = {"today": 0, "tomorrow": 1}
+
+
+@dataclass(frozen=True)
+class Product:
+    """What is delivered: a `day` (or else the horizon) in periods of `period` seconds."""
+
+    day: str | None  # "today", "tomorrow" or an ISO date
+    period: int
+    energy: bool
+
+    @classmethod
+    def parse(
+        cls, farm: Farm, day: str | date | None, period: Duration | None, energy: bool
+    ) -> Product | None:
+        """None if a plain forecast is asked for."""
+        if day is None and period is None and not energy:
+            return None
+        if energy and farm.quantity != "power":
+            raise InputError(f"{farm.source}: a wind speed has no energy. Leave out --energy.")
+        seconds = farm.step if period is None else to_seconds(period, "--period")
+        if period is not None and (DAY % seconds or seconds < 60):
+            raise InputError(f"--period {period} does not divide a day. Give 5min, 15min, 30min, 1h or 1d.")
+        text = day.isoformat()[:10] if isinstance(day, date) else day and str(day).strip().lower()
+        if text is not None and text not in _DAYS_AHEAD:
+            try:
+                text = date.fromisoformat(text).isoformat()
+            except ValueError:
+                raise InputError(
+                    f'--day "{day}" is not a day. Give tomorrow, today, or 2024-05-01.'
+                ) from None
+        return cls(text, seconds, energy)
+
+    def edges(self, farm: Farm, issued: int, horizon: int = 0) -> Ints:
+        """The seconds at which the periods begin, and the last ends. Those already begun are left out."""
+        clock, now, begin = farm.clock, int(farm.seconds(issued)), int(covered_from(farm, issued + 1))
+        if self.day is None:
+            end = begin + horizon * farm.step
+            midnights = [clock.midnight(begin, days) for days in range((end - begin) // DAY + 3)]
+        else:
+            named = now if self.day in _DAYS_AHEAD else clock.parse(self.day, "--day")
+            midnights = [clock.midnight(named, _DAYS_AHEAD.get(self.day, 0) + more) for more in (0, 1)]
+            end = midnights[1]
+        # A day that is one period stays one, though it has 25 hours.
+        stride = 2 * DAY if self.period == DAY else self.period
+        edges = np.concatenate(
+            [*map(np.arange, midnights, midnights[1:], [stride] * len(midnights)), midnights[-1:]]
+        )
+        if len(edges := edges[(edges >= begin) & (edges <= end)]) < 2:
+            what = f"--day {self.day}" if self.day else "the horizon"
+            raise InputError(
+                f"{farm.source}: {what} holds no whole period of {describe(self.period)} after the issue time, "
+                f"{clock.text(now)}. Give {'a later day' if self.day else 'a longer --horizon'}."
+            )
+        return edges
+
+    def steps(self, farm: Farm, issued: int) -> int:
+        """How many steps after `issued` the day needs."""
+        return int(-((covered_from(farm, issued + 1) - self.edges(farm, issued)[-1]) // farm.step))
+
+    def horizon(self, farm: Farm, issued: int) -> str:
+        """The horizon to fit for the day. It does not depend on the hour, so one model serves any gate."""
+        days = round((self.edges(farm, issued)[-1] - farm.clock.midnight(int(farm.seconds(issued)))) / DAY)
+        return describe(-(-(days * DAY + HOUR) // farm.step) * farm.step)
+
+    def whole(self, farm: Farm) -> Product:
+        """What the sum of all periods is given as."""
+        return replace(self, energy=farm.quantity == "power")
+
+    def unit(self, farm: Farm) -> str:
+        """Empty if the data does not give its own."""
+        power = farm.unit.removesuffix("h") if farm.unit in WATT_HOURS else farm.unit
+        if not self.energy:
+            return power
+        return f"{power}h" if power in WATTS else f"{power} x h" if power else ""
+
+    def factors(self, farm: Farm, edges: Ints) -> Floats:
+        """For each period, what turns the mean of the target's values into the schedule's unit."""
+        to_power = HOUR / farm.step if farm.unit in WATT_HOURS else 1.0
+        return to_power * (np.diff(edges) / HOUR if self.energy else np.ones(len(edges) - 1))
+
+    def describe(self, farm: Farm) -> str:
+        """What the values are, in a sentence."""
+        what = "energy" if self.energy else "mean power" if farm.quantity == "power" else "mean wind speed"
+        unit = self.unit(farm) or "the target's unit" + " times hours" * self.energy
+        finer = f" The data's step is {describe(farm.step)}, so swings within it are not in the bands."
+        length = "day" if self.period == DAY else describe(self.period)
+        return f"Values are the {what}, in {unit}, of the {length} from each time." + finer * (
+            self.period < farm.step
+        )
+
+
+def covered_from(farm: Farm, steps: Ints | int) -> Ints:
+    """When the intervals begin that the readings at grid `steps` cover."""
+    return farm.seconds(steps) - farm.step * (farm.options.stamps == "end")
+
+
+def overlaps(farm: Farm, edges: Ints, first: int, count: int) -> Floats:
+    """(periods, count): the share of each period that each grid step from `first` on covers."""
+    begins = covered_from(farm, first + np.arange(count))
+    shared = np.minimum(edges[1:, None], begins + farm.step) - np.maximum(edges[:-1, None], begins)
+    return np.maximum(shared, 0) / np.diff(edges)[:, None]
+
+
+def to_schedule(
+    farm: Farm, sites: Sequence[Delivery], request: Request, product: Product
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of periods, and that of each day's whole energy (or mean wind), with the same columns.
+
+    `sites` were delivered for the same issue times with `request.paths`. `request.total` adds their sum.
+    """
+    groups = {site.site: [site] for site in sites} | ({TOTAL: list(sites)} if request.total else {})
+    periods, days = [], []
+    for name, group in groups.items():
+        draws = (
+            paths for batch in summed_paths(group, request, request.scenarios or DRAWS) for paths in batch
+        )
+        for number, (issued, paths) in enumerate(zip(group[0].issued.tolist(), draws, strict=True)):
+            rows = slice(number * request.horizon, (number + 1) * request.horizon)
+            columns = {key: sum(site.columns[key][rows] for site in group) for key in group[0].columns}
+            if len(group) > 1:
+                columns = {"forecast": columns["forecast"]}
+            forecast = _Forecast(farm, name, issued, sum(site.capacity for site in group), columns, paths)
+            edges = product.edges(farm, issued, request.horizon)
+            periods.append(forecast.over(edges, product, request))
+            days.append(forecast.over(edges[[0, -1]], product.whole(farm), request))
+    return pd.concat(periods, ignore_index=True), pd.concat(days, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    """One site's forecast from one issue step: `columns` are (leads,), and `paths` (leads, draws)."""
+
+    farm: Farm
+    site: str
+    issued: int
+    capacity: float
+    columns: dict[str, Floats]
+    paths: Floats
+
+    def over(self, edges: Ints, product: Product, request: Request) -> pd.DataFrame:
+        shares = overlaps(self.farm, edges, self.issued + 1, len(self.paths))
+        draws, within_a_step = shares @ self.paths, shares.max(axis=1) == 1
+        given = {name: shares @ np.nan_to_num(values) for name, values in self.columns.items()}
+        found = {"forecast": given["forecast"]}
+        for level, drawn in zip(
+            request.quantiles, np.quantile(draws, request.quantiles, axis=1), strict=True
+        ):
+            name = quantile_column(level)
+            found[name] = np.where(within_a_step, given.get(name, drawn), drawn)
+        found |= {f"s{number + 1}": draws[:, number] for number in range(request.scenarios)}
+        factors, clock = product.factors(self.farm, edges), self.farm.clock
+        values = {name: column * factors for name, column in found.items()}
+        times = {"issue_time": clock.times(np.full(len(factors), self.farm.seconds(self.issued)))}
+        head = {"site": self.site} | times | {"time": clock.times(edges[:-1])}
+        return pd.DataFrame(head | rounded(values, self.capacity * factors.max()))
