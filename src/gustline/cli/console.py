@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from time import monotonic
 
+from gustline.support.errors import InputError
 from gustline.support.progress import Progress
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -19,9 +22,39 @@ def plain(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
+@contextmanager
+def _standard_output() -> Iterator[None]:
+    """Flushes, so that a full disk is an error here and not a traceback when the interpreter exits."""
+    remedy = "Send it elsewhere, or name a file with --out."
+    if sys.stdout is None:
+        raise InputError(f"Standard output is closed. {remedy}")
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough; `main` leaves quietly
+        raise
+    except OSError as error:
+        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:  # for what is still in the buffer
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise InputError(f"Standard output cannot be written ({error.strerror}). {remedy}") from None
+
+
 def say(text: str) -> None:
-    """Print a result."""
-    print(plain(text))
+    """Print a result for a person, in the console's encoding."""
+    with _standard_output():
+        print(plain(text))
+
+
+def emit(text: str) -> None:
+    """Print a result for a program, such as CSV: in UTF-8 whatever the console's, with no newline added."""
+    with _standard_output():
+        if not hasattr(sys.stdout, "buffer"):  # a notebook's output takes text only
+            sys.stdout.write(plain(text))
+            return
+        sys.stdout.flush()
+        left = memoryview(plain(text).encode(errors="backslashreplace"))
+        while left:  # an unbuffered stream may take a part
+            left = left[sys.stdout.buffer.write(left) :]
 
 
 def note(*lines: str) -> None:

@@ -21,6 +21,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from gustline.support.compiling import compiled
+
 LANES = 32
 
 _intrinsic: Any = intrinsic  # type checkers cannot follow the hidden first argument
@@ -30,11 +32,8 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a serial kernel that releases the GIL, cached on disk where a cache can be written."""
-    try:
-        return njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # a read-only installation with no home folder
-        return njit(nogil=True, error_model="numpy")(function)
+    """Compile a serial kernel that releases the GIL."""
+    return compiled(function, nogil=True, error_model="numpy")
 
 
 def inlined(function: Callable[..., Any]) -> Any:

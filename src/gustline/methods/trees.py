@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from gustline.farm.farm import Floats
+from gustline.support.errors import InputError
 from gustline.support.records import record
 
-# One thread each: the same numbers on any machine, and cores are shared out by site and fold instead.
+# One thread each: the same numbers on any number of cores, which are shared out by site and fold instead.
 _COMMON = {
     "num_threads": 1,
     "deterministic": True,
@@ -20,6 +22,21 @@ _COMMON = {
     "bin_construct_sample_cnt": 10_000,
     "verbose": -1,
 }
+_OPENMP = {
+    "linux": "Install libgomp: apt-get install libgomp1, or dnf install libgomp.",
+    "darwin": "Install libomp: brew install libomp.",
+    "win32": "Install Microsoft's Visual C++ Redistributable.",
+}
+
+
+def _lightgbm() -> Any:
+    """Its wheels leave the OpenMP runtime to the system, and slim containers have none."""
+    try:
+        import lightgbm
+    except OSError as error:
+        cause, remedy = str(error).partition("\n")[0], _OPENMP.get(sys.platform, "Install one.")
+        raise InputError(f"LightGBM cannot load ({cause}). It needs an OpenMP runtime. {remedy}") from None
+    return lightgbm
 
 
 @record("trees")
@@ -31,8 +48,7 @@ class Trees:
     def fit(
         cls, features: Floats, outcomes: Floats, rounds: int, weights: Floats | None = None, **settings: Any
     ) -> Trees:
-        import lightgbm
-
+        lightgbm = _lightgbm()
         settings = _COMMON | {"feature_pre_filter": False} | settings
         data = lightgbm.Dataset(features, outcomes, weight=weights, params=settings)
         booster = lightgbm.train(settings, data, rounds, keep_training_booster=True)
@@ -40,9 +56,7 @@ class Trees:
 
     @cached_property
     def _booster(self) -> Any:
-        import lightgbm
-
-        return lightgbm.Booster(model_str=self.text)
+        return _lightgbm().Booster(model_str=self.text)
 
     def __call__(self, features: Floats) -> Floats:
         if len(features) == 0:

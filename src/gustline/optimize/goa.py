@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 LEAST_POPULATION = 2
 
@@ -22,7 +22,7 @@ class Settings:
     attraction_length: float = setting(1.5, low=0.01)  # l
 
 
-@njit(cache=True)
+@compiled
 def social_pull(swarm: Array, attraction: float, attraction_length: float) -> Array:
     """For each grasshopper, the sum over the others of s(distance) times the unit vector toward them."""
     count, dimensions = swarm.shape

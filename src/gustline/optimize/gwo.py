@@ -9,12 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.elite import admit, best_of
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 LEADERS = LEAST_POPULATION = 3
 
@@ -24,7 +24,7 @@ class Settings:
     convergence_max: float = setting(2.0)
 
 
-@njit(cache=True)
+@compiled
 def move(
     wolves: Array, leaders: Array, convergence_factor: float, draws: Array, lower: Array, upper: Array
 ) -> Array:

@@ -11,11 +11,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 DRAWS = 5
 
@@ -50,7 +50,7 @@ def tent(state: Array, refill: Array | float) -> Array:
     return np.minimum(2 * np.minimum(state, 1 - state) + refill * 2.0**-51, 1.0)
 
 
-@njit(cache=True)
+@compiled
 def shortfall(costs: Array) -> Array:
     """(f - f_min) / (f_max - f_min) of eq. 11 and 12: 0 for the best whale, 1 for the worst or for NaN."""
     costs = costs / 2  # so that even the widest range fits in a float
@@ -73,7 +73,7 @@ def inertia_weight(shortfalls: Array, progress: float, settings: Settings) -> Ar
     return adaptive + (settings.inertia_linear * progress + settings.inertia_min)
 
 
-@njit(cache=True)
+@compiled
 def _swim(
     whales: Array,
     best: Array,

@@ -9,11 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 DRAWS = 5
 
@@ -25,7 +25,7 @@ class Settings:
     accuracy: float = setting(6.0, low=0.01)  # p
 
 
-@njit(cache=True)
+@compiled
 def inflation_rates(costs: Array) -> Array:
     """NI of eq. 7: the costs, lifted to be non-negative, over their Euclidean length. A failed one has 1."""
     finite = np.isfinite(costs)
@@ -37,7 +37,7 @@ def inflation_rates(costs: Array) -> Array:
     return np.where(costs == np.inf, 1.0, rates)
 
 
-@njit(cache=True)
+@compiled
 def move(
     universes: Array,
     costs: Array,

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Settings:
     speed_limit: float = setting(0.2)  # in widths of the box
 
 
-@njit(cache=True)
+@compiled
 def move(
     particles: Array,
     velocities: Array,
@@ -50,7 +50,7 @@ def move(
             velocities[i, j] = velocity if particles[i, j] == free else 0.0
 
 
-@njit(cache=True)
+@compiled
 def remember(memory: Array, memory_costs: Array, particles: Array, costs: Array) -> None:
     """Keep, in place, each particle's own best point."""
     for i in range(len(costs)):

@@ -9,11 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from gustline.optimize.search import Search
 from gustline.optimize.settings import setting
 from gustline.optimize.space import Array
+from gustline.support.compiling import compiled
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Settings:
     spiral_widening: float = setting(0.0)  # how far the low end of l has fallen below -1 by the end
 
 
-@njit(cache=True)
+@compiled
 def _swim(
     whales: Array,
     best: Array,
