@@ -1,8 +1,11 @@
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +14,10 @@ from farms import read, tables
 from threadpoolctl import threadpool_info
 
 import gustline as gl
+from gustline.support import cluster as clusters
 from gustline.support.workers import Workers
 
+PACKAGE = Path(gl.__file__).resolve().parent
 OPTIONS = {"horizon": "3h", "every": "6h", "total": True}
 
 
@@ -46,37 +51,47 @@ def test_two_processes_give_the_same_numbers(farm, alone):
     assert_same(gl.backtest(farm, jobs=2, **OPTIONS), alone)
 
 
+def test_a_killed_process_is_a_plain_error():
+    with pytest.raises(gl.InputError, match="worker process was killed"):
+        list(Workers(2).run(os._exit, [1, 1]))
+
+
 @pytest.fixture
 def cluster(tmp_path):
-    """A real scheduler and two workers on loopback: its address, and the workers' processes."""
+    """Starts a real scheduler on loopback and a worker for each set of environment variables.
+
+    Gives the address and the processes, the scheduler's first.
+    """
     distributed = pytest.importorskip("distributed")
     contact, processes = tmp_path / "scheduler.json", []
 
-    def start(*arguments):
+    def launch(environment, *arguments):
         shared = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
         command = [sys.executable, "-m", "dask", *arguments, *shared, "--scheduler-file", str(contact)]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        processes.append(subprocess.Popen(command, cwd=tmp_path, env=os.environ, **quiet))
+        environment = os.environ | {"PYTHONPATH": str(PACKAGE.parent)} | environment
+        processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment, **quiet))
 
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny")
+    def start(*workers):
+        launch({}, "scheduler", "--port", "0")
+        for environment in workers:
+            launch(environment, "worker", "--nthreads", "1", "--no-nanny")
         deadline = time.monotonic() + 60
         while not (contact.exists() and contact.read_text().endswith("}")) and time.monotonic() < deadline:
             time.sleep(0.1)
         address = json.loads(contact.read_text())["address"]
         with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+            client.wait_for_workers(len(workers), timeout=60)
+        return address, processes
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(farm, alone, cluster):
-    address, workers = cluster
+def test_a_cluster_may_lose_a_worker_but_not_all_of_them(farm, alone, cluster, monkeypatch, caplog):
+    address, (_, *workers) = cluster({}, {})
 
     def kill_midway(task, done, total):
         if done == 1:
@@ -84,6 +99,33 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(farm, alone, clust
 
     assert_same(gl.backtest(farm, scheduler=address, progress=kill_midway, **OPTIONS), alone)
     assert [worker.poll() is None for worker in workers] == [False, True]
+
+    monkeypatch.setattr(clusters, "_WORKER_SECONDS", 0.5)
+    results = Workers(scheduler=address).run(time.sleep, [0.3] * 9)
+    next(results)
+    workers[1].kill()
+    with pytest.raises(gl.InputError, match="has no workers"):
+        list(results)
+    assert "Waiting up to" in caplog.text
+
+
+def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_path, monkeypatch):
+    other = shutil.copytree(PACKAGE, tmp_path / "other" / "gustline", ignore=shutil.ignore_patterns("__py*"))
+    with (other / "methods" / "trees.py").open("a") as source:
+        source.write("_COMMON['max_bin'] = 15\n")
+    address, (scheduler, worker) = cluster({"PYTHONPATH": str(other.parent)})
+    with pytest.raises(gl.InputError, match=r"but the worker at tcp://127\.0\.0\.1:\d+ has \d") as refusal:
+        list(Workers(scheduler=address).run(abs, [1]))
+
+    theirs = re.search(r" has (\S+)\. ", str(refusal.value))[1]
+    monkeypatch.setattr(clusters, "fingerprint", lambda: theirs)
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 2)
+    results = Workers(scheduler=address).run(time.sleep, [0.3] * 9)
+    next(results)
+    for process in (scheduler, worker):
+        process.kill()
+    with pytest.raises(gl.InputError, match="connection was lost"):
+        list(results)
 
 
 def test_a_bad_number_of_jobs_is_refused():

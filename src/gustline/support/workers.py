@@ -1,22 +1,21 @@
-"""Spreading independent tasks over local cores or a Dask cluster, with the same numbers either way."""
+"""Spreading independent tasks over local cores or a Dask cluster, each on one thread."""
 
 from __future__ import annotations
 
 import operator
-import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from gustline.support.blas import one_thread
+from gustline.support.cluster import run_on_cluster
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
 
 
 def _perform(work: Callable[[Any], Any], position: int, task: Any) -> tuple[int, Any]:
@@ -38,7 +37,8 @@ class Workers:
     def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Yield `(position, work(task))` as tasks finish. `work` must be a module-level function."""
         if self.scheduler is not None and len(tasks):
-            yield from _run_on_cluster(self.scheduler, work, tasks)
+            calls = (partial(_perform, work, *numbered) for numbered in enumerate(tasks))
+            yield from run_on_cluster(self.scheduler, calls)
             return
         import joblib
 
@@ -48,7 +48,13 @@ class Workers:
             return
         with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
             pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
+        try:
+            yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process was killed, most often for want of memory. Run it again with fewer --jobs; "
+                "a backtest goes on from its finished fits."
+            ) from None
 
     def map(self, tasks: Sequence[Callable[[], Result]], title: str, progress: Progress) -> list[Result]:
         """Each task's result, in order; progress is reported under `title`."""
@@ -58,58 +64,3 @@ class Workers:
             results[position] = result
             progress(title, len(results), len(tasks))
         return [results[position] for position in range(len(tasks))]
-
-
-@dataclass(frozen=True)
-class _Parcel:
-    """Hides a task from Dask, which would otherwise search its tuples and dataclasses for futures."""
-
-    packed: bytes
-
-    def __call__(self) -> tuple[int, Any]:
-        import pickle
-
-        return _perform(*pickle.loads(self.packed))
-
-
-def _run_on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-    import pickle
-
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask scheduler`."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"--scheduler {address} has no workers. Run `dask worker {address}`.") from None
-        waiting = iter(enumerate(tasks))
-        running = distributed.as_completed(loop=client.loop)
-
-        def submit_next() -> None:
-            if (numbered := next(waiting, None)) is not None:
-                parcel = _Parcel(pickle.dumps((work, *numbered)))
-                running.add(client.submit(parcel.__call__, key=f"gustline-{os.urandom(8).hex()}"))
-
-        # Tasks carry their data, so only a few per thread are sent ahead.
-        for _ in range(3 * sum(client.nthreads().values())):
-            submit_next()
-        for future in running:
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                raise InputError(
-                    f"--scheduler {address}: workers keep dying on one task. Give them more memory."
-                ) from None
-            except ImportError as error:
-                raise InputError(f"A Dask worker says: {error}. Install this Gustline on each.") from None
-            future.release()
-            submit_next()
-            yield result
