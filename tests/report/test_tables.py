@@ -1,9 +1,13 @@
 import json
+import tempfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import pytest
 
 from gustline.report.tables import write_table
+from gustline.support.errors import InputError
 
 TIME = "2024-03-31T03:00:00+02:00"
 TABLE = pd.DataFrame({"site": ["=1+1", "-5"], "time": pd.to_datetime([TIME] * 2), "@power": [-1.5, None]})
@@ -25,3 +29,18 @@ def test_json_and_parquet_keep_the_values(tmp_path):
     assert json.loads((tmp_path / "t.json").read_text())[1] == {"site": "-5", "time": TIME, "@power": None}
     write_table(TABLE, tmp_path / "t.parquet")
     assert pd.read_parquet(tmp_path / "t.parquet")["time"].tolist() == TABLE["time"].tolist()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ending", [".xlsx", ".csv", ".parquet"])
+def test_a_full_disk_is_a_plain_error(tmp_path, ending):
+    (path := tmp_path / f"t{ending}").symlink_to("/dev/full")
+    with pytest.raises(InputError, match=rf"t\{ending}: cannot be written .*No space"):
+        write_table(pd.concat([TABLE] * 2000), path)
+
+
+def test_a_workbook_needs_no_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    write_table(TABLE, tmp_path / "t.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "t.xlsx").active.max_row == 3

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gustline.support.errors import InputError
-from gustline.support.files import PathLike, atomic, check_writable
+from gustline.support.files import PathLike, atomic, atomic_together, check_writable
 
 FORMATS = (".csv", ".parquet", ".xlsx", ".json")
 _XLSX_ROWS = 1_048_575
+_ROWS_AT_ONCE = 500_000
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
@@ -54,6 +57,15 @@ def to_json(table: pd.DataFrame) -> str:
     return str(_as_text(table, inert=False).to_json(orient="records", force_ascii=False))
 
 
+def _workbook(table: pd.DataFrame) -> memoryview:
+    """Made in memory: XlsxWriter needs no temporary folder then, and cannot disguise a full disk."""
+    as_typed = {"strings_to_formulas": False, "strings_to_urls": False}
+    options, content = {"options": as_typed | {"in_memory": True, "use_zip64": True}}, io.BytesIO()
+    with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs=options) as workbook:
+        _as_text(table, inert=False).to_excel(workbook, index=False, freeze_panes=(1, 0))
+    return content.getbuffer()
+
+
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write `table` atomically, in the format that the ending of `path` names."""
     check_table_path(path)
@@ -64,8 +76,24 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
         if suffix == ".parquet":
             table.to_parquet(file, index=False)
         elif suffix == ".xlsx":
-            as_typed = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
-            with pd.ExcelWriter(file, engine="xlsxwriter", engine_kwargs=as_typed) as workbook:
-                _as_text(table, inert=False).to_excel(workbook, index=False, freeze_panes=(1, 0))
+            file.write(_workbook(table))
         else:
             file.write((to_json(table) if suffix == ".json" else to_csv(table)).encode("utf-8"))
+
+
+def write_folder(folder: PathLike, page: str, tables: Mapping[str, pd.DataFrame]) -> Path:
+    """Write report.html, whose path is returned, and NAME.csv for each table: all of them or none."""
+    report = Path(folder) / "report.html"
+    with atomic_together([report, *(report.with_name(f"{name}.csv") for name in tables)]) as drafts:
+        drafts[0].write_text(page, encoding="utf-8")
+        for table, draft in zip(tables.values(), drafts[1:], strict=True):
+            _write_csv(table, draft)
+    return report
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """In slices, since a fleet's forecasts as one text would take several times the table's memory."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(header := to_csv(table.iloc[:0]))
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            file.write(to_csv(table.iloc[first : first + _ROWS_AT_ONCE]).removeprefix(header))

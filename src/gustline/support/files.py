@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 import secrets
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gustline.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_PAUSES = (0, 0.05, 0.1, 0.25, 0.5, 1, 1, 2)  # seconds before each try at replacing a file
 
 
 def _refusal(path: Path, reason: str) -> InputError:
@@ -33,25 +36,62 @@ def check_writable(path: PathLike, *, folder: bool = False) -> None:
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path to write; it replaces `path` only if the block succeeds."""
-    given = Path(path)
-    check_writable(given)
-    if given.exists() and not given.is_file():  # a pipe or a device must not be replaced
-        yield given
-        return
-    final = given.resolve()
-    draft = final.with_name(f".{final.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        final.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_together([path]) as (draft,):
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if final.exists():
-            draft.chmod(stat.S_IMODE(final.stat().st_mode))
-        draft.replace(final)
+
+
+@contextmanager
+def atomic_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
+    """Yield a temporary path for each of one folder's `paths`. None is replaced until all are written."""
+    given = [Path(path) for path in paths]
+    for path in given:
+        check_writable(path)
+    # A pipe or a device must not be replaced, and is written as it is.
+    finals = {path: path.resolve() for path in given if path.is_file() or not path.exists()}
+    mark = secrets.token_hex(4)
+    drafts = {path: final.with_name(f".{final.name}.{mark}.tmp") for path, final in finals.items()}
+    try:
+        for final in finals.values():
+            final.parent.mkdir(parents=True, exist_ok=True)
+        yield [drafts.get(path, path) for path in given]
+        for path, draft in drafts.items():
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            if finals[path].exists():
+                draft.chmod(stat.S_IMODE(finals[path].stat().st_mode))
+        held = [
+            _set_aside(path, draft, mark) for path, draft in drafts.items() if not _moved(draft, finals[path])
+        ]
+    except BrokenPipeError:  # the reader has seen enough, which is no fault of the place
+        raise
     except OSError as error:
-        raise _refusal(given, error.strerror or str(error)) from None
+        place = given[0] if len(given) == 1 else given[0].parent
+        raise _refusal(place, error.strerror or str(error)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+    if held:
+        raise InputError(" ".join(held))
+
+
+def _moved(draft: Path, final: Path) -> bool:
+    """Windows does not replace a file that is open, and most readers close theirs within moments."""
+    for pause in _PAUSES:
+        time.sleep(pause)
+        with suppress(PermissionError):
+            draft.replace(final)
+            return True
+    return False
+
+
+def _set_aside(path: Path, draft: Path, mark: str) -> str:
+    """Keep finished work under a name of its own, and say where."""
+    kept = draft.replace(draft.with_name(f"{path.stem}.new-{mark}{path.suffix}"))
+    return (
+        f"{path}: cannot be replaced, probably because another program has it open. The new file is "
+        f"{kept}. Close the old one, and rename the new."
+    )
 
 
 def write_text(path: PathLike, text: str) -> None:
