@@ -24,14 +24,14 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 
 def photograph(report: Path, chromium: str) -> bytes:
-    """The page down to the end of its first chart."""
+    """The page down to its headline figures, which follow the forecast's chart."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_page(viewport={"width": WIDTH, "height": 1200}, device_scale_factor=SHARPNESS)
+        page = browser.new_page(viewport={"width": WIDTH, "height": 1500}, device_scale_factor=SHARPNESS)
         page.goto(report.resolve().as_uri())
         page.wait_for_selector("#chart-0 .main-svg")
-        chart = page.locator("#chart-0").bounding_box()
-        return page.screenshot(clip={"x": 0, "y": 12, "width": WIDTH, "height": chart["y"] + chart["height"]})
+        last = page.locator(".headlines").bounding_box()
+        return page.screenshot(clip={"x": 0, "y": 12, "width": WIDTH, "height": last["y"] + last["height"]})
 
 
 def main() -> None:

@@ -10,13 +10,14 @@ from browsing import LAPTOP, PHONE, chromium, watched_page
 
 import gustline as gl
 from gustline.farm.simulate import simulate
-from gustline.report import backtest as backtest_report
+from gustline.report import tables as table_files
 from gustline.report import write_backtest, write_forecast
 from gustline.report.backtest import backtest_page
 from gustline.report.forecast import forecast_page
 from gustline.report.page import render_page
 from gustline.report.tables import to_csv
-from gustline.support.document import Figure
+from gustline.report.wording import with_unit
+from gustline.support.document import Choice, Figure
 
 ONCE = {"refit": None, "jobs": 1}
 
@@ -34,7 +35,7 @@ def words(page):
 
 
 def test_the_folder_holds_the_tables_in_full(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(backtest_report, "_ROWS_AT_ONCE", 1000)
+    monkeypatch.setattr(table_files, "_ROWS_AT_ONCE", 1000)
     write_backtest(result, tmp_path / "new")
     names = ["differences", "forecasts", "grid_scores", "ramps", "scores"]
     assert {path.name for path in (tmp_path / "new").iterdir()} == {
@@ -135,8 +136,55 @@ def test_a_short_history_is_said_and_the_forecast_still_shown(farm, tables):
     table = model.predict(recent)
     page = forecast_page(table, model, recent)
     assert "could not be tested: the history is too short" in words(page)
-    assert f"averages {table['forecast'].mean():.3g}"[:-1] in page.verdict
+    assert f"averages {table['forecast'].mean():.3g}"[:-1] in page.opening
     assert figure(page, "Issued").lines[0].y.tolist() == table["forecast"].tolist()
+
+
+def test_the_chart_comes_before_the_test_and_says_why_its_bands_are_wide(farm, tables, result):
+    bare = gl.read(tables[0][["time", "power_mw"]])
+    for data in (farm, bare):
+        model = gl.Forecaster("persistence", jobs=1).fit(data)
+        above, _, below = words(forecast_page(model.predict(data), model, data)).partition("Issued")
+        assert "Expected output" in above and "RMSE" not in above and "RMSE" in below
+        assert ("no weather forecast" in above) == (data is bare)
+        assert "`" not in below
+    assert "no weather forecast" in backtest_page(gl.backtest(bare, "persistence", "2h", **ONCE)).verdict
+    assert "no weather forecast" not in backtest_page(result).verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "shown"),
+    [
+        ("Wind Speed (m/s)", "m/s", "Wind Speed (m/s)"),
+        ("wind_speed_ms", "m/s", "wind_speed_ms"),
+        ("功率（MW）", "MW", "功率（MW）"),
+        ("Wind (km/h)", "m/s", "Wind (km/h), in m/s"),
+        ("power", "W", "power (W)"),
+        ("power", "", "power"),
+    ],
+)
+def test_a_unit_is_said_once(name, unit, shown):
+    assert with_unit(name, unit) == shown
+
+
+def test_a_fleets_reader_chooses_the_site(tmp_path):
+    farm = gl.read(simulate(days=12, sites=6, step="1h", runs=False)[0][["site", "time", "power_mw"]])
+    model = gl.Forecaster("persistence", "3h", jobs=1).fit(farm)
+    table = model.predict(farm, total=True)
+    blocks = [section.blocks[0] for section in forecast_page(table, model, farm).sections[:2]]
+    for choice in blocks:
+        assert isinstance(choice, Choice)
+        assert list(choice.figures) == ["total", *(site.name for site in farm.sites)]
+    write_forecast(table, model, farm, path := tmp_path / "fleet.html")
+    with chromium() as browser, watched_page(browser, PHONE, path.as_uri()) as page:
+        page.goto(path.as_uri())
+        page.locator("select").first.select_option(last := farm.sites[-1].name)
+        drawn = page.evaluate(
+            "document.getElementById('chart-0').data.find((t) => t.name == 'persistence').y"
+        )
+        assert drawn == pytest.approx(table["forecast"][table["site"] == last].tolist(), rel=1e-6)
+        captions = page.locator("figcaption:has(+ .chart)").all_inner_texts()
+        assert [text.rpartition(": ")[2] for text in captions[:2]] == [last, last]
 
 
 def test_importing_the_package_is_light():
@@ -159,4 +207,4 @@ def test_in_a_browser_charts_are_drawn_and_text_stays_text(result, tables, tmp_p
                 page.goto(path.as_uri())
                 assert page.locator(".chart:has(.main-svg)").count() == page.locator(".chart").count() > 5
                 assert page.locator("img").count() == 0
-                assert (hostile in page.inner_text("header")) == (viewport is LAPTOP)
+                assert (hostile in page.inner_text("body")) == (viewport is LAPTOP)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -10,17 +10,16 @@ import pandas as pd
 from gustline.evaluation import ramp_scores
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
+from gustline.report.opening import opening, without_weather
 from gustline.report.page import render_page
 from gustline.report.sections import accuracy, blend, coverage, fan, grid_operator, readings
-from gustline.report.tables import to_csv
+from gustline.report.tables import write_folder
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name
 from gustline.support.document import Document, Section
 from gustline.support.durations import describe
-from gustline.support.files import PathLike, atomic, check_writable
+from gustline.support.files import PathLike, check_writable
 from gustline.support.text import counted
-
-_ROWS_AT_ONCE = 500_000
 
 
 def write_backtest(
@@ -36,13 +35,10 @@ def write_backtest(
     if result._context.request.ramp is not None:
         tables["ramps"] = result.ramps
     page = render_page(backtest_page(result, forecast, title))
-    with ExitStack() as drafts:
-        drafts.enter_context(atomic(folder / "report.html")).write_text(page, encoding="utf-8")
-        for name, table in tables.items():
-            _write_csv(table, drafts.enter_context(atomic(folder / f"{name}.csv")))
+    report = write_folder(folder, page, tables)
     if "ramps" not in tables:
         _remove_stale_ramps(folder / "ramps.csv")
-    return folder / "report.html"
+    return report
 
 
 def backtest_page(
@@ -62,8 +58,9 @@ def backtest_page(
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
     return Document(
         title or f"Backtest of {file_name(farm)}",
-        "\n".join(verdict(result)),
+        "\n".join(verdict(result) + (without_weather(farm) if forecast is None else [])),
         sections,
+        opening="" if forecast is None else opening(forecast, farm),
         subtitle=describe_test(evidence),
         headlines=headlines(evidence),
     )
@@ -103,14 +100,6 @@ def headlines(evidence: Evidence) -> dict[str, str]:
     return figures | {
         f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in evidence.main_bands
     }
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    """In slices, since a fleet's forecasts as one text would take several times the table's memory."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(header := to_csv(table.iloc[:0]))
-        for first in range(0, len(table), _ROWS_AT_ONCE):
-            file.write(to_csv(table.iloc[first : first + _ROWS_AT_ONCE]).removeprefix(header))
 
 
 def _remove_stale_ramps(path: Path) -> None:

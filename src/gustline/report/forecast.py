@@ -7,21 +7,20 @@ import pandas as pd
 from gustline.evaluation.backtest import backtest
 from gustline.evaluation.result import Backtest
 from gustline.farm.farm import Farm
-from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
+from gustline.report.opening import opening
 from gustline.report.page import write_page
 from gustline.report.sections import fan, readings
 from gustline.report.verdict import verdict
-from gustline.report.wording import amount, file_name, moment
+from gustline.report.wording import file_name, moment
 from gustline.support.document import Document
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress, silent
-from gustline.support.text import counted
 
 _EVERY_HOURS = (1, 3, 6, 12, 24, 72, 168)
 _MOST_ISSUES, _MOST_ROWS = 800, 200_000
@@ -42,19 +41,23 @@ def forecast_page(
     *,
     progress: Progress = silent,
     title: str | None = None,
+    test: bool = True,
 ) -> Document:
-    """The report as plain data."""
+    """The report as plain data. Without `test` nothing is fitted, and it has no scores."""
     qualities, failures = readings.judge(farm), table.attrs.get("failures", {})
     notes = [*farm.notes, *forecaster.notes_, *table.attrs.get("notes", [])]
-    sentences = [_in_a_sentence(table, farm)]
-    if failures:
-        sentences.append(
-            f"{counted(len(failures), 'site')} could not be forecast; the reasons are at the end."
-        )
+    sentences = []
     sections = [fan.latest_forecast(table, forecaster.method, farm, qualities)]
     subtitle, figures = f"Made by {forecaster.method}.", {}
+    result = None
     try:
-        result = _light_backtest(table, forecaster, farm, progress)
+        if test:
+            result = _light_backtest(table, forecaster, farm, progress)
+        else:
+            until = moment(farm.clock.times(forecaster.fitted.until)[0])
+            sentences.append(
+                f"This model was fitted earlier, on data up to {until}, and was not tested here."
+            )
     except InputError as error:
         short = "too little history" in str(error) or "longer history" in str(error)
         too_short = "the history is too short to learn from one part and score on the rest"
@@ -63,7 +66,7 @@ def forecast_page(
         notes.append(
             f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
         )
-    else:
+    if result is not None:
         evidence = Evidence(result)
         first, *rest = verdict(result)
         sentences += [f"In a test on the end of this history, {first}", *rest]
@@ -71,28 +74,18 @@ def forecast_page(
         subtitle, figures = f"{subtitle} {describe_test(evidence)}", headlines(evidence)
         notes.append(
             "The scores come from the same method and settings, fitted anew on the first three quarters of "
-            "this history. `gustline backtest` tests more thoroughly, refitting as time passes."
+            "this history. A full backtest tests more thoroughly, refitting as time passes."
         )
         notes += [f"Left out of the test: {reason}" for reason in result.failures.values()]
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
     title = title or f"Forecast from {file_name(farm)}"
-    return Document(title, "\n".join(sentences), sections, subtitle=subtitle, headlines=figures)
-
-
-def _in_a_sentence(table: pd.DataFrame, farm: Farm) -> str:
-    """The forecast in one sentence."""
-    whole = table[table["site"] == TOTAL] if fan.has_total(table, farm) else table
-    by_time, sites = whole.groupby("time")["forecast"], whole["site"].nunique()
-    values = by_time.sum() if farm.quantity == "power" else by_time.mean()
-    mean, most = (amount(value, farm) for value in values.agg(["mean", "max"]))
-    what = "output" if farm.quantity == "power" else "wind speed"
-    if table["site"].nunique() > 1:
-        what = f"total {what}" if farm.quantity == "power" else f"{what} over {sites} sites"
-    if len(values) == 1:
-        return f"Expected {what} at {moment(values.index[0])} is {mean}."
-    return (
-        f"Expected {what} averages {mean} over the {describe(len(values) * farm.step)} from "
-        f"{moment(table['issue_time'].iloc[0])}, and peaks at {most}."
+    return Document(
+        title,
+        "\n".join(sentences),
+        sections,
+        opening=opening(table, farm),
+        subtitle=subtitle,
+        headlines=figures,
     )
 
 

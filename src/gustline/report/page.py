@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gustline import __version__
 from gustline.report.charts import Palette, to_plotly
-from gustline.support.document import Block, Bullets, Document, Figure, Table
+from gustline.support.document import Block, Bullets, Choice, Document, Figure, Table
 from gustline.support.files import PathLike, write_text
 
 MOST_ROWS = 400
@@ -29,7 +29,12 @@ def render_page(result: Document) -> str:
     def view(block: Block) -> dict[str, Any]:
         if isinstance(block, Figure):
             figures.append(to_plotly(block, palette))
-            return {"kind": "figure", "figure": block, "number": len(figures) - 1}
+            return {"kind": "figure", "figure": block, "number": len(figures) - 1, "choice": None}
+        if isinstance(block, Choice):
+            first, *others = block.figures.values()
+            shown = view(first)
+            figures[-1]["others"] = [to_plotly(figure, palette) for figure in others]
+            return shown | {"choice": block}
         if isinstance(block, Table):
             return {"kind": "table", "table": block, **_table_view(block)}
         if isinstance(block, Bullets):

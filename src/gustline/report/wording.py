@@ -31,10 +31,16 @@ def file_name(farm: Farm) -> str:
     return re.split(r"[/\\]", farm.source)[-1]
 
 
+def with_unit(name: str, unit: str) -> str:
+    """A column's name with the unit that it is shown in, unless the name gives that already."""
+    spelled = r"[\W_]?".join(re.findall(r"\w+", unit)) or re.escape(unit)  # m/s may be m_s or ms
+    if not unit or re.search(rf"(?<![a-z]){spelled}(?![a-z])", name, re.IGNORECASE):
+        return name
+    return f"{name}, in {unit}" if name.endswith((")", "]")) else f"{name} ({unit})"
+
+
 def target_label(farm: Farm) -> str:
-    """The target with its unit, unless its name gives that already."""
-    named = farm.unit.lower() in re.split(r"[\s_()\[\]]+", farm.target.lower())
-    return f"{farm.target} ({farm.unit})" if farm.unit and not named else farm.target
+    return with_unit(farm.target, farm.unit)
 
 
 def amount(value: float, farm: Farm) -> str:

@@ -122,13 +122,21 @@ class HeatMap(Figure):
 
 
 @dataclass(frozen=True)
+class Choice:
+    """One of several figures, by a name that the reader picks. Choices with one `label` move together."""
+
+    label: str
+    figures: Mapping[str, Figure]
+
+
+@dataclass(frozen=True)
 class Bullets:
     """A list of short statements."""
 
     items: Sequence[str]
 
 
-Block = str | Bullets | Table | Figure
+Block = str | Bullets | Table | Figure | Choice
 """A string is a paragraph."""
 
 
@@ -140,12 +148,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """A whole page: the verdict first, then a few headline figures (label to value), then the evidence."""
+    """A whole page: the verdict first, then a few headline figures (label to value), then the evidence.
+
+    With an `opening`, the page begins with that and the first section, and the verdict follows them.
+    """
 
     title: str
     verdict: str
     sections: Sequence[Section]
     _: KW_ONLY
+    opening: str = ""
     subtitle: str = ""
     headlines: Mapping[str, str] = field(default_factory=dict)
 

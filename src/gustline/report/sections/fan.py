@@ -15,10 +15,12 @@ from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.report.evidence import Evidence, role
 from gustline.report.wording import moment, target_label
-from gustline.support.document import Band, Block, Bullets, Line, Lines, Section, Table
+from gustline.support.document import Band, Block, Bullets, Choice, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
-_MOST_SITES = 4
+_FEWEST_SITES, _MOST_SITES = 4, 200
+_MOST_POINTS = 12_000  # times in all the figures of one choice
+_MOST_NOTES = 4
 _MOST_STEPS = 2000
 _DAY = 86400
 
@@ -35,29 +37,27 @@ def has_total(table: pd.DataFrame, farm: Farm) -> bool:
 
 
 def latest_forecast(table: pd.DataFrame, method: str, farm: Farm, qualities: Qualities) -> Section:
-    """The forecast after the readings that led up to it: of the total, or else of the first few sites."""
+    """The forecast after the readings that led up to it. A fleet has a choice of site, the total first."""
     names = list(dict.fromkeys(table["site"]))
-    shown = [TOTAL] if has_total(table, farm) else names[:_MOST_SITES]
     issue, horizon = table["issue_time"].iloc[0], len(table) // len(names)
     before = min(max(2 * horizon, 24) if horizon * farm.step <= 2 * _DAY else horizon // 2, _MOST_STEPS)
-    issued = _step_of(issue, farm)
-    blocks: list[Block] = []
+    issued, by_site = _step_of(issue, farm), table.groupby("site", sort=False, observed=True)
+    shown = _offered(names, horizon, total=has_total(table, farm))
+    fans, ramps = {}, {}
     for site in shown:
-        rows = table[table["site"] == site]
+        rows, whose = by_site.get_group(site), f": {site}" if len(names) > 1 else ""
         measured = _measured(farm, qualities, site, names, issued - before, issued + horizon)
-        title = f"Issued {moment(issue)}" if len(names) == 1 else f"{site}, issued {moment(issue)}"
-        blocks.append(_fan(title, rows, method, [measured], farm, half=len(shown) > 1))
+        fans[site] = _fan(f"Issued {moment(issue)}{whose}", rows, method, [measured], farm)
+        if "ramp_up" in table:
+            lines = [Line(f"ramp {way}", rows["time"], rows[f"ramp_{way}"]) for way in ("up", "down")]
+            title = f"Chance that a ramp ends at each time{whose}"
+            ramps[site] = Lines(title, lines, y_format=".0%", y_range=(0, 1))
+    blocks = [_by_site(fans), *_left_out(shown, names)]
     if lacking := table.attrs.get("notes"):
-        blocks.append(Bullets(lacking[:_MOST_SITES]))
-    if len(shown) < len(names) and shown != [TOTAL]:
-        blocks.append(
-            f"These are the first {len(shown)} of {len(names)} sites; the forecast table has them all."
-        )
-    first, whose = table[table["site"] == shown[0]], f": {shown[0]}" if len(names) > 1 else ""
-    if "ramp_up" in table:
-        lines = [Line(f"ramp {way}", first["time"], first[f"ramp_{way}"]) for way in ("up", "down")]
-        title = f"Chance that a ramp ends at each time{whose}"
-        blocks.append(Lines(title, lines, y_format=".0%", y_range=(0, 1)))
+        blocks.append(Bullets(lacking[:_MOST_NOTES]))
+    if ramps:
+        blocks.append(_by_site(ramps))
+    first, whose = by_site.get_group(shown[0]), f": {shown[0]}" if len(names) > 1 else ""
     bounds = {quantile_column(level) for band in _bands(levels_of(table)).values() for level in band}
     if len(levels_of(table)) > 9:
         first = first[[name for name in first if name in bounds or not name.startswith("q0.")]]
@@ -71,10 +71,38 @@ def latest_forecast(table: pd.DataFrame, method: str, farm: Farm, qualities: Qua
 
 def replay(evidence: Evidence, qualities: Qualities) -> Section:
     """The end of the test, whatever happened in it, so that no flattering stretch is picked."""
+    forecasts, step = evidence.forecasts, evidence.farm.step
+    names = list(forecasts["site"][forecasts["actual"].notna()].unique())
+    points = evidence.horizon // step if evidence.horizon > 2 * _DAY else _replayed_steps(step)
+    shown = _offered(names, points, total=evidence.context.request.total and TOTAL in names)
+    by_site = evidence.result.forecasts.groupby("site", sort=False, observed=True)
+    figures = {site: _replayed(evidence, qualities, site, by_site.get_group(site)) for site in shown}
+    return Section("Against what happened", [_by_site(figures), *_left_out(shown, names)])
+
+
+def _offered(names: list[str], points: int, *, total: bool) -> list[str]:
+    """As many sites as keep the page small, at `points` times each."""
+    ordered = sorted(names, key=lambda name: not (total and name == TOTAL))
+    return ordered[: min(max(_MOST_POINTS // points, _FEWEST_SITES), _MOST_SITES)]
+
+
+def _by_site(figures: Mapping[str, Lines]) -> Block:
+    return Choice("Site", figures) if len(figures) > 1 else next(iter(figures.values()))
+
+
+def _left_out(shown: list[str], names: list[str]) -> list[Block]:
+    text = f"The first {len(shown)} of {len(names):,} sites can be chosen; the CSV table has them all."
+    return [text] if len(shown) < len(names) else []
+
+
+def _replayed_steps(step: int) -> int:
+    return min(max(7 * _DAY // step, 14), _MOST_STEPS)
+
+
+def _replayed(evidence: Evidence, qualities: Qualities, site: str, forecasts: pd.DataFrame) -> Lines:
+    """From every method's `forecasts` for this site."""
     farm, context = evidence.farm, evidence.context
-    scored = evidence.forecasts["site"][evidence.forecasts["actual"].notna()]
-    site = TOTAL if context.request.total and (scored == TOTAL).any() else scored.iloc[0]
-    rows = evidence.forecasts[evidence.forecasts["site"] == site]
+    rows = forecasts[forecasts["method"] == evidence.subject]
     end = rows["time"][rows["actual"].notna()].max()
     leads = (rows["time"] - rows["issue_time"]).dt.total_seconds()[rows["time"] <= end]
     longest = leads.max()
@@ -86,7 +114,7 @@ def replay(evidence: Evidence, qualities: Qualities) -> Section:
     else:
         # The last leads of successive forecasts join up into one line.
         shortest = max(longest - context.every + farm.step, farm.step)
-        start = end - pd.Timedelta(seconds=min(max(7 * _DAY, 14 * farm.step), _MOST_STEPS * farm.step))
+        start = end - pd.Timedelta(seconds=_replayed_steps(farm.step) * farm.step)
         rows = rows.loc[leads.index[leads >= shortest]]
         rows = (
             rows[rows["time"] > start] if (rows["time"] > start).any() else rows.tail(context.request.horizon)
@@ -99,11 +127,11 @@ def replay(evidence: Evidence, qualities: Qualities) -> Section:
         beside = [Line("measured", rows["time"], rows["actual"], style="marked", role="truth")]
         note += " Only the times that were forecast are drawn."
     for column in context.compared:
-        theirs = evidence.result.forecasts[evidence.result.forecasts["method"] == column]
+        theirs = forecasts[forecasts["method"] == column]
         theirs = rows[["site", "issue_time", "time"]].merge(theirs)
         beside.append(Line(column, theirs["time"], theirs["forecast"], style="dashed"))
     title += f": {site}" if len(evidence.sites) > 1 else ""
-    return Section("Against what happened", [_fan(title, rows, evidence.subject, beside, farm, note=note)])
+    return _fan(title, rows, evidence.subject, beside, farm, note=note)
 
 
 def _step_of(time: pd.Timestamp, farm: Farm) -> int:
@@ -133,7 +161,6 @@ def _fan(
     beside: list[Line],
     farm: Farm,
     *,
-    half: bool = False,
     note: str = "",
 ) -> Lines:
     levels, time = levels_of(rows), rows["time"]
@@ -145,4 +172,4 @@ def _fan(
     if not bands:
         columns = dict.fromkeys(map(quantile_column, (levels[0], levels[-1])))
         lines += [Line(name, time, rows[name], style="dashed") for name in columns]
-    return Lines(title, lines, bands, y_label=target_label(farm), half=half, note=note)
+    return Lines(title, lines, bands, y_label=target_label(farm), note=note)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gustline.farm.farm import Farm, Ints, Site
 from gustline.farm.flags import Flag, Quality, assess, measured_speed
-from gustline.report.wording import amount, file_name, moment, target_label
+from gustline.report.wording import amount, file_name, moment, target_label, with_unit
 from gustline.support.document import Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 from gustline.support.text import counted
@@ -86,7 +86,7 @@ def _points(farm: Farm, site: Site, judged: Quality) -> Lines:
         if farm.quantity == "power":
             notes.append("No wind column gives a power curve, so stops and curtailment cannot be flagged.")
     else:
-        title, x_label, x = "Power curve", f"{wind[0]} (m/s)", wind[1]
+        title, x_label, x = "Power curve", with_unit(wind[0], "m/s"), wind[1]
         drawn &= (x >= 0) & (x < 60)
         if any(column.known for column in farm.columns if column.name == wind[0]):
             notes.append("The wind is known ahead, not measured on site, which widens the scatter.")
