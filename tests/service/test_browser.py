@@ -1,3 +1,7 @@
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
+import httpx
 import pytest
 from browsing import LAPTOP, PHONE, chromium, watched_page
 
@@ -26,8 +30,49 @@ def download(page, name):
     return started.value.path()
 
 
-def test_own_files_on_a_laptop_behind_a_token(browser, start, made):
-    home = str(start(token="open-sesame").base_url)
+@pytest.fixture
+def behind_a_proxy(start):
+    """The address of a service with a token, under a proxy's path."""
+    service = start(token="open-sesame").base_url
+
+    class Proxy(BaseHTTPRequestHandler):
+        def forward(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            address = f"{service}{self.path.removeprefix('/wind')}"
+            answer = httpx.request(
+                self.command,
+                address,
+                headers=self.headers.items(),
+                content=body,
+                timeout=120,
+                trust_env=False,
+            )
+            self.send_response_only(answer.status_code)
+            for header in answer.headers.multi_items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(answer.content)
+
+        do_GET = do_POST = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        Thread(target=proxy.serve_forever).start()
+        yield f"http://127.0.0.1:{proxy.server_port}/wind/"
+        proxy.shutdown()
+
+
+def assert_the_forecast_is_in_view(page):
+    """Its whole chart, with nothing to scroll inside the frame."""
+    report = page.frame_locator("#report")
+    expect(report.locator("#chart-0 .main-svg").first).to_be_visible()
+    frame = page.query_selector("#report").content_frame()
+    frame.wait_for_function("() => document.documentElement.scrollHeight <= innerHeight")
+    chart = report.locator("#chart-0").bounding_box()
+    assert 0 < chart["y"] < chart["y"] + chart["height"] <= page.viewport_size["height"]
+
+
+def test_own_files_on_a_laptop_behind_a_proxy_and_a_token(browser, behind_a_proxy, made):
+    home = behind_a_proxy
     with watched_page(browser, LAPTOP, home) as page:
         page.goto(home)
         for token in ("guess", "open-sesame"):
@@ -43,11 +88,14 @@ def test_own_files_on_a_laptop_behind_a_token(browser, start, made):
 
         page.get_by_label("How far ahead").select_option("4h")
         page.get_by_label("Method").select_option("linear")
+        expect(page.locator("#method-line")).to_contain_text("A regression")
         page.get_by_role("button", name="Make the forecast").click()
         expect(page.get_by_role("progressbar")).to_be_visible()
         report = page.frame_locator("#report")
         expect(report.locator("h1")).to_have_text("Forecast from history.csv")
-        expect(report.locator("#chart-0 .main-svg").first).to_be_visible()
+        assert_the_forecast_is_in_view(page)
+        page.reload()
+        assert_the_forecast_is_in_view(page)
 
         farm = gl.read(made / "history.csv", weather=made / "weather.csv", capacity="50MW")
         expected = to_csv(gl.Forecaster("linear", "4h", jobs=1).fit(farm).predict(farm))
@@ -60,13 +108,16 @@ def test_the_demo_on_a_phone(browser, client):
     with watched_page(browser, PHONE, home := str(client.base_url)) as page:
         page.goto(home)
         page.get_by_role("button", name="simulated demo farm").click()
-        expect(page.locator("#reading")).to_contain_text("readings of power_mw in MW, one every 15min")
+        expect(page.locator("#reading")).to_contain_text("readings of power_mw, one every 15min")
         page.get_by_role("button", name="Make the forecast").click()
         page.get_by_role("button", name="Stop").click()
         page.get_by_label("Method").select_option("persistence")
         page.get_by_label("How far ahead").select_option("1h")
         page.get_by_role("button", name="Make the forecast").click()
+        expect(page.get_by_role("button", name="Stop")).to_be_visible()
+        page.reload()
         expect(page.frame_locator("#report").locator("h1")).to_contain_text("simulated")
+        assert_the_forecast_is_in_view(page)
         assert len(download(page, "Download the forecast").read_text().splitlines()) == 1 + 4
 
 
@@ -77,7 +128,7 @@ def test_a_dropped_file_that_needs_options_is_corrected(browser, client):
         page.goto(home)
         expect(page.locator("#files")).to_be_visible()
         page.evaluate(DROP, ["export.csv", "\n".join([f"when,{hostile},b", *rows])])
-        expect(page.locator("#read-problem")).to_contain_text("--day-first")
+        expect(page.locator("#read-problem")).to_contain_text("Set “Date order”")
         expect(page.get_by_role("button", name="Make the forecast")).to_be_disabled()
         expect(page.get_by_label("Date order")).to_have_attribute("aria-invalid", "true")
         page.get_by_label("Date order").select_option("true")

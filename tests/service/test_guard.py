@@ -32,12 +32,15 @@ def test_a_taken_port_and_a_missing_folder_are_clear_errors(models):
         server.listen("127.0.0.1", taken.getsockname()[1], Settings(models))
     with pytest.raises(InputError, match="not a folder"):
         server.listen("127.0.0.1", 0, Settings(models / "absent"))
+    with pytest.raises(InputError, match="--weather-url is not"):
+        server.listen("127.0.0.1", 0, Settings(models, weather_url="localhost"))
 
 
 def test_the_token_guards_everything_of_a_users(start):
     client = start(token="open-sesame")
     for path in ("/", "/health", "/openapi.json", "/page/static/page.js"):
         assert client.get(path).status_code == 200
+    assert (client.head("/health").status_code, client.head("/health").content) == (200, b"")
     for method, path in [
         ("GET", "/v1/models"),
         ("POST", ROUTE),

@@ -1,9 +1,13 @@
+import asyncio
+import os
+import subprocess
+import sys
 import tempfile
 
 import psutil
 import pytest
 
-from gustline.service import jobs
+from gustline.service import job_process, jobs
 
 
 @pytest.fixture
@@ -62,3 +66,32 @@ def test_a_job_neither_runs_nor_is_kept_for_ever(storage, start, files, until):
     job = submit(client, files)
     until(lambda: client.get(job).status_code == 404)
     assert job_processes(storage) == [] and list(storage.iterdir()) == []
+
+
+def test_a_job_outlives_a_reload_but_not_its_page(storage, start, files, until, monkeypatch):
+    async def for_ever(job):
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(jobs, "_run", for_ever)
+    client = start(reload_seconds=0.5)
+    reloaded, closed = submit(client, files), submit(client, files)
+    client.post(f"{reloaded}/leave")
+    client.get(reloaded)
+    client.post(f"{closed}/leave")
+    until(lambda: len(list(storage.iterdir())) == 1)
+    assert [client.get(job).status_code for job in (reloaded, closed)] == [200, 404]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="the job is held up by a named pipe")
+def test_the_process_ends_with_the_service_and_never_reads_standard_input(tmp_path):
+    """A read that is pending on standard input hangs NumPy's import on Windows."""
+    (tmp_path / job_process.INPUTS).mkdir()
+    os.mkfifo(tmp_path / job_process.INPUTS / job_process.ORDER)
+    command = [sys.executable, "-m", job_process.__name__, tmp_path]
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+    try:
+        assert all(process.stdout.readline() for _ in range(3)) and process.poll() is None
+        process.stdout.close()
+        assert process.wait(timeout=60) == 1
+    finally:
+        process.kill()

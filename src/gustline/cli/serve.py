@@ -30,13 +30,16 @@ def serve(
     queue: Annotated[
         int, typer.Option(min=1, help="How many requests may be in hand at once.")
     ] = Settings.queue,
+    weather_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="The Open-Meteo server that the page asks for weather.")
+    ] = None,
 ) -> None:
     """Serve forecasts over HTTP, and a page for people without a terminal."""
     if not all(map(find_spec, _EXTRA)):
         raise InputError('`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"')
     from gustline.service.server import address_of, create_server, listen
 
-    settings = Settings(models, token or None, max_body * 2**20, queue)
+    settings = Settings(models, token or None, max_body * 2**20, queue, weather_url)
     # Uvicorn raises the signal again after shutting down, which must not cut the interpreter's exit short.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with listen(host, port, settings) as listener, suppress(KeyboardInterrupt):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
 from functools import partial
 from typing import Annotated, Any
 
@@ -16,7 +15,7 @@ from gustline.farm.clock import Clock
 from gustline.report.tables import to_csv, to_json
 from gustline.service import schemas
 from gustline.service.lane import Lane
-from gustline.service.models import Entry, ModelStore
+from gustline.service.models import Entry, ModelStore, reading_options
 from gustline.service.uploads import Uploads, from_form, media_type, read_farm, unpacked_size
 from gustline.support.durations import describe
 
@@ -67,6 +66,7 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
     # The guard enforces the token; this only declares it in OpenAPI.
     secured = [Security(HTTPBearer(auto_error=False))] if has_token else []
 
+    @router.head("/health", include_in_schema=False)
     @router.get("/health", operation_id="health")
     async def health() -> schemas.Health:
         """Answers at once, however busy the service is."""
@@ -75,7 +75,7 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
     @router.get("/v1/models", operation_id="models", dependencies=secured)
     def models() -> schemas.Models:
         """The models in the folder."""
-        return schemas.Models(models=[_describe(name, entry) for name, entry in store.all().items()])
+        return schemas.Models(models=[describe_model(name, entry) for name, entry in store.all().items()])
 
     @router.post(
         "/v1/models/{name}/forecast",
@@ -102,7 +102,7 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
     return router
 
 
-def _describe(name: str, entry: Entry) -> schemas.Model:
+def describe_model(name: str, entry: Entry) -> schemas.Model:
     if (model := entry.model) is None:
         return schemas.Model(name=name, error=entry.error)
     target = model.fitted.target
@@ -123,9 +123,8 @@ def _describe(name: str, entry: Entry) -> schemas.Model:
 def _forecast(
     lane: Lane, entry: Entry, body: bytes | Uploads, options: schemas.ForecastOptions, *, as_csv: bool
 ) -> Response:
-    if (model := entry.model) is None:
-        raise HTTPException(409, entry.error)
-    how = asdict(model.fitted.target.options) | options.given() | {"lenient": True}
+    model = entry.loaded()
+    how = reading_options(model, options.given())
     farm = lane.read(partial(read_farm, body, how), unpacked_size(body))
     asked = options.model_dump(include={"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window"})
     table = model.predict(farm, **asked)

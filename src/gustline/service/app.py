@@ -44,7 +44,7 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
     )
     app.include_router(api_routes(store, lane, has_token=settings.token is not None))
-    app.include_router(page_routes(settings, lane, jobs))
+    app.include_router(page_routes(settings, store, lane, jobs))
     app.add_middleware(Guard, settings=settings)
 
     @app.exception_handler(InputError)

@@ -1,4 +1,4 @@
-"""One job of the page, in a process of its own: read, fit, forecast and report.
+"""One job of the page, in a process of its own: read, fetch weather, fit, forecast and report.
 
 Run as `python -m gustline.service.job_process FOLDER`. It prints its state as lines of JSON.
 """
@@ -8,62 +8,122 @@ from __future__ import annotations
 import json
 import os
 import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from threading import Thread
-from typing import Any
+from threading import Lock, Thread
+from typing import TYPE_CHECKING, Any
 
+from gustline.service.wording import for_the_page, reworded
 from gustline.support.errors import InputError
+
+if TYPE_CHECKING:
+    from gustline.farm.farm import Farm
 
 ORDER = "order.json"
 INPUTS = "inputs"
 FORECAST, MODEL, REPORT = "forecast.csv", "model.gustline", "report.html"
 
+_BEAT_SECONDS = 0.5
+_telling = Lock()
+
 
 def _tell(**state: Any) -> None:
-    print(json.dumps(state), flush=True)
+    with _telling:
+        print(json.dumps(state), flush=True)
 
 
-def _work(folder: Path) -> None:
-    _tell(stage=0)
-    from gustline.forecasting.forecaster import Forecaster
+def _begin(stage: str) -> None:
+    _tell(stage=stage, done=0, total=1)
+
+
+def _progress(task: str, done: int, total: int) -> None:
+    _tell(done=done, total=total)
+
+
+def check_zone(farm: Farm) -> None:
+    """Fetched weather is in UTC, and an hour's shift against the history would go unnoticed."""
+    if farm.clock.zone is None:
+        raise InputError(
+            f"{farm.source}: its times have no zone, and weather from coordinates needs one. "
+            "Pass --tz, such as --tz Europe/Berlin."
+        )
+
+
+def _read(inputs: Path, order: dict[str, Any]) -> Farm:
     from gustline.reading.assembly import Upload, read
-    from gustline.report import write_forecast
-    from gustline.report.tables import write_table
+    from gustline.weather.locations import parse_locations
 
-    order = json.loads((folder / INPUTS / ORDER).read_text(encoding="utf-8"))
     observations, weather = (
-        [Upload(name, (folder / INPUTS / f"{kind}-{n}").read_bytes()) for n, name in enumerate(order[kind])]
+        [Upload(name, (inputs / f"{kind}-{n}").read_bytes()) for n, name in enumerate(order[kind])]
         for kind in ("observations", "weather")
     )
     farm = read(observations, weather=weather, **order["options"])
+    if not order["fetch"]:
+        return farm
+    check_zone(farm)
+    _begin("fetching")
+    from gustline.weather.open_meteo.fetch import fetch
 
-    def progress(task: str, done: int, total: int) -> None:
-        _tell(done=done, total=total)
+    runs, locations = inputs / "fetched", parse_locations(order["options"]["location"])
+    first_day = time.strftime("%Y-%m-%d", time.gmtime(farm.start))
+    notes = fetch(runs, locations, start=first_day, url=order["weather_url"], progress=_progress)
+    farm = read(observations, weather=runs, **order["options"])
+    return replace(farm, notes=tuple(_without(inputs, note) for note in (*notes, *farm.notes)))
 
-    _tell(stage=1)
-    # One core, which leaves the others to forecast requests.
-    model = Forecaster(order["method"], order["horizon"], jobs=1).fit(farm, progress=progress)
+
+def _without(folder: Path, text: str) -> str:
+    """The server's folders are not the reader's business."""
+    return text.replace(f"{folder}{os.sep}", "")
+
+
+def work(folder: Path) -> None:
+    """Carry out the order in `folder`, and leave the results there."""
+    _begin("reading")
+    from gustline.forecasting.forecaster import Forecaster, load
+    from gustline.report.forecast import forecast_page
+    from gustline.report.page import write_page
+    from gustline.report.tables import write_table
+
+    order = json.loads((folder / INPUTS / ORDER).read_text(encoding="utf-8"))
+    farm, fits = _read(folder / INPUTS, order), not (folder / INPUTS / MODEL).exists()
+    _begin("fitting" if fits else "forecasting")
+    model = Forecaster(order["method"], order["horizon"]) if fits else load(folder / INPUTS / MODEL)
+    model.jobs = 1  # which leaves the other cores to forecast requests
+    if fits:
+        model.fit(farm, progress=_progress).save(folder / MODEL)
     table = model.predict(farm)
     write_table(table, folder / FORECAST)
-    model.save(folder / MODEL)
-    _tell(stage=2, done=0, total=1, failures=table.attrs["failures"])
-    write_forecast(table, model, farm, folder / REPORT, progress=progress)
+    _tell(failures=table.attrs["failures"], fitted=fits)
+    if fits:
+        _begin("testing")
+    write_page(reworded(forecast_page(table, model, farm, progress=_progress, test=fits)), folder / REPORT)
 
 
 def _leave_with_the_service() -> None:
-    """The service holds standard input open, so it ends even if the service is killed."""
-    while os.read(sys.stdin.fileno(), 1):
-        pass
+    """Writing fails once the service is gone, even if it was killed.
+
+    Waiting on standard input would show that too, but on Windows a read that is pending there hangs the
+    import of NumPy and SciPy (numpy issue 24290).
+    """
+    with suppress(OSError):
+        while True:
+            _tell()
+            time.sleep(_BEAT_SECONDS)
     os._exit(1)
 
 
 def main() -> None:
     Thread(target=_leave_with_the_service, daemon=True).start()
+    folder = Path(sys.argv[1])
     try:
-        _work(Path(sys.argv[1]))
+        work(folder)
     except InputError as error:
-        _tell(error=str(error).replace(f"{sys.argv[1]}{os.sep}", ""))
+        _tell(error=for_the_page(_without(folder, _without(folder / INPUTS, str(error)))))
         sys.exit(2)
+    finally:
+        _telling.acquire()  # a thread that is printing when the interpreter ends would abort it
 
 
 if __name__ == "__main__":

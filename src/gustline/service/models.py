@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 import stat
 import time
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from threading import Lock
+from typing import Any
 
 from starlette.exceptions import HTTPException
 
@@ -29,6 +30,16 @@ class Entry:
     stamp: Stamp | None = None
     model: Forecaster | None = None
     error: str | None = None
+
+    def loaded(self) -> Forecaster:
+        if self.model is None:
+            raise HTTPException(409, self.error)
+        return self.model
+
+
+def reading_options(model: Forecaster, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `read` for new data: those that the model was fitted with, unless `given`."""
+    return asdict(model.fitted.target.options) | given | {"lenient": True}
 
 
 class ModelStore:

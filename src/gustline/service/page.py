@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,16 +13,23 @@ from fastapi.responses import FileResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
 from gustline.farm.simulate import CAPACITY, simulate
+from gustline.forecasting.fitted import Target
+from gustline.forecasting.forecaster import Forecaster
 from gustline.methods.registry import METHODS
 from gustline.reading.summary import summarize
+from gustline.report.opening import without_weather
 from gustline.report.tables import to_csv
+from gustline.report.wording import target_label
+from gustline.service.api import describe_model
 from gustline.service.guard import COOKIE, JOBS_PATH, results_pass
-from gustline.service.job_process import FORECAST, MODEL, REPORT
+from gustline.service.job_process import FORECAST, MODEL, REPORT, check_zone
 from gustline.service.jobs import Jobs
 from gustline.service.lane import Lane
+from gustline.service.models import ModelStore, reading_options
 from gustline.service.schemas import DataOptions
 from gustline.service.settings import Settings
 from gustline.service.uploads import Uploads, from_form, read_farm, unpacked_size
+from gustline.service.wording import METHOD_LINES, fields_named, for_the_page
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import load
 from gustline.tables.formats.workbook import SheetChoice
@@ -31,6 +40,7 @@ _ASSETS = {
     "page.css": "text/css",
     "page.js": "text/javascript",
     "columns.js": "text/javascript",
+    "job.js": "text/javascript",
     "common.js": "text/javascript",
 }
 _RESULTS = {FORECAST: "text/csv", MODEL: "application/octet-stream", REPORT: "text/html"}
@@ -38,15 +48,22 @@ _RESULTS = {FORECAST: "text/csv", MODEL: "application/octet-stream", REPORT: "te
 _REPORT_POLICY = "sandbox allow-scripts allow-downloads; frame-ancestors 'self'"
 
 
-class JobOptions(DataOptions):
+class PageOptions(DataOptions):
+    model: str | None = None  # a served model's name; without one, a new model is fitted
+
+
+class JobOptions(PageOptions):
     method: str = "auto"
     horizon: str = "24h"
 
 
-def page_routes(settings: Settings, lane: Lane, jobs: Jobs) -> APIRouter:
+def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
-    @router.get("/")
+    async def served(options: PageOptions) -> Forecaster | None:
+        return None if options.model is None else (await asyncio.to_thread(store.get, options.model)).loaded()
+
+    @router.api_route("/", methods=["GET", "HEAD"])
     async def index() -> Response:
         return FileResponse(_STATIC / "index.html", media_type="text/html")
 
@@ -57,11 +74,16 @@ def page_routes(settings: Settings, lane: Lane, jobs: Jobs) -> APIRouter:
         return FileResponse(_STATIC / name, media_type=_ASSETS[name])
 
     @router.get("/page/setup")
-    async def setup() -> Response:
-        response = JSONResponse({"methods": list(METHODS), "max_body": settings.max_body})
+    def setup() -> Response:
+        methods = {name: METHOD_LINES.get(name, "") for name in METHODS}
+        models = [
+            describe_model(name, entry).model_dump() for name, entry in store.all().items() if entry.model
+        ]
+        response = JSONResponse({"methods": methods, "models": models, "max_body": settings.max_body})
         if settings.token is not None:
+            # With no path, a browser takes this route's folder as it sees it, behind any proxy's prefix.
             response.set_cookie(
-                COOKIE, results_pass(settings.token), path=JOBS_PATH, httponly=True, samesite="strict"
+                COOKIE, results_pass(settings.token), path=None, httponly=True, samesite="strict"
             )
         return response
 
@@ -70,22 +92,36 @@ def page_routes(settings: Settings, lane: Lane, jobs: Jobs) -> APIRouter:
         return JSONResponse(_demo_files())
 
     @router.post("/page/inspect")
-    async def inspect(options: Annotated[DataOptions, Query()], request: Request) -> Response:
+    async def inspect(options: Annotated[PageOptions, Query()], request: Request) -> Response:
         with lane.place():
-            files = await from_form(request)
-            work = partial(_inspect, files, options)
+            files, model = await from_form(request), await served(options)
+            how, target = _how_to_read(options, model), model.fitted.target if model else None
+            work = partial(_inspect, files, how, target, fetches=_fetches(files, options))
             return await lane.run(lambda: JSONResponse(lane.read(work, unpacked_size(files))))
 
     @router.post(JOBS_PATH, status_code=202)
     async def start(options: Annotated[JobOptions, Query()], request: Request) -> dict[str, str]:
         jobs.check_room()
-        order = {"method": options.method, "horizon": options.horizon, "options": options.given()}
         with lane.place():
-            return {"job": await jobs.add(await from_form(request), order)}
+            files, model = await from_form(request), await served(options)
+            order = {
+                "method": options.method,
+                "horizon": options.horizon,
+                "options": _how_to_read(options, model),
+                "fetch": _fetches(files, options),
+                "weather_url": settings.weather_url,
+            }
+            return {"job": await jobs.add(files, order, model)}
 
     @router.get(JOBS_PATH + "/{job}")
     async def state(job: str) -> dict[str, Any]:
-        return jobs.get(job).state
+        found = jobs.get(job)
+        found.watched = True
+        return found.state
+
+    @router.post(JOBS_PATH + "/{job}/leave", status_code=204)
+    async def leave(job: str) -> None:
+        jobs.leave(job)
 
     @router.delete(JOBS_PATH + "/{job}", status_code=204)
     async def stop(job: str) -> None:
@@ -94,7 +130,7 @@ def page_routes(settings: Settings, lane: Lane, jobs: Jobs) -> APIRouter:
     @router.get(JOBS_PATH + "/{job}/{name}")
     async def result(job: str, name: str) -> Response:
         found = jobs.get(job)
-        if name not in _RESULTS or found.state["status"] != "done":
+        if name not in _RESULTS or found.state["status"] != "done" or not (found.folder / name).exists():
             raise HTTPException(404, "The job has no such result.")
         policy = {"Content-Security-Policy": _REPORT_POLICY}
         return FileResponse(found.folder / name, media_type=_RESULTS[name], headers=policy)
@@ -109,14 +145,32 @@ def _demo_files() -> dict[str, str]:
     return {"observations": to_csv(scada), "weather": to_csv(weather), "capacity": CAPACITY}
 
 
-def _inspect(files: Uploads, options: DataOptions) -> dict[str, Any]:
+def _fetches(files: Uploads, options: DataOptions) -> bool:
+    """Only coordinates that were typed lead to a provider, never those that a model remembers."""
+    return bool(options.location) and not files.weather
+
+
+def _how_to_read(options: DataOptions, model: Forecaster | None) -> dict[str, Any]:
+    return options.given() if model is None else reading_options(model, options.given())
+
+
+def _inspect(files: Uploads, how: dict[str, Any], target: Target | None, *, fetches: bool) -> dict[str, Any]:
     """The data as understood or why it is not; and in both cases the columns to choose from."""
-    found: dict[str, Any] = {"headers": [], "summary": None, "problem": None}
-    try:
-        tables = load(files.observations[0], SheetChoice(options.sheet), [], label="the data")
+    found: dict[str, Any] = {"headers": [], "summary": None, "problem": None, "fields": []}
+    with suppress(InputError):  # reading says so too, unless an option mends it
+        tables = load(files.observations[0], SheetChoice(how.get("sheet")), [], label="the data")
         found["headers"] = list(dict.fromkeys(name for table in tables for name in table.columns))
         del tables
-        found["summary"] = summarize(read_farm(files, options.given()))
+    try:
+        farm = read_farm(files, how)
+        if fetches:
+            check_zone(farm)
+        if target is not None:
+            target.check(farm)
     except InputError as error:
-        found["problem"] = str(error)
-    return found
+        problem = for_the_page(str(error))
+        return found | {"problem": problem, "fields": fields_named(problem)}
+    worded = {"label": target_label(farm), "notes": [for_the_page(note) for note in farm.notes]}
+    return found | {
+        "summary": summarize(farm) | worded | {"lacks_weather": not fetches and bool(without_weather(farm))}
+    }

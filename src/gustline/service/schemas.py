@@ -21,11 +21,16 @@ class DataOptions(BaseModel):
     tz: str | None = Field(None, description="The stamps' time zone, such as Europe/Berlin.")
     day_first: bool | None = Field(None, description="How to read 03/04/2021.")
     known: list[str] | None = Field(None, description="Columns that are known ahead.")
-    weather_delay: str | None = Field(None, description="From a weather run's issue to its arrival.")
+    weather_delay: str | None = Field(
+        None, description="From a run's issue to its arrival: 6h or NAME=6h,..."
+    )
     availability: str | None = Field(None, description="The column of planned availability.")
     sheet: str | None = Field(None, description="The worksheet to read.")
     decimal: str | None = Field(None, description="point or comma.")
     weather_tz: str | None = Field(None, description="The zone of the weather's stamps, if it is not tz.")
+    location: str | None = Field(None, description="LAT,LON or SITE=LAT,LON;..., to place gridded weather.")
+    stamps: Literal["start", "end"] | None = Field(None, description="Which end of its period a stamp marks.")
+    encoding: str | None = Field(None, description="The files' text encoding, such as cp949.")
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as arguments of `read`."""

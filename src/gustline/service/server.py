@@ -24,6 +24,8 @@ def listen(host: str, port: int, settings: Settings) -> socket.socket:
         )
     if settings.token is not None and not re.fullmatch(r"[!-~]+", settings.token):
         raise InputError("The token cannot be sent in a header. Use letters, digits and punctuation only.")
+    if settings.weather_url is not None and not re.match(r"https?://\S", settings.weather_url):
+        raise InputError("--weather-url is not a web address. Give one that begins with https:// or http://.")
     if settings.token is None and not is_loopback(host):
         raise InputError(
             f"--host {host} opens the service to other machines, so it needs a token. "

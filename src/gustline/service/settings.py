@@ -12,7 +12,9 @@ class Settings:
     token: str | None = field(default=None, repr=False)
     max_body: int = 64 * 2**20  # bytes
     queue: int = 32  # forecast requests being received, waiting or worked on
+    weather_url: str | None = field(default=None, repr=False)  # None is Open-Meteo's own; it may hold a key
     upload_pause: float = 30  # seconds for which a body may stall, since it holds a place in the queue
     unfinished_jobs: int = 4  # of the page; one runs and the others wait
+    reload_seconds: float = 15  # for which an unfinished job outlives its page
     kept_jobs: int = 8
     job_seconds: float = 3600  # how long a job may run, and how long its results are kept

@@ -9,7 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import to_json
+from python_multipart.exceptions import FormParserError
 from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from gustline.farm.farm import Farm
@@ -49,7 +51,11 @@ def media_type(request: Request) -> str:
 async def from_form(request: Request) -> Uploads:
     """The files of a multipart form."""
     files: dict[str, list[Upload]] = {"observations": [], "weather": []}
-    async with request.form(max_files=_MOST_FILES, max_fields=_MOST_FILES) as form:
+    try:
+        form = await request.form(max_files=_MOST_FILES, max_fields=_MOST_FILES)
+    except FormParserError:  # which older versions of Starlette let through
+        raise HTTPException(400, "The body is a broken form. Send it as curl -F does.") from None
+    try:
         for field, part in form.multi_items():
             if field not in files or not isinstance(part, UploadFile):
                 raise InputError(
@@ -58,6 +64,8 @@ async def from_form(request: Request) -> Uploads:
                 )
             name = re.split(r"[/\\]", part.filename or "")[-1][-200:]
             files[field].append(Upload(name or field, await part.read()))
+    finally:
+        await form.close()
     if not files["observations"]:
         raise InputError('The form has no file called "observations". Send the recent readings as one.')
     return Uploads(**files)

@@ -15,7 +15,7 @@ const ROLES = {
   other: "other",
 };
 const form = byId("options");
-const fields = [...form.querySelectorAll(".fields [name]")];
+const fields = [...form.querySelectorAll(".fields [name]"), byId("location")];
 const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 7 });
 const moment = (stamp) => stamp.replace(/T(\d\d:\d\d):\d\d/, " $1");
 
@@ -24,11 +24,14 @@ byId("zones").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map((zone
 /** The options that are filled in, as a query. */
 export function chosenOptions() {
   const filled = [...new FormData(form)].map(([name, value]) => [name, value.trim()]).filter(([, value]) => value);
+  if (byId("model").value) filled.push(["model", byId("model").value]);
   return new URLSearchParams(filled);
 }
 
 export function resetOptions() {
+  const place = byId("location").value; // it may well be typed before the history is chosen
   form.reset();
+  byId("location").value = place;
   byId("inputs").querySelector("tbody").replaceChildren();
 }
 
@@ -37,7 +40,7 @@ export function showReading() {
   byId("read-problem").textContent = "";
 }
 
-export function showInspection({ headers = [], summary = null, problem = null }) {
+export function showInspection({ headers = [], summary = null, problem = null, fields: wanted = [] }) {
   byId("reading").textContent = summary ? describe(summary) : "";
   byId("read-problem").textContent = problem ?? "";
   byId("notes").replaceChildren(...(summary?.notes ?? []).map((note) => element("li", {}, note)));
@@ -48,13 +51,14 @@ export function showInspection({ headers = [], summary = null, problem = null })
   // After a failure the earlier rows stay, since a tick among them may be what has to be undone.
   if (summary) listInputs(summary.columns);
   byId("inputs").hidden = !byId("inputs").querySelector("tbody tr");
-  markFieldsNamedIn(problem ?? "");
+  byId("no-weather").hidden = !summary?.lacks_weather;
+  markFields(wanted);
 }
 
 function describe(summary) {
   const { sites, flags, unit } = summary;
   const ends = (key) => sites.map((site) => site[key]).filter(Boolean).sort();
-  const what = `${number(summary.readings)} readings of ${summary.target}${unit ? ` in ${unit}` : ""}`;
+  const what = `${number(summary.readings)} readings of ${summary.label}`;
   const where = sites.length > 1 ? ` at ${sites.length} sites` : "";
   const span = ends("first").length ? `, from ${moment(ends("first")[0])} to ${moment(ends("last").at(-1))}` : "";
   const sentences = [`${what}${where}, one every ${summary.step}${span}.`];
@@ -85,18 +89,16 @@ function listInputs(columns) {
     // What the files themselves show to be known ahead cannot be unticked.
     const box = element("input", { type: "checkbox", name: "known", value: name, checked: known });
     Object.assign(box, { disabled: known && !ticked.has(name), ariaLabel: `${name} is known ahead` });
-    const meaning = (ROLES[role] ?? role) + (unit ? ` (${unit})` : "");
+    const meaning = (ROLES[role] ?? role) + (unit && !name.includes(unit) ? ` (${unit})` : "");
     return element("tr", {}, element("th", { scope: "row" }, name), element("td", {}, meaning), element("td", {}, box));
   });
   byId("inputs").querySelector("tbody").replaceChildren(...rows);
   [...byId("inputs").querySelectorAll("input")].find((box) => box.value === focused)?.focus();
 }
 
-/** The messages are the command's, and name its options; each field shows which option it is. */
-function markFieldsNamedIn(message) {
-  const named = new Set(message.match(/--[a-z-]+/g));
+function markFields(names) {
   for (const field of fields) {
-    const wanted = named.has(`--${field.name.replaceAll("_", "-")}`);
+    const wanted = names.includes(field.name);
     field.ariaInvalid = String(wanted);
     if (wanted) field.setAttribute("aria-describedby", "read-problem");
     else field.removeAttribute("aria-describedby");

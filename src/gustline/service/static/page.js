@@ -1,26 +1,21 @@
-// The page's flow: files, inspection, the job and its results.
+// The page's flow: the files, their inspection, and the order for a forecast.
 
 import { chosenOptions, resetOptions, showInspection, showReading } from "./columns.js";
 import { byId, call, useToken } from "./common.js";
-
-// Each stage's words, and where on the bar it starts and ends.
-const STAGES = [
-  ["Reading the files", 0.02, 0.1],
-  ["Learning from the history", 0.1, 0.5],
-  ["Testing the method on the end of the history", 0.5, 1],
-];
-const POLL_MILLISECONDS = 400;
-const MOST_MISSED_POLLS = 10;
+import { follow, lastJob } from "./job.js";
 
 const files = { observations: [], weather: [] };
-const state = { maxBody: Infinity, inspections: 0, readable: false, demo: false, running: false, job: null };
+const state = { maxBody: Infinity, inspections: 0, readable: false, demo: false, running: false, methods: {}, models: [] };
 
 async function setUp() {
   try {
-    const { methods, max_body } = await call("page/setup");
-    state.maxBody = max_body;
+    const { methods, models, max_body } = await call("page/setup");
+    Object.assign(state, { methods, models, maxBody: max_body });
     const label = (name) => (name === "auto" ? "auto (recommended)" : name);
-    byId("method").replaceChildren(...methods.map((name) => new Option(label(name), name)));
+    byId("method").replaceChildren(...Object.keys(methods).map((name) => new Option(label(name), name)));
+    byId("model").replaceChildren(new Option("Fit a new one", ""), ...models.map(({ name }) => new Option(name, name)));
+    byId("served").hidden = !models.length;
+    showControls();
     byId("setup-problem").textContent = "";
     byId("unlock").hidden = true;
     byId("files").hidden = false;
@@ -97,70 +92,28 @@ async function inspect() {
 }
 
 function showControls() {
+  const model = state.models.find(({ name }) => name === byId("model").value);
   byId("start").disabled = state.running || !state.readable;
-  byId("working").hidden = !state.running;
-  byId("stop").hidden = !state.job;
+  byId("method-line").textContent = state.methods[byId("method").value] ?? "";
+  byId("model-line").textContent = model
+    ? `Forecasts ${model.target} up to ${model.horizon} ahead by ${model.method}, with no new fit. It learnt from data up to ${model.trained_until.slice(0, 10)}. Recent weeks of history are enough.`
+    : "Or choose one that this service already holds, and skip the fitting.";
+  for (const part of document.querySelectorAll(".fitting")) part.hidden = Boolean(model);
 }
 
-function showProgress({ status, stage = 0, done = 0, total = 1 }, started) {
-  const [words, from, to] = status === "waiting" ? ["Waiting for its turn", 0, 0] : STAGES[stage];
-  const text = total > 1 ? `${words}: ${done} of ${total}` : `${words}…`;
-  if (byId("stage").textContent !== text) byId("stage").textContent = text;
-  byId("bar").value = from + ((to - from) * done) / Math.max(total, 1);
-  byId("elapsed").textContent = `${Math.round((Date.now() - started) / 1000)} s`;
+async function run(begin, started) {
+  state.running = byId("outdated").hidden = true;
+  showControls();
+  await follow(begin, started);
+  state.running = false;
+  showControls();
 }
 
-/** The job's last state, or null if it was stopped. */
-async function follow(job, started) {
-  for (let missed = 0; state.job === job; ) {
-    try {
-      const now = await call(job);
-      if (now.status === "done" || now.status === "failed") return now;
-      showProgress(now, started);
-      missed = 0;
-    } catch (error) {
-      if (state.job === job && (error.status === 404 || ++missed > MOST_MISSED_POLLS)) throw error;
-    }
-    await new Promise((wake) => setTimeout(wake, POLL_MILLISECONDS));
-  }
-  return null;
-}
-
-async function run() {
-  const [query, started, turn] = [chosenOptions(), Date.now(), state.inspections];
+async function startJob() {
+  const query = chosenOptions();
   query.set("horizon", byId("horizon").value);
   query.set("method", byId("method").value);
-  state.running = byId("results").hidden = true;
-  byId("job-problem").textContent = "";
-  showProgress({ status: "running" }, started);
-  showControls();
-  try {
-    const job = (state.job = `page/jobs/${(await send("page/jobs", query)).job}`);
-    showControls();
-    const outcome = await follow(job, started);
-    if (outcome?.status === "failed") throw new Error(outcome.error);
-    if (outcome) showResults(job, outcome, turn !== state.inspections);
-  } catch (error) {
-    byId("job-problem").textContent = error.message;
-  }
-  Object.assign(state, { running: false, job: null });
-  showControls();
-}
-
-function stop() {
-  if (state.job) call(state.job, { method: "DELETE", keepalive: true }).catch(() => {});
-  state.job = null;
-}
-
-function showResults(job, { failures }, outdated) {
-  for (const link of document.querySelectorAll("[data-result]")) link.href = `${job}/${link.dataset.result}`;
-  const failed = Object.keys(failures).length;
-  byId("failures").textContent = failed ? `${failed} of the sites could not be forecast. The report says why.` : "";
-  byId("outdated").hidden = !outdated;
-  byId("results").hidden = false;
-  byId("report").src = `${job}/report.html`;
-  byId("results-title").focus();
-  byId("results").scrollIntoView();
+  return `page/jobs/${(await send("page/jobs", query)).job}`;
 }
 
 function onSubmit(id, act) {
@@ -188,16 +141,18 @@ addEventListener("drop", (event) => {
   event.preventDefault();
   choose(event.target.closest(".drop")?.dataset.kind ?? "observations", event.dataTransfer.files);
 });
-addEventListener("pagehide", stop);
 byId("demo").addEventListener("click", useDemo);
-byId("stop").addEventListener("click", stop);
-byId("options").addEventListener("change", inspect);
+for (const id of ["options", "location", "model"]) byId(id).addEventListener("change", inspect);
+for (const id of ["method", "model"]) byId(id).addEventListener("change", showControls);
 byId("run").addEventListener("change", () => (byId("outdated").hidden = false));
 onSubmit("options", inspect);
-onSubmit("run", run);
+onSubmit("run", () => run(startJob));
 onSubmit("unlock", () => {
   useToken(byId("token").value);
   setUp();
 });
 showControls();
-setUp();
+history.scrollRestoration = "manual"; // after a reload the steps are empty, and the old place means nothing
+await setUp();
+const earlier = lastJob();
+if (earlier) run(() => earlier.address, earlier.started);
