@@ -33,7 +33,7 @@ CASES = {
     "backtest-speed": f"backtest longyuan/12.csv --target 'ROUND(A.WS,1)' {WEATHER} --horizon 4h "
     "--method fig-gwo-svm,boosted,persistence",
 }
-STUDY_TABLES = ("summary", "*-scores", "*-percentage-errors", "*-ranges", "*-searches")
+STUDY_TABLES = ("summary", "*-scores", "*-percentage-errors", "*-ranges", "*-searches", "*-sizes")
 BACKTEST_SCORES = ["method", "rmse", "nrmse", "nmae", "npinball", "coverage_80", "coverage_90"]
 
 

@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 
 from gustline.studies.experiments.comparisons import Run
-from gustline.studies.experiments.metrics import mape, narrowed, range_scores, relative_entropy
+from gustline.studies.experiments.metrics import (
+    mape,
+    mape_over_forecast,
+    narrowed,
+    range_scores,
+    relative_entropy,
+)
 from gustline.studies.experiments.results import Scores, best_run
 
 
@@ -16,6 +22,11 @@ def test_mape_leaves_out_zeros_and_readings_below_its_floor():
     assert mape(actual, forecast) == pytest.approx(0.6)
     assert mape(actual, forecast, floor=0.05) == pytest.approx(0.2)
     assert np.isnan(mape(actual[:1], forecast[:1]))
+
+
+def test_the_mape_of_equation_15_divides_by_the_forecast():
+    actual, forecast = np.array([0.1, 0.0, 0.3]), np.array([0.4, 0.2, 0.0])
+    assert mape_over_forecast(actual, forecast) == pytest.approx((0.75 + 1) / 2)
 
 
 def test_relative_entropy_is_the_sum_of_equation_16():

@@ -156,3 +156,26 @@ def test_persistence_on_the_papers_days_in_ireland(real_data):
         for month in ("03", "08")
     ]
     np.testing.assert_allclose(mapes, [0.025, 0.054, 0.166, 0.796], atol=0.001)
+
+
+def test_the_esn_papers_mape_stands_beside_the_one_that_it_defines():
+    tables = study("icsa-esn", farm_of(), test_from="2024-01-15").tables
+    scores = tables["2024-01-15-recursive-scores"].set_index("model").loc["ICSA-ESN"]
+    rows = tables["2024-01-15-recursive-forecasts"]
+    errors = (rows["ICSA-ESN"] - rows["actual"]).abs()
+    assert scores["MAPE over the forecast"] == pytest.approx(
+        (errors / rows["ICSA-ESN"])[rows["ICSA-ESN"] > 0].mean()
+    )
+    assert scores["MAPE"] == pytest.approx((errors / rows["actual"])[rows["actual"] > 0].mean())
+    assert scores["MAPE over the forecast, paper"] == 0.073285 and "MAPE, paper" not in scores
+
+
+@pytest.mark.parametrize("choose", [False, True])
+def test_the_bp_study_trains_every_hidden_size(choose):
+    report = study("ibas-bp", farm_of(), settings={"choose_hidden": choose})
+    (sizes,) = (
+        b for s in report.sections for b in s.blocks if getattr(b, "name", "") == "paper-hidden-sizes"
+    )
+    errors = sizes.frame.set_index("hidden units")["RMSE"]
+    assert list(errors.index) == list(range(2, 13)) and errors.is_unique
+    assert errors.index[sizes.strong_rows[0]] == (errors.idxmin() if choose else 11)

@@ -1,12 +1,14 @@
-"""The back-propagation network, and the search for its starting weights."""
+"""The back-propagation network, the choice of its size, and the search for its starting weights."""
 
 from __future__ import annotations
 
+import math
 from copy import deepcopy
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from gustline.learners.backprop import Batch, forward, weight_count
 from gustline.learners.base import ScaledRegressor, check_count, check_positive, spread_rows
@@ -102,6 +104,25 @@ class BP(ScaledRegressor):
         self.weights_, self.loss_curve_ = batch.descend(start, self.learning_rate, self.epochs, self.goal)
         self.n_iter_ = len(self.loss_curve_) - 1
         return self
+
+
+def hidden_sizes(inputs: int) -> list[int]:
+    """The hidden layers that eq. 12 to 14 offer to a network with one output, smallest first.
+
+    >>> hidden_sizes(5)
+    [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
+    """
+    sizes = {round(math.sqrt(inputs + 1)) + alpha for alpha in range(11)}  # eq. 12
+    return sorted(sizes | {round(math.sqrt(inputs)), 2 * inputs + 1})  # eq. 13 and 14
+
+
+def hidden_size_errors(model: BP, inputs: np.ndarray, target: np.ndarray) -> dict[int, float]:
+    """For each of `hidden_sizes`, the RMSE on the last fifth of the rows after training on the rest."""
+    cut, errors = len(target) * 4 // 5, {}
+    for size in hidden_sizes(inputs.shape[1]):
+        network = clone(model).set_params(hidden=size).fit(inputs[:cut], target[:cut])
+        errors[size] = math.sqrt(np.mean((network.predict(inputs[cut:]) - target[cut:]) ** 2))
+    return errors
 
 
 def starting_weights_problem(

@@ -8,7 +8,7 @@ import pytest
 
 import gustline as gl
 from gustline.gate import History
-from gustline.learners import from_state
+from gustline.learners import BP, from_state
 from gustline.methods.published.damping import Damping
 from gustline.methods.published.fig_gwo_svm import Svm
 from gustline.methods.published.searched import SearchSettings
@@ -209,3 +209,16 @@ def test_own_outputs_stand_beside_the_quantiles_in_the_targets_unit():
     np.testing.assert_allclose(
         table.iloc[0, -3:].tolist(), [coming.min(), coming.mean(), coming.max()], atol=1
     )
+
+
+def test_bp_can_choose_its_hidden_size_on_the_last_rows():
+    inputs = np.random.default_rng(0).uniform(3, 13, (200, 2))
+    outcomes = curve(inputs[:, 0])
+    errors = {}
+    for size in range(1, 13):  # eq. 13 gives 1, eq. 12 gives 2 to 12, and eq. 14 gives 5
+        network = BP(size, epochs=300).fit(inputs[:160], outcomes[:160])
+        errors[size] = np.linalg.norm(network.predict(inputs[160:]) - outcomes[160:])
+    chosen = small("ibas-bp", epochs=300, choose_hidden=True).settings.search(inputs, outcomes, 0)
+    assert chosen.hidden == min(errors, key=errors.get) != 5
+    with pytest.raises(gl.InputError, match="only one of them"):
+        small("ibas-bp", hidden=3, choose_hidden=True)

@@ -5,16 +5,18 @@ After Zhang Xu et al.; see docs/methods/ibas-bp.md.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gustline.farm.farm import Floats
 from gustline.gate import AsOf, History
-from gustline.learners import BP, from_state, to_state
+from gustline.learners import BP, SearchProblem, from_state, to_state
 from gustline.learners.base import check_count, check_positive
+from gustline.learners.bp import hidden_size_errors
 from gustline.methods.base import Prediction
 from gustline.methods.published.direct import DirectMethod
 from gustline.methods.published.searched import SearchSettings, State, search_summary
+from gustline.support.errors import InputError
 from gustline.support.records import record
 
 
@@ -30,6 +32,7 @@ class BpSettings(SearchSettings):
     learning_rate: float = 0.05
     epochs: int = 10_000
     goal: float = 0.001
+    choose_hidden: bool = False  # train every size of eq. 12 to 14, and keep the best
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,6 +41,8 @@ class BpSettings(SearchSettings):
         check_positive("learning_rate", self.learning_rate)
         check_count("epochs", self.epochs, 0)
         check_positive("goal", self.goal, zero=True)
+        if self.choose_hidden and self.hidden:
+            raise InputError(f"hidden={self.hidden} leaves nothing to choose_hidden. Set only one of them.")
 
     def learner(self, seed: int) -> BP:
         return BP(
@@ -47,6 +52,16 @@ class BpSettings(SearchSettings):
             goal=self.goal,
             random_state=seed,
         )
+
+    def sized(self, errors: dict[int, float]) -> BpSettings:
+        """These settings, with the hidden size that has the lowest of `errors`."""
+        return replace(self, hidden=min(errors, key=errors.__getitem__), choose_hidden=False)
+
+    def problem(self, inputs: Floats, outcomes: Floats, seed: int) -> SearchProblem:
+        if not self.choose_hidden:
+            return super().problem(inputs, outcomes, seed)
+        errors = hidden_size_errors(self.learner(seed), inputs, outcomes)
+        return self.sized(errors).problem(inputs, outcomes, seed)
 
 
 @record("bp")
@@ -71,5 +86,6 @@ class Bp(DirectMethod):
         return Prediction(self.blended(rows, 1, outputs)[:, 0])
 
     def explain(self) -> dict[str, Any]:
-        searches = [search_summary(network) for network in self.networks]
+        found = ["hidden"] * self.settings.choose_hidden
+        searches = [search_summary(network, *found) for network in self.networks]
         return {"inputs": [each.name for each in self.features], "leads": self.leads, "searches": searches}

@@ -14,7 +14,13 @@ from gustline.evaluation.metrics import MAPE_FLOOR, interval_score
 from gustline.farm.farm import Floats
 from gustline.gate import AsOf, Input
 from gustline.learners import cwc, picp, pid, pinrw
-from gustline.studies.experiments.metrics import mape, relative_entropy, relative_errors, rmse
+from gustline.studies.experiments.metrics import (
+    mape,
+    mape_over_forecast,
+    relative_entropy,
+    relative_errors,
+    rmse,
+)
 from gustline.studies.experiments.setup import View
 from gustline.support.document import Band, Figure, Line, Lines, Role
 from gustline.support.durations import describe
@@ -24,6 +30,7 @@ Forecasts = Mapping[str, Floats]
 
 PERSISTENCE, BOOSTED = "persistence", "boosted"
 FLOORED_MAPE = f"MAPE above {MAPE_FLOOR:.0%}"
+FORECAST_MAPE = "MAPE over the forecast"
 
 
 def role(model: str) -> Role | None:
@@ -130,6 +137,7 @@ class PointHoldout(Holdout):
             "worst error": float(sizes.max()),
             "MAPE": mape(actual, forecast),
             FLOORED_MAPE: mape(actual, forecast, MAPE_FLOOR),
+            FORECAST_MAPE: mape_over_forecast(actual, forecast),
             "relative entropy": relative_entropy(actual, forecast),
         }
 

@@ -24,6 +24,11 @@ def mape(actual: Floats, forecast: Floats, floor: float = 0.0) -> float:
     return _mean(np.abs(relative_errors(actual, forecast, floor)))
 
 
+def mape_over_forecast(actual: Floats, forecast: Floats) -> float:
+    """Ju Yao et al., eq. 15, which divides each error by the forecast. Forecasts of zero are left out."""
+    return _mean(np.abs(forecast - actual) / np.where(forecast > 0, forecast, np.nan))
+
+
 def relative_entropy(actual: Floats, forecast: Floats) -> float:
     """Ju Yao et al., eq. 16: the summed Kullback-Leibler distance between shares of capacity."""
     actual, forecast = np.clip(actual, 0, 1), np.clip(forecast, _EDGE, 1 - _EDGE)

@@ -15,13 +15,13 @@ from gustline.methods.published.ibas_bp import BpSettings
 from gustline.methods.published.icsa_esn import free_run, run_limits
 from gustline.studies.experiments.comparisons import Comparison, Plain
 from gustline.studies.experiments.declaration import Experiment, Paper
-from gustline.studies.experiments.holdouts import FLOORED_MAPE, PointHoldout, further_holdouts
+from gustline.studies.experiments.holdouts import FLOORED_MAPE, FORECAST_MAPE, PointHoldout, further_holdouts
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, Split, View
 
 _PERIODS = {"2016-03-01": "2016-01-01", "2016-08-01": "2016-06-01"}  # each test day, and its training's first
 _COMPLETE = 0.9
-_TABLE_2 = {  # MAPE, relative entropy
+_TABLE_2 = {  # MAPE by eq. 15, relative entropy
     "ICSA-ESN": (0.073285, 0.2983e-4),
     "PSO-BP": (0.112372, 0.4689e-4),
     "ESN": (0.136641, 1.1436e-4),
@@ -66,15 +66,15 @@ def _recursive(rows: AsOf, network: Any) -> Floats:
 def _experiment(setup: Setup, split: Split) -> Experiment:
     settings, horizon = setup.settings, len(split.test)
     view, day = View(setup.farm, split, horizon), setup.span(split.test)[:10]
-    published = {name: {"MAPE": mape, "relative entropy": e} for name, (mape, e) in _TABLE_2.items()}
+    published = {name: {FORECAST_MAPE: mape, "relative entropy": e} for name, (mape, e) in _TABLE_2.items()}
     recursive = PointHoldout(
         key=f"{day}-recursive",
         title=f"{day}, {horizon} recursive steps",
         view=view,
         rows=view.test_rows(),
         forecast=_recursive,
-        metrics=("RMSE", "MAPE", FLOORED_MAPE, "relative entropy"),
-        quoted=("MAPE",) if view.actual(view.test_rows()).min() >= _CALM else ("RMSE",),
+        metrics=("RMSE", FORECAST_MAPE, "MAPE", FLOORED_MAPE, "relative entropy"),
+        quoted=(FORECAST_MAPE, "MAPE") if view.actual(view.test_rows()).min() >= _CALM else ("RMSE",),
         published=published,
     )
     one_step = replace(
@@ -122,8 +122,9 @@ PAPER = Paper(
         "--set searched=readout searches the readout itself. Plain ESN is the paper's 1-250-1 at radius 0.6.",
         f"The paper does not describe its BP networks. These read the last {_BP_LAGS} readings.",
         "These are the bare recursions. The forecaster icsa-esn also draws them toward the mean.",
-        "MAPE counts every reading above zero, as in the paper, and calm readings swamp it. The second MAPE "
-        "leaves out those below 5% of the scale.",
+        "The paper's MAPE (eq. 15) divides each error by the forecast, which favours forecasts that are too "
+        "high. The usual MAPE divides by the reading, and calm readings swamp it; the last MAPE leaves out "
+        "those below 5% of the scale.",
     ],
 )
 run = partial(run_paper, PAPER)
