@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint environments bench
 
 demo: .venv/ready
 	$(BIN)/gustline demo
@@ -14,6 +14,9 @@ lint: .venv/tools-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+environments: .venv/tools-ready
+	$(BIN)/python .ci/environments.py
 
 bench: .venv/tools-ready
 	$(BIN)/python benchmarks/optimizers.py
