@@ -47,24 +47,40 @@ def mealpy_search(optimizer, cost, bounds, population, iterations, start=None):
     return float(search.solve(problem, seed=0, starting_solutions=start).target.fitness)
 
 
-def kelm_gustline(X, y):
-    from gustline.learners import KELM, search_problem, tune
-
-    compiling, _ = timed(lambda: tune(KELM(), X[:20], y[:20], iterations=2))
+def sampled_search(state_problem, **size):
+    """A search's seconds and candidates, and (c, g, cost) for every 50th candidate and for the best."""
     seen = []
 
     def search():
-        problem = search_problem(KELM(), X, y)
+        problem = state_problem()
 
         def recorded(points):
             seen.append(np.column_stack([points, problem.objective(points)]))
             return seen[-1][:, 2]
 
-        return replace(problem, objective=recorded).solve(max_evaluations=1500).search_
+        return replace(problem, objective=recorded).solve(**size).search_
 
     seconds, record = timed(search)
     sample = np.vstack([np.vstack(seen)[25::50], [*record.x, record.fun]])
-    return {"seconds": seconds, "compiling": compiling, "candidates": record.nfev, "sample": sample.tolist()}
+    return {"seconds": seconds, "candidates": record.nfev, "sample": sample.tolist()}
+
+
+def kelm_gustline(X, y):
+    from gustline.learners import KELM, search_problem, tune
+
+    compiling, _ = timed(lambda: tune(KELM(), X[:20], y[:20], iterations=2))
+    return sampled_search(lambda: search_problem(KELM(), X, y), max_evaluations=1500) | {
+        "compiling": compiling
+    }
+
+
+def kelm_exact(X, y, points):
+    from gustline.learners import KELM, search_problem, tune
+
+    compiling, _ = timed(lambda: tune(KELM(), X[:20], y[:20], iterations=2, exact=True))
+    objective = search_problem(KELM(), X, y, exact=True).objective
+    seconds, scores = timed(lambda: objective(points))
+    return {"seconds": seconds, "compiling": compiling, "scores": scores.tolist()}
 
 
 def kelm_peer(X, y, points):
@@ -113,8 +129,17 @@ def svr_gustline(X, y):
     return {"seconds": seconds, "compiling": compiling, "best": [model.c, model.g]}
 
 
-def svr_peer(X, y, rival):
-    from mealpy.swarm_based.GWO import OriginalGWO
+def svr_exact(X, y):
+    from gustline.learners import SVR, search_problem, tune
+
+    compiling, _ = timed(lambda: tune(SVR(), X[:20], y[:20], iterations=2))
+    return sampled_search(lambda: search_problem(SVR(), X, y, steps_per_decade=None)) | {
+        "compiling": compiling
+    }
+
+
+def libsvm_cost(X, y):
+    """The cross-validated MSE as a function of log c and log g."""
     from sklearn.svm import SVR
 
     folds = [(np.delete(X, at, 0), np.delete(y, at), X[at]) for at in np.array_split(np.arange(len(y)), 5)]
@@ -124,8 +149,21 @@ def svr_peer(X, y, rival):
         predicted = [model.fit(inputs, target).predict(held_out) for inputs, target, held_out in folds]
         return rmse(np.concatenate(predicted) - y) ** 2
 
+    return cost
+
+
+def svr_peer(X, y, rival):
+    from mealpy.swarm_based.GWO import OriginalGWO
+
+    cost = libsvm_cost(X, y)
     seconds, best = timed(lambda: mealpy_search(OriginalGWO, cost, [(-2, 2)] * 2, 20, 200))
     return {"seconds": seconds, "cost": best, "rival's cost": cost(np.log10(rival))}
+
+
+def svr_sample_peer(X, y, points):
+    cost = libsvm_cost(X, y)
+    seconds, scores = timed(lambda: [cost(logs) for logs in np.log10(points)])
+    return {"seconds": seconds, "scores": scores}
 
 
 def bp_gustline(X, y, start):

@@ -1,10 +1,13 @@
 """The learners and their searches against the usual tools, at the papers' sizes.
 
-    python benchmarks/learners.py [kelm] [fln] [svr] [bp] [esn]
+    python benchmarks/learners.py [kelm] [kelm-exact] [fln] [svr] [svr-exact] [bp] [esn]
 
 Each side runs in a process of its own, on one core and the same scaled data, and is timed in CPU seconds.
 Gustline's times include its set-up and, for a search, the final fit. It starts with an empty Numba cache;
 compiling is timed apart and counts toward its peak memory.
+
+By default the KELM search interpolates its scores and the SVR search rounds c and g, which the peers do not.
+The exact rows switch that off. Without the public data sets, a simulated farm stands in.
 """
 
 from __future__ import annotations
@@ -15,6 +18,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,19 +55,45 @@ def mealpy():
     return python_for("mealpy", ["mealpy", "scikit-learn"])
 
 
-def kelm():
+def on_sample(side, search, X, y):
+    """A side's figures on the sample of a `search`'s candidates, with its time scaled up to all of them."""
+    sample = np.array(search["sample"])
+    figures = run(side, X=X, y=y, points=sample[:, :2])
+    return figures | {"seconds": figures["seconds"] * search["candidates"] / len(sample)}
+
+
+def agreement(name, scores, peer):
+    gap = np.abs(np.divide(scores, peer["scores"]) - 1).max()
+    return f"best {name} {scores[-1]:.5f} / {peer['scores'][-1]:.5f}; scores within {gap:.3%}"
+
+
+@cache
+def kelm_search():
     X, y = map(data.unit_range, data.farm_weather(1464))
-    ours = run("kelm_gustline", X=X, y=y)
-    sample = np.array(ours["sample"])
-    peer = run("kelm_peer", X=X, y=y, points=sample[:, :2])
-    peer["seconds"] *= ours["candidates"] / len(sample)
-    gap = np.abs(sample[:, 2] / peer["scores"] - 1).max()
+    search = run("kelm_gustline", X=X, y=y)
+    return X, y, search, on_sample("kelm_peer", search, X, y)
+
+
+def kelm():
+    *_, ours, peer = kelm_search()
     return Row(
-        f"KELM search, 1,464 rows of 4 inputs, 10 folds, {ours['candidates']:,} candidates",
-        f"KernelRidge, timed on {len(sample)}: every 50th and the best",
+        f"KELM search, 1,464 rows of 4 inputs, 10 folds, {ours['candidates']:,} candidates, interpolated",
+        f"KernelRidge, timed on {len(ours['sample'])}: every 50th and the best",
         ours,
         peer,
-        f"best RMSE {sample[-1, 2]:.5f} / {peer['scores'][-1]:.5f}; scores within {gap:.3%}",
+        agreement("RMSE", np.array(ours["sample"])[:, 2], peer),
+    )
+
+
+def kelm_exact():
+    X, y, search, peer = kelm_search()
+    ours = on_sample("kelm_exact", search, X, y)
+    return Row(
+        "KELM search, every candidate scored exactly",
+        f"KernelRidge; both sides timed on the same {len(search['sample'])}",
+        ours,
+        peer,
+        agreement("RMSE", ours["scores"], peer),
     )
 
 
@@ -90,8 +120,21 @@ def svr():
     our_cost = peer["rival's cost"]
     gap = our_cost / peer["cost"] - 1
     quality = f"best MSE, both by libsvm, {our_cost:.6f} / {peer['cost']:.6f}: {gap:+.2%}"
-    work = "SVR search, 300 granules, 5 folds, GWO 20 x 200"
+    work = "SVR search, 300 granules, 5 folds, GWO 20 x 200, c and g rounded"
     return Row(work, "mealpy's GWO with SVR", ours, peer, quality)
+
+
+def svr_exact():
+    X, y = map(data.unit_range, data.wind_granules(300))
+    ours = run("svr_exact", X=X, y=y)
+    peer = on_sample("svr_sample_peer", ours, X, y)
+    return Row(
+        f"SVR search, {ours['candidates']:,} candidates, not rounded",
+        f"scikit-learn's SVR, timed on {len(ours['sample'])}: every 50th and the best",
+        ours,
+        peer,
+        agreement("MSE", np.array(ours["sample"])[:, 2], peer),
+    )
 
 
 def bp():
@@ -110,7 +153,7 @@ def esn():
     return Row("ESN fit, 250 units, 5,760 steps", "reservoirpy", ours, peer, quality)
 
 
-ROWS = {row.__name__: row for row in (kelm, fln, svr, bp, esn)}
+ROWS = {row.__name__.replace("_", "-"): row for row in (kelm, kelm_exact, fln, svr, svr_exact, bp, esn)}
 
 
 def cells(row):
@@ -120,7 +163,7 @@ def cells(row):
         row.peer_name,
         f"{row.ours['seconds']:.3g}",
         f"{row.peer['seconds']:.4g}",
-        f"{ratio:.0f}x",
+        f"{ratio:.{int(ratio < 10)}f}x",
         row.quality,
         f"{row.ours['compiling']:.1f}",
         f"{row.ours['megabytes']:.0f} / {row.peer['megabytes']:.0f}",
@@ -137,3 +180,8 @@ if __name__ == "__main__":
     print_table(
         [*header, "compiling, s", "peak MB, Gustline / peer"], [cells(ROWS[name]()) for name in names]
     )
+    if data.ABSENT:
+        print(
+            f"Simulated data stood in for {', '.join(sorted(data.ABSENT))}, so these figures will differ from"
+        )
+        print("those in docs/benchmarks.md. It says where to get the data; GUSTLINE_DATA names its folder.")
