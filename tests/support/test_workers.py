@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import re
 import shutil
@@ -109,7 +110,7 @@ def test_a_cluster_may_lose_a_worker_but_not_all_of_them(farm, alone, cluster, m
     assert "Waiting up to" in caplog.text
 
 
-def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_path, monkeypatch):
+def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_path, monkeypatch, caplog):
     other = shutil.copytree(PACKAGE, tmp_path / "other" / "gustline", ignore=shutil.ignore_patterns("__py*"))
     with (other / "methods" / "trees.py").open("a") as source:
         source.write("_COMMON['max_bin'] = 15\n")
@@ -122,10 +123,12 @@ def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_p
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 2)
     results = Workers(scheduler=address).run(time.sleep, [0.3] * 9)
     next(results)
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     for process in (scheduler, worker):
         process.kill()
     with pytest.raises(gl.InputError, match="connection was lost"):
         list(results)
+    assert "Traceback" not in caplog.text
 
 
 def test_a_bad_number_of_jobs_is_refused():

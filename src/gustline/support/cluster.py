@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import pickle
 from collections.abc import Callable, Iterator
@@ -72,8 +73,18 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask scheduler`."
         ) from None
-    with client:
-        yield client
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Dask logs each failed try at reconnecting with a traceback; our error says it in a line."""
+        return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(is_news)
+    try:
+        with client:
+            yield client
+    finally:
+        log.removeFilter(is_news)
 
 
 def _lost(address: str) -> InputError:
