@@ -83,7 +83,7 @@ def test_the_report_shows_the_backtests_numbers(result):
 
 def test_the_replay_joins_forecasts_into_one_line_beside_the_readings(result, tables):
     lines = {line.name: line for line in figure(backtest_page(result), "Forecasts made 22h to 24h").lines}
-    assert set(np.diff(lines["auto"].x)) == {pd.Timedelta("1h")}
+    assert set(lines["auto"].x.diff().dropna()) == {pd.Timedelta("1h")}
     np.testing.assert_array_equal(
         lines["measured"].y, tables[0].set_index("time")["power_mw"][lines["auto"].x]
     )

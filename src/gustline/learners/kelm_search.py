@@ -37,7 +37,7 @@ def kelm_problem(
 ) -> SearchProblem:
     """Search (c, g) on log scales; the cost is the scaled RMSE of contiguous cross-validation.
 
-    Costs are read from an `ErrorSurface`, within 0.1%, unless `exact`.
+    Costs are read from an `ErrorSurface`, within about 0.1%, unless `exact`.
     """
     check_count("max_rows", max_rows, 2)
     bounds = np.array([check_range("c", c), check_range("g", g)])
