@@ -123,7 +123,7 @@ def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_p
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 2)
     results = Workers(scheduler=address).run(time.sleep, [0.3] * 9)
     next(results)
-    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     for process in (scheduler, worker):
         process.kill()
     with pytest.raises(gl.InputError, match="connection was lost"):

@@ -19,6 +19,7 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # for which a cluster may be without workers
 _WATCH_SECONDS = 1.0
 _AHEAD = 3  # tasks carry their data, so only a few for each thread are sent ahead
+_DASK_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 _RESUME = "a backtest goes on from its finished fits"
 
 
@@ -75,16 +76,18 @@ def _connected(address: str) -> Iterator[Any]:
         ) from None
 
     def is_news(record: logging.LogRecord) -> bool:
-        """Dask logs each failed try at reconnecting with a traceback; our error says it in a line."""
+        """Dask logs each broken connection with a traceback; our error says it in a line."""
         return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
 
-    log = logging.getLogger("distributed.client")
-    log.addFilter(is_news)
+    logs = [logging.getLogger(name) for name in _DASK_LOGS]
+    for log in logs:
+        log.addFilter(is_news)
     try:
         with client:
             yield client
     finally:
-        log.removeFilter(is_news)
+        for log in logs:
+            log.removeFilter(is_news)
 
 
 def _lost(address: str) -> InputError:
