@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import pickle
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # for which a cluster may be without workers
 _WATCH_SECONDS = 1.0
 _AHEAD = 3  # tasks carry their data, so only a few for each thread are sent ahead
+_DASK_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 _RESUME = "a backtest goes on from its finished fits"
 
 
@@ -72,8 +74,20 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask scheduler`."
         ) from None
-    with client:
-        yield client
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Dask logs each broken connection with a traceback; our error says it in a line."""
+        return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
+
+    logs = [logging.getLogger(name) for name in _DASK_LOGS]
+    for log in logs:
+        log.addFilter(is_news)
+    try:
+        with client:
+            yield client
+    finally:
+        for log in logs:
+            log.removeFilter(is_news)
 
 
 def _lost(address: str) -> InputError:
