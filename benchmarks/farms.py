@@ -19,7 +19,6 @@ from peers import python_for
 
 import gustline as gl
 from gustline.evaluation.metrics import pinball
-from gustline.reading.summary import clean_table
 
 KNOWN = "WINDSPEED,PREPOWER,WINDDIRECTION,TEMPERATURE,HUMIDITY,PRESSURE"
 LONGYUAN = {"longyuan/12.csv": "2022-05-01", "longyuan/01.csv": "2021-08-01"}
@@ -89,7 +88,7 @@ def mlforecast() -> None:
         result, seconds = run(file, "4h")
         ours = result.forecasts.query("method == 'auto'").dropna(subset="actual")
         sides = {"Gustline `auto`": (ours, seconds)}
-        table = clean_table(read(file)).drop(columns=["site", "flag"])
+        table = read(file).to_frame().drop(columns=["site", "flag"])
         with tempfile.TemporaryDirectory() as folder:
             given, answer = Path(folder, "given.parquet"), Path(folder, "answer.parquet")
             table.to_parquet(given)

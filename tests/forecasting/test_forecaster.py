@@ -110,8 +110,9 @@ def test_readings_in_another_unit_or_from_another_site_are_remarked_on():
     scada, _ = tables()
     model = gl.Forecaster("persistence", "2h").fit(read(scada.assign(site="T01"), capacity=None))
     other = scada.assign(site="T07", **{POWER: scada[POWER] / 1000})
-    notes = " ".join(model.predict(read(other, capacity=None)).attrs["notes"])
-    assert "If the unit or the site has changed" in notes
+    attrs = model.predict(read(other, capacity=None)).attrs
+    notes = " ".join(attrs["notes"])
+    assert "readings-scale" in [each["code"] for each in attrs["warnings"]]
     assert 'fitted on the site "T01", not on "T07"' in notes
 
 

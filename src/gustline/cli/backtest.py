@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gustline.cli import options
-from gustline.cli.console import finish, note, notes, progress_bar, say
+from gustline.cli.console import emit, finish, note, notes, progress_bar, say
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.files import check_writable
 
@@ -83,7 +83,7 @@ def backtest(
     if result._context.resumed:
         note(f"Resumed from {result._context.resumed} finished parts.")
     if as_json:
-        print(_as_json(result))
+        emit(_as_json(result) + "\n")
     else:
         print_summary(result)
     note(f"Wrote {out / 'report.html'} and its tables.")

@@ -68,12 +68,21 @@ def notes(lines: Iterable[str]) -> None:
     note(*(f"note: {line}" for line in dict.fromkeys(lines)))
 
 
-def finish(failures: Mapping[str, str]) -> None:
-    """Exit with 2 if some sites failed. The others' results have been written by now."""
+def warn(warnings: Iterable[Mapping[str, str]]) -> bool:
+    """Print each warning once, and say whether there was any."""
+    lines = dict.fromkeys(f"warning[{each['code']}]: {each['message']}" for each in warnings)
+    note(*lines)
+    return bool(lines)
+
+
+def finish(failures: Mapping[str, str], *, warned: bool = False) -> None:
+    """Exit with 2 if some sites failed, or else with 3 if `warned`. The results have been written by now."""
     if failures:
         note(*(f"error: {message}" for message in failures.values()))
         note(f"{len(failures)} site(s) failed; the results for the others were written.")
         sys.exit(2)
+    if warned:
+        sys.exit(3)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gustline.cli import options
-from gustline.cli.console import finish, note, notes, plain, progress_bar, warn
+from gustline.cli.console import emit, finish, note, notes, progress_bar, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.errors import InputError
 
@@ -78,19 +77,20 @@ def forecast(
             farm, quantiles=chosen.quantiles, ramp=ramp, ramp_window=ramp_window, **asked
         )
         paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)
-        if report is not None:
-            from gustline.report import write_forecast
-
-            write_forecast(table, forecaster, farm, report, progress=progress)
 
     notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
     warnings = warn([*forecaster.warnings_, *table.attrs["warnings"]])
     if scenarios is not None:
         write_table(paths, scenarios)
     if out is None:
-        sys.stdout.write(plain(to_csv(table)))
+        emit(to_csv(table))
     else:
         write_table(table, out)
+    if report is not None:  # last, so that a fault in it cannot lose the forecast
+        from gustline.report import write_forecast
+
+        with progress_bar() as progress:
+            write_forecast(table, forecaster, farm, report, progress=progress)
     note(*(f"Wrote {path}" for path in (out, scenarios, report) if path))
     finish(table.attrs["failures"], warned=strict and warnings)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from gustline.cli.backtest import backtest
-from gustline.cli.console import note
+from gustline.cli.console import note, say
 from gustline.cli.demo import demo
 from gustline.cli.fit import fit
 from gustline.cli.forecast import forecast
@@ -33,7 +33,7 @@ for command in (demo, inspect, weather, forecast, fit, backtest, study, serve):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"gustline {__version__}")
+        say(f"gustline {__version__}")
         raise typer.Exit
 
 

@@ -19,9 +19,9 @@ from gustline.forecasting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
+from gustline.support.fingerprint import fingerprint
 from gustline.support.progress import Progress
 from gustline.support.records import record
-from gustline.support.version import __version__
 from gustline.support.workers import Workers
 
 
@@ -79,9 +79,7 @@ def _site_digest(site: Site) -> str:
 
 def _file_names(tasks: Sequence[Task]) -> list[str]:
     """A name that changes with anything that could change the part: data, settings or the program."""
-    program = hashlib.sha256(__version__.encode())
-    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        program.update(source.read_bytes())
+    program = hashlib.sha256(fingerprint().encode())
     sites = {site.name: site for task in tasks for site in task.farm.sites}
     digests = {name: _site_digest(site) for name, site in sites.items()}
     names = []

@@ -76,7 +76,7 @@ class Runs:
     issued: Ints
 
     def newest(self, name: str, size: int) -> Floats:
-        """A column on a grid of `size` steps, from the latest run that covers each, whenever it was issued."""
+        """A column on a grid of `size` steps, from the latest run that covers each, however late."""
         steps = np.repeat(self.first - self.offset, self.length) + np.arange(self.length.sum())
         placed, filled = np.full(size, np.nan), ~np.isnan(self.values[name])
         placed[steps[filled]] = self.values[name][filled]  # NumPy assigns in order

@@ -34,7 +34,7 @@ def _arrivals(farm: Farm) -> np.ndarray:
 
 
 def without_strays(farm: Farm) -> tuple[Farm, list[Finding]]:
-    """`farm` without a few last readings that stand far after the rest, and so would move the forecast there.
+    """`farm` without a few last readings far after the rest, which would move the forecast there.
 
     A feed that has just come back looks the same, unless the weather or the calendar says otherwise.
     """
@@ -51,8 +51,8 @@ def without_strays(farm: Farm) -> tuple[Farm, list[Finding]]:
     kept = np.arange(len(farm)) <= last
     sites = tuple(replace(site, readings=np.where(kept, site.readings, np.nan)) for site in farm.sites)
     message = (
-        f"{farm.source}: the reading at {farm.clock.text(stamp)} comes {age((first - last) * farm.step)} after "
-        "the others end, and was left out. Correct its date; if it is right, pass it as --issue-time."
+        f"{farm.source}: the reading at {farm.clock.text(stamp)} comes {age((first - last) * farm.step)} "
+        "after the others end, and was left out. Correct its date; if it is right, pass it as --issue-time."
     )
     return replace(farm, sites=sites), [("stray-reading", message)]
 
@@ -117,6 +117,6 @@ def unused_weather(fitted: Fitted, farm: Farm) -> Iterator[Finding]:
         where = f" at {listed(without, 5)}" if len(fitted.sites) > 1 else ""
         yield (
             "weather-unused",
-            f"The model ignores the weather{where}, which overlaps the history too little. Give the past runs "
-            "too; `gustline run` keeps every run that it sees.",
+            f"The model ignores the weather{where}, which overlaps the history too little. Give the past "
+            "runs too; `gustline run` keeps every run that it sees.",
         )

@@ -142,7 +142,7 @@ class _Case:
             yield (
                 "no-weather",
                 f"Weather is missing for {lacking.sum()} of {len(lacking)} steps, first at "
-                f"{self._time(self.issue + 1 + int(lacking.argmax()))}. Check the weather's feed and its reach.",
+                f"{self._time(self.issue + 1 + int(lacking.argmax()))}. Check its feed and its reach.",
             )
         elif not schema.known and len(lacking) * schema.step > _DAY:
             yield (

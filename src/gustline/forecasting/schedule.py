@@ -71,8 +71,8 @@ class Product:
         if len(edges := edges[(edges >= begin) & (edges <= end)]) < 2:
             what = f"--day {self.day}" if self.day else "the horizon"
             raise InputError(
-                f"{farm.source}: {what} holds no whole period of {describe(self.period)} after the issue time, "
-                f"{clock.text(now)}. Give {'a later day' if self.day else 'a longer --horizon'}."
+                f"{farm.source}: {what} holds no whole period of {describe(self.period)} after the issue "
+                f"time, {clock.text(now)}. Give {'a later day' if self.day else 'a longer --horizon'}."
             )
         return edges
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gustline.farm.farm import Floats, Ints
-from gustline.gate.known_ahead import KnownAhead, Located, take  # noqa: F401
+from gustline.gate.known_ahead import KnownAhead, Located
 from gustline.gate.schema import Input
 
 _STALE_HOURS = 24

@@ -22,7 +22,7 @@ def _steps_held(same: np.ndarray) -> Ints:
 
 
 def frozen_for(site: Site, schema: Schema) -> Ints:
-    """At each step, for how many steps the feed has repeated itself, once that is too many for chance; else 0.
+    """At each step, how many steps the feed has repeated itself, if that is too many for chance; else 0.
 
     Output may be held at a limit while the wind blows on, so any measured weather must stand still too.
     """

@@ -105,7 +105,7 @@ def _cautions(evidence: Evidence) -> list[str]:
         cautions.append("The test is too short to tell any of these differences from chance.")
     if blank := [name for name in evidence.context.compared if name not in evidence.summary.index]:
         cautions.append(f"The test holds no values of {listed(blank)} to compare with.")
-    dated = {name for site in farm.sites if site.runs for name in site.runs.values}
+    dated = {name for site in farm.sites for name in site.dated}
     unused = set(evidence.context.compared) - {column.name for column in farm.columns if column.named}
     ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}
     if ahead - dated - unused:

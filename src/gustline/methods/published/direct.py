@@ -10,7 +10,7 @@ import numpy as np
 
 from gustline.farm.farm import Floats, Role
 from gustline.gate import AsOf, History, Input, Schema
-from gustline.gate.covariates import take
+from gustline.gate.known_ahead import take
 from gustline.learners.base import spread_rows
 from gustline.methods.leads import lead_knots, position
 from gustline.methods.published.features import Feature, by_role, lacking, matrix

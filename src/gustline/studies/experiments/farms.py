@@ -9,7 +9,7 @@ import numpy as np
 from gustline.farm.farm import Column, Farm
 from gustline.farm.flags import measured_speed
 from gustline.farm.simulate import CAPACITY, simulate
-from gustline.gate.covariates import take
+from gustline.gate.known_ahead import take
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError, did_you_mean
 
@@ -62,12 +62,11 @@ def starting_at(farm: Farm, first: int) -> Farm:
 def _measured_weather(farm: Farm) -> list[Column]:
     """The weather columns with measurements. One that runs forecast too holds both."""
     (site,) = farm.sites
-    forecast = site.runs.values if site.runs else {}
     return [
         column
         for column in farm.columns
         if column.role in _WEATHER
-        and (not column.known or column.name in forecast)
+        and (not column.known or column.name in site.dated)
         and np.isfinite(site.inputs.get(column.name, np.nan)).any()
     ]
 
@@ -87,8 +86,9 @@ def with_measurements_ahead(farm: Farm, delay: int = 0) -> tuple[Farm, set[str]]
         if column in measured or not (column.known and column.role in replaced)
     )
     late = {name: take(site.inputs[name], np.arange(len(farm)) - delay) for name in names}
-    runs = site.runs
-    if runs is not None:
-        runs = replace(runs, values={name: each for name, each in runs.values.items() if name not in names})
+    runs = {
+        source: replace(own, values={name: each for name, each in own.values.items() if name not in names})
+        for source, own in site.runs.items()
+    }
     site = replace(site, inputs={**site.inputs, **late}, runs=runs)
     return replace(farm, sites=(site,), columns=columns), names

@@ -11,7 +11,7 @@ import numpy as np
 
 from gustline.farm.farm import Farm, Floats, Ints, Role
 from gustline.gate import AsOf, Feed, History, Input
-from gustline.gate.covariates import take
+from gustline.gate.known_ahead import take
 from gustline.methods.published.features import Feature, lacking
 from gustline.studies.experiments.farms import starting_at, with_measurements_ahead
 from gustline.studies.request import StudyRequest
@@ -92,7 +92,7 @@ class View:
         ahead = [each.name for each in features if each.column.name not in self.hindsight]
         sentences = [f"Measured at the target time: {', '.join(measured)}."] * bool(measured)
         sentences += [f"Known ahead: {', '.join(ahead)}."] * bool(ahead)
-        if ahead and self.farm.sites[0].runs is None:
+        if ahead and not self.farm.sites[0].runs:
             sentences.append(
                 "These come without issue times, and are taken as available; if they are reanalysis or "
                 "measurements, they flatter the score."

@@ -1,0 +1,3 @@
+import os
+
+X = eval("dict(" + os.environ.get("X", "") + ")")

@@ -1,0 +1,1 @@
+"""The unattended job: the farm file, the store and the run."""
