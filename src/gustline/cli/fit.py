@@ -22,6 +22,8 @@ def fit(
     data: DataOptions,
     chosen: ModelOptions,
     out: Annotated[Path, typer.Option(metavar="M.gustline", help="The model file to write.")],
+    hub_height: options.HubHeight = None,
+    power_curve: options.PowerCurve = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="On a warning, write nothing and exit with 3.")
     ] = False,
@@ -31,7 +33,7 @@ def fit(
 
     check_outputs([out], data.paths(files))
     model = Forecaster(**chosen.given())
-    farm = data.read(files)
+    farm = data.read(files, hub_height=hub_height, power_curve=power_curve)
     with progress_bar() as progress:
         model.fit(farm, progress=progress)
     notes([*farm.notes, *model.notes_])

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 @grouped_options
 def forecast(
-    files: options.Files,
     data: DataOptions,
     chosen: ModelOptions,
+    files: options.AnyFiles = None,
     model: Annotated[
         Path | None, typer.Option(metavar="M.gustline", help="Use this model; fit none.")
     ] = None,
@@ -37,6 +37,8 @@ def forecast(
     day: Annotated[str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this day.")] = None,
     period: options.Period = None,
     energy: options.Energy = False,
+    hub_height: options.HubHeight = None,
+    power_curve: options.PowerCurve = None,
     strict: options.Strict = False,
     total: options.Total = False,
     ramp: options.Ramp = None,
@@ -50,12 +52,13 @@ def forecast(
     from gustline.forecasting.schedule import Product
     from gustline.report.tables import check_table_path, to_csv, write_table
 
+    files = files or []
     check_outputs([out, report, scenarios], [*data.paths(files), model])
     for path in filter(None, (out, scenarios)):
         check_table_path(path)
     if model is None:
         forecaster = Forecaster(**chosen.given())
-        farm = data.read(files)
+        farm = data.read(files, hub_height=hub_height, power_curve=power_curve)
         if (product := Product.parse(farm, day, period, energy)) and day and chosen.horizon is None:
             forecaster.set_params(horizon=product.horizon(*issue_step(farm, issue_time)[:2]))
     else:

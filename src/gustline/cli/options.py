@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from gustline.farm.farm import Farm
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
+AnyFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE...]", help="SCADA exports; several are joined. A new farm may have none."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change one of the method's settings; repeatable."),
@@ -30,6 +34,12 @@ RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within whi
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if there is a warning.")]
 Period = Annotated[str | None, typer.Option(metavar="15min", help="The length of the market's periods.")]
 Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
+HubHeight = Annotated[
+    str | None, typer.Option(metavar="100", help="In metres, for a farm with little history.")
+]
+PowerCurve = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A turbine's wind speeds and outputs, for the same.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
@@ -78,10 +88,10 @@ class DataOptions:
         """As arguments of `read`."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
-    def read(self, files: list[Path]) -> Farm:
+    def read(self, files: list[Path], **more: Any) -> Farm:
         from gustline.reading.assembly import read
 
-        return read(files, **self.given())
+        return read(files, **self.given(), **more)
 
 
 @dataclass(frozen=True)

@@ -122,6 +122,8 @@ class ReadOptions:
     location: str | None = None  # "LAT,LON", or "SITE=LAT,LON;..." for several sites
     stamps: str | None = None  # "start" or "end": of the period that a reading covers; None means start
     encoding: str | None = None
+    hub_height: float | None = None  # metres
+    power_curve: str | None = None  # "SPEED:OUTPUT,..."
 
 
 @dataclass(frozen=True, repr=False)

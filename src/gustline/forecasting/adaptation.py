@@ -1,4 +1,4 @@
-"""Widening and narrowing the bands by how they have held over the last three weeks.
+"""Moving, widening and narrowing the bands by how they have held over the last three weeks.
 
 Nothing is carried from one forecast to the next. Forecasts are replayed on a fixed timetable and set
 against the readings since, so a saved model, the service and a backtest all reach the same bands.
@@ -19,6 +19,8 @@ from gustline.support.records import record
 WINDOW = 21 * 86400
 _STRIDE_HOURS = 2
 _LEAD_HOURS = (1, 2, 4, 8, 16, 24, 48)
+_LASTING_HOURS = 240
+_CENTRE_PRIOR_CASES = 40
 _PRIOR_CASES = 20  # the training period counts as this many independent recent outcomes
 
 
@@ -45,10 +47,11 @@ class Checks:
     seconds: Ints  # when the outcome became known
     leads: Ints
     bands: Ints  # the narrowest band that held it
+    scores: Floats | None = None  # its normal score; a model without them adapts its bands' width only
 
     def joined(self, other: Checks) -> Checks:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Checks(*(np.concatenate(pair) for pair in pairs))
+        return Checks(*(None if ours is None else np.concatenate([ours, new]) for ours, new in pairs))  # type: ignore[arg-type]
 
     def surprise(self, issued: Ints) -> Floats:
         """For each issue time (seconds), the share of the last day's outcomes outside their 99% band."""
@@ -58,11 +61,15 @@ class Checks:
 
     def corrections(
         self, calibration: Calibration, schema: Schema, horizon: int, issued: Ints, leads: Ints
-    ) -> Floats:
-        """What to add to the usual half-widths, for rows issued at `issued` (seconds) with these leads."""
+    ) -> tuple[Floats, Floats]:
+        """What to add to the usual half-widths (rows, HALF_WIDTHS) and to the centre (rows,), in normal scores.
+
+        The rows are issued at `issued` (seconds), with these leads.
+        """
         moments, issue = np.unique(issued, return_inverse=True)
         knots = checked_leads(schema, horizon)
         places, total = position(leads, knots), np.zeros((len(leads), len(HALF_WIDTHS)))
+        shift = np.zeros(len(leads))
         for number, (knot, usual) in enumerate(zip(knots, calibration.usual_bands(knots), strict=True)):
             own = self.leads == knot
             age = moments[:, None] - self.seconds[own]
@@ -72,6 +79,14 @@ class Checks:
             overlap = max(1.0, min(knot, schema.steps(24)) / schema.steps(_STRIDE_HOURS)) ** 0.75
             counts = counts / WINDOW / overlap + _PRIOR_CASES * usual
             change = honest_widths(counts / counts.sum(axis=1, keepdims=True)) - honest_widths(usual[None])
-            total += np.maximum(1 - np.abs(places - number), 0)[:, None] * change[issue]
+            near = np.maximum(1 - np.abs(places - number), 0)
+            total += near[:, None] * change[issue]
+            if self.scores is not None:
+                scores = np.round(100 * np.clip(self.scores[own], -2.5, 2.5))
+                cases = weights.sum(axis=1) + _CENTRE_PRIOR_CASES * WINDOW * overlap
+                shift += near * (weights @ scores / 100 / cases)[issue]
         # The last three weeks say little about the errors of forecasts for weeks ahead.
-        return total * np.minimum(schema.steps(_LEAD_HOURS[-1]) / leads, 1)[:, None]
+        fading = np.minimum(
+            schema.steps(_LEAD_HOURS[-1] if self.scores is None else _LASTING_HOURS) / leads, 1
+        )
+        return total * fading[:, None], shift * fading

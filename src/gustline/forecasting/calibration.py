@@ -15,7 +15,7 @@ from scipy.stats import rankdata
 
 from gustline.farm.farm import Floats, Ints
 from gustline.gate import AsOf
-from gustline.methods.base import Prediction
+from gustline.methods.base import SCORES, Prediction
 from gustline.methods.leads import between, lead_knots, nearness, position
 from gustline.methods.trees import Trees
 from gustline.support.records import record
@@ -28,6 +28,7 @@ _RANKS = np.array([0, 0.03, 0.08, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85
 _SETTLED_HOURS = 72  # beyond this lead, errors change in size but hardly in shape
 _HOURS_PER_CELL = 900  # different hours that each tabled distribution should rest on
 _SMALLEST_ERROR = 0.002
+_USUAL_MIX, _MIX_PULL = 0.6, 0.25  # of a method's own quantiles; a weight of 0 must save 9% of the loss
 _MOST_ROWS = 40_000
 
 
@@ -92,6 +93,7 @@ class Calibration:
     centres: Floats  # (knots, ranks): expected values
     table: np.ndarray  # (knots, ranks, Z without its ends): errors over their predicted size
     bands: Floats  # (knots, BAND_EDGES): how the held-out outcomes fell
+    mix: Floats | None = None  # (knots,): the weight of the method's own quantiles
 
     @classmethod
     def fit(
@@ -117,7 +119,11 @@ class Calibration:
         calibration = cls(list(features), trees, knots, centres, table.astype(np.float32), np.zeros(0))
 
         scores = np.full(len(rows), np.nan)
-        scores[held] = calibration._spread(mean, size, leads, ceiling[held]).score(outcomes[held])
+        own = None if prediction.quantiles is None else prediction.quantiles[held]
+        if own is not None:
+            tabled, bounded = calibration._spread(mean, size, leads, ceiling[held]), outcomes[held]
+            calibration = replace(calibration, mix=_best_mix(tabled, _at_z(own), bounded, groups))
+        scores[held] = calibration._spread(mean, size, leads, ceiling[held], own).score(outcomes[held])
         bands = band_of(scores[held])
         counts = np.array([np.bincount(bands[own], weights, len(BAND_EDGES)) for own, weights in groups])
         return replace(calibration, bands=counts / counts.sum(axis=1, keepdims=True)), scores
@@ -127,7 +133,7 @@ class Calibration:
         if self.size is not None:
             features = _error_features(rows, mean, prediction)
             size = self.size(np.column_stack([features[name] for name in self.features]))
-        return self._spread(mean, size, rows.leads, ceiling)
+        return self._spread(mean, size, rows.leads, ceiling, prediction.quantiles)
 
     def usual_bands(self, leads: Ints) -> Floats:
         """How the held-out outcomes fell at these leads."""
@@ -137,15 +143,44 @@ class Calibration:
         """The half-widths that kept their promises on the held-out outcomes at these leads."""
         return between(honest_widths(self.bands), position(leads, self.knots))
 
-    def _spread(self, mean: Floats, size: Floats, leads: Ints, ceiling: Floats) -> Distribution:
+    def _spread(
+        self, mean: Floats, size: Floats, leads: Ints, ceiling: Floats, own: Floats | None = None
+    ) -> Distribution:
         places, errors = position(leads, self.knots), np.zeros((len(mean), len(Z) - 2))
         for number, (centres, table) in enumerate(zip(self.centres, self.table, strict=True)):
             rows = np.flatnonzero(np.abs(places - number) < 1)
             tabled = between(table, np.interp(mean[rows], centres, np.arange(len(centres))))
             errors[rows] += (1 - np.abs(places[rows] - number))[:, None] * tabled
-        inner = np.maximum.accumulate(np.round(mean[:, None] + size[:, None] * errors, 6), axis=1)
+        inner = mean[:, None] + size[:, None] * errors
+        if own is not None and self.mix is not None:
+            inner += between(self.mix, places)[:, None] * (_at_z(own) - inner)
+        inner = np.maximum.accumulate(np.round(inner, 6), axis=1)
         curve = np.column_stack([np.minimum(inner[:, 0], 0), inner, np.maximum(inner[:, -1], ceiling)])
         return Distribution(curve, ceiling)
+
+
+def _at_z(quantiles: Floats) -> Floats:
+    """A method's quantiles at `Z` without its ends, continued in a line beyond their own."""
+    below = np.clip(np.searchsorted(SCORES, Z[1:-1]) - 1, 0, len(SCORES) - 2)
+    share = (Z[1:-1] - SCORES[below]) / np.diff(SCORES)[below]
+    return quantiles[:, below] + share * (quantiles[:, below + 1] - quantiles[:, below])
+
+
+def _best_mix(
+    tabled: Distribution, own: Floats, outcomes: Floats, groups: list[tuple[Ints, Floats]]
+) -> Floats:
+    """For each group of rows, the weight on `own` quantiles with the least pinball loss, drawn to the usual one.
+
+    The tables have seen these outcomes and the method has not, so the plain best weight would be too low.
+    """
+    shares, some = np.linspace(0, 1, 11), slice(8, -8, 2)
+    ours, theirs, levels = tabled.curve[:, 1:-1][:, some], own[:, some], ndtr(Z[1:-1][some])
+    losses = []
+    for share in shares:
+        misses = outcomes[:, None] - np.clip(ours + share * (theirs - ours), 0, tabled.ceiling[:, None])
+        losses.append(np.maximum(levels * misses, (levels - 1) * misses) @ np.exp(-(Z[1:-1][some] ** 2) / 2))
+    totals = np.array([np.array(losses)[:, rows] @ weights for rows, weights in groups])
+    return shares[np.argmin(totals * (1 + _MIX_PULL * (shares - _USUAL_MIX) ** 2), axis=1)]
 
 
 def _error_features(rows: AsOf, mean: Floats, prediction: Prediction) -> dict[str, Floats]:

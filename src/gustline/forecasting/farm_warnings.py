@@ -78,7 +78,7 @@ def read_otherwise(fitted: Fitted, farm: Farm) -> Iterator[Finding]:
     """Where the data was not read as the model's was. Its sources have the model's names by now."""
     target, delays = fitted.target, {source.name: source.delay for source in fitted.target.weather}
     then, now = target.options, farm.options
-    pairs = {
+    pairs: dict[str, tuple[object, object]] = {
         "the target": (target.name, farm.target),
         "--stamps": (then.stamps or "start", now.stamps or "start"),
     }

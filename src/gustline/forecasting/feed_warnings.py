@@ -39,7 +39,7 @@ def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Find
     if not readings and delivery.surprise is not None and delivery.surprise[0] >= 0.4:
         message = f"{delivery.surprise[0]:.0%} of the last day's checks fell outside their 99% band."
         readings = [("large-errors", f"{message} Check for curtailment, ice, a fault, or a changed feed.")]
-    return [*readings, *case.runs(), *case.missing_weather(), *case.unusual_wind()]
+    return [*case.rough(), *readings, *case.runs(), *case.missing_weather(), *case.unusual_wind()]
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,19 @@ class _Case:
     def _time(self, step: int) -> str:
         return self.farm.clock.text(self.farm.seconds(step))
 
+    def rough(self) -> Iterator[Finding]:
+        if (rough := self.model.rough) is not None and rough.weight >= 0.7:
+            days = self.model.schema.days
+            basis = (
+                f"only {days:.1f} days of readings, and mostly on"
+                if days
+                else "no readings, only on the weather and"
+            )
+            yield (
+                "rough",
+                f"This forecast is rough: it rests on {basis} an assumed power curve. Refit as readings come.",
+            )
+
     def readings(self) -> Iterator[Finding]:
         read = np.flatnonzero(np.isfinite(self.site.readings[: self.issue + 1]))
         if len(read) and (held := int(frozen_for(self.site, self.model.schema)[read[-1]])):
@@ -62,7 +75,7 @@ class _Case:
                 f"The readings have not changed since {self._time(read[-1] - held)}, so the forecast does "
                 "without them. Check the logger and the export.",
             )
-        elif self.model.schema.days and self.model.method.uses_recent_readings:
+        elif self.model.chain and self.model.method.uses_recent_readings:
             # A site that is planned to stand still has readings, but none to learn from.
             planned = self.feed.available(read[-1:], read[-1:]).min(initial=1) < 0.5
             late = (self.issue - read[-1] if planned else int(self.delivery.stale[0])) * self.farm.step
@@ -154,7 +167,10 @@ class _Case:
     def unusual_wind(self) -> Iterator[Finding]:
         winds = source_winds(self.model.schema)
         peaks = {name: np.fmax.reduce(self._ahead(name), initial=0.0) for name in winds}
-        if name := next((name for name in winds if peaks[name] > winds[name].high), None):
+        storm = self.model.storm
+        rows = self.feed.at(self.issue, 1 + np.arange(len(self.delivery.stale)))
+        stops = storm is not None and storm.chance(rows).min() < 0.9
+        if name := next((name for name in winds if stops or peaks[name] > winds[name].high), None):
             yield (
                 "unusual-weather",
                 f'The forecast wind ("{name}") reaches {peaks[name]:.3g}, beyond anything in training, and '

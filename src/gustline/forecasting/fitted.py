@@ -71,6 +71,12 @@ def check_farm(farm: object) -> None:
         raise InputError(f"Expected a farm, not a {type(farm).__name__}. Make one with gustline.read(...).")
 
 
+def has_readings(farm: Farm, until: int | None = None) -> bool:
+    return any(
+        np.isfinite(site.readings[: None if until is None else until + 1]).any() for site in farm.sites
+    )
+
+
 def last_reading(farm: Farm, until: int | None = None) -> int:
     """The last grid step, up to `until`, at which any site has a reading."""
     end = None if until is None else until + 1

@@ -18,7 +18,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import check_total
 from gustline.forecasting.farm_warnings import as_entries, unused_weather
-from gustline.forecasting.fitted import Fitted, Target, check_farm, last_reading
+from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
 from gustline.forecasting.matching import with_model_names
 from gustline.forecasting.prediction import issue_step, predict
@@ -114,7 +114,7 @@ class Forecaster:
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
         farm, issued, found = issue_step(farm, until)
-        cutoff = last_reading(farm, issued)
+        cutoff = last_reading(farm, issued) if has_readings(farm, issued) else issued
         method = create(self.method, self.settings, self.seed)
         tasks = [
             partial(_fit_site, farm.only([name, *others]), method, horizon, cutoff)
@@ -135,9 +135,9 @@ class Forecaster:
         self.warnings_ = as_entries([*found, *unused_weather(self._fitted, farm)], {})
         return self
 
-    def read(self, source: Sources, *, weather: WeatherFiles = None, **options: Any) -> Farm:
+    def read(self, source: Sources | None = None, *, weather: WeatherFiles = None, **options: Any) -> Farm:
         """`gustline.read` with the options by which the model's own files were read, unless given here."""
-        remembered = asdict(self.fitted.target.options) | {"lenient": True}
+        remembered: dict[str, Any] = asdict(self.fitted.target.options) | {"lenient": True}
         return read(source, weather=weather, **(remembered | options))
 
     def predict(

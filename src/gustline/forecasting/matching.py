@@ -15,7 +15,8 @@ def with_model_names(farm: Farm, fitted: Sequence[Source]) -> Farm:
     """`farm` with its sources and their columns named as the model's were, whichever of them are present."""
     matches = _matches(farm.weather, fitted)
     taken = {name for source in fitted for name in source.columns.values()}
-    sources, renamed = [], {}
+    sources: list[Source] = []
+    renamed: dict[str, str] = {}
     for source in farm.weather:
         match = matches.get(source.name)
         theirs = {loose(given): name for given, name in match.columns.items()} if match else {}

@@ -13,7 +13,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting import farm_warnings, remarks
 from gustline.forecasting.delivery import deliver, to_table, total
 from gustline.forecasting.feed_warnings import Finding, site_warnings
-from gustline.forecasting.fitted import Fitted, last_reading
+from gustline.forecasting.fitted import Fitted, has_readings, last_reading
 from gustline.forecasting.fleet import all_failed, failure, merge_notes
 from gustline.forecasting.request import Request
 from gustline.forecasting.schedule import Product, to_schedule
@@ -27,6 +27,8 @@ _SITES_WORTH_SPREADING = 32  # forecasting fewer is quicker than starting worker
 
 def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Finding]]:
     """The farm to forecast from, the grid step at which that is done, and what is wrong with either."""
+    if issue_time is None and not has_readings(farm):
+        return farm, _without_readings(farm), []
     if issue_time is None:
         farm, found = farm_warnings.without_strays(farm)
         return farm, last_reading(farm), [*found, *farm_warnings.stalled(farm)]
@@ -37,6 +39,16 @@ def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[F
             f"{farm.clock.text(farm.start)}. Give a later time."
         )
     return farm, step, []
+
+
+def _without_readings(farm: Farm) -> int:
+    """When the newest run arrived; for weather without issue times, now, or else just before it begins."""
+    if arrivals := [
+        int(runs.usable[-1]) for site in farm.sites for runs in site.runs.values() if len(runs.usable)
+    ]:
+        return max(-((farm.start - max(arrivals)) // farm.step), 0)
+    now = (farm.clock.now() - farm.start) // farm.step
+    return now if 0 <= now < len(farm) - 1 else 0
 
 
 def _site_models(

@@ -50,6 +50,8 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> list[str]:
             f"Weather ({needs}) is missing for {lacking} of {len(delivery.stale)} steps, first at {first}. "
             "Those rest on what is left, and their bands are wider."
         )
+    if not model.chain:
+        return notes
     if (stale := int(delivery.stale[0])) > issue:
         notes.append("There is no valid reading up to the issue time, so the bands are wider.")
     elif stale > 0:

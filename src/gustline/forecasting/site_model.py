@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
 from gustline.forecasting.calibrated_method import CalibratedMethod
 from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of, interpolate_rows
-from gustline.forecasting.dependence import Dependence, path_rows
-from gustline.gate import AsOf, Feed, History, Schema
+from gustline.forecasting.dependence import PATHS, Dependence, path_rows
+from gustline.forecasting.physics import HANDOVER_DAYS, RoughCurve, StormStop, rough_wind, with_stops
+from gustline.gate import AsOf, Feed, History, Input, Schema
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
+from gustline.methods.baselines.power_curve import PowerCurveMethod
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.records import record
@@ -40,13 +42,14 @@ class SiteForecast:
     surprise: Floats  # per issue time: the share of the last day's outcomes that fell far outside their bands
     _distribution: Distribution
     _widths: Floats
+    _shift: Floats
     _unit: Floats
 
     def quantiles(self, z: Floats) -> Floats:
         """The quantiles at the normal scores `z`, a column each."""
         wanted = np.broadcast_to(np.abs(z), (len(self.mean), len(z)))
         widths = interpolate_rows(wanted, HALF_WIDTHS, self._widths)
-        return self._distribution.at(np.sign(z) * widths) * self._unit[:, None]
+        return self._distribution.at(np.sign(z) * widths + self._shift[:, None]) * self._unit[:, None]
 
 
 @record("site-model")
@@ -59,6 +62,8 @@ class SiteModel:
     checks: Checks  # the held-out forecasts of the training period's last weeks
     dependence: Dependence
     notes: list[str]
+    storm: StormStop | None = None
+    rough: RoughCurve | None = None  # for a short history. Without any, it serves alone and `chain` is empty
 
     @classmethod
     def fit(
@@ -73,6 +78,10 @@ class SiteModel:
     ) -> SiteModel:
         """Fit on what was known at grid step `cutoff`, without the columns in `ignore`."""
         history = History(farm, name, cutoff, neighbours if method.uses_neighbours else (), ignore)
+        wind = rough_wind(history, farm) if method.starts_from_physics else None
+        needed = _readings_needed(history, horizon)
+        if wind is not None and len(history.steps) < needed:
+            return cls._from_physics(history, farm, horizon, wind)
         schema, notes = history.schema, history.notes + _check_length(history, horizon)
         far = max(horizon, min(horizon + schema.steps(_STALE_HOURS), len(history.steps) // 4))
         recent = adaptation.timetable(
@@ -99,13 +108,29 @@ class SiteModel:
             scores[gaps] = theirs
 
         held = np.isfinite(checked)
-        checks = Checks(farm.seconds(recent[0] + recent[1])[held], recent[1][held], band_of(checked[held]))
+        checks = Checks(
+            farm.seconds(recent[0] + recent[1])[held], recent[1][held], band_of(checked[held]), checked[held]
+        )
         dependence = Dependence.fit(scores.reshape(paths[0].shape), name, schema.hour)
-        return cls(name, schema, horizon, chain, checks, dependence, notes + method.notes)
+        storm = StormStop.fit(history, farm) if uses_weather else None
+        first = needed * farm.step / 86400
+        weight = (max(HANDOVER_DAYS, 2 * first) - schema.days) / max(HANDOVER_DAYS - first, first)
+        rough = RoughCurve.fit(history, farm, wind, min(weight, 1) ** 2) if wind and weight > 0 else None
+        return cls(name, schema, horizon, chain, checks, dependence, notes + method.notes, storm, rough)
+
+    @classmethod
+    def _from_physics(cls, history: History, farm: Farm, horizon: int, wind: Input) -> SiteModel:
+        schema = replace(history.schema, observed=(), known=(wind,), neighbours={})
+        paths = np.full((PATHS, min(horizon, schema.steps(48)) + 1), np.nan)
+        dependence = Dependence.fit(
+            paths, "", schema.hour
+        )  # the same at every site, so that they err together
+        checks, rough = Checks(*np.zeros((3, 0), dtype=np.int64)), RoughCurve.fit(history, farm, wind, 1.0)
+        return cls(history.name, schema, horizon, [], checks, dependence, [], rough=rough)
 
     @property
     def method(self) -> Method:
-        return self.chain[0].method
+        return self.chain[0].method if self.chain else PowerCurveMethod()
 
     def forecast(self, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[SiteForecast]:
         """Forecast the site `name` of `farm` from each of the grid steps `issued`, in batches."""
@@ -121,12 +146,12 @@ class SiteModel:
         served = self._serve(feed, rows.joined(recent), fallbacks_until=len(rows))
         new, old = served[: len(rows)], served[len(rows) :]
         checks = self.checks.joined(_checked(feed, recent, old))
-        widths = self._adapted_widths(rows, new, checks)
+        widths, shift = self._adapted(rows, new, checks)
         unit = feed.available(rows.steps, rows.issued) * self.schema.scale
         stale = rows.issued - rows.anchors
         last = rows.past(0) * feed.available(rows.issued, rows.issued) * self.schema.scale
         return SiteForecast(
-            mean=new.mean * unit,
+            mean=np.minimum(new.mean, new.ceiling / self.schema.overshoot) * unit,
             extras=dict(zip(self.method.extra_columns, new.extras.T * unit, strict=True)),
             last=np.where(stale == 0, last, new.mean * unit)[::horizon],
             stale=stale,
@@ -134,6 +159,7 @@ class SiteModel:
             surprise=checks.surprise(feed.start + issues * self.schema.step),
             _distribution=Distribution(new.curve, new.ceiling),
             _widths=widths,
+            _shift=shift,
             _unit=unit,
         )
 
@@ -163,15 +189,34 @@ class SiteModel:
                 served.widths[own] = link.calibration.usual_widths(part.leads)
                 for column, values in prediction.extras.items():
                     extras[own, columns.index(column)] = np.clip(values, 0, ceiling[own])
+        self._apply_physics(rows, served)
         return served
 
-    def _adapted_widths(self, rows: AsOf, served: _Served, checks: Checks) -> Floats:
-        """The bands' half-widths, (rows, HALF_WIDTHS), corrected by how they have lately held."""
+    def _apply_physics(self, rows: AsOf, served: _Served) -> None:
+        if self.storm is not None:
+            chance = self.storm.chance(rows)
+            served.mean[:], served.curve[:] = served.mean * chance, with_stops(served.curve, chance)
+        if self.rough is not None:
+            mean, curve = self.rough(rows)
+            # In the first hours the last reading says more than any curve.
+            late = np.minimum(rows.leads / self.schema.steps(8), 1)
+            weight = np.where(served.by < 0, 1.0, self.rough.weight * late)[:, None]
+            served.mean[:] += weight[:, 0] * (mean - served.mean)
+            served.curve[:] += weight * (curve - served.curve)
+            served.widths[:] += weight * (HALF_WIDTHS - served.widths)
+
+    def _adapted(self, rows: AsOf, served: _Served, checks: Checks) -> tuple[Floats, Floats]:
+        """The bands' half-widths (rows, HALF_WIDTHS) and centres (rows,), by how they have lately held."""
+        if not self.chain:
+            return served.widths, np.zeros(len(rows))
         moments = rows.seconds - (rows.steps - rows.issued) * self.schema.step
-        change = checks.corrections(self.chain[0].calibration, self.schema, self.horizon, moments, rows.leads)
+        change, shift = checks.corrections(
+            self.chain[0].calibration, self.schema, self.horizon, moments, rows.leads
+        )
         # A fallback's own record is not followed, so it takes the method's widening but not its narrowing.
         change = np.where(served.by[:, None] == 0, change, np.maximum(change, 0))
-        return np.maximum.accumulate(np.clip(served.widths + change, 0, HALF_WIDTHS[-1]), axis=1)
+        widths = np.maximum.accumulate(np.clip(served.widths + change, 0, HALF_WIDTHS[-1]), axis=1)
+        return widths, np.where(served.by == 0, shift, 0)
 
 
 @dataclass(frozen=True)
@@ -192,18 +237,24 @@ class _Served:
 def _checked(feed: Feed, rows: AsOf, served: _Served) -> Checks:
     own = served.by == 0
     scores = Distribution(served.curve[own], served.ceiling[own]).score(feed.target[rows.steps[own]])
-    return Checks(rows.seconds[own], rows.leads[own], band_of(scores))
+    return Checks(rows.seconds[own], rows.leads[own], band_of(scores), scores)
+
+
+def _readings_needed(history: History, horizon: int) -> int:
+    return max(_FEWEST_READINGS, 3 * horizon, _FEWEST_SECONDS // history.schema.step)
 
 
 def _check_length(history: History, horizon: int) -> list[str]:
     """Refuse a history that is too short for honest bands, and warn of one that is barely enough."""
     step, readings = history.schema.step, len(history.steps)
-    needed = max(_FEWEST_READINGS, 3 * horizon, _FEWEST_SECONDS // step)
+    needed = _readings_needed(history, horizon)
     if readings < needed:
         shorter = ", or a shorter --horizon" if needed == 3 * horizon else ""
         raise InputError(
             f"too little history: {readings:,} valid readings, where a horizon of {describe(horizon * step)} "
             f"needs {needed:,} ({describe(needed * step)}). Give a longer history{shorter}."
+            + " With --weather and --capacity, auto gives a rough forecast from none."
+            * (history.schema.quantity == "power")
         )
     if np.ptp(history.actual[history.steps]) == 0:
         raise InputError("the target never changes, so there is nothing to learn. Check --target.")

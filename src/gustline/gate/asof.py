@@ -89,7 +89,7 @@ class Feed:
     def ceiling(self, issued: Ints) -> Floats:
         """The most that can be forecast at each issue step. An estimated capacity grows with records."""
         if self._limit is not None:
-            return np.full(len(issued), self._limit)
+            return np.full(len(issued), self._limit * self.schema.overshoot)
         least = _FASTEST if self.schema.quantity == "speed" else 1.0
         return np.fmax(np.fmax.accumulate(self._share).take(issued, mode="clip"), least)
 

@@ -43,16 +43,20 @@ class Covariates:
     def __getitem__(self, rows: ArrayLike | slice) -> Covariates:
         return replace(self, steps=self.steps[rows], _moments=self._moments[rows])  # type: ignore[index]
 
-    def get(self, column: Input, shifts: ArrayLike = 0) -> Floats:
-        """The column at each step, NaN where unknown; with several `shifts` (in steps), one column each."""
+    def get(self, column: Input, shifts: ArrayLike = 0, *, bounded: bool = True) -> Floats:
+        """The column at each step, NaN where unknown; with several `shifts` (in steps), one column each.
+
+        If `bounded`, it is held near the range that it had in training.
+        """
+        low, high = (column.low, column.high) if bounded else (-np.inf, np.inf)
         if (consensus := column.consensus) is not None:
-            parts = np.array([self.get(part, shifts) for part in consensus.parts])
-            return np.clip(consensus(parts, self.freshness(column)), column.low, column.high)
+            parts = np.array([self.get(part, shifts, bounded=bounded) for part in consensus.parts])
+            return np.clip(consensus(parts, self.freshness(column)), low, high)
         shifts = np.asarray(shifts, dtype=np.int64)
         steps = np.add.outer(self.steps, shifts)
         moments = np.broadcast_to(self._moments.reshape((-1,) + (1,) * shifts.ndim), steps.shape)
         located = self._located.setdefault(shifts.tobytes(), {})
-        return np.clip(self._weather.values(column.name, steps, moments, located), column.low, column.high)
+        return np.clip(self._weather.values(column.name, steps, moments, located), low, high)
 
     def freshness(self, column: Input) -> Floats:
         """(sources, rows) of a consensus: 1 while a source's runs come on time, less as it falls silent."""
@@ -78,6 +82,10 @@ class Covariates:
     def at(self, neighbour: str) -> Covariates:
         """The same steps and moments at another site."""
         return replace(self, _weather=self._weather.neighbours[neighbour])
+
+    def earlier(self) -> Covariates:
+        """The same steps, as they were known before the run that applies arrived."""
+        return replace(self, _moments=self._weather.arrival(self.steps, self._moments - 1).clip(min=0))
 
     def shifted(self, shifts: ArrayLike) -> Covariates:
         """Each row repeated at each of `shifts` (in steps), row by row."""

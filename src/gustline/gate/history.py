@@ -36,6 +36,11 @@ def until(farm: Farm, cutoff: int) -> Farm:
     return replace(farm, sites=tuple(cut(site) for site in farm.sites))
 
 
+def _overshoot(share: Floats) -> float:
+    """How far above a stated capacity the readings go, if more than a few do."""
+    return max(float(np.nanquantile(share, 0.999)), 1.0) if np.sum(share > 1) >= 10 else 1.0
+
+
 class History:
     """What was known about one site at grid step `cutoff`: all that a method may learn from.
 
@@ -74,6 +79,7 @@ class History:
             known=self._choose([column for column in inputs if column.known], share),
             availability=plan.name if plan else None,
             full_availability=self._full(plan, quality.capacity) if plan else 1.0,
+            overshoot=_overshoot(share) if site.capacity else 1.0,
             neighbours={other: history.schema for other, history in self.neighbours.items()},
         )
         self._feed = self._new_feed()
@@ -116,6 +122,13 @@ class History:
     def ceiling(self, rows: AsOf) -> Floats:
         """The most that could have been forecast for each row."""
         return self._feed.ceiling(rows.issued)
+
+    def ahead(self, column: Column) -> Floats:
+        """Every value of a known-ahead column that had been given by the cut-off, for any time."""
+        site = self._farm.sites[0]
+        if (runs := site.dated.get(column.name)) is None:
+            return site.inputs.get(column.name, np.zeros(0))
+        return runs.values[column.name][: runs.length[runs.usable <= self.schema.until].sum()]
 
     def _values(self, column: Column) -> Floats:
         """The column at each step of the history, as last known before that step."""

@@ -103,6 +103,7 @@ class Schema:
     availability: str | None = None
     full_availability: float = 1.0
     neighbours: dict[str, Schema] = field(default_factory=dict)  # most alike first
+    overshoot: float = 1.0  # the multiple of a stated capacity up to which bands may go
 
     @property
     def hour(self) -> int:

@@ -16,6 +16,9 @@ from gustline.farm.farm import Floats
 from gustline.gate import AsOf, History, Input, Schema
 from gustline.support.records import record
 
+SCORES = np.linspace(-2.4, 2.4, 13)
+"""The normal scores at which a method may give quantiles of its own."""
+
 
 @dataclass
 class Prediction:
@@ -24,6 +27,7 @@ class Prediction:
     mean: Floats
     error_features: dict[str, Floats] = field(default_factory=dict)  # what tells how large the error will be
     extras: dict[str, Floats] = field(default_factory=dict)  # further columns of the forecast table
+    quantiles: Floats | None = None  # (rows, SCORES); calibration blends them in as far as they help
 
 
 @record("no-settings")
@@ -41,6 +45,7 @@ class Method:
     notes: list[str] = field(default_factory=list)  # what the user should know, in whole sentences
 
     holds_at_any_lead: ClassVar[bool] = False  # needs no fallback when the last reading is old
+    starts_from_physics: ClassVar[bool] = False  # a generic power curve serves while the history is short
     uses_neighbours: ClassVar[bool] = False
     extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
     uses_recent_readings: ClassVar[bool] = True  # and so may its bands

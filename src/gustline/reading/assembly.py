@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gustline.farm.farm import LONE_SITE, Column, Farm, Floats, ReadOptions, Rol
 from gustline.farm.units import power_factor
 from gustline.reading.capacity import Capacity, site_capacities
 from gustline.reading.known_ahead import filled_ahead
+from gustline.reading.no_history import blank_scada, check_hub_height, curve_text
 from gustline.reading.placing import place
 from gustline.reading.scada import Scada, read_scada
 from gustline.support.errors import InputError
@@ -33,7 +35,7 @@ _MOST_NOTES = 40
 
 
 def read(
-    source: Sources,
+    source: Sources | None = None,
     *,
     weather: WeatherFiles = None,
     time: str | None = None,
@@ -51,6 +53,8 @@ def read(
     location: Locations | None = None,
     stamps: str | None = None,
     encoding: str | None = None,
+    hub_height: float | str | None = None,
+    power_curve: Any = None,
     lenient: bool = False,
 ) -> Farm:
     """Read a farm's history, and any weather, onto one regular time grid.
@@ -58,7 +62,9 @@ def read(
     `source` and `weather` are each a path, a DataFrame, an `Upload` or a list of those; `weather` may also
     be a folder, an xarray Dataset, or a mapping from the names of sources to any of these. The options are
     those of the command line, and each is guessed where that is safe; `Farm.notes` says what was assumed,
-    dropped or repaired. With `lenient`, as for options remembered from an older file, the names of the time,
+    dropped or repaired. Without `source`, `weather` and `capacity` make a farm that has no history yet.
+
+    With `lenient`, as for options remembered from an older file, the names of the time,
     site, known and availability columns and of the sheet may be absent, and the date order only breaks a tie.
 
     >>> import pandas as pd
@@ -87,9 +93,14 @@ def read(
         location=None if location is None else as_text(parse_locations(location)),
         stamps=stamps,
         encoding=encoding,
+        hub_height=check_hub_height(hub_height),
+        power_curve=curve_text(power_curve),
     )
     notes: list[str] = []
-    history = read_scada(source, weather, options, notes, strict=not lenient)
+    if source is None or (isinstance(source, list | tuple) and not source):
+        history = blank_scada(weather, options)
+    else:
+        history = read_scada(source, weather, options, notes, strict=not lenient)
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, strict=not lenient
     )

@@ -58,7 +58,7 @@ def _source_summary(farm: Farm, source: Source) -> dict[str, Any]:
     issued = max(
         (site.runs[source.name].issued for site in farm.sites if source.name in site.runs),
         key=len,
-        default=[],
+        default=np.zeros(0, dtype=np.int64),
     )
     newest_run = farm.clock.text(issued[-1]) if len(issued) else None
     return {

@@ -11,6 +11,8 @@ from gustline.farm.farm import Floats
 from gustline.gate import AsOf, History
 from gustline.methods.auto.blend import Blend
 from gustline.methods.auto.boosted import Boosted
+from gustline.methods.auto.network import mean_of
+from gustline.methods.auto.recent_features import RecentFeatures
 from gustline.methods.base import Method, Prediction, forward_folds
 from gustline.support.errors import InputError
 from gustline.support.records import record
@@ -31,6 +33,8 @@ class Auto(Boosted):
     blend: Blend | None = None
     published: dict[str, Method] = field(default_factory=dict, metadata={"stored_as": "guests"})
 
+    starts_from_physics = True
+
     def fit(self, history: History, trial: AsOf) -> Prediction:
         recent, forecasts = self._fit_layers(history, trial, ensemble=True)
         forecasts |= recent.members
@@ -48,7 +52,7 @@ class Auto(Boosted):
                     del self.published[name], tried[name]
         forecasts |= tried
         self.blend = Blend.fit(forecasts, outcomes, trial, prior)
-        return self._mix(forecasts, trial, recent.error_features)
+        return self._mix(forecasts, trial, recent)
 
     def _fit_published(self, history: History, trial: AsOf) -> dict[str, Floats]:
         """The held-out forecasts of the published methods that can work on this data."""
@@ -72,11 +76,14 @@ class Auto(Boosted):
             forecasts[name] = forecasts["boosted"].copy()
             if able.any():
                 forecasts[name][able] = member.predict(rows[able]).mean
-        return self._mix(forecasts, rows, recent.error_features)
+        return self._mix(forecasts, rows, recent)
 
-    def _mix(self, forecasts: dict[str, Floats], rows: AsOf, error_features: dict[str, Floats]) -> Prediction:
+    def _mix(self, forecasts: dict[str, Floats], rows: AsOf, recent: RecentFeatures) -> Prediction:
         assert self.blend is not None
-        return Prediction(self.blend(forecasts, rows.leads), error_features)
+        mean, quantiles = self.blend(forecasts, rows.leads), recent.quantiles
+        if quantiles is not None:  # they know the weather alone, and go half the way to what the readings add
+            quantiles = quantiles + (mean - mean_of(quantiles))[:, None] / 2
+        return Prediction(mean, recent.error_features, quantiles=quantiles)
 
     def explain(self) -> dict[str, Any]:
         assert self.blend is not None

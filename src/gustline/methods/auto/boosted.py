@@ -21,7 +21,10 @@ from gustline.methods.trees import Trees
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_MEMORY_HOURS = 72  # beyond this, recent readings leave trees nothing to learn
+_MEMORY_HOURS, _MEMORY_HOURS_WITH_WEATHER = (
+    72,
+    24,
+)  # beyond this, recent readings leave trees nothing to learn
 _MOST_ROWS = 30_000
 
 
@@ -49,6 +52,7 @@ class Boosted(Method):
     weather: WeatherModel | None = None
     builder: FeatureBuilder | None = field(default=None, metadata={"stored_as": "observer"})
     second: SecondLayer | None = None
+    memory_hours: int = _MEMORY_HOURS
 
     uses_neighbours = True
 
@@ -69,7 +73,7 @@ class Boosted(Method):
         """Fit both layers, and give the held-out forecasts of the regression and of the whole."""
         schema, expect = history.schema, None
         if schema.known:
-            effort = self.settings.effort
+            effort, self.memory_hours = self.settings.effort, _MEMORY_HOURS_WITH_WEATHER
             self.weather, folds = fit_weather_model(
                 history, trial, ensemble=ensemble, effort=effort, seed=self.seed
             )
@@ -77,7 +81,7 @@ class Boosted(Method):
         outside = [each for each in schema.known if each.role == "forecast" and each.mean > 0]
         self.builder = FeatureBuilder.fit(history, trial, expect, outside)
         recent = self.builder(trial, expect)
-        layer = _Inputs(recent, trial)
+        layer = _Inputs(recent, trial, self.memory_hours)
         outcomes = history.outcome(trial)
 
         forecasts = {name: np.full(len(trial), np.nan) for name in ("linear", "boosted")}
@@ -92,18 +96,20 @@ class Boosted(Method):
         assert self.builder is not None and self.second is not None
         expect = None if self.weather is None else partial(self.weather, schema=rows.schema)
         recent = self.builder(rows, expect)
-        return recent, _Inputs(recent, rows).predict(self.second, np.ones(len(rows), dtype=bool))
+        return recent, _Inputs(recent, rows, self.memory_hours).predict(
+            self.second, np.ones(len(rows), dtype=bool)
+        )
 
 
 class _Inputs:
     """The features as matrices, from which any subset of rows can be learnt or forecast."""
 
-    def __init__(self, recent: RecentFeatures, rows: AsOf) -> None:
+    def __init__(self, recent: RecentFeatures, rows: AsOf, memory_hours: int) -> None:
         self.base, self.hour = recent.base, rows.schema.hour
         self.leads, self.steps = rows.leads, rows.steps
         self.linear, self.fading = recent.linear()
         self.context = np.column_stack([self.leads, *recent.context.values()])
-        memory = max(2, rows.schema.steps(_MEMORY_HOURS))
+        memory = max(2, rows.schema.steps(memory_hours))
         self.near = self.leads < memory
         # Trees have seen short outages end, and would go on expecting that of a lasting change.
         self.trust = np.minimum(3 - 3 * self.leads / memory, 1) * recent.familiar

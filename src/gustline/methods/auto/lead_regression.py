@@ -31,6 +31,8 @@ class LeadRegression:
         knots = lead_knots(int(leads.max()))
         places = position(leads, knots)
         recency = 0.5 ** ((steps.max() - steps) / (_HALF_LIFE_HOURS * hour))
+        # What looks lasting in a few weeks is mostly those weeks' weather.
+        lasting = _LASTING_SIZE * np.clip(np.ptp(steps) / (_HALF_LIFE_HOURS * hour), 0.25, 1)
         coefficients = np.zeros((len(knots), features.shape[1]))
         for number, knot in enumerate(knots):
             rows, weights = nearness(places, number)
@@ -40,7 +42,7 @@ class LeadRegression:
             plain = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), moment)
             noise = np.sum(shares * (outcomes[rows] - inputs @ plain) ** 2)
             cases = min(weights.sum(), independent_cases(steps, knot, hour) * recency.mean())
-            expected_size = np.where(fading, _FADING_SIZE / (1 + (knot / (24 * hour)) ** 3), _LASTING_SIZE)
+            expected_size = np.where(fading, _FADING_SIZE / (1 + (knot / (24 * hour)) ** 3), lasting)
             penalty = noise / cases / expected_size**2 + 1e-8
             coefficients[number] = np.linalg.solve(gram + np.diag(penalty), moment)
         return cls(knots, coefficients)

@@ -32,12 +32,12 @@ class NormalBehaviour:
     independence: float  # how much of a new observation each hour's error is
 
     @classmethod
-    def fit(cls, inputs: Floats, outcomes: Floats) -> NormalBehaviour:
+    def fit(cls, inputs: Floats, outcomes: Floats, trust: float = 1.0) -> NormalBehaviour:
         """From two columns each: a reading, and the one an hour before it."""
         curve = PowerCurve.fit(inputs[:, 0], outcomes[:, 0])
         errors = outcomes - curve(inputs)
         memory = float(np.clip(correlation(errors[:, 0], errors[:, 1]), 0.5, 0.95))
-        return cls(curve, (1 - memory) / (1 + memory))
+        return cls(curve, trust * (1 - memory) / (1 + memory))
 
 
 def level_now(readings: Floats, estimates: list[tuple[NormalBehaviour, Floats]]) -> tuple[Floats, Floats]:

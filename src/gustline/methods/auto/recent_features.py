@@ -18,6 +18,7 @@ Expect = Callable[[Covariates], Expectation]
 _NEIGHBOURS = 3
 _ICE_FREE = 6  # degrees Celsius at the ground, above which no ice forms at hub height
 _STRANGE_AFTER = 72  # hours
+_WEATHER_TRUST = 0.7  # a forecast that misses a front errs for longer than its hour-to-hour memory shows
 _ISSUES_AT_ONCE = 1000
 
 
@@ -32,6 +33,7 @@ class RecentFeatures:
     members: dict[str, Floats]  # whole forecasts, for a blend
     error_features: dict[str, Floats]
     familiar: Floats  # 1 in normal running, falling to 0 as the level stays far from 1 for days
+    quantiles: Floats | None = None  # the network's, (rows, SCORES)
 
     def linear(self) -> tuple[Floats, np.ndarray]:
         """The regression's features, and which of them fade."""
@@ -68,7 +70,7 @@ class FeatureBuilder:
             outcomes = np.where(np.isnan(outcome)[:, None], np.nan, issues.past(pair))
             if expect is not None:
                 expected = expect(issues.past_covariates(pair)).mean.reshape(-1, 2)
-                builder.by_weather = NormalBehaviour.fit(expected, outcomes)
+                builder.by_weather = NormalBehaviour.fit(expected, outcomes, _WEATHER_TRUST)
             if (wind := schema.measured("speed")) is not None and wind.correlation > 0.7:
                 builder.by_anemometer = NormalBehaviour.fit(issues.past(pair, wind), outcomes)
         return builder
@@ -128,7 +130,12 @@ class FeatureBuilder:
             frost = np.clip(1 - rows.covariates().filled(temperature) / _ICE_FREE, 0, 1)
             context["frost"] = errors["frost"] = frost
         errors |= {"level": level, "base": base} | day
-        return RecentFeatures(base, lasting, {}, context, members, errors, familiar)
+        quantiles = expected.quantiles
+        if quantiles is not None:
+            # They follow the level only once it is beyond doubt, and so hedge the mean against a false alarm.
+            stopped = week.by_row(np.clip(2.5 - 5 * week.level, 0, 1))
+            quantiles = quantiles * (1 + (level - 1) * np.maximum((1 - familiar) / 2, stopped))[:, None]
+        return RecentFeatures(base, lasting, {}, context, members, errors, familiar, quantiles)
 
     def _changes(self, week: _Week) -> dict[str, Floats]:
         """How the target, the observed columns and the neighbours differ from the last reading: (issues,)."""

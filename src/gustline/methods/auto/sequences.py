@@ -1,4 +1,4 @@
-"""The network's inputs: the weather from 13 hours before each time to 13 after, and what holds at the time."""
+"""The network's inputs: the weather for 13 hours either side of each time, and the features at it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from gustline.methods.auto.network import HOURS, Singles
 from gustline.methods.auto.weather_features import Features, main_input, window
 from gustline.support.records import record
 
+_TAPER = np.exp(-((HOURS[:, None] / 7) ** 2) / 2).astype(np.float32)  # far hours must earn their weight
 _MOST_CHANNELS = 6  # of the site's own, beside its main wind and direction
 
 
@@ -23,7 +24,6 @@ class SequenceInputs:
 
     curve: PowerCurve
     neighbours: list[str]
-    static: list[str]  # names among the features
     centre: Floats  # of the channels, then of the static inputs
     spread: Floats
 
@@ -36,14 +36,13 @@ class SequenceInputs:
         curve: PowerCurve,
         neighbours: list[str],
     ) -> SequenceInputs:
-        static = [name for name in features.columns if not name.startswith(("wind", "east", "north"))]
         some = slice(None, None, len(covariates) // 2000 + 1)
-        sequence, fixed = cls(curve, neighbours, static, np.zeros(0), np.zeros(0))._raw(
+        sequence, fixed = cls(curve, neighbours, np.zeros(0), np.zeros(0))._raw(
             covariates[some], schema, features[some]
         )
         middle = np.hstack([sequence[:, len(HOURS) // 2], fixed]).astype(float)
         spread = middle.std(axis=0)
-        return cls(curve, neighbours, static, middle.mean(axis=0), np.where(spread > 1e-5, spread, np.inf))
+        return cls(curve, neighbours, middle.mean(axis=0), np.where(spread > 1e-5, spread, np.inf))
 
     def _raw(self, covariates: Covariates, schema: Schema, features: Features) -> tuple[Singles, Singles]:
         def around(column: Input, otherwise: Floats | float, there: Covariates = covariates) -> Singles:
@@ -64,8 +63,7 @@ class SequenceInputs:
         for name in self.neighbours:
             speed = main_input(schema.neighbours[name])
             channels.append(around(speed, now * speed.mean, covariates.at(name)))
-        static = np.column_stack([features.columns[name] for name in self.static]).astype(np.float32)
-        return np.stack(channels, axis=2, dtype=np.float32), static
+        return np.stack(channels, axis=2, dtype=np.float32), features.matrix()
 
     def __call__(self, covariates: Covariates, schema: Schema, features: Features) -> tuple[Singles, Singles]:
         """The sequence (rows, HOURS, channels) and the static inputs (rows, inputs)."""
@@ -73,4 +71,5 @@ class SequenceInputs:
         for values, own in ((sequence, slice(sequence.shape[2])), (static, slice(sequence.shape[2], None))):
             values -= self.centre[own].astype(np.float32)
             values /= self.spread[own].astype(np.float32)
+        sequence *= _TAPER
         return sequence, np.clip(static, -4, 4)

@@ -22,7 +22,7 @@ class Features:
     weights: dict[str, float] = field(default_factory=dict)
     outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
     trusted: list[str] = field(default_factory=list)  # of those, the ones fit to use as they are
-    nearby: list[str] = field(default_factory=list)  # those that are the wind's departure at a nearby point
+    departures: list[str] = field(default_factory=list)  # those that are another wind less the main one
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
@@ -87,7 +87,7 @@ def _own_features(covariates: Covariates, schema: Schema) -> Features:
             continue
         if column.role == "nearby":
             features.add(f":{column.name}", _departure(covariates, column, schema, now), 0.2)
-            features.nearby.append(f":{column.name}")
+            features.departures.append(f":{column.name}")
             continue
         if column.role == "spread" or (
             column.role not in ("speed", "forecast") and abs(column.correlation) < 0.5
@@ -146,10 +146,18 @@ def _add_sources(features: Features, covariates: Covariates, wind: Input) -> Non
     features.add("source disagreement", np.sqrt(squares), 0.5)
 
 
-def all_features(covariates: Covariates, schema: Schema, neighbours: list[str]) -> Features:
+def all_features(
+    covariates: Covariates, schema: Schema, neighbours: list[str], earlier_runs: int = 0
+) -> Features:
     """The site's own weather, then the neighbours' wind. Where theirs is unknown, its own stands in."""
     features = _own_features(covariates, schema)
     own, main = features.columns["wind within 1h"], main_input(schema)
+    older, now = covariates, features.columns["wind"]
+    for age in range(1, earlier_runs + 1):  # where runs disagree, the truth is often between them
+        older = older.earlier()
+        change = np.nan_to_num(window(older, main, schema, 1, now).mean(axis=1) - own)
+        features.add(f"run {age} earlier", change, 0.5)
+        features.departures.append(f"run {age} earlier")
     winds = [own]
     for rank, name in enumerate(neighbours):
         theirs, there = schema.neighbours[name], covariates.at(name)

@@ -9,20 +9,33 @@ import numpy as np
 from gustline.farm.farm import Floats, Ints
 from gustline.gate import AsOf, Covariates, History, Schema
 from gustline.methods.auto.blend import cautious_weights
+from gustline.methods.auto.distributions import Distributions
 from gustline.methods.auto.kernel import LandmarkKernel, fit_kernels
+from gustline.methods.auto.network import mean_of
+from gustline.methods.auto.sequences import SequenceInputs
 from gustline.methods.auto.weather_features import Features, all_features, main_input
 from gustline.methods.auto.wind_regression import ANGLES, WindRegression
+from gustline.methods.base import SCORES
 from gustline.methods.leads import independent_cases
 from gustline.methods.trees import Trees
 from gustline.support.records import record
 
 _FOLDS = 4
+_EARLIER_RUNS = 2
 _MOST_ROWS = 20_000
 _POOLED_SITES = 4
 _BLOCK = 50_000
 _START_SHARE = 0.5  # of the regression, from which the trees start: a steady guide, but not the truth
 # An outside forecast was made with more history than ours, and has the benefit of the doubt.
-_PRIOR = {"linear": 0.15, "boosted": 0.35, "kelm": 0.35, "pooled": 0.15, "outside": 0.7}
+_PRIOR = {
+    "linear": 0.15,
+    "boosted": 0.35,
+    "kelm": 0.35,
+    "pooled": 0.15,
+    "outside": 0.7,
+    "network": 0.35,
+    "quantile trees": 0.2,
+}
 _SMOOTHING = np.array([0.2, 0.6, 0.2])  # over the hour before, the hour itself and the hour after
 _ERROR_FEATURES = ("wind within 1h", "wind spread", "wind trend", *ANGLES, "run age")
 
@@ -34,12 +47,14 @@ class Expectation:
     mean: Floats
     members: dict[str, Floats]
     error_features: dict[str, Floats]
+    quantiles: Floats | None = None  # of the members that learn them, (rows, SCORES)
 
     def __getitem__(self, rows: np.ndarray | slice) -> Expectation:
         members, error_features = (
             {name: part[name][rows] for name in part} for part in (self.members, self.error_features)
         )
-        return Expectation(self.mean[rows], members, error_features)
+        quantiles = None if self.quantiles is None else self.quantiles[rows]
+        return Expectation(self.mean[rows], members, error_features, quantiles)
 
 
 @record("weather-model")
@@ -54,8 +69,14 @@ class WeatherModel:
     pooled: Trees | None = None  # trained on the most similar sites too
     pooled_features: list[str] = field(default_factory=list)
     weights: dict[str, float] = field(default_factory=dict)
+    distributions: Distributions | None = None
+    earlier_runs: int = 0  # how many are among the features
 
-    def members(self, features: Features) -> dict[str, Floats]:
+    def quantiles(self, covariates: Covariates, schema: Schema, features: Features) -> dict[str, Floats]:
+        """Those of each member that learns them, (rows, SCORES)."""
+        return {} if self.distributions is None else self.distributions(covariates, schema, features)
+
+    def members(self, features: Features, quantiles: dict[str, Floats]) -> dict[str, Floats]:
         """Each member's expected power."""
         start = self.regression(features)
         found = {"linear": start, "boosted": _START_SHARE * start + self.trees(_with_start(features, start))}
@@ -65,6 +86,7 @@ class WeatherModel:
             found["kelm"] = start + self.kernel(features.matrix())
         if self.pooled is not None:
             found["pooled"] = self.pooled(_pooled_inputs(features, self.pooled_features, 0))
+        found |= {name: mean_of(values) for name, values in quantiles.items()}
         return {name: np.maximum(values, 0) for name, values in found.items()}
 
     def __call__(self, covariates: Covariates, schema: Schema, folds: HeldOut | None = None) -> Expectation:
@@ -78,12 +100,15 @@ class WeatherModel:
         telling = (*_ERROR_FEATURES, *["source disagreement"] * bool(schema.combined_wind))
         telling += ("ensemble spread",) * bool(schema.ahead("spread"))
         found = {name: np.full(len(points), np.nan) for name in (*self.weights, *telling)}
+        quantiles = np.full((len(points), len(SCORES) if self.distributions else 0), np.nan)
         for number, model in enumerate(folds.models if folds else [self]):
             rows = np.flatnonzero(known & (fold == number))
             for first in range(0, len(rows), _BLOCK):
                 block = rows[first : first + _BLOCK]
-                features = all_features(points[block], schema, self.neighbours)
-                values = features.columns | model.members(features)
+                features = all_features(own := points[block], schema, self.neighbours, self.earlier_runs)
+                if given := model.quantiles(own, schema, features):
+                    quantiles[block] = np.mean(list(given.values()), axis=0)
+                values = features.columns | model.members(features, given)
                 for name, whole in found.items():
                     whole[block] = values.get(name, 0)
 
@@ -96,7 +121,10 @@ class WeatherModel:
             "change": np.ptp(mean, axis=1),
             "disagreement": np.ptp(list(members.values()), axis=0),
         }
-        return Expectation(np.sum(mean * _SMOOTHING, axis=1), members, error_features)[place]
+        middle = quantiles[around[:, 1]] if self.distributions else None
+        if middle is not None:
+            error_features["band"] = middle[:, -4] - middle[:, 3]
+        return Expectation(np.sum(mean * _SMOOTHING, axis=1), members, error_features, middle)[place]
 
 
 @dataclass(frozen=True)
@@ -126,14 +154,23 @@ def fit_weather_model(
     edges = np.quantile(points.steps, np.arange(1, _FOLDS) / _FOLDS)
     folds = np.searchsorted(edges, points.steps)
     neighbours = _with_other_weather(points, schema)
-    features = all_features(points, schema, neighbours)
+    earlier = _EARLIER_RUNS * bool(points.age.any())
+    features = all_features(points, schema, neighbours, earlier)
     # The last model holds nothing out.
     models = [_fit_trees(features, outcomes, folds != n, neighbours, effort, seed) for n in range(_FOLDS + 1)]
     if ensemble:
         _add_kernels(models, features, outcomes, folds, effort)
         _add_pooled(models, history, points, edges, effort, seed)
+        sequences = SequenceInputs.fit(points, schema, features, models[-1].regression.curve, neighbours)
+        starts = [model.regression for model in models[:-1]]
+        whole = Distributions.fit(sequences, points, schema, features, outcomes, folds, starts, seed)
+        for fold, model in enumerate(models):
+            model.distributions = whole.without(fold) if fold < _FOLDS else whole
+    models[-1].earlier_runs = earlier
     cases = independent_cases(points.steps, 3 * schema.hour, schema.hour)
-    models[-1].weights = _weigh_members(models[:-1], features, outcomes, folds, cases)
+    held = [(model, points[folds == n], features[folds == n]) for n, model in enumerate(models[:-1])]
+    parts = [model.members(own, model.quantiles(rows, schema, own)) for model, rows, own in held if len(rows)]
+    models[-1].weights = _weigh_members(parts, outcomes, cases)
     return models[-1], HeldOut(edges, models[:-1])
 
 
@@ -164,11 +201,8 @@ def _add_kernels(
         model.kernel = kernel
 
 
-def _weigh_members(
-    models: list[WeatherModel], features: Features, outcomes: Floats, folds: Ints, cases: float
-) -> dict[str, float]:
-    """Weights from the held-out errors, (points, members). The points are in time order, as the folds are."""
-    parts = [model.members(features[folds == fold]) for fold, model in enumerate(models)]
+def _weigh_members(parts: list[dict[str, Floats]], outcomes: Floats, cases: float) -> dict[str, float]:
+    """From each fold's held-out forecasts. The `outcomes` are in time order, as the folds are."""
     misses = np.vstack([np.column_stack(list(part.values())) for part in parts]) - outcomes[:, None]
     prior = np.array([_PRIOR[name] for name in parts[0]])
     found = cautious_weights(misses.T @ misses / len(misses), prior / prior.sum(), cases)

@@ -46,7 +46,7 @@ class WindRegression:
         powers += [] if self.nearby is None else [self.nearby(columns[_NEARBY])]
         angles = [columns[name] for name in ANGLES if name in columns]
         others = [columns[name] * scale for name, scale in self.outside.items()]
-        powers += [self.curve(columns["wind"] + columns[name]) - powers[1] for name in features.nearby]
+        powers += [self.curve(columns["wind"] + columns[name]) - powers[1] for name in features.departures]
         return np.column_stack([*powers, *others, *(a * b for a in angles for b in (0.1, powers[0] / 2))])
 
     def __call__(self, features: Features) -> Floats:

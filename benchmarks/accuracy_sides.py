@@ -1,0 +1,72 @@
+"""Each forecaster's answer to a `protocols.Fit`, run by accuracy.py in that forecaster's own environment.
+
+    python benchmarks/accuracy_sides.py SIDE FOLDER
+
+It reads the fit from FOLDER, and writes forecasts.parquet and the CPU seconds there.
+"""
+
+import json
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+HOUR = pd.Timedelta("1h")
+
+
+def gustline(history, weather, until, issues, leads, levels):
+    """Whichever Gustline is on the path, with default settings."""
+    import gustline as gl
+
+    farm = gl.read(history, weather=weather, target="power", capacity=1)
+    model = gl.Forecaster(horizon=timedelta(hours=leads[-1]), quantiles=levels, jobs=1).fit(farm, until=until)
+    if len(issues) == 1:
+        return model.predict(farm, issue_time=issues[0])
+    # What `predict` does, for all the issue times in one pass, as a backtest makes them.
+    from gustline.forecasting.delivery import deliver, to_table
+    from gustline.forecasting.request import Request
+
+    sites = model.fitted.sites if hasattr(model, "fitted") else model._sites
+    steps = np.array([(int(issue.timestamp()) - farm.start) // farm.step for issue in issues])
+    request = Request(leads[-1], tuple(levels), 0)
+    return to_table(
+        farm, [deliver(own, farm, name, steps, request) for name, own in sites.items()], leads[-1]
+    )
+
+
+def catboost(history, weather, until, issues, leads, levels):
+    """`MultiQuantile`, 500 rounds, on the weather, the hour, and the 100 m wind 1 to 3 hours either side."""
+    from catboost import CatBoostRegressor
+
+    table = weather.merge(history, how="left").set_index("time").asfreq("h")
+    features = table.drop(columns=["site", "issue_time", "power"]).assign(hour=table.index.hour)
+    for shift in (-3, -2, -1, 1, 2, 3):  # the next day's first hours are from a run that is still to come
+        known = table["issue_time"].shift(shift) <= table["issue_time"]
+        features[f"wind {shift}"] = table["WindSpeed100m"].shift(shift).where(known, table["WindSpeed100m"])
+    learnt = (table.index <= until) & table["power"].between(0, 1.15)
+    loss = f"MultiQuantile:alpha={','.join(map(str, levels))}"
+    model = CatBoostRegressor(500, loss_function=loss, thread_count=1, verbose=0, allow_writing_files=False)
+    quantiles = np.sort(model.fit(features[learnt], table["power"][learnt]).predict(features), axis=1).clip(
+        0, 1
+    )
+    table[[f"q{level}" for level in levels]] = quantiles
+    return (
+        table.assign(forecast=quantiles.mean(axis=1))
+        .filter(regex="site|issue_time|forecast|^q")
+        .reset_index()
+    )
+
+
+if __name__ == "__main__":
+    side, folder = sys.argv[1], Path(sys.argv[2])
+    order = json.loads((folder / "order.json").read_text())
+    order |= {"until": pd.Timestamp(order["until"]), "issues": pd.DatetimeIndex(order["issues"])}
+    tables = [pd.read_parquet(folder / f"{name}.parquet") for name in ("history", "weather")]
+    began = time.process_time()
+    forecasts = globals()[side](*tables, **order)
+    forecasts.attrs = {}
+    forecasts.to_parquet(folder / "forecasts.parquet")
+    (folder / "seconds").write_text(str(time.process_time() - began))

@@ -1,3 +1,0 @@
-import os
-
-X = eval("dict(" + os.environ.get("X", "") + ")")
