@@ -5,13 +5,17 @@ Expected values add up. Quantiles do not, so those of a period and of the day co
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded, summed_paths
@@ -21,6 +25,7 @@ from gustline.support.errors import InputError
 
 HOUR, DAY = 3600, 86400
 _DAYS_AHEAD = {"today": 0, "tomorrow": 1}
+_DESCRIPTION = re.compile(r"Values are the ([a-z ]+), in .*, of the (\w+) from each time\.")
 
 
 @dataclass(frozen=True)
@@ -43,15 +48,19 @@ class Product:
         seconds = farm.step if period is None else to_seconds(period, "--period")
         if period is not None and (DAY % seconds or seconds < 60):
             raise InputError(f"--period {period} does not divide a day. Give 5min, 15min, 30min, 1h or 1d.")
-        text = day.isoformat()[:10] if isinstance(day, date) else day and str(day).strip().lower()
-        if text is not None and text not in _DAYS_AHEAD:
-            try:
-                text = date.fromisoformat(text).isoformat()
-            except ValueError:
-                raise InputError(
-                    f'--day "{day}" is not a day. Give tomorrow, today, or 2024-05-01.'
-                ) from None
-        return cls(text, seconds, energy)
+        return cls(None if day is None else _parse_day(day), seconds, energy)
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Product | None:
+        """What a schedule's values are, from the note that says so; None for a plain forecast."""
+        for found in filter(None, map(_DESCRIPTION.match, table.attrs.get("notes", ()))):
+            return cls(None, DAY if found[2] == "day" else to_seconds(found[2], ""), found[1] == "energy")
+        return None
+
+    @property
+    def _stride(self) -> int:
+        """A day that is one period stays one, though it has 25 hours."""
+        return 2 * DAY if self.period == DAY else self.period
 
     def edges(self, farm: Farm, issued: int, horizon: int = 0) -> Ints:
         """The seconds at which the periods begin, and the last ends. Those already begun are left out."""
@@ -63,11 +72,8 @@ class Product:
             named = now if self.day in _DAYS_AHEAD else clock.parse(self.day, "--day")
             midnights = [clock.midnight(named, _DAYS_AHEAD.get(self.day, 0) + more) for more in (0, 1)]
             end = midnights[1]
-        # A day that is one period stays one, though it has 25 hours.
-        stride = 2 * DAY if self.period == DAY else self.period
-        edges = np.concatenate(
-            [*map(np.arange, midnights, midnights[1:], [stride] * len(midnights)), midnights[-1:]]
-        )
+        days = [np.arange(first, last, self._stride) for first, last in pairwise(midnights)]
+        edges = np.concatenate([*days, midnights[-1:]])
         if len(edges := edges[(edges >= begin) & (edges <= end)]) < 2:
             what = f"--day {self.day}" if self.day else "the horizon"
             raise InputError(
@@ -75,6 +81,16 @@ class Product:
                 f"time, {clock.text(now)}. Give {'a later day' if self.day else 'a longer --horizon'}."
             )
         return edges
+
+    def starts(self, clock: Clock, seconds: Ints) -> Ints:
+        """When the periods begin that hold these times."""
+        midnight = local_midnights(clock, seconds)
+        return midnight + (seconds - midnight) // self._stride * self._stride
+
+    def ends(self, clock: Clock, starts: Ints) -> Ints:
+        """When periods end. Those that count from midnight stop at the next, which a clock change moves."""
+        cut = np.minimum(starts + self._stride, local_midnights(clock, starts, 1))
+        return np.where(self.starts(clock, starts) == starts, cut, starts + self.period)
 
     def steps(self, farm: Farm, issued: int) -> int:
         """How many steps after `issued` the day needs."""
@@ -98,8 +114,12 @@ class Product:
 
     def factors(self, farm: Farm, edges: Ints) -> Floats:
         """For each period, what turns the mean of the target's values into the schedule's unit."""
+        return self.factors_over(farm, np.diff(edges))
+
+    def factors_over(self, farm: Farm, seconds: Ints) -> Floats:
+        """The same, for periods of these lengths."""
         to_power = HOUR / farm.step if farm.unit in WATT_HOURS else 1.0
-        return to_power * (np.diff(edges) / HOUR if self.energy else np.ones(len(edges) - 1))
+        return to_power * (seconds / HOUR if self.energy else np.ones(len(seconds)))
 
     def describe(self, farm: Farm) -> str:
         """What the values are, in a sentence."""
@@ -110,6 +130,23 @@ class Product:
         return f"Values are the {what}, in {unit}, of the {length} from each time." + finer * (
             self.period < farm.step
         )
+
+
+def _parse_day(day: str | date) -> str:
+    text = day.isoformat()[:10] if isinstance(day, date) else str(day).strip().lower()
+    if text in _DAYS_AHEAD:
+        return text
+    with suppress(ValueError):
+        if 1700 < (named := date.fromisoformat(text)).year < 2200:  # beyond these, pandas knows no zones
+            return named.isoformat()
+    raise InputError(f'--day "{day}" is not a day. Give tomorrow, today, or 2024-05-01.')
+
+
+def local_midnights(clock: Clock, seconds: Ints, days: int = 0) -> Ints:
+    """`Clock.midnight` for many times."""
+    dates = clock.times(seconds).tz_localize(None).as_unit("s").asi8 // DAY
+    _, first, places = np.unique(dates, return_index=True, return_inverse=True)
+    return np.array([clock.midnight(int(each), days) for each in seconds[first]], dtype=np.int64)[places]
 
 
 def covered_from(farm: Farm, steps: Ints | int) -> Ints:
@@ -139,9 +176,8 @@ def to_schedule(
         )
         for number, (issued, paths) in enumerate(zip(group[0].issued.tolist(), draws, strict=True)):
             rows = slice(number * request.horizon, (number + 1) * request.horizon)
-            columns = {key: sum(site.columns[key][rows] for site in group) for key in group[0].columns}
-            if len(group) > 1:
-                columns = {"forecast": columns["forecast"]}
+            keys = group[0].columns if len(group) == 1 else ["forecast"]
+            columns = {key: np.sum([site.columns[key][rows] for site in group], axis=0) for key in keys}
             forecast = _Forecast(farm, name, issued, sum(site.capacity for site in group), columns, paths)
             edges = product.edges(farm, issued, request.horizon)
             periods.append(forecast.over(edges, product, request))
