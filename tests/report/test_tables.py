@@ -1,5 +1,6 @@
 import json
 import tempfile
+from datetime import datetime
 from pathlib import Path
 
 import openpyxl
@@ -18,10 +19,11 @@ def test_csv_keeps_formulas_inert_and_numbers_numbers(tmp_path):
     assert (tmp_path / "t.csv").read_text() == f"site,time,'@power\n'=1+1,{TIME},-1.5\n-5,{TIME},\n"
 
 
-def test_a_worksheet_holds_text_as_text(tmp_path):
+def test_a_worksheet_holds_text_as_text_and_times_as_dates(tmp_path):
     write_table(TABLE, tmp_path / "t.xlsx")
     cells = openpyxl.load_workbook(tmp_path / "t.xlsx").active[2]
-    assert [(cell.value, cell.data_type) for cell in cells] == [("=1+1", "s"), (TIME, "s"), (-1.5, "n")]
+    expected = [("=1+1", "s"), (datetime(2024, 3, 31, 3), "d"), (-1.5, "n"), ("+02:00", "s")]
+    assert [(cell.value, cell.data_type) for cell in cells] == expected
 
 
 def test_json_and_parquet_keep_the_values(tmp_path):

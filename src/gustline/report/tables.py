@@ -1,4 +1,4 @@
-"""Tables as CSV, Parquet, xlsx or JSON, with ISO 8601 times and no text that a spreadsheet would run."""
+"""Tables as CSV, Parquet, xlsx or JSON, with unambiguous times and no text that a spreadsheet would run."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from gustline.support.files import PathLike, atomic, atomic_together, check_writ
 
 FORMATS = (".csv", ".parquet", ".xlsx", ".json")
 _XLSX_ROWS = 1_048_575
+_DATES = "yyyy-mm-dd hh:mm:ss"
 _ROWS_AT_ONCE = 500_000
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -57,12 +58,27 @@ def to_json(table: pd.DataFrame) -> str:
     return str(_as_text(table, inert=False).to_json(orient="records", force_ascii=False))
 
 
+def _as_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """A worksheet's dates have no zone: they show the wall clock, and a last column holds each offset."""
+    table = table.copy(deep=False)
+    for name in table.select_dtypes("datetimetz"):
+        codes, times = pd.factorize(table[name])
+        table[f"{name}_offset"] = np.array([*(time.isoformat()[-6:] for time in times), None])[codes]
+        table[name] = table[name].dt.tz_localize(None)
+    return table
+
+
 def _workbook(table: pd.DataFrame) -> memoryview:
     """Made in memory: XlsxWriter needs no temporary folder then, and cannot disguise a full disk."""
     as_typed = {"strings_to_formulas": False, "strings_to_urls": False}
     options, content = {"options": as_typed | {"in_memory": True, "use_zip64": True}}, io.BytesIO()
-    with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs=options) as workbook:
-        _as_text(table, inert=False).to_excel(workbook, index=False, freeze_panes=(1, 0))
+    with pd.ExcelWriter(
+        content, engine="xlsxwriter", engine_kwargs=options, datetime_format=_DATES
+    ) as workbook:
+        (table := _as_dates(table)).to_excel(workbook, index=False, freeze_panes=(1, 0))
+        for position, dtype in enumerate(table.dtypes):
+            if dtype.kind == "M":  # in a narrower column, Excel shows a date as ####
+                workbook.sheets["Sheet1"].set_column(position, position, len(_DATES) + 1)
     return content.getbuffer()
 
 
