@@ -4,20 +4,56 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gustline.cli import options
-from gustline.cli.console import emit, finish, note, notes, progress_bar, say
+from gustline.cli.console import emit, finish, note, notes, progress_bar, say, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
     from gustline.evaluation.result import Backtest
 
-_GRID = "Grid-operator scores"
+_GRID, _COSTS = "Grid-operator scores", "Costs"
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    """The options that `backtest` and `score` share."""
+
+    prices: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DAY_AHEAD,IMBALANCE", help="Columns of prices per MWh.", rich_help_panel=_COSTS
+        ),
+    ] = None
+    price_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Where they are, if not with the readings.", rich_help_panel=_COSTS
+        ),
+    ] = None
+    penalties: Annotated[
+        str | None,
+        typer.Option(
+            metavar="10%=5,20%=12",
+            help="Rates per MWh of error beyond shares of capacity.",
+            rich_help_panel=_COSTS,
+        ),
+    ] = None
+    tolerance: Annotated[
+        str, typer.Option(metavar="SHARE", help="The error that still qualifies.", rich_help_panel=_GRID)
+    ] = "25%"
+    day_ahead_goal: Annotated[
+        str, typer.Option(metavar="SHARE", help="The accuracy asked of a day.", rich_help_panel=_GRID)
+    ] = "80%"
+    fourth_hour_goal: Annotated[
+        str, typer.Option(metavar="SHARE", help="The same, four hours ahead.", rich_help_panel=_GRID)
+    ] = "85%"
 
 
 @grouped_options
@@ -25,12 +61,19 @@ def backtest(
     files: options.Files,
     data: DataOptions,
     chosen: ModelOptions,
+    scoring: ScoreOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
     test_from: Annotated[
         str | None, typer.Option(metavar="TIME", help="The first issue time (default: the last quarter).")
     ] = None,
     every: Annotated[str | None, typer.Option(metavar="1h", help="The time between forecasts.")] = None,
     refit: Annotated[str, typer.Option(metavar="30d", help="The time between fits, or `never`.")] = "30d",
+    gate: Annotated[
+        str | None,
+        typer.Option(metavar="11:00", help="Issue daily at this time, and score the next day's schedule."),
+    ] = None,
+    period: options.Period = None,
+    energy: options.Energy = False,
     compare: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Score someone else's forecast too; repeatable."),
@@ -38,23 +81,13 @@ def backtest(
     total: options.Total = False,
     ramp: options.Ramp = None,
     ramp_window: options.RampWindow = "4h",
-    tolerance: Annotated[
-        str, typer.Option(metavar="SHARE", help="The error that still qualifies.", rich_help_panel=_GRID)
-    ] = "25%",
-    day_ahead_goal: Annotated[
-        str, typer.Option(metavar="SHARE", help="The accuracy asked of a day.", rich_help_panel=_GRID)
-    ] = "80%",
-    fourth_hour_goal: Annotated[
-        str, typer.Option(metavar="SHARE", help="The same, four hours ahead.", rich_help_panel=_GRID)
-    ] = "85%",
     as_json: options.Json = False,
 ) -> None:
     """Score methods on the farm's own history. If interrupted, run it again: it resumes."""
     from gustline.evaluation.backtest import backtest as run
     from gustline.report import write_backtest
 
-    check_writable(out, folder=True)
-    check_outputs([out / name for name in ("forecasts.csv", "scores.csv")], data.paths(files))
+    check_folder(out, [*data.paths(files), scoring.price_file])
     given, farm, checkpoint = chosen.given(), data.read(files), out / ".parts"
     with progress_bar() as progress:
         result = run(
@@ -67,21 +100,35 @@ def backtest(
             total=total,
             ramp=ramp,
             ramp_window=ramp_window,
-            tolerance=tolerance,
-            day_ahead_goal=day_ahead_goal,
-            fourth_hour_goal=fourth_hour_goal,
+            gate=gate,
+            period=period,
+            energy=energy,
             checkpoint=checkpoint,
             progress=progress,
             **given,
+            **asdict(scoring),
         )
         write_backtest(result, out)
     with suppress(OSError):
         for part in (*checkpoint.glob("*.part"), *checkpoint.glob(".*.tmp")):
             part.unlink()
         checkpoint.rmdir()
-    notes([*farm.notes, *result.notes])
     if result._context.resumed:
         note(f"Resumed from {result._context.resumed} finished parts.")
+    print_result(result, out, as_json)
+
+
+def check_folder(out: Path, inputs: list[Path | None]) -> None:
+    """Before any work, refuse a folder that cannot be written, or whose tables would replace an input."""
+    from gustline.report.backtest import TABLES
+
+    check_writable(out, folder=True)
+    check_outputs([out / f"{name}.csv" for name in TABLES], inputs)
+
+
+def print_result(result: Backtest, out: Path, as_json: bool) -> None:
+    notes([*result._context.farm.notes, *result.notes])
+    warn(result._context.warnings)
     if as_json:
         emit(_as_json(result) + "\n")
     else:
@@ -111,6 +158,8 @@ def _as_json(result: Backtest) -> str:
     from gustline.report.verdict import verdict
 
     tables = {"summary": result.summary, "differences": result.differences, "ramps": result.ramps}
+    tables |= {name: table for name in ("costs", "day_scores") if len(table := getattr(result, name))}
     content = {name: json.loads(to_json(table)) for name, table in tables.items()}
     remarks = {"notes": [*result._context.farm.notes, *result.notes], "failures": result.failures}
+    content["warnings"] = list(result._context.warnings)
     return json.dumps({"verdict": verdict(result)} | content | remarks, indent=1)

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import time
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gustline.evaluation import ramp_scores
-from gustline.evaluation.folds import issue_steps, refit_folds
-from gustline.evaluation.grid_scores import DAY_AHEAD, FOURTH_HOUR, Thresholds, grid_table
-from gustline.evaluation.metrics import row_losses
-from gustline.evaluation.outcomes import Outcomes, check_comparison, outside_forecast, summed, truths
+from gustline.evaluation.costs import ONE_FORECAST_EACH
+from gustline.evaluation.folds import parse_gate
+from gustline.evaluation.grid_scores import Thresholds
+from gustline.evaluation.outcomes import Outcomes, Truth, check_comparison, outside_forecast, summed, truths
+from gustline.evaluation.plan import Cell, Plan, refuse_unworkable, usable_cells
+from gustline.evaluation.prices import Penalties, read_tariff
+from gustline.evaluation.ramp_scores import ramp_table
 from gustline.evaluation.result import Backtest, Context
-from gustline.evaluation.scores import score_table
-from gustline.evaluation.significance import difference_table
-from gustline.evaluation.tasks import Task, TaskResult, run_all
+from gustline.evaluation.scoring import score_forecasts, with_days
+from gustline.evaluation.tasks import run_all
 from gustline.farm.clock import Moment
-from gustline.farm.farm import Farm, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting import delivery
-from gustline.forecasting.fitted import check_farm, last_reading
-from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
+from gustline.forecasting.fitted import check_farm
+from gustline.forecasting.fleet import merge_notes
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
     Quantiles,
@@ -31,29 +33,34 @@ from gustline.forecasting.request import (
     check_seed,
     horizon_steps,
     parse_quantiles,
-    parse_share,
 )
-from gustline.gate import History
-from gustline.methods.registry import create, method_class, share_settings
+from gustline.forecasting.schedule import DAY, Product, to_schedule
+from gustline.gate.known_ahead import take
+from gustline.methods.registry import share_settings
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
 from gustline.support.workers import Workers
 from gustline.tables.columns.names import find_columns
-
-Cell = tuple[str, int]  # a site and the number of a fit
+from gustline.tables.formats.loading import Sources
 
 
 def backtest(
     farm: Farm,
     methods: Sequence[str] | str = "auto",
-    horizon: Duration = "24h",
+    horizon: Duration | None = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     *,
     test_from: Moment | None = None,
     every: Duration | None = None,
     refit: Duration | None = "30d",
+    gate: str | time | None = None,
+    period: Duration | None = None,
+    energy: bool = False,
+    prices: Sequence[str] | str | None = None,
+    price_file: Sources | None = None,
+    penalties: Penalties | None = None,
     compare: Sequence[str] | str = (),
     total: bool = False,
     ramp: float | str | None = None,
@@ -71,9 +78,17 @@ def backtest(
     """Score methods on the farm's own history, beside the baselines.
 
     Args:
+        horizon: 24 hours by default, or with a gate, what the next day needs.
         test_from: the first issue time; by default, the last quarter of the history is tested.
         every: the time between forecasts; by default an hour.
         refit: the time between fits; None or "never" fits once.
+        gate: issue once a day at this local time, such as "11:00", and score the next day's schedule.
+        period: the length of that schedule's periods; by default the readings' step.
+        energy: score each period's energy in place of its mean power.
+        prices: the columns of the day-ahead and the imbalance price, per MWh. With three, the second is
+            paid for a shortfall and the third received for a surplus. They are no inputs.
+        price_file: the file or DataFrame that holds them, if the readings' does not.
+        penalties: a rate per MWh of the error beyond each share of capacity, as `{0.1: 5, 0.2: 12}`.
         compare: columns to score as forecasts. One is an input too only if `known` names it.
         total: also score the sites' sum.
         ramp: also score the chances of a change of this share of capacity within `ramp_window`.
@@ -90,71 +105,75 @@ def backtest(
     compared = find_columns(compare or (), [each.name for each in farm.columns], "--compare", farm.source)
     if not asked:
         raise InputError("--method is empty. Name one or more, such as auto,persistence.")
-    steps, levels = horizon_steps(horizon, farm.step), parse_quantiles(quantiles)
+    steps, levels = horizon_steps(horizon or "24h", farm.step), parse_quantiles(quantiles)
     request = Request(steps, levels, check_seed(seed), total, Ramp.parse(ramp, ramp_window, farm.step))
-    goals = {DAY_AHEAD: day_ahead_goal, FOURTH_HOUR: fourth_hour_goal}
-    goals_met = {product: parse_share(goal, f"--{product}-goal") for product, goal in goals.items()}
-    thresholds = Thresholds(parse_share(tolerance, "--tolerance"), goals_met)
-    issued = issue_steps(farm, test_from, every, request)
-    folds, truth = refit_folds(issued, refit, farm.step), truths(farm)
+    thresholds = Thresholds.parse(tolerance, day_ahead_goal, fourth_hour_goal)
+    farm, tariff = read_tariff(farm, prices, price_file, penalties)
+    closes = None if gate is None else parse_gate(gate)
+    product = Product.parse(farm, "tomorrow" if closes else None, period, energy)
+    if closes and product:
+        if every or ramp:
+            raise InputError(
+                f"--gate issues one schedule a day. Leave out {'--every' if every else '--ramp'}."
+            )
+        plan = Plan.daily(farm, request, test_from, closes, refit, product, horizon)
+    elif product:
+        raise InputError(
+            "--period and --energy are for schedules. Add the time they are due, as --gate 11:00."
+        )
+    else:
+        plan = Plan.rolling(farm, request, test_from, every, refit)
+        if tariff and steps * farm.step < DAY and plan.every < steps * farm.step:
+            raise InputError(ONE_FORECAST_EACH)
+    truth = truths(farm)
     if total:
         delivery.check_total(farm)
     for column in compared:
         check_comparison(farm, column, truth)
     ignore = tuple(each.name for each in farm.columns if each.name in compared and not each.named)
     chosen = dict(zip(asked, share_settings(asked, settings or {}), strict=True))
-    _refuse_unworkable(farm, chosen, int(folds[-1][0]), ignore)
+    refuse_unworkable(farm, chosen, int(plan.folds[-1][0]), ignore)
 
     has_wind = any(column.known and column.role == "speed" for column in farm.columns)
     baselines = [
         name for name in ("persistence", "climatology", "power-curve")[: 2 + has_wind] if name not in asked
     ]
-    tasks = _plan(farm, chosen | {name: {} for name in baselines}, asked, folds, request, ignore)
+    tasks = plan.tasks(farm, chosen | {name: {} for name in baselines}, asked, ignore)
     done, recalled = run_all(list(tasks.values()), Workers(jobs, scheduler), checkpoint, progress)
     parts = dict(zip(tasks, done, strict=True))
 
-    cells, failures = _usable_cells(farm, parts, asked, folds)
+    cells, failures = usable_cells(farm, parts, asked, plan.folds)
     baselines = [name for name in baselines if all(parts[name, cell].delivery for cell in cells)]
-    deliveries = {name: _deliveries(parts, name, cells, request) for name in asked + baselines}
+    found = {
+        name: {c: each for c in cells if (each := parts[name, c].delivery)} for name in asked + baselines
+    }
+    made = {name: _tables(farm, each, plan) for name, each in found.items()}
     if total:
-        truth[delivery.TOTAL] = summed([truth[site] for site in dict.fromkeys(site for site, _ in cells)])
-    rows = Outcomes.of(
-        deliveries[asked[0]], truth, steps, deliveries[asked[0]][-1].site == delivery.TOTAL and total
-    )
+        truth[delivery.TOTAL] = summed([truth[site] for site in dict(cells)])
+    labels = [f"column {column}" if column in made else column for column in compared]
+
+    def lined_up(place: int, product: Product | None) -> tuple[dict[str, pd.DataFrame], Outcomes]:
+        tables = {name: own[place] for name, own in made.items()}
+        rows, head = Outcomes.of(farm, tables[asked[0]], truth, product), tables[asked[0]].iloc[:, :3]
+        for label, column in zip(labels, compared, strict=True):
+            tables[label] = head.assign(forecast=outside_forecast(farm, column, rows, product))
+        return tables, rows
+
+    tables, rows = lined_up(0, product)
     if np.isnan(rows.actual).all():
         raise InputError(f"{farm.source}: no valid reading falls in the test. Give an earlier --test-from.")
-    tables = {name: delivery.to_table(farm, each, steps) for name, each in deliveries.items()}
-    labels = [f"column {column}" if column in tables else column for column in compared]
-    for label, column in zip(labels, compared, strict=True):
-        tables[label] = tables[asked[0]].iloc[:, :3].assign(forecast=outside_forecast(farm, column, rows))
-
-    reference = tables["persistence"]["forecast"].to_numpy()
-    losses = {
-        name: row_losses(table, rows.actual, rows.capacity, reference, levels)
-        for name, table in tables.items()
-    }
-    within = rows.steps <= last_reading(farm)
-    forecasts = [tables[name].assign(method=name, actual=rows.actual)[within] for name in asked + labels]
     last = {name: {site: parts[name, (site, fit)] for site, fit in dict(cells).items()} for name in asked}
     notes = merge_notes({site: [n for name in asked for n in last[name][site].notes] for site in dict(cells)})
-    notes += _notes(deliveries[asked[0]], rows, compared, ignore)
+    notes += _notes(list(found[asked[0]].values()), truth, plan, compared, ignore)
     explanations = {name: {site: own.explanation for site, own in last[name].items()} for name in asked}
-    stride = int(issued[1] - issued[0]) if len(issued) > 1 else 1
     capacities = {name: truth[name].capacity for name in rows.names}
     sources = [each for cell in cells for each in parts[asked[0], cell].sources]
-    test = (asked, baselines, labels, stride * farm.step, len(folds), thresholds)
-    return Backtest(
-        forecasts=_joined(forecasts),
-        scores=score_table(losses, rows, farm.step),
-        differences=difference_table(losses, rows, farm.step, request.seed),
-        grid_scores=grid_table(losses, rows, farm, thresholds),
-        ramps=ramp_scores.ramp_table(tables, rows, truth, request.ramp)
-        if request.ramp
-        else pd.DataFrame(columns=ramp_scores.COLUMNS),
-        notes=notes,
-        failures=failures,
-        _context=Context(farm, request, *test, capacities, explanations, recalled, sources),
-    )
+    test = (asked, baselines, labels, plan.every, len(plan.folds), thresholds, capacities, explanations)
+    context = Context(farm, plan.request, *test, recalled, sources, product, closes, tariff)
+    result = score_forecasts(tables, rows, context, notes, failures)
+    if request.ramp:
+        return replace(result, ramps=ramp_table(farm, tables, rows, truth, request.ramp))
+    return with_days(result, *lined_up(1, replace(product.whole(farm), period=DAY))) if product else result
 
 
 def _names(methods: Sequence[str] | str) -> list[str]:
@@ -162,99 +181,48 @@ def _names(methods: Sequence[str] | str) -> list[str]:
     return list(dict.fromkeys(name.strip() for name in names if name.strip()))
 
 
-def _refuse_unworkable(
-    farm: Farm, chosen: dict[str, dict[str, Any]], cutoff: int, ignore: tuple[str, ...]
-) -> None:
-    """Stop now, not after the other methods have run, if one cannot work at any site."""
-    for name, settings in chosen.items():
-        method, reasons = create(name, settings, 0), []
-        for site in farm.sites:
-            try:
-                method.needs(History(farm, site.name, cutoff, (), ignore).schema)
-                break
-            except InputError as error:
-                reasons.append(failure(farm, site.name, error, alone=True))
-        else:
-            raise all_failed(reasons)
+def _tables(farm: Farm, found: dict[Cell, delivery.Delivery], plan: Plan) -> tuple[pd.DataFrame, ...]:
+    """A method's forecasts site by site, then the total for each fit that has every site.
 
-
-def _plan(
-    farm: Farm,
-    methods: dict[str, dict[str, Any]],
-    asked: list[str],
-    folds: list[Ints],
-    request: Request,
-    ignore: tuple[str, ...],
-) -> dict[tuple[str, Cell], Task]:
-    """The tasks, with the quick baselines last so that no core idles at the end."""
-    neighbours = [find_neighbours(farm, int(issued[0])) for issued in folds]
-    cutoffs = [last_reading(farm, int(issued[0])) for issued in folds]
-    tasks = {}
-    for name, settings in methods.items():
-        own = request if name in asked else replace(request, ramp=None)
-        for site in (site.name for site in farm.sites):
-            for fit, issued in enumerate(folds):
-                nearby = neighbours[fit][site] if method_class(name).uses_neighbours else []
-                data, several = farm.only([site, *nearby]), len(farm.sites) > 1
-                tasks[name, (site, fit)] = Task(
-                    data, name, settings, cutoffs[fit], issued, own, ignore, several
-                )
-    return tasks
-
-
-def _usable_cells(
-    farm: Farm, parts: dict[tuple[str, Cell], TaskResult], asked: list[str], folds: list[Ints]
-) -> tuple[list[Cell], dict[str, str]]:
-    """Where every method has forecasts, so that all are scored on the same rows; and why not elsewhere."""
-    cells, failures = [], {}
-    for site in (site.name for site in farm.sites):
-        for fit, issued in enumerate(folds):
-            own = [parts[name, (site, fit)] for name in (*asked, "persistence")]
-            if (failed := next((part for part in own if part.delivery is None), None)) is None:
-                cells.append((site, fit))
-            elif site not in failures:
-                reason = f"in the fit at {farm.clock.text(farm.seconds(issued[0]))}, {failed.notes[0]}"
-                failures[site] = failure(farm, site, reason, alone=len(farm.sites) == 1)
-    if not cells or (failures and len(farm.sites) == 1):
-        raise all_failed(
-            [f"{message} A later --test-from leaves more to learn from." for message in failures.values()]
+    For schedules, a second table has each day's whole.
+    """
+    sites, request = list(dict.fromkeys(site for site, _ in found)), plan.request
+    fits = [[found[site, fit] for site in sites if (site, fit) in found] for fit in range(len(plan.folds))]
+    if plan.product is None:
+        own = request if "ramp_up" in next(iter(found.values())).columns else replace(request, ramp=None)
+        totals = [delivery.total(each, own) for each in fits if request.total and len(each) == len(sites)]
+        return (delivery.to_table(farm, [*found.values(), *totals], request.horizon),)
+    schedules = [
+        to_schedule(
+            farm, each, replace(request, total=request.total and len(each) == len(sites)), plan.product
         )
-    return cells, failures
-
-
-def _deliveries(
-    parts: dict[tuple[str, Cell], TaskResult], method: str, cells: list[Cell], request: Request
-) -> list[delivery.Delivery]:
-    """A method's forecasts site by site, then the total for each fit that has every site."""
-    found = {cell: each for cell in cells if (each := parts[method, cell].delivery) is not None}
-    totals = []
-    if request.total:
-        sites = list(dict.fromkeys(site for site, _ in cells))
-        own = request if "ramp_up" in found[cells[0]].columns else replace(request, ramp=None)
-        for fit in sorted({fit for _, fit in cells}):
-            if all((site, fit) in found for site in sites):
-                totals.append(delivery.total([found[site, fit] for site in sites], own))
-    return [*found.values(), *totals]
+        for each in fits
+        if each
+    ]
+    order = {site: place for place, site in enumerate(dict.fromkeys([*sites, delivery.TOTAL]))}
+    return tuple(
+        pd.concat(tables).sort_values(
+            "site", key=lambda site: site.map(order), kind="stable", ignore_index=True
+        )
+        for tables in zip(*schedules, strict=True)
+    )
 
 
 def _notes(
-    deliveries: list[delivery.Delivery], rows: Outcomes, compared: list[str], ignore: tuple[str, ...]
+    deliveries: list[delivery.Delivery],
+    truth: dict[str, Truth],
+    plan: Plan,
+    compared: list[str],
+    ignore: tuple[str, ...],
 ) -> list[str]:
     uses = {column: "no input" if column in ignore else "an input too" for column in compared}
     notes = [f'"{column}" is scored as a forecast and is {use}.' for column, use in uses.items()]
-    scored = np.isfinite(rows.actual)
-    counts = np.bincount(rows.site[scored], minlength=len(rows.names))
-    if unscored := [name for name, count in zip(rows.names, counts, strict=True) if count == 0]:
-        why = " The total needs a reading from every site." if rows.has_total else ""
-        notes.append(f"No scores for {', '.join(unscored)}: there is no valid reading in the test.{why}")
+    leads = np.arange(1, plan.request.horizon + 1)
+    read = [np.isfinite(take(truth[each.site].actual, each.issued[:, None] + leads)) for each in deliveries]
+    scored = (np.vstack(read) & (leads >= plan.first_lead)).ravel()
     stale = np.concatenate([each.stale > 0 for each in deliveries])[scored].mean()
     lacking = np.concatenate([each.without_weather for each in deliveries])[scored].mean()
     for share, cause in ((stale, "the latest readings"), (lacking, "weather")):
         if share >= 0.001:
             notes.append(f"{share:.1%} of the forecasts lacked {cause}, and have wider bands for it.")
     return notes
-
-
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    table = pd.concat(tables, ignore_index=True)
-    return table[[*table.columns.drop(["method", "actual"]), "method", "actual"]]

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-import numpy as np
+import re
+from datetime import datetime, time, timedelta
 
-from gustline.farm.clock import Moment
+import numpy as np
+import pandas as pd
+
+from gustline.farm.clock import Clock, Moment
 from gustline.farm.farm import Farm, Ints
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.request import Request, whole_steps
+from gustline.forecasting.schedule import DAY, HOUR, covered_from, local_midnights
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
 
@@ -17,8 +22,8 @@ _USUAL_ROWS = 2_000_000
 _MOST_VALUES = 300_000_000
 
 
-def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, request: Request) -> Ints:
-    """By default, hourly through the last quarter of the history; less often if that would be huge."""
+def _test_span(farm: Farm, test_from: Moment | None) -> tuple[int, int]:
+    """The first step of the test, by default of the history's last quarter; and the last reading's."""
     end = last_reading(farm)
     if test_from is None:
         begin = min(int(np.isfinite(site.readings).argmax()) for site in farm.sites)
@@ -35,6 +40,12 @@ def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, re
             f"{'learn from before' if first <= 0 else 'test after'} {test_from or 'the test starts'}. "
             "Give a --test-from within a longer history."
         )
+    return first, end
+
+
+def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, request: Request) -> Ints:
+    """By default, hourly through the test; less often if that would be huge."""
+    first, end = _test_span(farm, test_from)
     rows = (end - first) * request.horizon * len(farm.sites)
     if every is None:
         strides = [max(1, hours * 3600 // farm.step) for hours in _EVERY_HOURS]
@@ -49,9 +60,43 @@ def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, re
     return np.arange(first, end, stride)
 
 
-def refit_folds(issued: Ints, refit: Duration | None, step: int) -> list[Ints]:
+def parse_gate(gate: str | time) -> time:
+    found = re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?", str(gate).strip())
+    if not found:
+        raise InputError(f'--gate "{gate}" is not a time of day. Write it as 11:00.')
+    return time(int(found[1]), int(found[2] or 0))
+
+
+def gate_before(clock: Clock, gate: time, seconds: Ints) -> Ints:
+    """When the gate closed for the day that holds each of `seconds`: at `gate` on the day before."""
+    places, days = pd.factorize(clock.times(seconds).tz_localize(None).normalize())
+    closed = [clock.parse(datetime.combine(day.date() - timedelta(1), gate), "--gate") for day in days]
+    return np.array(closed, dtype=np.int64)[places]
+
+
+def gate_steps(farm: Farm, test_from: Moment | None, gate: time) -> Ints:
+    """The last step by the gate, on each day of the test whose next day has begun by the last reading."""
+    first, end = _test_span(farm, test_from)
+    last = int(covered_from(farm, end))
+    hours = np.append(np.arange(int(farm.seconds(first)), last, HOUR), last)
+    gates = np.unique(gate_before(farm.clock, gate, hours))
+    if not len(gates := gates[gates > farm.seconds(first - 1)]):
+        raise InputError(
+            f"{farm.source}: the readings end at {farm.clock.text(farm.seconds(end))}, before any day whose "
+            f"gate at {gate:%H:%M} is in the test. Give an earlier --test-from."
+        )
+    steps = (gates - farm.start) // farm.step
+    if np.any(local_midnights(farm.clock, farm.seconds(steps)) != local_midnights(farm.clock, gates)):
+        raise InputError(
+            f"{farm.source}: --gate {gate:%H:%M} is before a day's first reading. Give a later one."
+        )
+    return steps
+
+
+def refit_folds(issued: Ints, refit: Duration | None, step: int, *, daily: bool = False) -> list[Ints]:
     """The issue steps that each fit serves. A fit sees what was known at the first of them."""
     if refit is None or refit == "never":
         return [issued]
-    period = (issued - issued[0]) // whole_steps(refit, step, "--refit")
+    elapsed = np.arange(len(issued)) * DAY // step if daily else issued - issued[0]  # a day may have 23 hours
+    period = elapsed // whole_steps(refit, step, "--refit")
     return np.split(issued, np.flatnonzero(np.diff(period)) + 1)

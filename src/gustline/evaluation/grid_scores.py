@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes
-from gustline.farm.farm import Farm, Floats
+from gustline.farm.clock import Clock
+from gustline.farm.farm import Farm, Floats, Ints
+from gustline.forecasting.request import parse_share
+from gustline.forecasting.schedule import DAY
 
 DAY_AHEAD, FOURTH_HOUR = "day-ahead", "fourth-hour"
 COLUMNS = ("method", "site", "product", "period", "date", "n", "accuracy", "qualified", "goal_met")
-_GATE_HOURS = 12  # the day-ahead forecast is due at noon
+NOON = -DAY // 2  # of the day before, by when most day-ahead markets have closed
 
 
 @dataclass(frozen=True)
@@ -20,38 +23,53 @@ class Thresholds:
     tolerance: float  # a point qualifies if its error is within this share of capacity
     goals: dict[str, float]  # the accuracy asked of a day, by product
 
+    @classmethod
+    def parse(cls, tolerance: float | str, day_ahead: float | str, fourth_hour: float | str) -> Thresholds:
+        given = {DAY_AHEAD: day_ahead, FOURTH_HOUR: fourth_hour}
+        goals = {product: parse_share(goal, f"--{product}-goal") for product, goal in given.items()}
+        return cls(parse_share(tolerance, "--tolerance"), goals)
 
-def day_ahead_rows(rows: Outcomes, farm: Farm) -> np.ndarray:
-    """For each day, the rows of the first forecast from noon the day before that covers all of it.
 
-    With a horizon of 36 hours that is noon's own; with 24 hours, midnight's.
+def _wall(clock: Clock, seconds: Ints) -> Ints:
+    codes, distinct = pd.factorize(seconds)
+    return np.asarray(clock.times(distinct).tz_localize(None).as_unit("s").asi8[codes])
+
+
+def day_ahead_rows(rows: Outcomes, clock: Clock, *, scheduled: bool) -> tuple[Ints, Ints]:
+    """The rows that count as day-ahead; and for each, the seconds from its day's start to its issue.
+
+    `scheduled` rows forecast each period once, and count on the days that had not begun. Otherwise a day has
+    the first forecast from noon the day before that covers all of it: noon's own with a horizon of 36 hours,
+    and midnight's with 24.
     """
-    first, last = int(rows.issued.min()), int(rows.steps.max()) + 1
-    local = farm.clock.times(farm.seconds(np.arange(first, last + 1))).tz_localize(None).as_unit("s").asi8
-    issued, steps, horizon = rows.issued - first, rows.steps - first, int(rows.leads.max())
-    day_start = local[steps] // 86400 * 86400
-    in_time = (local[issued] >= day_start - _GATE_HOURS * 3600) & (local[issued] <= day_start)
-    candidates = np.flatnonzero(in_time & (local[issued + horizon + 1] >= day_start + 86400))
-    earliest = (
-        pd.Series(issued[candidates]).groupby([rows.site[candidates], day_start[candidates]]).transform("min")
-    )
-    return candidates[issued[candidates] == earliest.to_numpy()]
+    day = _wall(clock, rows.times) // DAY * DAY
+    issued = _wall(clock, rows.issued) - day
+    if scheduled:
+        chosen = np.flatnonzero(pd.Series(issued).groupby([rows.site, day]).transform("max") <= 0)
+        return chosen, issued[chosen]
+    chosen = np.flatnonzero((issued >= NOON) & (issued <= 0))
+    reach = pd.Series(_wall(clock, (rows.times + rows.ends - rows.starts)[chosen]) - day[chosen])
+    chosen = chosen[reach.groupby([rows.site[chosen], day[chosen], issued[chosen]]).transform("max") >= DAY]
+    earliest = pd.Series(rows.issued[chosen]).groupby([rows.site[chosen], day[chosen]]).transform("min")
+    chosen = chosen[rows.issued[chosen] == earliest.to_numpy()]
+    return chosen, issued[chosen]
 
 
 def grid_table(
-    losses: dict[str, dict[str, Floats]], rows: Outcomes, farm: Farm, limits: Thresholds
+    losses: dict[str, dict[str, Floats]],
+    rows: Outcomes,
+    farm: Farm,
+    products: dict[str, Ints],
+    limits: Thresholds,
 ) -> pd.DataFrame:
     """`accuracy` is 1 - RMSE/capacity and `qualified` the share of points within the tolerance.
 
-    A month's figures are the means of its days', and its `goal_met` the share of days that met the goal.
+    `products` holds the rows that count for each. A month's figures are the means of its days',
+    and its `goal_met` the share of days that met the goal.
     """
-    products = {
-        DAY_AHEAD: day_ahead_rows(rows, farm),
-        FOURTH_HOUR: np.flatnonzero(rows.leads * farm.step == 4 * 3600),
-    }
     tables = []
     for product, chosen in products.items():
-        times = farm.clock.times(farm.seconds(rows.steps[chosen])).tz_localize(None)
+        times = farm.clock.times(rows.times[chosen]).tz_localize(None)
         days_of = {"site": rows.site[chosen], "date": times.to_numpy().astype("datetime64[D]")}
         for method, own in losses.items():
             errors = own["nmae"][chosen]

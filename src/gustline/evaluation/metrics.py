@@ -13,6 +13,8 @@ from gustline.forecasting.request import quantile_column
 MAPE_FLOOR = 0.05
 """MAPE leaves out readings below this share of capacity, zeros among them: they would swamp it."""
 
+_MATCHED = "squared error where there is a reference"
+
 
 def pinball(actual: Floats, quantiles: Floats, levels: Sequence[float]) -> Floats:
     """Each row's pinball loss, averaged over the levels; `quantiles` has a column per level."""
@@ -55,13 +57,16 @@ def row_losses(
         "mape": np.abs(error) / np.where(actual >= MAPE_FLOOR * capacity, actual, np.nan),
         "skill": counted * (reference - actual) ** 2,
     }
+    if (unmatched := np.isnan(reference)).any():  # skill compares the two on the same rows
+        losses[_MATCHED] = np.where(unmatched, np.nan, error**2)
     columns = [quantile_column(level) for level in levels]
-    if columns[0] in table:
+    if columns and columns[0] in table:
         losses["pinball"] = pinball(actual, table[columns].to_numpy(), levels)
         losses["npinball"] = losses["pinball"] / capacity
         for name, band in central_bands(levels).items():
             low, high = (table[quantile_column(level)].to_numpy() for level in band)
-            losses[f"coverage_{name}"] = counted * ((low <= actual) & (actual <= high))
+            inside = (low <= actual) & (actual <= high)
+            losses[f"coverage_{name}"] = counted * np.where(np.isnan(high - low), np.nan, inside)
             losses[f"width_{name}"] = counted * (high - low)
             losses[f"interval_score_{name}"] = interval_score(actual, low, high, band[1] - band[0])
     return losses
@@ -76,5 +81,6 @@ def summarize(losses: dict[str, Floats], groups: Ints, count: int) -> pd.DataFra
             sizes = np.bincount(groups[rows], minlength=count)
             scores.setdefault("n", sizes)
             scores[name] = np.bincount(groups[rows], values[rows], count) / sizes
-        scores["skill"] = 1 - np.sqrt(scores["rmse"] / np.where(scores["skill"] > 0, scores["skill"], np.nan))
+        own = scores.pop(_MATCHED, scores["rmse"])
+        scores["skill"] = 1 - np.sqrt(own / np.where(scores["skill"] > 0, scores["skill"], np.nan))
     return pd.DataFrame(scores | {name: np.sqrt(scores[name]) for name in ("rmse", "nrmse")})

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes, Truth
+from gustline.farm.farm import Farm
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp
 from gustline.gate.known_ahead import take
@@ -23,15 +24,15 @@ def _events(truth: Truth, issued: np.ndarray, horizon: int, ramp: Ramp) -> dict[
 
 
 def ramp_table(
-    tables: dict[str, pd.DataFrame], rows: Outcomes, truth: dict[str, Truth], ramp: Ramp
+    farm: Farm, tables: dict[str, pd.DataFrame], rows: Outcomes, truth: dict[str, Truth], ramp: Ramp
 ) -> pd.DataFrame:
     """Brier scores. Climatology is each lead's frequency of ramps before the test; `skill` is 1 - ratio."""
-    horizon, scored = int(rows.leads.max()), []
-    before = np.unique(np.linspace(0, rows.issued.min() - horizon, _CLIMATE_ISSUES).astype(np.int64))
+    horizon, issued, scored = int(rows.leads.max()) // farm.step, (rows.issued - farm.start) // farm.step, []
+    before = np.unique(np.linspace(0, issued.min() - horizon, _CLIMATE_ISSUES).astype(np.int64))
     for number, site in enumerate(rows.names):
         own = rows.site == number
         earlier = _events(truth[site], before, horizon, ramp)
-        for column, events in _events(truth[site], rows.issued[own][::horizon], horizon, ramp).items():
+        for column, events in _events(truth[site], issued[own][::horizon], horizon, ramp).items():
             if not (known := np.isfinite(events)).any():
                 continue
             usual = np.nansum(earlier[column], axis=0) / np.maximum(

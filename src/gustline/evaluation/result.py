@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import time
 from typing import Any
 
 import pandas as pd
 
+from gustline.evaluation.costs import Tariff
 from gustline.evaluation.grid_scores import Thresholds
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.request import Request
+from gustline.forecasting.schedule import Product
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,17 @@ class Context:
     baselines: list[str]  # scored beside them
     compared: list[str]  # columns scored as forecasts
     every: int  # seconds between issue times
-    fits: int
+    fits: int  # none for forecasts that were read from files
     thresholds: Thresholds
     capacities: dict[str, float]  # by site, as the scores use them
     explanations: dict[str, dict[str, dict[str, Any]]]  # by method and site, from the last fit
     resumed: int  # parts taken from the checkpoint
     sources: Sequence[dict[str, Any]] = ()  # as `source_scores` gives them, of every site and fit
+    product: Product | None = None  # the rows are its periods, and not the readings' steps
+    gate: time | None = None
+    tariff: Tariff | None = None
+    day_ahead: Sequence[int] = ()  # seconds from a day's start to its issue: the earliest and the latest
+    warnings: Sequence[dict[str, str]] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +52,9 @@ class Backtest:
         ramps: Brier scores of the ramp probabilities, if they were asked for.
         notes: what was assumed, in sentences.
         failures: for each site that is wholly or partly missing, the reason.
+        costs: what the errors cost, by method, site and month, given prices or penalties.
+        days: with a gate, each day's whole energy, with the columns of `forecasts`.
+        day_scores: the scores of `days`, by method and site.
     """
 
     forecasts: pd.DataFrame
@@ -54,6 +65,9 @@ class Backtest:
     notes: list[str]
     failures: dict[str, str]
     _context: Context
+    costs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    days: pd.DataFrame = field(default_factory=pd.DataFrame)
+    day_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def summary(self) -> pd.DataFrame:

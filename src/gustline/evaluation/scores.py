@@ -13,14 +13,16 @@ from gustline.support.durations import describe
 ALL = "all"
 
 
-def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, step: int) -> pd.DataFrame:
+def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, period: int) -> pd.DataFrame:
     """A row per method, site (and `all` of several), lead (and `all`), and set of readings.
 
     `readings` is `all` for every valid reading, outages included. The overall score is given a second
     time as `unflagged`, without the stuck, stopped and curtailed ones.
     """
-    horizon = int(rows.leads.max())
-    seconds = np.arange(1, horizon + 1) * step
+    lead, seconds = pd.factorize(rows.leads, sort=True)
+    if np.ptp(seconds % period):  # issued at odd minutes, every forecast would have leads of its own
+        lead, seconds = pd.factorize(rows.leads // period * period, sort=True)
+    horizon = len(seconds)
     groupings = [(rows.names, rows.site)]
     if len(rows.names) - rows.has_total > 1:
         groupings.insert(0, ([ALL], np.where(rows.of_sites, 0, -1)))
@@ -36,9 +38,10 @@ def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, step: int)
             for labels, readings, groups in (
                 (overall, ALL, site),
                 (overall, "unflagged", np.where(rows.unflagged, site, -1)),
-                (by_lead, ALL, np.where(site >= 0, site * horizon + rows.leads - 1, -1)),
+                (by_lead, ALL, np.where((site >= 0) & rows.has_leads, site * horizon + lead, -1)),
             ):
                 head = pd.DataFrame({"method": method} | labels | {"readings": readings})
                 tables.append(pd.concat([head, summarize(own, groups, len(head))], axis=1))
     table = pd.concat(tables, ignore_index=True)
+    table = table.assign(**{name: np.nan for name in ("pinball", "npinball") if name not in table})
     return table[table["n"] > 0].reset_index(drop=True)

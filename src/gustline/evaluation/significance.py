@@ -44,16 +44,14 @@ def difference(first: Floats, second: Floats, day: Ints, weights: Floats, *, roo
     return float(gaps[0]), *np.quantile(gaps[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
 
 
-def difference_table(
-    losses: dict[str, dict[str, Floats]], rows: Outcomes, step: int, seed: int
-) -> pd.DataFrame:
+def difference_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, seed: int) -> pd.DataFrame:
     """Every method against every other, in `nrmse` and `npinball` over all sites and leads.
 
     `verdict` is `better`, `worse`, `indistinguishable`, or `too short` if the test holds too few blocks.
     """
     scored = rows.of_sites & np.isfinite(rows.actual)
-    days, day = np.unique(rows.steps[scored] * step // 86400, return_inverse=True)
-    block = max(_SHORTEST_BLOCK, int(rows.leads.max()) * step // 86400 + 1)
+    days, day = np.unique(rows.times[scored] // 86400, return_inverse=True)
+    block = max(_SHORTEST_BLOCK, int(rows.leads.max()) // 86400 + 1)
     weights, enough = day_weights(len(days), block, seed), len(days) >= _FEWEST_BLOCKS * block
     table = []
     for method, against in permutations(losses, 2):

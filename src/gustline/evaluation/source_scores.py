@@ -13,7 +13,7 @@ from gustline.gate.known_ahead import take
 _MOST_ROWS = 20_000
 
 
-def source_scores(farm: Farm, site: str, schema: Schema, issued: Ints, horizon: int) -> list[dict[str, Any]]:
+def source_scores(farm: Farm, site: str, schema: Schema, issued: Ints, leads: Ints) -> list[dict[str, Any]]:
     """For each source, sums over the test's rows, which may be added over fits and sites.
 
     `rows` have a reading and `present` have this source too. On those, the squared errors (in shares of the
@@ -23,7 +23,7 @@ def source_scores(farm: Farm, site: str, schema: Schema, issued: Ints, horizon: 
     if (wind := schema.combined_wind) is None or wind.consensus is None or wind.consensus.curve is None:
         return []
     feed, consensus, curve = Feed(farm, site, schema), wind.consensus, wind.consensus.curve
-    rows = feed.at(issued[:, None], np.arange(1, horizon + 1))
+    rows = feed.at(issued[:, None], leads)
     rows = rows[np.isfinite(take(feed.target, rows.steps))]
     rows = rows[np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS]]
     covariates, actual = rows.covariates(), feed.target[rows.steps]

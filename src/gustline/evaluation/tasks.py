@@ -35,6 +35,8 @@ class Task:
     request: Request
     ignore: tuple[str, ...]
     several_sites: bool
+    horizon: int  # to fit for; a schedule asks for less
+    first_lead: int  # that is scored
 
 
 @record("backtest-part")
@@ -51,13 +53,12 @@ def perform(task: Task) -> TaskResult:
     site, *neighbours = (site.name for site in task.farm.sites)
     method = create(task.method, task.settings, task.request.seed)
     try:
-        model = SiteModel.fit(
-            task.farm, site, method, task.request.horizon, task.cutoff, neighbours, task.ignore
-        )
+        model = SiteModel.fit(task.farm, site, method, task.horizon, task.cutoff, neighbours, task.ignore)
     except InputError as error:
         return TaskResult(None, [str(error)])
     delivery = deliver(model, task.farm, site, task.issued, task.request)
-    sources = source_scores(task.farm, site, model.schema, task.issued, task.request.horizon)
+    leads = np.arange(task.first_lead, task.request.horizon + 1)
+    sources = source_scores(task.farm, site, model.schema, task.issued, leads)
     return TaskResult(
         delivery, remarks.on_inputs(model, task.farm, task.several_sites), method.explain(), sources
     )

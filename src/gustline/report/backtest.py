@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from gustline.evaluation import ramp_scores
+from gustline.evaluation.costs import COLUMNS as COST_COLUMNS
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
-from gustline.report.opening import opening, without_weather
+from gustline.report.opening import opening, warnings_of, without_weather
 from gustline.report.page import render_page
-from gustline.report.sections import accuracy, blend, coverage, fan, grid_operator, readings
+from gustline.report.sections import (
+    accuracy,
+    blend,
+    costs,
+    coverage,
+    days,
+    fan,
+    grid_operator,
+    readings,
+    replay,
+    sources,
+)
 from gustline.report.tables import write_folder
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name
@@ -20,6 +33,15 @@ from gustline.support.document import Document, Section
 from gustline.support.durations import describe
 from gustline.support.files import PathLike, check_writable
 from gustline.support.text import counted
+
+# The tables that only some runs write, each with the pattern of its header.
+_SOMETIMES = {
+    "ramps": ",".join(ramp_scores.COLUMNS),
+    "costs": ",".join(COST_COLUMNS),
+    "days": "site,issue_time,time,forecast,.*,method,actual",
+    "day_scores": "method,site,n,mae,rmse,.*",
+}
+TABLES = ("forecasts", "scores", "differences", "grid_scores", *_SOMETIMES)
 
 
 def write_backtest(
@@ -31,13 +53,14 @@ def write_backtest(
     """
     folder = Path(folder)
     check_writable(folder, folder=True)
-    tables = {name: getattr(result, name) for name in ("forecasts", "scores", "differences", "grid_scores")}
+    tables = {name: getattr(result, name) for name in TABLES if name not in _SOMETIMES}
+    tables |= {name: table for name in _SOMETIMES if name != "ramps" and len(table := getattr(result, name))}
     if result._context.request.ramp is not None:
         tables["ramps"] = result.ramps
     page = render_page(backtest_page(result, forecast, title))
     report = write_folder(folder, page, tables)
-    if "ramps" not in tables:
-        _remove_stale_ramps(folder / "ramps.csv")
+    for name in _SOMETIMES.keys() - tables:
+        _remove_stale(folder / f"{name}.csv", _SOMETIMES[name])
     return report
 
 
@@ -47,7 +70,7 @@ def backtest_page(
     """The report as plain data."""
     evidence, farm = Evidence(result), result._context.farm
     qualities, notes = readings.judge(farm), [*farm.notes, *result.notes]
-    sections = []
+    sections, fitted = [], evidence.context.fits > 0
     if forecast is not None:
         methods = evidence.context.methods
         sections.append(
@@ -55,33 +78,55 @@ def backtest_page(
         )
         notes += forecast.attrs.get("notes", [])
     sections += scored_sections(evidence, qualities)
+    sections.append(sources.weather_sources(farm, evidence))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
     return Document(
-        title or f"Backtest of {file_name(farm)}",
-        "\n".join(verdict(result) + (without_weather(farm) if forecast is None else [])),
+        title or f"{'Backtest of' if fitted else 'Forecasts scored against'} {file_name(farm)}",
+        "\n".join(verdict(result) + (without_weather(farm) if fitted and forecast is None else [])),
         sections,
         opening="" if forecast is None else opening(forecast, farm),
         subtitle=describe_test(evidence),
         headlines=headlines(evidence),
+        warnings=warnings_of(
+            evidence.context.warnings, () if forecast is None else forecast.attrs.get("warnings", ())
+        ),
     )
 
 
 def scored_sections(evidence: Evidence, qualities: fan.Qualities) -> list[Section]:
     """Everything that a backtest shows, from the most telling to the most detailed."""
-    parts = (accuracy.ranking, accuracy.sites, coverage.coverage, accuracy.differences, blend.blend)
+    parts = (accuracy.ranking, accuracy.sites, coverage.coverage, days.day_totals, costs.costs)
     return [
-        fan.replay(evidence, qualities),
-        *(part(evidence) for part in (*parts, grid_operator.grid_scores, grid_operator.ramps)),
+        replay.replay(evidence, qualities),
+        *(
+            part(evidence)
+            for part in (
+                *parts,
+                accuracy.differences,
+                blend.blend,
+                grid_operator.grid_scores,
+                grid_operator.ramps,
+            )
+        ),
     ]
 
 
 def describe_test(evidence: Evidence) -> str:
     issued, context = evidence.forecasts["issue_time"], evidence.context
     sites = f" at {len(evidence.sites)} sites" if len(evidence.sites) > 1 else ""
+    if not context.fits:
+        times = evidence.forecasts["time"][evidence.forecasts["actual"].notna()]
+        return (
+            f"Scored on {counted(times.nunique(), 'period')} of {evidence.farm.target}{sites}, from "
+            f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}."
+        )
+    what, when = ("forecast", f"one every {describe(context.every)}")
+    if context.gate:
+        what, when = "schedule", f"each for the next day, issued at {issued.min():%H:%M}"
     fits = {1: "once", 2: "twice"}.get(context.fits, f"{context.fits} times")
     return (
-        f"Tested on {counted(issued.nunique(), 'forecast')} of {evidence.farm.target}{sites}, one every "
-        f"{describe(context.every)} from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; "
+        f"Tested on {counted(issued.nunique(), what)} of {evidence.farm.target}{sites}, {when} "
+        f"from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; "
         f"fitted {fits}, on earlier data only."
     )
 
@@ -94,18 +139,17 @@ def headlines(evidence: Evidence) -> dict[str, str]:
             figures[f"{name} of {evidence.subject}"] = scale.amount(scores[f"n{score}"])
         else:
             figures[f"{name} over {scale.of}"] = f"{scores[f'n{score}']:.1%}"
-    if evidence.subject != PERSISTENCE and (theirs := evidence.summary.at[PERSISTENCE, "nrmse"]) > 0:
-        saved = 1 - scores["nrmse"] / theirs
+    if evidence.subject != PERSISTENCE and (theirs := evidence.summary["nrmse"].get(PERSISTENCE, 0)) > 0:
+        saved = -evidence.difference(PERSISTENCE)["difference"] / theirs  # on the rows that both have
         figures[f"{'less' if saved >= 0 else 'more'} error than persistence"] = f"{abs(saved):.0%}"
-    return figures | {
-        f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in evidence.main_bands
-    }
+    bands = evidence.main_bands if evidence.subject in evidence.banded else []
+    return figures | {f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in bands}
 
 
-def _remove_stale_ramps(path: Path) -> None:
-    """An earlier run's ramp scores would pass for this run's. A file of the user's own is left alone."""
+def _remove_stale(path: Path, header: str) -> None:
+    """An earlier run's table would pass for this run's. A file of the user's own is left alone."""
     with suppress(OSError):
         with path.open("rb") as file:
-            header = file.readline(1000).strip()
-        if header == ",".join(ramp_scores.COLUMNS).encode():
+            first = file.readline(100_000).strip()
+        if re.fullmatch(header.encode(), first):
             path.unlink()

@@ -12,9 +12,8 @@ import pandas as pd
 from gustline.evaluation.metrics import central_bands
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.scores import ALL
+from gustline.evaluation.scoring import PERSISTENCE
 from gustline.support.document import Role
-
-PERSISTENCE = "persistence"
 
 
 @dataclass(frozen=True)
@@ -51,10 +50,20 @@ class Evidence:
         self.result, self.context, self.farm = result, result._context, result._context.farm
         self.summary = result.summary.set_index("method")
         self.subject = next(name for name in self.summary.index if name in self.context.methods)
-        self.horizon = self.context.request.horizon * self.farm.step
+        # Someone else's forecast may have no quantiles.
+        with_quantiles = self.summary.index[self.summary["npinball"].notna()]
+        self.banded = [name for name in with_quantiles if name in self.context.methods]
+        others = [name for name in self.context.methods if name != self.subject]
+        self.rivals = self.context.compared if self.context.fits else others  # forecasts from outside
+        self.product = product = self.context.product
+        self.unit = product.unit(self.farm) if product else self.farm.unit
+        self.step = product.period if product else self.farm.step
+        self.leads = np.unique((self.overall["lead_hours"].dropna() * 3600).round().astype(int))
+        self.horizon = int(self.leads.max(initial=0)) if product else self.context.request.horizon * self.step
         self.bands = list(central_bands(self.context.request.quantiles))
         self.main_bands = [band for band in self.bands if band in ("80", "90")] or self.bands[-2:]
-        self.sites = [site.name for site in self.farm.sites if site.name in self.context.capacities]
+        scored = list(self.context.capacities)  # only a total, perhaps
+        self.sites = [site.name for site in self.farm.sites if site.name in scored] or scored
         self.scale = Scale("capacity" if self.farm.quantity == "power" else "the largest reading")
         if self.farm.quantity == "speed" and len(self.sites) == 1:
             self.scale = Scale(self.scale.of, self.context.capacities[self.sites[0]], self.farm.unit or "m/s")
@@ -76,7 +85,7 @@ class Evidence:
         rows = self.overall[(self.overall["method"] == method) & (self.overall["lead"] != ALL)]
         seconds = (rows["lead_hours"] * 3600).round()
         values = rows.filter(regex="^(npinball|coverage_)").assign(seconds=seconds, nrmse=rows["nrmse"] ** 2)
-        groups = (seconds // self.farm.step - 1) // -(-self.context.request.horizon // most)
+        groups = np.searchsorted(self.leads, seconds) // -(-len(self.leads) // most)
         sums = values.mul(rows["n"], axis=0).groupby(groups).sum(min_count=1)
         pooled = sums.div(rows["n"].groupby(groups).sum(), axis=0).reset_index(drop=True)
         return pooled.assign(nrmse=np.sqrt(pooled["nrmse"]))

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from gustline.evaluation.backtest import backtest
+from gustline.evaluation.outcomes import seconds_of
 from gustline.evaluation.result import Backtest
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
+from gustline.forecasting.schedule import Product, covered_from
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
-from gustline.report.opening import opening
+from gustline.report.opening import opening, warnings_of
 from gustline.report.page import write_page
-from gustline.report.sections import fan, readings
+from gustline.report.sections import fan, readings, sources
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name, moment
 from gustline.support.document import Document
@@ -51,7 +56,11 @@ def forecast_page(
     subtitle, figures = f"Made by {forecaster.method}.", {}
     result = None
     try:
-        if test:
+        if all(np.isnan(site.readings).all() for site in farm.sites):
+            sentences.append(
+                "There are no readings to test this forecast against, so take it as a rough guide."
+            )
+        elif test:
             result = _light_backtest(table, forecaster, farm, progress)
         else:
             until = moment(farm.clock.times(forecaster.fitted.until)[0])
@@ -66,10 +75,14 @@ def forecast_page(
         notes.append(
             f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
         )
-    if result is not None:
-        evidence = Evidence(result)
+    evidence = None if result is None else Evidence(result)
+    if result and evidence:
         first, *rest = verdict(result)
         sentences += [f"In a test on the end of this history, {first}", *rest]
+        if Product.of(table) and not evidence.product:
+            sentences.append(
+                f"The test is of forecasts for every {describe(farm.step)}, not of these periods."
+            )
         sections += scored_sections(evidence, qualities)
         subtitle, figures = f"{subtitle} {describe_test(evidence)}", headlines(evidence)
         notes.append(
@@ -77,8 +90,9 @@ def forecast_page(
             "this history. A full backtest tests more thoroughly, refitting as time passes."
         )
         notes += [f"Left out of the test: {reason}" for reason in result.failures.values()]
+    sections.append(sources.weather_sources(farm, evidence))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
-    title = title or f"Forecast from {file_name(farm)}"
+    title = title or f"{'Schedule' if Product.of(table) else 'Forecast'} from {file_name(farm)}"
     return Document(
         title,
         "\n".join(sentences),
@@ -86,6 +100,7 @@ def forecast_page(
         opening=opening(table, farm),
         subtitle=subtitle,
         headlines=figures,
+        warnings=warnings_of(forecaster.warnings_, table.attrs.get("warnings", ())),
     )
 
 
@@ -93,16 +108,11 @@ def _light_backtest(table: pd.DataFrame, forecaster: Forecaster, farm: Farm, pro
     """One fit, and few enough forecasts that it takes about as long as the forecast's own fit did."""
     names = set(table["site"])
     served = farm.only([site.name for site in farm.sites if site.name in names])
-    horizon, tested = len(table) // len(names), last_reading(served) // 4
-    issues = min(_MOST_ISSUES, max(_MOST_ROWS // len(table), 30))
-    strides = [max(1, hours * 3600 // farm.step) for hours in _EVERY_HOURS]
-    stride = next((each for each in strides if tested / each <= issues), strides[-1])
     return backtest(
         served,
         [forecaster.method],
-        describe(horizon * farm.step),
-        fan.levels_of(table),
-        every=describe(stride * farm.step),
+        quantiles=fan.levels_of(table),
+        **_timing(table, served),
         refit=None,
         total=fan.has_total(table, farm),
         settings=forecaster.settings,
@@ -111,3 +121,20 @@ def _light_backtest(table: pd.DataFrame, forecaster: Forecaster, farm: Farm, pro
         scheduler=forecaster.scheduler,
         progress=progress,
     )
+
+
+def _timing(table: pd.DataFrame, farm: Farm) -> dict[str, Any]:
+    """Tomorrow's schedule is tested as such; anything else, at every step as far ahead as it reaches."""
+    product, issue, times = Product.of(table), table["issue_time"].iloc[0], seconds_of(table["time"])
+    issued = int(issue.timestamp())
+    reach = int(times.max()) - issued
+    if product:
+        span = [times.min(), product.ends(farm.clock, times).max()]
+        if span == [farm.clock.midnight(issued, days) for days in (1, 2)]:
+            return {"gate": f"{issue:%H:%M}", "period": describe(product.period), "energy": product.energy}
+        reach = int(span[1] - covered_from(farm, fan.step_of(issue, farm) + 1))
+    horizon = -(-reach // farm.step)
+    issues = min(_MOST_ISSUES, max(_MOST_ROWS // (horizon * table["site"].nunique()), 30))
+    strides, tested = [max(1, hours * 3600 // farm.step) for hours in _EVERY_HOURS], last_reading(farm) // 4
+    stride = next((each for each in strides if tested / each <= issues), strides[-1])
+    return {"horizon": describe(horizon * farm.step), "every": describe(stride * farm.step)}

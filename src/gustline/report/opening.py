@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+
 import pandas as pd
 
+from gustline.evaluation.metrics import central_bands
 from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.request import quantile_column
+from gustline.forecasting.schedule import Product
 from gustline.report.sections import fan
-from gustline.report.wording import amount, moment
+from gustline.report.wording import amount, moment, number
 from gustline.support.durations import describe
 from gustline.support.text import counted
 
@@ -31,15 +36,40 @@ def without_weather(farm: Farm) -> list[str]:
     ]
 
 
+def _energy(table: pd.DataFrame, sites: list[str]) -> str:
+    """The energy of all periods. The sites' quantiles do not add, so only one site or a total has a band."""
+    totals, unit = table.attrs["totals"], table.attrs["totals_unit"] or "in the target's unit times hours"
+    text = f"{number(sum(totals[site]['forecast'] for site in sites))} {unit}"
+    if len(sites) > 1 or not (bands := central_bands(fan.levels_of(table))):
+        return text
+    band = "80" if "80" in bands else list(bands)[-1]
+    low, high = (number(totals[sites[0]][quantile_column(level)]) for level in bands[band])
+    return f"{text} ({band}% band: {low} to {high})"
+
+
+def warnings_of(*entries: Iterable[Mapping[str, str]]) -> list[str]:
+    """Each warning's message, once."""
+    return list(dict.fromkeys(each["message"] for own in entries for each in own))
+
+
 def _in_a_sentence(table: pd.DataFrame, farm: Farm) -> str:
     """The forecast in one sentence."""
     whole = table[table["site"] == TOTAL] if fan.has_total(table, farm) else table
     by_time, sites = whole.groupby("time")["forecast"], whole["site"].nunique()
     values = by_time.sum() if farm.quantity == "power" else by_time.mean()
-    mean, most = (amount(value, farm) for value in values.agg(["mean", "max"]))
+    product = Product.of(table)
+    mean, most = (amount(value, farm, product) for value in values.agg(["mean", "max"]))
     what = "output" if farm.quantity == "power" else "wind speed"
     if table["site"].nunique() > 1:
         what = f"total {what}" if farm.quantity == "power" else f"{what} over {sites} sites"
+    if product:
+        when = f"on {values.index[0]:%Y-%m-%d} " * fan.is_one_day(table)
+        when += f"in {counted(len(values), 'period')} of {describe(product.period)} from "
+        when += f"{values.index[0]:%H:%M}" if fan.is_one_day(table) else moment(values.index[0])
+        if farm.quantity != "power":
+            return f"Expected {what} {when} averages {mean}, and peaks at {most}."
+        peak = f", and peaks at {most}" if len(values) > 1 else ""
+        return f"Expected {what} {when} comes to {_energy(table, list(whole['site'].unique()))}{peak}."
     if len(values) == 1:
         return f"Expected {what} at {moment(values.index[0])} is {mean}."
     return (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -14,11 +15,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gustline import __version__
 from gustline.report.charts import Palette, to_plotly
-from gustline.support.document import Block, Bullets, Choice, Document, Figure, Table
+from gustline.support.document import Block, Bullets, Choice, Credits, Document, Figure, Table
 from gustline.support.files import PathLike, write_text
 
 MOST_ROWS = 400
 MISSING = "–"
+_LINK = re.compile(r"""(https?://[^\s<>"'()]*[^\s<>"'().,;])""")
 
 
 def render_page(result: Document) -> str:
@@ -39,6 +41,8 @@ def render_page(result: Document) -> str:
             return {"kind": "table", "table": block, **_table_view(block)}
         if isinstance(block, Bullets):
             return {"kind": "bullets", "entries": block.items}
+        if isinstance(block, Credits):
+            return {"kind": "credits", "entries": [_LINK.split(item) for item in block.items]}
         return {"kind": "paragraph", "text": block}
 
     sections = [

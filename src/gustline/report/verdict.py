@@ -6,7 +6,8 @@ import numpy as np
 
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
-from gustline.report.wording import listed
+from gustline.report.sections import costs, days
+from gustline.report.wording import listed, number
 from gustline.support.durations import describe
 from gustline.support.text import counted
 
@@ -24,15 +25,17 @@ def verdict(result: Backtest) -> list[str]:
     others = [name for name in evidence.summary.index if name != evidence.subject]
     # Differences are taken on shared rows, so they stay fair where a compared column has gaps.
     gaps = {name: evidence.difference(name)["difference"] for name in others}
-    runner_up = max(gaps, key=gaps.__getitem__)
+    runner_up = max(gaps, key=gaps.__getitem__, default="")
     against = [
         name for name in dict.fromkeys([PERSISTENCE, *evidence.context.compared, runner_up]) if name in gaps
     ]
     return [
-        _opening(evidence, runner_up, gaps[runner_up]),
+        _opening(evidence, runner_up, gaps.get(runner_up, 0)),
         *(_comparison(evidence, name, leading=gaps[runner_up] <= 0) for name in against),
         *_best_quantiles(evidence),
         *_bands(evidence),
+        *_days(evidence),
+        *_costs(evidence),
         *_cautions(evidence),
     ]
 
@@ -40,6 +43,12 @@ def verdict(result: Backtest) -> list[str]:
 def _opening(evidence: Evidence, runner_up: str, gap: float) -> str:
     subject, amount = evidence.subject, evidence.scale.amount(evidence.summary.at[evidence.subject, "nrmse"])
     reach = f"{'up to ' * (evidence.context.request.horizon > 1)}{describe(evidence.horizon)} ahead"
+    if evidence.product:
+        reach = f"over periods of {describe(evidence.step)}"
+        if gate := evidence.context.gate:
+            reach += f" forecast by {gate:%H:%M} the day before"
+    if not runner_up:
+        return f"{subject} had an RMSE of {amount}, {reach}."
     if gap > 0:
         return f"{runner_up} had a lower error than {subject}, whose RMSE was {amount}, {reach}."
     return f"{subject} {'had' if gap < 0 else 'shared'} the lowest error: an RMSE of {amount}, {reach}."
@@ -64,6 +73,8 @@ def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
 
 def _best_quantiles(evidence: Evidence) -> list[str]:
     """The ranking is by RMSE, which must not hide that another method had better quantiles."""
+    if evidence.subject not in evidence.banded:
+        return []
     losses = evidence.summary["npinball"]
     best, own = losses.idxmin(), losses[evidence.subject]
     if losses[best] >= _CLEARLY_LOWER * own:
@@ -78,17 +89,24 @@ def band_outcome(promised: float, achieved: float) -> str:
 
 
 def _bands(evidence: Evidence) -> list[str]:
+    if not evidence.banded:
+        return ["There are no quantiles to score."]
     if not evidence.bands:
         return ["The quantiles asked for bound no central band, so no coverage was promised."]
-    shown = evidence.main_bands
-    achieved = {band: evidence.summary.at[evidence.subject, f"coverage_{band}"] for band in shown}
+    shown, method = evidence.main_bands, evidence.banded[0]
+    achieved = {band: evidence.summary.at[method, f"coverage_{band}"] for band in shown}
     outcomes = {band_outcome(float(band) / 100, share) for band, share in achieved.items()}
     worst = next(each for each in ("too narrow", "wider than needed", "held") if each in outcomes)
     shares = listed([f"the {band}% band covered {share:.1%}" for band, share in achieved.items()])
     state = "held their promise" if worst == "held" else f"were {worst}"
-    sentences = [f"The bands {state}: {shares} of the readings."]
+    whose = "" if method == evidence.subject else f" of {method}"
+    sentences = [
+        f"The bands{whose} {state}: {shares} of the {'periods' if evidence.product else 'readings'}."
+    ]
+    if len(evidence.leads) == 0:
+        return sentences
 
-    by_lead = evidence.by_lead(evidence.subject, _LEAD_GROUPS)
+    by_lead = evidence.by_lead(method, _LEAD_GROUPS)
     band = max(shown, key=lambda band: float(band) / 100 - by_lead[f"coverage_{band}"].min())
     lowest = by_lead.loc[by_lead[f"coverage_{band}"].idxmin()]
     if worst != "too narrow" and lowest[f"coverage_{band}"] < float(band) / 100 - _LEAD_TOLERANCE:
@@ -97,6 +115,29 @@ def _bands(evidence: Evidence) -> list[str]:
             f"Around {lead} ahead, though, the {band}% band covered only {lowest[f'coverage_{band}']:.0%}."
         )
     return sentences
+
+
+def _days(evidence: Evidence) -> list[str]:
+    if (scores := days.overall(evidence)).empty or not evidence.bands:
+        return []
+    own = scores.loc[evidence.subject]
+    shares = listed(
+        [f"the {band}% band covered {own[f'coverage_{band}']:.0%}" for band in evidence.main_bands]
+    )
+    return [f"Of {counted(int(own['n']), 'day total')}, {shares}."]
+
+
+def _costs(evidence: Evidence) -> list[str]:
+    if evidence.result.costs.empty:
+        return []
+    sums = costs.overall(evidence).xs("all", level="month")
+    names = [
+        name
+        for name in dict.fromkeys([evidence.subject, *evidence.rivals, sums["cost"].idxmin(), PERSISTENCE])
+        if name in sums.index
+    ]
+    each = listed([f"{number(sums.at[name, 'cost'])} for {name}" for name in names])
+    return [f"At the rates given, the errors cost {each}, on {number(sums['energy'].iloc[0])} MWh."]
 
 
 def _cautions(evidence: Evidence) -> list[str]:
@@ -108,7 +149,7 @@ def _cautions(evidence: Evidence) -> list[str]:
     dated = {name for site in farm.sites for name in site.dated}
     unused = set(evidence.context.compared) - {column.name for column in farm.columns if column.named}
     ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}
-    if ahead - dated - unused:
+    if evidence.context.fits and ahead - dated - unused:
         cautions.append(
             "The known-ahead inputs have no issue times: if they are reanalysis or measurements, real "
             "forecasts will do worse."

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm
+from gustline.farm.units import METRES_PER_SECOND
+from gustline.forecasting.schedule import DAY, Product
 from gustline.support.durations import describe
 
 _MOST_LISTED = 5
@@ -43,11 +45,32 @@ def target_label(farm: Farm) -> str:
     return with_unit(farm.target, farm.unit)
 
 
-def amount(value: float, farm: Farm) -> str:
-    """A value of the target with its unit. An energy means nothing without the time that it is for."""
-    per = f" per {describe(farm.step)}" if farm.unit.endswith("Wh") else ""
-    digits = np.format_float_positional(value, 4, fractional=False, trim="-")
-    return f"{f'{value:,.0f}' if abs(value) >= 1000 else digits} {farm.unit}{per}".rstrip()
+def period_name(product: Product) -> str:
+    return "day" if product.period == DAY else describe(product.period)
+
+
+def value_label(farm: Farm | None, product: Product | None, unit: str = "") -> str:
+    """What a forecast's values are. `unit` serves where there is no farm."""
+    if product is None:
+        return target_label(farm) if farm else unit
+    unit = product.unit(farm) if farm else unit
+    is_speed = farm.quantity == "speed" if farm else unit in METRES_PER_SECOND
+    what = "Energy" if product.energy else "Mean wind speed" if is_speed else "Mean power"
+    return f"{what} per {period_name(product)}" + (f" ({unit})" if unit else "")
+
+
+def number(value: float) -> str:
+    digits = np.format_float_positional(value + 0.0, 4, fractional=False, trim="-")
+    return (f"{value:,.0f}" if abs(value) >= 1000 else digits).replace("-", "−")
+
+
+def amount(value: float, farm: Farm, product: Product | None = None) -> str:
+    """A value of the target, or of a schedule, with its unit. An energy needs the time that it is for."""
+    if product:
+        unit, per = product.unit(farm), f"per {period_name(product)}" * product.energy
+    else:
+        unit, per = farm.unit, f"per {describe(farm.step)}" * farm.unit.endswith("Wh")
+    return " ".join(filter(None, (number(value), unit, per)))
 
 
 def lead_unit(longest: float) -> tuple[str, int]:

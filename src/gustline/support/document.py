@@ -136,7 +136,14 @@ class Bullets:
     items: Sequence[str]
 
 
-Block = str | Bullets | Table | Figure | Choice
+@dataclass(frozen=True)
+class Credits:
+    """What the data's licences ask to be shown. Web addresses in it become links."""
+
+    items: Sequence[str]
+
+
+Block = str | Bullets | Credits | Table | Figure | Choice
 """A string is a paragraph."""
 
 
@@ -160,6 +167,8 @@ class Document:
     opening: str = ""
     subtitle: str = ""
     headlines: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    """Shown under the title, before anything that they cast doubt on."""
 
     def __post_init__(self) -> None:
         names = [table.name.lower() for table in self._tables()]

@@ -38,7 +38,7 @@ def ranking(evidence: Evidence) -> Section:
 
 
 def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFrame, note: str) -> Table:
-    scale, context, unit = evidence.scale, evidence.context, evidence.farm.unit or "as read"
+    scale, context, unit = evidence.scale, evidence.context, evidence.unit or "as read"
     kinds = dict.fromkeys(context.baselines, " (baseline)") | dict.fromkeys(context.compared, " (compared)")
     errors = {"RMSE": scores["nrmse"], "MAE": scores["nmae"], "Pinball": scores["npinball"]}
     errors = {f"{label} ({scale.unit})": values for label, values in errors.items()}
@@ -53,7 +53,7 @@ def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFram
 
 
 def _by_lead(evidence: Evidence) -> list[Block]:
-    if evidence.context.request.horizon == 1:
+    if len(evidence.leads) <= 1:
         return []
     x_label, seconds = lead_unit(evidence.horizon)
     leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in evidence.summary.index}
@@ -64,6 +64,8 @@ def _by_lead(evidence: Evidence) -> list[Block]:
             for method, rows in leads.items()
             if rows[score].notna().any()
         ]
+        if not lines:
+            continue
         top = 1.05 * max(line.y.max() for line in lines) or 1
         figures.append(
             Lines(title, lines, x_label=x_label, y_label=evidence.scale.label, half=True, y_range=(0, top))
@@ -73,6 +75,8 @@ def _by_lead(evidence: Evidence) -> list[Block]:
 
 def differences(evidence: Evidence) -> Section:
     table, scale = evidence.result.differences, evidence.scale
+    if table.empty:
+        return Section("Could it be chance?", [])
     place = {method: number for number, method in enumerate(evidence.summary.index)}
     table = table.assign(first=table["method"].map(place), second=table["against"].map(place))
     asked = table["method"].isin(evidence.context.methods)
@@ -120,7 +124,7 @@ def sites(evidence: Evidence) -> Section:
     single = own[own["site"].isin(evidence.sites)]
     text = f"{evidence.subject}'s RMSE runs from {single['nrmse'].min():.1%} to {single['nrmse'].max():.1%} "
     text += f"of {evidence.scale.of}."
-    if evidence.subject != PERSISTENCE:
+    if evidence.subject != PERSISTENCE and PERSISTENCE in evidence.summary.index:
         text += f" It is below persistence's at {(single['skill'] > 0).sum()} of {len(single)} sites."
     note = f"Errors are in % of each site's {evidence.scale.of.removeprefix('the ')}."
     if len(frame) <= _SITES_IN_VIEW:

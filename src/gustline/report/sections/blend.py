@@ -21,6 +21,7 @@ _MEANINGS = {
     "persistence": "the last reading, repeated",
     "climatology": "the usual level",
     "power-curve": "the forecast wind put through the site's power curve",
+    "network weather": "a small neural network over the sequence of forecast weather",
 }
 
 
@@ -62,7 +63,7 @@ def blend(evidence: Evidence) -> Section:
 
 
 def _charts(evidence: Evidence, leads: list[int], weights: pd.DataFrame, errors: pd.DataFrame) -> list[Block]:
-    x_label, seconds = lead_unit(evidence.horizon)
+    x_label, seconds = lead_unit(leads[-1] * evidence.farm.step)
     ticks = [f"{lead * evidence.farm.step / seconds:.3g}" for lead in leads]
     parts = [Line(_name(name), ticks, weights[name], role=role(name)) for name in weights]
     lines = [Line(_name(name), ticks, errors[name], style="marked", role=role(name)) for name in errors]
@@ -103,6 +104,6 @@ def _meaning(name: str) -> str:
         return "an outside forecast from the data"
     if name == "outside weather":
         return "the outside forecast, smoothed over nearby hours"
-    if name.endswith(" weather"):
+    if name.endswith(" weather") and name not in _MEANINGS:
         return f"the {name.removesuffix(' weather')} model alone, from the weather forecast to the target"
     return _MEANINGS.get(name, "one of the published methods")

@@ -14,15 +14,17 @@ _MOST_LEADS = 24
 
 
 def coverage(evidence: Evidence) -> Section:
+    if not evidence.banded:
+        return Section("Did the bands hold?", [])
     if not evidence.bands:
         return Section("Did the quantiles hold?", [_quantiles(evidence)])
     return Section("Did the bands hold?", [_bands(evidence), *_by_lead(evidence)])
 
 
 def _bands(evidence: Evidence) -> Block:
-    unit, rows = evidence.farm.unit or "as read", []
+    unit, rows = evidence.unit or "as read", []
     for method, scores in evidence.summary.iterrows():
-        for band in evidence.bands if method in evidence.context.methods else ():
+        for band in evidence.bands if method in evidence.banded else ():
             promised, achieved = float(band) / 100, scores[f"coverage_{band}"]
             sizes = scores[f"width_{band}"], scores[f"interval_score_{band}"]
             rows.append((method, promised, achieved, *sizes, band_outcome(promised, achieved)))
@@ -36,11 +38,10 @@ def _bands(evidence: Evidence) -> Block:
 
 
 def _by_lead(evidence: Evidence) -> list[Block]:
-    if evidence.context.request.horizon == 1:
+    if len(evidence.leads) <= 1:
         return []
     x_label, seconds = lead_unit(evidence.horizon)
-    methods = [name for name in evidence.summary.index if name in evidence.context.methods]
-    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in methods}
+    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in evidence.banded}
     shown = evidence.main_bands
     lowest = min(rows[f"coverage_{band}"].min() for rows in leads.values() for band in shown)
     floor = max(0, min(lowest - 0.03, float(shown[0]) / 100 - 0.2))
@@ -59,7 +60,8 @@ def _by_lead(evidence: Evidence) -> list[Block]:
 
 
 def _quantiles(evidence: Evidence) -> Table:
-    scored, rows = evidence.forecasts[evidence.forecasts["actual"].notna()], []
+    method, forecasts = evidence.banded[0], evidence.result.forecasts
+    scored, rows = forecasts[(forecasts["method"] == method) & forecasts["actual"].notna()], []
     scored = scored[scored["site"].isin(evidence.sites)]
     for level in evidence.context.request.quantiles:
         excess = scored["actual"] - scored[quantile_column(level)]
@@ -69,4 +71,4 @@ def _quantiles(evidence: Evidence) -> Table:
         "Readings can equal a quantile, most often at zero. The promise should lie near or between the two."
     )
     frame = pd.DataFrame(rows, columns=header)
-    return Table("quantiles", evidence.subject, frame, note=note, formats=dict.fromkeys(header[1:], ".1%"))
+    return Table("quantiles", method, frame, note=note, formats=dict.fromkeys(header[1:], ".1%"))

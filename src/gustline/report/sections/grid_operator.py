@@ -4,17 +4,36 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.evaluation.grid_scores import DAY_AHEAD, FOURTH_HOUR
+from gustline.evaluation.grid_scores import DAY_AHEAD, FOURTH_HOUR, NOON
 from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.schedule import DAY
 from gustline.report.evidence import PERSISTENCE, Evidence, role
 from gustline.support.document import Block, Line, Lines, Section, Table
 from gustline.support.durations import describe
 
 _ROWS_IN_VIEW = 12
-_MEANINGS = {
-    DAY_AHEAD: "Day-ahead is the first forecast from noon the day before that covers the whole day.",
-    FOURTH_HOUR: "Fourth-hour is each forecast's value four hours ahead.",
-}
+
+
+def _issued(seconds: int) -> str:
+    """A time that is counted from the start of the day forecast."""
+    days, within = divmod(seconds, DAY)
+    day = {0: "on the day itself", -1: "the day before"}.get(days, f"{-days} days before")
+    return f"{within // 3600:02d}:{within // 60 % 60:02d} {day}"
+
+
+def _day_ahead(evidence: Evidence) -> str:
+    if not evidence.context.day_ahead:
+        return "Day-ahead is the forecast as given. It has no issue times, so it may have been made later."
+    times = list(dict.fromkeys(map(_issued, evidence.context.day_ahead)))
+    text = f"Day-ahead is the forecast issued {'between' if times[1:] else 'at'} {' and '.join(times)}."
+    if evidence.context.day_ahead[-1] > NOON:
+        text += (
+            f" {'The later time' if times[1:] else 'That'} is after day-ahead markets close, most of "
+            "them by noon the day before, so a bid would score worse."
+        )
+    if evidence.context.gate is None and evidence.context.day_ahead[-1] >= NOON:
+        text += " To score what is due at your market's gate, give its time with --gate."
+    return text
 
 
 def grid_scores(evidence: Evidence) -> Section:
@@ -22,12 +41,16 @@ def grid_scores(evidence: Evidence) -> Section:
     if table.empty:
         return Section(title, [])
     of_total = context.request.total and (table["site"] == TOTAL).any()
-    methods = list(dict.fromkeys([evidence.subject, *context.compared, PERSISTENCE]))
+    methods = list(dict.fromkeys([evidence.subject, *evidence.rivals, PERSISTENCE]))
     table = table[table["site"].isin([TOTAL] if of_total else evidence.sites) & table["method"].isin(methods)]
     products = list(dict.fromkeys(table["product"]))
     keys = ["period", "product", "date", "method"]
     means = table.groupby(keys, sort=False)[["accuracy", "qualified", "goal_met"]].mean().reset_index()
-    text = " ".join(["Accuracy is 1 − RMSE/capacity over one day.", *(_MEANINGS[name] for name in products)])
+    meanings = {
+        DAY_AHEAD: _day_ahead(evidence),
+        FOURTH_HOUR: "Fourth-hour is each forecast's value four hours ahead.",
+    }
+    text = " ".join(["Accuracy is 1 − RMSE/capacity over one day.", *(meanings[name] for name in products)])
     if len(evidence.sites) > 1:
         text += " Scores are those of the sites' total." if of_total else " Scores are means over the sites."
     blocks: list[Block] = [

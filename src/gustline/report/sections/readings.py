@@ -34,6 +34,10 @@ def judge(farm: Farm) -> dict[str, Quality]:
 def quality(farm: Farm, qualities: Mapping[str, Quality]) -> Section:
     read = {name: np.flatnonzero(each.flags != Flag.MISSING) for name, each in qualities.items()}
     spans = {name: slice(steps[0], steps[-1] + 1) for name, steps in read.items() if len(steps)}
+    if not spans:
+        return Section(
+            "The data", ["There are no readings: the forecast rests on the weather and the capacity."]
+        )
     counts = {
         name: np.bincount(qualities[name].flags[span], minlength=len(Flag)) for name, span in spans.items()
     }
@@ -66,11 +70,12 @@ def _capacity(farm: Farm, qualities: Mapping[str, Quality]) -> list[str]:
     sizes = {each.capacity for each in stated}
     capacity = "the stated capacity" + (f" of {amount(sizes.pop(), farm)}" if len(sizes) == 1 else "")
     if above == 0:
-        return [f"No valid reading lies above {capacity}, where the bands stop."]
+        return [f"No valid reading lies above {capacity}."]
     share = above / sum(int(np.isfinite(each.actual).sum()) for each in stated)
     return [
         f"{counted(above, 'valid reading')} ({share:.2%}) lay above {capacity}.",
-        "The bands stop at capacity, so such a reading always counts as a miss.",
+        "The upper quantiles follow such readings in the training data; the expected value stays "
+        "within capacity.",
     ]
 
 

@@ -1,0 +1,71 @@
+"""`gustline score`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gustline.cli import options
+from gustline.cli.backtest import ScoreOptions, check_folder, print_result
+from gustline.cli.options import DataOptions, grouped_options
+
+
+def _theirs(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=f"[NAME=]{metavar}", help=text, rich_help_panel="The forecasts' files")
+
+
+@grouped_options
+def score(
+    forecasts: Annotated[
+        list[str],
+        typer.Argument(metavar="FORECASTS...", help="Files or folders, or NAME=FILE; several are compared."),
+    ],
+    actual: Annotated[
+        list[Path], typer.Option(metavar="FILE", help="The readings; repeatable, or a pattern.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
+    data: DataOptions,
+    scoring: ScoreOptions,
+    gate: Annotated[
+        str | None,
+        typer.Option(metavar="11:00", help="Score the last forecast by this time on the day before."),
+    ] = None,
+    period: options.Period = None,
+    energy: Annotated[
+        bool, typer.Option("--energy", help="Score energy; a forecast that gives no unit is energy too.")
+    ] = False,
+    forecast_column: Annotated[
+        list[str] | None, _theirs("A,B", "The forecast; several are compared.")
+    ] = None,
+    forecast_unit: Annotated[list[str] | None, _theirs("MWh", "Its unit, if its name gives none.")] = None,
+    forecast_time: Annotated[list[str] | None, _theirs("COLUMN", "The time that is forecast.")] = None,
+    forecast_site: Annotated[list[str] | None, _theirs("COLUMN", "The column of sites.")] = None,
+    forecast_tz: Annotated[list[str] | None, _theirs("ZONE", "Its zone, if not the readings'.")] = None,
+    forecast_stamps: Annotated[list[str] | None, _theirs("start|end", "Which end a stamp marks.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score forecasts that were delivered, a vendor's too, against the readings."""
+    from gustline.evaluation.comparison import score_delivered
+    from gustline.evaluation.forecast_files import group_files, read_forecasts
+    from gustline.evaluation.grid_scores import Thresholds
+    from gustline.evaluation.prices import read_tariff
+    from gustline.farm.farm import ReadOptions
+    from gustline.report import write_backtest
+
+    files = group_files(forecasts)
+    check_folder(
+        out, [*data.paths(actual), *(path for own in files.values() for path in own), scoring.price_file]
+    )
+    thresholds = Thresholds.parse(scoring.tolerance, scoring.day_ahead_goal, scoring.fourth_hour_goal)
+    farm, tariff = read_tariff(data.read(actual), scoring.prices, scoring.price_file, scoring.penalties)
+    said = {"column": forecast_column, "unit": forecast_unit, "time": forecast_time, "site": forecast_site}
+    said |= {"tz": forecast_tz, "stamps": forecast_stamps}
+    decimal = data.decimal and {".": "point", ",": "comma"}.get(data.decimal, data.decimal)
+    shared = ReadOptions(day_first=data.day_first, decimal=decimal, encoding=data.encoding, sheet=data.sheet)
+    notes: list[str] = []
+    found = read_forecasts(files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes)
+    result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, notes)
+    write_backtest(result, out)
+    print_result(result, out, as_json)

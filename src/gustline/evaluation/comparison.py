@@ -1,0 +1,200 @@
+"""Scoring forecasts that were delivered: the same rows of each, beside persistence."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation.costs import Tariff
+from gustline.evaluation.delivered import KEYS, Delivered
+from gustline.evaluation.folds import gate_before, parse_gate
+from gustline.evaluation.grid_scores import Thresholds
+from gustline.evaluation.outcomes import Outcomes, Truth, summed, truths, without_noise
+from gustline.evaluation.result import Backtest, Context
+from gustline.evaluation.scoring import PERSISTENCE, score_forecasts
+from gustline.farm.farm import Farm, Floats
+from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.fitted import last_reading
+from gustline.forecasting.request import Request, quantile_column
+from gustline.forecasting.schedule import Product
+from gustline.support.durations import Duration, describe
+from gustline.support.errors import InputError
+from gustline.support.text import counted, listed
+
+_ASSUMED_GATE = time(12)
+_ODD_RATIO = 1.7  # energy per half hour, taken for power, is out by 2
+_UNITS = "If its unit is not the readings', pass --forecast-unit, or --energy for schedules of energy."
+
+
+def score_delivered(
+    forecasts: dict[str, Delivered],
+    farm: Farm,
+    gate: str | None,
+    period: Duration | None,
+    energy: bool,
+    thresholds: Thresholds,
+    tariff: Tariff | None,
+    notes: list[str],
+) -> Backtest:
+    """The backtest's scores, over the periods that every forecast has."""
+    closes = None if gate is None else parse_gate(gate)
+    common = math.lcm(*(each.period for each in forecasts.values()))
+    product = Product.parse(farm, None, period or describe(common), energy)
+    assert product is not None
+    if closes:
+        forecasts = {name: _by_the_gate(each, farm, closes, notes) for name, each in forecasts.items()}
+    forecasts = {name: _in_periods(each, farm, product, notes) for name, each in forecasts.items()}
+    frames, levels = _shared_rows(forecasts, farm, notes), _shared_levels(forecasts, notes)
+
+    first, dated = next(iter(frames.values())), [name for name in frames if forecasts[name].dated]
+    sites, starts = first["site"].to_numpy(), first["start"].to_numpy()
+    issues = np.array([frames[name]["issued"] for name in dated])
+    issued = issues.max(axis=0) if dated else gate_before(farm.clock, closes or _ASSUMED_GATE, starts)
+    has_leads = len(dated) == len(frames) and bool((issues == issued).all())
+    if not has_leads:
+        notes.append(_on_issue_times(frames, dated, closes or _ASSUMED_GATE))
+    truth = truths(farm)
+    truth.setdefault(TOTAL, summed(list(truth.values())))
+    head = pd.DataFrame(
+        {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
+    )
+    rows = replace(Outcomes.of(farm, head, truth, product), has_leads=has_leads)
+    if np.isnan(rows.actual).all():
+        ends = (starts.min(), starts.max(), farm.start, farm.seconds(last_reading(farm)))
+        raise InputError(
+            "{}: no valid reading covers the forecasts, which run from {} to {}; it runs from {} to {}. "
+            "Give --actual the readings of those days.".format(farm.source, *map(farm.clock.text, ends))
+        )
+
+    factors, capacities = (
+        product.factors_over(farm, rows.ends - rows.starts),
+        {n: truth[n].capacity for n in rows.names},
+    )
+    tables = {}
+    for name, frame in frames.items():
+        columns = [
+            "forecast",
+            *(map(quantile_column, levels) if set(levels) <= set(forecasts[name].levels) else ()),
+        ]
+        values = {c: without_noise(frame[c].to_numpy(), min(capacities.values())) * factors for c in columns}
+        own = pd.Series(farm.clock.times(frame["issued"])).where(np.full(len(frame), name in dated))
+        tables[name] = head.assign(issue_time=own, **values)
+    warnings = [w for name in frames for w in _check_size(forecasts[name].source, tables[name], rows)]
+    last = _last_readings(farm, truth, rows) * factors
+    if baselines := [PERSISTENCE] * bool(np.isfinite(last + rows.actual).any()):
+        tables[PERSISTENCE] = head.assign(forecast=last)
+    else:
+        notes.append("Persistence is not scored: there is no reading from before the forecasts were issued.")
+    request = Request(int(rows.leads.max()) // farm.step + 1, levels, 0, rows.has_total)
+    test = (list(frames), baselines, list[str](), product.period, 0, thresholds, capacities)
+    context = Context(farm, request, *test, {}, 0, (), product, closes, tariff, warnings=warnings)
+    result = score_forecasts(tables, rows, context, notes, {})
+    return result if dated else replace(result, _context=replace(result._context, day_ahead=()))
+
+
+def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[str]) -> Delivered:
+    """For each period, the last forecast issued by the gate on the day before."""
+    if not forecast.dated:
+        return forecast
+    rows = forecast.rows
+    kept = rows[rows["issued"] <= gate_before(farm.clock, gate, rows["start"].to_numpy())]
+    kept = kept.sort_values("issued").drop_duplicates(["site", "start"], keep="last")
+    if kept.empty:
+        raise InputError(
+            f"{forecast.source}: nothing was issued by {gate:%H:%M} on the day before. Check --gate."
+        )
+    if missed := len(rows.drop_duplicates(["site", "start"])) - len(kept):
+        notes.append(f"{forecast.source}: left out {counted(missed, 'period')} with no forecast by the gate.")
+    return replace(forecast, rows=kept)
+
+
+def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[str]) -> Delivered:
+    """Means over longer periods, where the forecast fills them."""
+    if forecast.period == product.period:
+        return forecast
+    rows, own = forecast.rows, replace(product, period=forecast.period)
+    starts = rows["start"].to_numpy()
+    ends, outer = own.ends(farm.clock, starts), product.starts(farm.clock, starts)
+    outer_ends = product.ends(farm.clock, outer)
+    share = np.where(ends <= outer_ends, (ends - starts) / (outer_ends - outer), 0)
+    sums = rows[KEYS].assign(start=outer, forecast=rows["forecast"] * share, share=share).groupby(KEYS).sum()
+    if (whole := sums[np.isclose(sums["share"], 1)]).empty:
+        raise InputError(
+            f"{forecast.source}: its periods of {describe(forecast.period)} fill none of "
+            f"{describe(product.period)}. Give a --period that is a multiple of them."
+        )
+    lost = " Quantiles do not add, so its own are not scored." if forecast.levels else ""
+    notes.append(f"{forecast.source}: averaged over periods of {describe(product.period)}.{lost}")
+    return replace(forecast, rows=whole.drop(columns="share").reset_index(), period=product.period, levels=())
+
+
+def _shared_rows(forecasts: dict[str, Delivered], farm: Farm, notes: list[str]) -> dict[str, pd.DataFrame]:
+    """The same periods of each, in the same order; and the same issue times, if any has several for one."""
+    repeating = [each.source for each in forecasts.values() if each.rows.duplicated(["site", "start"]).any()]
+    keys = KEYS if repeating else ["site", "start"]
+    shared, *others = (each.rows[keys] for each in forecasts.values())
+    for other in others:
+        shared = shared.merge(other)
+    if shared.empty and repeating:
+        raise InputError(
+            f"{repeating[0]}: has several forecasts for a period, from other issue times than the rest. "
+            "Pass --gate, such as --gate 11:00, to compare the last of each by then on the day before."
+        )
+    if shared.empty:
+        raise InputError(
+            f"{listed(forecasts)} have no site and period in common. If they are parts of one forecast, put "
+            "them in a folder, or give each as NAME=FILE with the same name."
+        )
+    order = {name: place for place, name in enumerate(dict.fromkeys([*(s.name for s in farm.sites), TOTAL]))}
+    shared = shared.sort_values(keys, key=lambda key: key.map(order) if key.name == "site" else key)
+    for name, each in forecasts.items():
+        if extra := len(each.rows) - len(shared):
+            notes.append(f"{name}: left out {extra:,} of its {len(each.rows):,} rows, which another lacks.")
+    return {name: shared.merge(each.rows, how="left") for name, each in forecasts.items()}
+
+
+def _shared_levels(forecasts: dict[str, Delivered], notes: list[str]) -> tuple[float, ...]:
+    """Pinball losses compare only over the same levels."""
+    every = [set(each.levels) for each in forecasts.values() if each.levels]
+    levels = tuple(sorted(set.intersection(*every) or every[0])) if every else ()
+    if any(own != set(levels) for own in every):
+        notes.append(
+            f"The forecasts have different quantiles; only {', '.join(map(str, levels))} are scored."
+        )
+    return levels
+
+
+def _on_issue_times(frames: dict[str, pd.DataFrame], dated: list[str], gate: time) -> str:
+    ahead = {name: (frames[name]["start"] - frames[name]["issued"]).mean() / 3600 for name in dated}
+    each = [
+        f"{n} was issued {ahead[n]:.1f} hours ahead on average" if n in ahead else f"{n} has no issue times"
+        for n in frames
+    ]
+    when = "the latest issue time" if dated else f"{gate:%H:%M} on the day before"
+    return f"There are no scores by lead: {'; '.join(each)}. Persistence is the reading at {when}."
+
+
+def _last_readings(farm: Farm, truth: dict[str, Truth], rows: Outcomes) -> Floats:
+    steps, values = (rows.issued - farm.start) // farm.step, np.zeros(len(rows.site))
+    for number, name in enumerate(rows.names):
+        held = np.append(np.nan, pd.Series(truth[name].actual).ffill())
+        values[rows.site == number] = held.take(steps[rows.site == number] + 1, mode="clip")
+    return values
+
+
+def _check_size(source: str, table: pd.DataFrame, rows: Outcomes) -> list[dict[str, str]]:
+    """Refuse a forecast that must be in another unit, and warn of one that may be."""
+    read = np.isfinite(rows.actual)
+    theirs, ours = (
+        values[read] / rows.capacity[read] for values in (table["forecast"].to_numpy(), rows.actual)
+    )
+    if ours.mean() <= 0 or 1 / _ODD_RATIO < (ratio := theirs.mean() / ours.mean()) < _ODD_RATIO:
+        return []
+    message = f"{source}: averages {ratio:.3g} times the readings. {_UNITS}"
+    if theirs.max() > 100 or 0 < 100 * theirs.max() < ours.max():
+        raise InputError(message)
+    return [{"code": "forecast-size", "message": message}]

@@ -1,0 +1,66 @@
+"""Which files make up each forecast that `score` is given, and which options hold for it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from gustline.evaluation.delivered import Delivered, read_delivered
+from gustline.evaluation.scoring import PERSISTENCE
+from gustline.farm.farm import Farm, ReadOptions
+from gustline.support.errors import InputError
+from gustline.support.text import listed, quoted
+from gustline.tables.formats.loading import expand
+
+_TABLE = re.compile(r"(?i)[^.~].*\.(csv|tsv|txt|json|parquet|xlsx?|ods)(\.gz)?")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d\d){1,5}(?!\d)Z?")
+
+
+def group_files(given: Sequence[str]) -> dict[str, list[Path]]:
+    """The files of each forecast, by its name: a folder's, those named alike but for a date, or NAME=FILE."""
+    groups: dict[tuple[str, str], list[Path]] = {}
+    for entry in given:
+        name, _, path = entry.partition("=") if "=" in entry and not Path(entry).exists() else ("", "", entry)
+        for found in expand(path):
+            files = (
+                sorted(f for f in found.rglob("*") if _TABLE.fullmatch(f.name)) if found.is_dir() else [found]
+            )
+            if not files:
+                raise InputError(f"{found}: holds no forecast tables. Name the folder that has them.")
+            for file in files:
+                folder = file.absolute().parent
+                stem = "" if found.is_dir() else re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", file.name)
+                own = _DATE_IN_NAME.sub("", stem).strip("-_ .") or folder.name
+                groups.setdefault((name, "") if name else (own, str(folder)), []).append(file)
+    names = [name for name, _ in groups]
+    return {
+        f"{Path(folder).name}/{name}" if folder and names.count(name) > 1 else name: files
+        for (name, folder), files in groups.items()
+    }
+
+
+def read_forecasts(
+    files: Mapping[str, Sequence[Path]],
+    farm: Farm,
+    options: Mapping[str, Sequence[str]],
+    shared: ReadOptions,
+    energy: bool,
+    notes: list[str],
+) -> dict[str, Delivered]:
+    """Every forecast, by name. A value in `options` holds for all of them, or as NAME=VALUE for one."""
+    said: dict[str, dict[str, str]] = {name: {} for name in files}
+    for option, values in options.items():
+        for value in sorted(values, key=lambda value: "=" in value):
+            whose, _, own = value.rpartition("=")
+            if whose and whose not in files:
+                raise InputError(
+                    f"--forecast-{option} {value}: no forecast is {quoted(whose)}. Use {listed(files)}."
+                )
+            for name in [whose] if whose else files:
+                both = option == "column" and option in said[name]
+                said[name][option] = f"{said[name][option]},{own}" if both else own
+    found: dict[str, Delivered] = {}
+    for name, paths in files.items():
+        found |= read_delivered(name, paths, farm, said[name], shared, energy, notes)
+    return {f"{name} (file)" if name == PERSISTENCE else name: each for name, each in found.items()}

@@ -1,0 +1,123 @@
+"""The options that price errors: price columns, wherever they are, and tolerance bands."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation.costs import Prices, Tariff
+from gustline.evaluation.side_files import on_the_farms_clock, read_tables
+from gustline.farm.farm import Farm, Floats, ReadOptions
+from gustline.farm.units import WATT_HOURS, WATTS, power_factor
+from gustline.forecasting.schedule import HOUR, covered_from
+from gustline.support.errors import InputError
+from gustline.support.text import listed, quoted
+from gustline.tables.columns.names import find_columns
+from gustline.tables.formats.loading import Sources
+from gustline.tables.joining import same_names
+from gustline.tables.rows import to_records
+
+Penalties = str | Mapping[float, float] | Mapping[str, float]
+
+
+def read_tariff(
+    farm: Farm, prices: Sequence[str] | str | None, file: Sources | None, penalties: Penalties | None
+) -> tuple[Farm, Tariff | None]:
+    """The farm without the price columns, which no method may see; and the tariff, if any is asked for."""
+    if file is not None and not prices:
+        raise InputError("--price-file needs --prices with its columns, as --prices DAY_AHEAD,IMBALANCE.")
+    if not prices and penalties is None:
+        return farm, None
+    if farm.quantity != "power":
+        raise InputError(f"{farm.source}: a wind speed has no price. Leave out --prices and --penalties.")
+    notes, found = [], None
+    if farm.unit not in WATTS | WATT_HOURS:
+        notes.append(f"Costs take {quoted(farm.target)} to be in MW. If not, put its unit in its name.")
+    if prices:
+        found = _in_readings(farm, prices) if file is None else _in_file(farm, prices, file, notes)
+        notes.append(f"{found.source}: prices are from {listed(found.columns)}, which no method was given.")
+        farm = _without(farm, found.columns)
+    return farm, Tariff(found, () if penalties is None else _bands(penalties), notes)
+
+
+def _bands(penalties: Penalties) -> list[tuple[float, float]]:
+    try:
+        pairs = (
+            [p.split("=") for p in penalties.split(",")] if isinstance(penalties, str) else penalties.items()
+        )
+        texts = [(str(share).strip(), float(rate)) for share, rate in pairs]
+        bands = sorted((float(t.removesuffix("%")) / (100 if "%" in t else 1), rate) for t, rate in texts)
+    except (ValueError, TypeError, AttributeError):
+        bands = []
+    if not 0 < len(bands) == len(dict(bands)) or not all(0 <= s < 1 and 0 <= r < math.inf for s, r in bands):
+        raise InputError(
+            f'--penalties "{penalties}" cannot be used. Give each share of capacity once, with the rate per '
+            "MWh of error beyond it, as 10%=5,20%=12."
+        )
+    return bands
+
+
+def _columns(wanted: Sequence[str] | str, columns: Sequence[str], source: str) -> list[str]:
+    names = find_columns(wanted, columns, "--prices", source)
+    if len(names) not in (2, 3):
+        raise InputError(
+            f"{source}: --prices names {listed(names)}. Give the day-ahead and the imbalance price, or the "
+            "day-ahead price and those of a shortfall and a surplus."
+        )
+    return names
+
+
+def _per_mwh(name: str, values: Floats) -> Floats:
+    """Prices that their name puts per kWh are converted; in cents or pence, to whole units."""
+    if not re.search(r"(?i)kwh", name):
+        return values
+    return values * (
+        10 if re.search(r"(?i)(?<![a-z])(c|ct|cents?|p|pence)[ _]?(/|per)?[ _]?kwh", name) else 1000
+    )
+
+
+def _in_readings(farm: Farm, wanted: Sequence[str] | str) -> Prices:
+    columns = {column.name: column for column in farm.columns if column.name in farm.sites[0].inputs}
+    names = _columns(wanted, list(columns), farm.source)
+    # Reading takes "Day-ahead (EUR/MWh)" for a forecast of energy, and puts it in the target's unit.
+    undo = {n: power_factor(c.unit, farm.unit, farm.step) for n, c in columns.items() if c.role == "forecast"}
+    values = {s.name: [_per_mwh(n, s.inputs[n] / (undo.get(n) or 1)) for n in names] for s in farm.sites}
+    every = np.array(list(values.values()))
+    low, high = np.fmin.reduce(every), np.fmax.reduce(every)
+    values[""] = list(np.where(low == high, low, np.nan))  # a total has a price where its sites agree
+    steps = np.arange(len(farm))
+    return Prices(farm.source, names, covered_from(farm, steps), np.full(len(steps), farm.step), values)
+
+
+def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list[str]) -> Prices:
+    tables = read_tables(file, ReadOptions(), notes, "the prices")
+    options = ReadOptions(tz=farm.clock.zone, day_first=farm.options.day_first, decimal=farm.options.decimal)
+    parts = same_names(to_records(tables, options, notes, strict=False))
+    records = on_the_farms_clock(parts, farm, None, notes)
+    names = _columns(wanted, list(records.values), records.name)
+    by_time = pd.DataFrame({name: records.values[name] for name in names}).groupby(records.seconds)
+    if (clash := (by_time.nunique() > 1).any(axis=1)).any():
+        raise InputError(
+            f"{records.name}: has several prices for {farm.clock.text(clash.idxmax())}. Keep one market's "
+            "rows; or if the clocks go back then, pass --tz."
+        )
+    table = by_time.last()
+    stamps = table.index.to_numpy()
+    gaps = np.diff(stamps) if len(stamps) > 1 else np.array([farm.step])
+    # A market may shorten its periods within one file, but no price holds across a gap.
+    lengths = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))[: len(stamps)]
+    lengths = np.minimum(lengths, max(int(np.median(gaps)), HOUR))
+    side = records.chosen.stamps or "start"
+    notes.append(f"{records.name}: each stamp was taken as the {side} of its price's period.")
+    values = [_per_mwh(name, table[name].to_numpy()) for name in names]
+    return Prices(records.name, names, stamps - lengths * (side == "end"), lengths, {"": values})
+
+
+def _without(farm: Farm, names: Sequence[str]) -> Farm:
+    sites = [replace(s, inputs={n: v for n, v in s.inputs.items() if n not in names}) for s in farm.sites]
+    return replace(farm, sites=tuple(sites), columns=tuple(c for c in farm.columns if c.name not in names))

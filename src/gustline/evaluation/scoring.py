@@ -1,0 +1,90 @@
+"""Forecasts and what happened, to a `Backtest`: the one path of `backtest` and `score`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation import ramp_scores
+from gustline.evaluation.costs import ONE_FORECAST_EACH, cost_table
+from gustline.evaluation.grid_scores import DAY_AHEAD, FOURTH_HOUR, day_ahead_rows, grid_table
+from gustline.evaluation.metrics import row_losses
+from gustline.evaluation.outcomes import Outcomes
+from gustline.evaluation.result import Backtest, Context
+from gustline.evaluation.scores import ALL, score_table
+from gustline.evaluation.significance import difference_table
+from gustline.farm.farm import Floats
+from gustline.forecasting.fitted import last_reading
+from gustline.forecasting.schedule import DAY, HOUR, covered_from
+from gustline.support.errors import InputError
+
+PERSISTENCE = "persistence"
+Tables = dict[str, pd.DataFrame]  # by method, each with the rows of one `Outcomes`
+
+
+def score_forecasts(
+    tables: Tables, rows: Outcomes, context: Context, notes: list[str], failures: dict[str, str]
+) -> Backtest:
+    farm, product, losses = context.farm, context.product, _losses(tables, rows, context)
+    day_ahead, issued = day_ahead_rows(rows, farm.clock, scheduled=bool(product and rows.once_each))
+    counted = {DAY_AHEAD: day_ahead}
+    if rows.has_leads and context.gate is None:
+        counted[FOURTH_HOUR] = np.flatnonzero(rows.leads == 4 * HOUR)
+    if len(issued):
+        context = replace(context, day_ahead=(int(issued.min()), int(issued.max())))
+    notes = [*notes, *_unscored(rows), *([product.describe(farm)] if product else [])]
+    costs = pd.DataFrame()
+    if context.tariff:
+        if not len(sent := np.arange(len(rows.site)) if rows.once_each else day_ahead):
+            raise InputError(ONE_FORECAST_EACH)
+        costs = cost_table(tables, context.baselines, rows, sent, farm, product, context.tariff)
+        notes += context.tariff.notes
+    return Backtest(
+        forecasts=_joined(tables, rows, context),
+        scores=score_table(losses, rows, product.period if product else farm.step),
+        differences=difference_table(losses, rows, context.request.seed),
+        grid_scores=grid_table(losses, rows, farm, counted, context.thresholds),
+        ramps=pd.DataFrame(columns=ramp_scores.COLUMNS),
+        notes=notes,
+        failures=failures,
+        _context=context,
+        costs=costs,
+    )
+
+
+def with_days(result: Backtest, tables: Tables, rows: Outcomes) -> Backtest:
+    """Add the forecasts of each day's whole, and their scores."""
+    scores = score_table(_losses(tables, rows, result._context), replace(rows, has_leads=False), DAY)
+    scores = scores[scores["readings"] == ALL].drop(columns=["lead", "lead_hours", "readings"])
+    return replace(
+        result, days=_joined(tables, rows, result._context), day_scores=scores.reset_index(drop=True)
+    )
+
+
+def _losses(tables: Tables, rows: Outcomes, context: Context) -> dict[str, dict[str, Floats]]:
+    reference = np.full(len(rows.site), np.nan)
+    if PERSISTENCE in tables:
+        reference = tables[PERSISTENCE]["forecast"].to_numpy()
+    return {
+        name: row_losses(table, rows.actual, rows.capacity, reference, context.request.quantiles)
+        for name, table in tables.items()
+    }
+
+
+def _joined(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
+    """The forecasts that were asked for. A forecast table stops with the readings; a schedule stays whole."""
+    kept = (rows.starts <= covered_from(context.farm, last_reading(context.farm))) | bool(context.product)
+    names = [*context.methods, *context.compared]
+    table = pd.concat(
+        [tables[n].assign(method=n, actual=rows.actual)[kept] for n in names], ignore_index=True
+    )
+    return table[[*table.columns.drop(["method", "actual"]), "method", "actual"]]
+
+
+def _unscored(rows: Outcomes) -> list[str]:
+    counts = np.bincount(rows.site[np.isfinite(rows.actual)], minlength=len(rows.names))
+    names = ", ".join(name for name, count in zip(rows.names, counts, strict=True) if count == 0)
+    why = " The total needs a reading from every site." if rows.has_total else ""
+    return [f"No scores for {names}: there is no valid reading in the test.{why}"] if names else []
