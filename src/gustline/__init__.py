@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from gustline.farm.farm import Farm
     from gustline.forecasting.forecaster import Forecaster, load
     from gustline.reading.assembly import read
+    from gustline.report.plot import plot
     from gustline.support.errors import InputError
+    from gustline.tables.formats.loading import Upload
 
-__all__ = ["Backtest", "Farm", "Forecaster", "InputError", "backtest", "load", "read"]
+__all__ = ["Backtest", "Farm", "Forecaster", "InputError", "Upload", "backtest", "load", "plot", "read"]
 
 # Imported on first use, so that `gustline --help` does not wait for pandas and LightGBM.
 _HOMES = {
@@ -23,8 +25,10 @@ _HOMES = {
     "Farm": "farm.farm",
     "Forecaster": "forecasting.forecaster",
     "InputError": "support.errors",
+    "Upload": "tables.formats.loading",
     "backtest": "evaluation.backtest",
     "load": "forecasting.forecaster",
+    "plot": "report.plot",
     "read": "reading.assembly",
 }
 
