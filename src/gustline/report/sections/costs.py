@@ -66,7 +66,8 @@ def costs(evidence: Evidence) -> Section:
     ]
     if len(months := sums["cost"].drop("all", level="month").unstack("method").sort_index()) > 1:
         series = {name: months[name] for name in whole.index if name not in evidence.context.baselines}
-        blocks.append(Bars("Cost by month", months.index, series, y_label="Cost"))
+        title = "Cost by month" + (f": {next(iter(series))}" if len(series) == 1 else "")
+        blocks.append(Bars(title, months.index, series, y_label="Cost"))
     return Section("Costs", blocks)
 
 
