@@ -9,7 +9,6 @@ from math import isfinite
 from typing import Any
 
 from gustline.methods.base import Method
-from gustline.optimize import OPTIMIZERS
 from gustline.support.errors import InputError, did_you_mean
 
 # A method's module is imported when the method is first used.
@@ -42,6 +41,8 @@ LEARNERS = {
 def _locate(name: str) -> tuple[str, dict[str, Any]]:
     if name in METHODS:
         return METHODS[name], {}
+    from gustline.optimize import OPTIMIZERS  # slow to import
+
     optimizer, _, learner = name.rpartition("-")
     if LEARNERS.get(learner) == METHODS["fig-gwo-svm"]:
         optimizer = optimizer.removeprefix("fig-")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import sys
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import Floats
+from gustline.farm.farm import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
@@ -27,6 +29,13 @@ _OPENMP = {
     "darwin": "Install libomp: brew install libomp.",
     "win32": "Install Microsoft's Visual C++ Redistributable.",
 }
+_IDENTITY = ("regression", "regression_l1", "huber", "fair", "quantile")
+_LOGARITHMIC = ("tweedie", "gamma", "poisson")
+_ZERO = float(np.float32(1e-35))  # LightGBM takes anything smaller for zero
+
+# Importing LightGBM brings scikit-learn and SciPy, and takes longer than a whole forecast. So a process
+# walks the trees in NumPy until that has cost about as much: this many pairs of a row and a tree.
+_walks_left = 5_000_000
 
 
 def _lightgbm() -> Any:
@@ -37,6 +46,66 @@ def _lightgbm() -> Any:
         cause, remedy = str(error).partition("\n")[0], _OPENMP.get(sys.platform, "Install one.")
         raise InputError(f"LightGBM cannot load ({cause}). It needs an OpenMP runtime. {remedy}") from None
     return lightgbm
+
+
+@dataclass(frozen=True)
+class _Forest:
+    """Every tree's splits, end to end. A negative node `n` is the leaf `~n`."""
+
+    roots: Ints
+    feature: Ints
+    threshold: Floats
+    nan_goes_left: np.ndarray
+    children: Ints  # (splits, 2): right, then left
+    leaves: Floats
+    logarithmic: bool
+
+    @classmethod
+    def parse(cls, text: str) -> _Forest | None:
+        """None for what only LightGBM can evaluate: categories, linear leaves, other objectives."""
+
+        def lines(key: str) -> list[str]:
+            return re.findall(rf"\n{key}=(.*)", text)
+
+        def numbers(key: str, kind: type = int) -> np.ndarray:
+            return np.array(" ".join(lines(key)).split(), dtype=kind)
+
+        objective, decision = "".join(lines("objective")).strip(), numbers("decision_type")
+        is_plain = objective in _IDENTITY + _LOGARITHMIC and "\naverage_output" not in text
+        # A decision's bits: 1 is a category, 2 sends missing values left, 4 calls zero missing, and 8 NaN.
+        if not is_plain or np.any(decision & 5) or numbers("is_linear").any():
+            return None
+        splits = numbers("num_leaves") - 1
+        first_split = np.cumsum(splits) - splits
+        first_leaf = first_split + np.arange(len(splits))
+        children = np.column_stack([numbers("right_child"), numbers("left_child")])
+        tree = np.repeat(np.arange(len(splits)), splits)[:, None]
+        threshold = numbers("threshold", float)
+        return cls(
+            np.where(splits > 0, first_split, ~first_leaf),
+            numbers("split_feature"),
+            threshold,
+            np.where(decision & 8, decision & 2, threshold >= 0).astype(bool),
+            np.where(children < 0, children - first_leaf[tree], children + first_split[tree]),
+            numbers("leaf_value", float),
+            objective in _LOGARITHMIC,
+        )
+
+    def __call__(self, features: Floats) -> Floats:
+        """LightGBM's own numbers, to the last bit: the same order of sums, and the C library's `exp`."""
+        count, width = features.shape
+        cells = np.where(np.abs(features) <= _ZERO, 0, features).astype(float).ravel()
+        nodes = np.repeat(self.roots, count)
+        walking = np.flatnonzero(nodes >= 0)
+        at, row = nodes[walking], walking % count * width
+        while len(walking):
+            values = cells.take(row + self.feature.take(at))
+            left = (values <= self.threshold.take(at)) | (np.isnan(values) & self.nan_goes_left.take(at))
+            nodes[walking] = at = self.children.take(2 * at + left)
+            inner = np.flatnonzero(at >= 0)
+            walking, at, row = walking.take(inner), at.take(inner), row.take(inner)
+        total = np.cumsum(self.leaves[~nodes].reshape(-1, count), axis=0)[-1]
+        return np.array([math.exp(value) for value in total.tolist()]) if self.logarithmic else total
 
 
 @record("trees")
@@ -58,9 +127,18 @@ class Trees:
     def _booster(self) -> Any:
         return _lightgbm().Booster(model_str=self.text)
 
+    @cached_property
+    def _forest(self) -> _Forest | None:
+        return _Forest.parse(self.text)
+
     def __call__(self, features: Floats) -> Floats:
+        global _walks_left
         if len(features) == 0:
             return np.zeros(0)
+        if "lightgbm" not in sys.modules and self._forest is not None:
+            _walks_left -= len(features) * len(self._forest.roots)
+            if _walks_left >= 0:
+                return self._forest(features)
         return np.asarray(self._booster.predict(features, num_threads=1))
 
     def __getstate__(self) -> dict[str, str]:

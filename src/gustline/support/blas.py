@@ -6,19 +6,37 @@ difference into another path. Matrices here are small; cores are better spent on
 
 from __future__ import annotations
 
+import ctypes
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
+from importlib.machinery import PathFinder
+from pathlib import Path
 
-import scipy.linalg  # noqa: F401  # SciPy's own BLAS must be loaded before the libraries are listed
+import scipy
 from threadpoolctl import ThreadpoolController
 
 _this_thread = threading.local()
 
 
+def _load_scipy_blas() -> None:
+    """SciPy's own BLAS must be loaded before the libraries are listed, or a later import would escape.
+
+    Opening the extension that links to it takes a small part of the time that `scipy.linalg` does.
+    """
+    extension = PathFinder.find_spec("_fblas", [str(Path(scipy.__file__).with_name("linalg"))])
+    if extension is not None:
+        with suppress(OSError):
+            ctypes.CDLL(extension.origin)
+            return
+    import_module("scipy.linalg")
+
+
 @cache
 def _libraries() -> ThreadpoolController:
+    _load_scipy_blas()
     return ThreadpoolController().select(user_api="blas")
 
 

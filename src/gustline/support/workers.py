@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gustline.support.blas import one_thread
-from gustline.support.cluster import run_on_cluster
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress
 
@@ -37,13 +36,17 @@ class Workers:
     def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Yield `(position, work(task))` as tasks finish. `work` must be a module-level function."""
         if self.scheduler is not None and len(tasks):
+            from gustline.support.cluster import run_on_cluster
+
             calls = (partial(_perform, work, *numbered) for numbered in enumerate(tasks))
             yield from run_on_cluster(self.scheduler, calls)
             return
-        import joblib
+        cores = 1
+        if len(tasks) > 1 and self.jobs != 1:
+            import joblib
 
-        cores = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
-        if min(cores, len(tasks)) <= 1:
+            cores = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
+        if cores <= 1:
             yield from (_perform(work, position, task) for position, task in enumerate(tasks))
             return
         with joblib.parallel_config(backend="loky", inner_max_num_threads=1):

@@ -14,7 +14,7 @@ from gustline.support.errors import InputError
 from gustline.tables.formats.loading import Upload, expand, load
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.rows import to_records
-from gustline.weather.archive import archive_locations, is_archive, read_archive
+from gustline.weather.archive_folder import archive_locations, is_archive
 from gustline.weather.batch import Batch
 from gustline.weather.grids import is_gridded, read_gridded
 from gustline.weather.locations import Location, parse_locations
@@ -52,13 +52,15 @@ def read_batches(
 ) -> tuple[list[Given], dict[str, Location]]:
     """Every batch, and the locations: those in `options`, or else those that a folder was fetched for."""
     locations, found = parse_locations(options.location), []
-    things = [(name, each) for name, thing in named(weather) for each in _contents(thing)]
+    things = [(name, each) for name, thing in named(weather) for each in contents(thing)]
     grids: dict[str, list[Any]] = {}
     tables: dict[str, list[Any]] = {}
     for number, (name, thing) in enumerate(things, start=1):
         if isinstance(thing, Batch):
             found.append(Given(name, thing))
         elif isinstance(thing, Path) and is_archive(thing):
+            from gustline.weather.archive import read_archive  # Parquet is slow to import
+
             locations = locations or archive_locations(thing)
             found += [Given(name, batch) for batch in read_archive(thing, notes)]
         elif is_gridded(thing):
@@ -78,7 +80,7 @@ def read_batches(
     return found, locations
 
 
-def _contents(thing: Any) -> Iterator[Any]:
+def contents(thing: Any) -> Iterator[Any]:
     """The files that a pattern or a plain folder stands for."""
     if not isinstance(thing, str | os.PathLike):
         yield thing

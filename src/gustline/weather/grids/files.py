@@ -19,9 +19,6 @@ from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.formats.loading import Upload
 from gustline.weather.batch import Batch
-from gustline.weather.grids.datasets import read_dataset
-from gustline.weather.grids.fields import Fields
-from gustline.weather.grids.grib import GribReader
 from gustline.weather.locations import Location
 
 _GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # a bulletin's heading may come before it
@@ -37,6 +34,11 @@ def is_gridded(source: object) -> bool:
 
 def read_gridded(sources: Sequence[Any], locations: Mapping[str, Location], notes: list[str]) -> list[Batch]:
     """One batch for each model in `sources`, with the 3 x 3 points around each location."""
+    # Every weather file is asked whether it is gridded, and few are.
+    from gustline.weather.grids.datasets import read_dataset
+    from gustline.weather.grids.fields import Fields
+    from gustline.weather.grids.grib import GribReader
+
     fields = Fields(locations, notes)
     grib: GribReader | None = None
     for number, source in enumerate(sources, start=1):
