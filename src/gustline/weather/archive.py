@@ -55,13 +55,14 @@ def read_archive(
     return batches
 
 
-def first_leads(path: PathLike, source: str) -> dict[int, int]:
-    """For each kept run of `source`, the seconds from its issue to its first time."""
+def first_leads(path: PathLike, source: str, since: float = -np.inf) -> dict[int, int]:
+    """For each kept run of `source` from the week of `since`, the seconds from issue to first time."""
     leads: dict[int, int] = {}
     with locked(Path(path), write=False):
         for home in stored.homes(Path(path)):
             about = stored.read_description(home)
-            if about and about.source == source and about.has_runs and (files := stored.weeks(home, RUNS)):
+            files = stored.weeks(home, RUNS, since)
+            if about and about.source == source and about.has_runs and files:
                 table = stored.read_weeks(files, [ISSUED, TIME])
                 issued, seconds = table[ISSUED].to_numpy(), table[TIME].to_numpy()
                 starts = _run_starts(issued)
@@ -106,11 +107,12 @@ def _batch(name: str, about: stored.Description, table: pa.Table, since: float, 
     return Batch(records, about.source, about.delay, arrivals, about.credit)
 
 
-def add(path: PathLike, batch: Batch, *, seen: int) -> None:
-    """Keep `batch`, making the folder if need be. What is already kept is not written again.
+def add(path: PathLike, batch: Batch, *alike: Batch, seen: int, whole: bool = True) -> None:
+    """Keep `batch` and others of its source and kind, making the folder if need be, and only what is new.
 
-    A run replaces the kept one of the same source, issue time and site. Without issue times, the first
-    copy counts as always known, and later changes as a run issued at `seen`, on the batch's own clock.
+    A `whole` run replaces the kept one of the same source, issue time and site; another replaces only the
+    values that it gives. Without issue times, the first copy counts as always known, and later changes as
+    a run issued at `seen`, on the batch's own clock.
     """
     path, records = Path(path), batch.records
     with writing(path):
@@ -123,8 +125,9 @@ def add(path: PathLike, batch: Batch, *, seen: int) -> None:
         about = kept or stored.Description(
             batch.source, records.issued is not None, records.zone, records.own_zone
         )
-        about = replace(about, delay=batch.delay, credit=batch.credit, units=records.units | about.units)
-        rows = _frame(batch, about.units)
+        units = {name: unit for each in (*alike, batch) for name, unit in each.records.units.items()}
+        about = replace(about, delay=batch.delay, credit=batch.credit, units=units | about.units)
+        rows = pd.concat([_frame(each, about.units) for each in (batch, *alike)], ignore_index=True)
         if not about.has_runs and kept is None:
             _add_first_copy(home, about, rows)
             return
@@ -135,7 +138,7 @@ def add(path: PathLike, batch: Batch, *, seen: int) -> None:
             about.reach = max(about.reach, int((rows[TIME] - rows[ISSUED]).max()))
             stored.write_description(home, about)
             for file, week in stored.by_week(home, RUNS, rows):
-                _merge(file, week, replaces=about.has_runs)
+                _merge(file, week, replaces=about.has_runs and whole)
 
 
 def _frame(batch: Batch, units: dict[str, str]) -> pd.DataFrame:
@@ -191,15 +194,17 @@ def _changes(home: Path, about: stored.Description, rows: pd.DataFrame, seen: in
 
 
 def _merge(file: Path, new: pd.DataFrame, *, replaces: bool) -> None:
-    if not file.exists():
-        stored.write_week(file, _in_order(new))
+    old = stored.read_weeks([file]).to_pandas(use_threads=False) if file.exists() else new.iloc[:0]
+    if old.equals(new.reset_index(drop=True)):
         return
-    old = stored.read_weeks([file]).to_pandas()
-    keys = [key for key in (ISSUED, SITE, *(() if replaces else (TIME,))) if key in new]
-    superseded = pd.MultiIndex.from_frame(old[keys]).isin(
-        pd.MultiIndex.from_frame(new[keys].drop_duplicates())
-    )
-    rows = pd.concat([old[~superseded], new], ignore_index=True)
+    if replaces:
+        keys = [key for key in (ISSUED, SITE) if key in new]
+        runs = pd.MultiIndex.from_frame(new[keys].drop_duplicates())
+        rows = pd.concat([old[~pd.MultiIndex.from_frame(old[keys]).isin(runs)], new], ignore_index=True)
+    else:
+        rows = pd.concat([old, new], ignore_index=True)
+        keys = [key for key in (ISSUED, *_KEYS) if key in rows]
+        rows = rows.groupby(keys, dropna=False, as_index=False).last()[rows.columns]
     # A run arrived when it was first said to, whatever came of it later.
     said = pd.concat([old[[ISSUED, ARRIVED]], new[[ISSUED, ARRIVED]]])
     arrivals = said[said[ARRIVED] != UNKNOWN].groupby(ISSUED)[ARRIVED].first()

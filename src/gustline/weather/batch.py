@@ -23,3 +23,4 @@ class Batch:
     delay: int = 0  # seconds from a run's issue to its arrival, unless the user gives another
     arrivals: Mapping[int, int] = field(default_factory=dict)  # when runs did arrive, by their issue time
     credit: str = ""  # a sentence that the data's licence asks for
+    number: int = 0  # lets a caller follow the batch through grouping, which splits and labels it

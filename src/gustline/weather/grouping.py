@@ -112,6 +112,11 @@ def _stem(path: str) -> str:
     return "weather"
 
 
+def undated(path: str) -> str:
+    """What a file's name shares with those of the same feed on other days."""
+    return _PERIOD.sub("", path)
+
+
 def _at_site(batch: Batch, site: str) -> Batch:
     codes = np.zeros(len(batch.records), dtype=np.int64)
     return replace(batch, records=replace(batch.records, sites=Labels((site,), codes)))
@@ -135,7 +140,7 @@ def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> l
     """Files for the same period whose names say different sites are those sites' weather."""
     free = [n for n, file in enumerate(files) if file.batch.records.sites is None and len(sites) > 1]
     said = {n: found for n in free if (found := _site_named(files[n].batch.records.name, sites))}
-    said = {n: found for n, found in said.items() if not _SAYS_SOURCE.search(found[1])}
+    said = {n: found for n, found in said.items() if not _numbers_a_source(files[n], *found)}
     if not any(said[a][0] != said[b][0] and _overlap(files[a], files[b]) for a in said for b in said):
         return files
     for number, (site, rest) in said.items():
@@ -145,6 +150,12 @@ def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> l
         f'Weather files were matched to sites by name, as {files[number].batch.records.name} to "{site}".'
     )
     return files
+
+
+def _numbers_a_source(file: _File, site: str, rest: str) -> bool:
+    """As "nwp_2" does, while "nwp_farm_2" names its site."""
+    name, path = plain_words(site), plain_words(" ".join(re.split(r"[/\\]", file.batch.records.name)[-2:]))
+    return bool(_SAYS_SOURCE.search(rest)) and (name.isdigit() or f" {name} " not in f" {path} ")
 
 
 def _overlap(one: _File, other: _File) -> bool:

@@ -143,7 +143,7 @@ class _Job:
         self.model: Model = self.requests.model
         self.last = self.now - self.model.delay  # no later run is asked of the archives
         # By each run's first lead, since one from the previous-runs archive has no early hours.
-        leads = archive.first_leads(self.folder, self.model.name)
+        leads = archive.first_leads(self.folder, self.model.name, self.first - PREVIOUS_DAYS * DAY)
         self.is_whole = {run: lead < 12 * HOUR for run, lead in leads.items()}
         self.added: set[int] = set()
 
@@ -209,7 +209,7 @@ class _Job:
         if not kept:
             return [f"{name}: the service has no runs for this place and period."]
         lines = [
-            f"{name}: {counted(len(self.added), 'run')} fetched; the folder has {len(kept):,}, "
+            f"{name}: {counted(len(self.added), 'run')} fetched; the folder has {len(kept):,} "
             f"from {stamp(min(kept))} to {stamp(max(kept))} UTC."
         ]
         if self.added and (partial := sum(not whole for run, whole in kept.items() if run >= self.first)):
