@@ -13,7 +13,9 @@ from gustline.cli.console import note, say
 from gustline.cli.demo import demo
 from gustline.cli.fit import fit
 from gustline.cli.forecast import forecast
+from gustline.cli.init import init
 from gustline.cli.inspect import inspect
+from gustline.cli.run import run
 from gustline.cli.serve import serve
 from gustline.cli.study import study
 from gustline.cli.weather import weather
@@ -27,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo, inspect, weather, forecast, fit, backtest, study, serve):
+for command in (demo, inspect, weather, forecast, fit, backtest, init, run, study, serve):
     app.command()(command)
 
 

@@ -1,0 +1,54 @@
+"""`gustline init`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gustline.cli import options
+from gustline.cli.console import note, notes
+from gustline.cli.options import DataOptions, grouped_options
+from gustline.support.errors import InputError
+from gustline.support.files import check_writable, write_text
+
+
+@grouped_options
+def init(
+    files: options.Files,
+    data: DataOptions,
+    out: Annotated[Path, typer.Option(metavar="farm.toml", help="The file to write.")] = Path("farm.toml"),
+    gate: Annotated[str, typer.Option(metavar="11:00", help="When tomorrow's schedule is due.")] = "11:00",
+    period: options.Period = None,
+    energy: options.Energy = False,
+    total: options.Total = False,
+    method: Annotated[str, typer.Option(metavar="auto", help="As for `fit`.")] = "auto",
+    models: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Have each run fetch these from Open-Meteo: ecmwf_ifs.")
+    ] = None,
+) -> None:
+    """Write a farm file for `gustline run`, from how the files are understood."""
+    from gustline.forecasting.delivery import check_total
+    from gustline.forecasting.schedule import Product
+    from gustline.operations import farm_file
+
+    check_writable(out)
+    if out.exists():
+        raise InputError(f"{out}: exists already. Edit it, delete it, or give another --out.")
+    farm = data.read(files)
+    Product.parse(farm, "tomorrow", period, energy)
+    if total:
+        check_total(farm)
+    if models and not (farm.clock.zone and farm.options.location):
+        raise InputError("Fetched weather needs the farm's place and zone. Pass --location LAT,LON and --tz.")
+    keys: dict[str, object]
+    keys = {"gate": gate, "period": period, "energy": energy, "total": total, "method": method}
+    keys |= {"refit": farm_file.FarmFile.refit, "models": models and models.split(",")}
+    text = farm_file.compose(out, farm, files, data.weather or [], keys)
+    farm_file.parse(text, out)
+    write_text(out, text)
+    notes(farm.notes)
+    if not farm.weather and not models:
+        notes(["There is no weather, without which tomorrow is mostly a guess. Add `weather` or `models`."])
+    note(f"Wrote {out}. Look it over, and have cron call: gustline run {out.absolute()}")

@@ -1,0 +1,143 @@
+"""Delivering schedules by the gate, and scoring them once the readings are in."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation.metrics import row_losses, summarize
+from gustline.farm.clock import Clock
+from gustline.farm.farm import Farm
+from gustline.farm.flags import Quality
+from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.schedule import Product, covered_from, overlaps
+from gustline.gate.known_ahead import take
+from gustline.operations.farm_file import FarmFile
+from gustline.operations.store import Store
+from gustline.report.sections.fan import levels_of
+from gustline.report.tables import to_csv
+from gustline.support.files import atomic
+
+RESCORED_DAYS = 7  # readings may come late, or be corrected
+_GUARD = re.compile(r"^'(?=\s*[=+\-@])")  # what `to_csv` puts before a name that looks like a formula
+_SCORES = ("nmae", "nrmse", "nbias", "coverage_80", "coverage_90")
+
+
+def day_of(clock: Clock, seconds: int, days: int = 0) -> str:
+    return str((clock.times(seconds)[0].date() + timedelta(days)).isoformat())
+
+
+def gate_of(file: FarmFile, clock: Clock, day: str) -> int:
+    """The last moment for the schedule of `day`."""
+    return clock.parse(f"{date.fromisoformat(day) - timedelta(1)}T{file.gate:0>5}", "gate")
+
+
+def write_csv(text: str, path: Path) -> None:
+    with atomic(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def deliver(
+    file: FarmFile, store: Store, table: pd.DataFrame, clock: Clock, day: str, now: int, model: str
+) -> str:
+    """Write the schedule unless its gate has closed on an earlier one, and say what was done.
+
+    The file goes first, since it is what the market gets; `adopt` mends the record after a kill.
+    """
+    path, earlier, is_late = file.schedule(day), store.schedule(day), now > gate_of(file, clock, day)
+    if is_late and (earlier or path.exists()):
+        return f"The gate for {day} has closed, so its schedule stands."
+    if earlier and path.exists() and set(parse(earlier["csv"], clock)["site"]) > set(table["site"]):
+        return f"The earlier schedule for {day} stands, since it has sites that this run lacks."
+    write_csv(text := to_csv(table), path)
+    if not earlier or earlier["csv"] != text:
+        store.add_forecast(day, now, text, model, late=is_late, energy=file.energy)
+    return f"Wrote {path}" + ", late" * is_late
+
+
+def adopt(file: FarmFile, store: Store, clock: Clock, model: str) -> None:
+    """Record the schedules that reached their files while the record could not follow."""
+    newest = store.one("SELECT max(day) AS day FROM forecasts")["day"] or ""
+    for path in sorted(file.schedule("").parent.glob("????-??-??.csv")):
+        if (day := path.stem) >= newest:
+            with suppress(OSError, ValueError, LookupError, csv.Error):  # not a schedule
+                text, earlier = path.read_bytes().decode(), store.schedule(day)
+                if (not earlier or earlier["csv"] != text) and levels_of(table := parse(text, clock)):
+                    issued = int(table.dropna(subset="forecast")["issue_time"].iloc[0].timestamp())
+                    # The table's issue time is on the data's grid, and so may be before the gate.
+                    if day_of(clock, began := store.get("last_run") or issued, 1) == day:
+                        issued = max(issued, began)
+                    late = issued > gate_of(file, clock, day)
+                    store.add_forecast(day, issued, text, model, late=late, energy=file.energy)
+
+
+def parse(text: str, clock: Clock) -> pd.DataFrame:
+    """A table from its CSV."""
+    header, *rows = csv.reader(io.StringIO(text))
+    cells = dict(zip(header, zip(*rows, strict=True), strict=True))
+    table: dict[str, Any] = {"site": [_GUARD.sub("", name) for name in cells.pop("site")]}
+    for name in ("issue_time", "time"):
+        stamps = map(datetime.fromisoformat, cells.pop(name))
+        table[name] = clock.times([each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in stamps])
+    return pd.DataFrame(table | {name: [float(x or "nan") for x in column] for name, column in cells.items()})
+
+
+def outcomes(row: Any, farm: Farm, qualities: Mapping[str, Quality]) -> pd.DataFrame:
+    """A recorded schedule with each period's `actual` (NaN unless all its readings are in) and `capacity`."""
+    table = parse(row["csv"], farm.clock)
+    starts, period = np.unique(pd.DatetimeIndex(table["time"]).as_unit("s").asi8, return_inverse=True)
+    edges = np.append(starts, farm.clock.midnight(int(starts[0]), 1))
+    first, end = (edges[[0, -1]] - covered_from(farm, 0)) // farm.step
+    steps = np.arange(first, end + 1)
+    shares = overlaps(farm, edges, int(first), len(steps))
+    factors = Product(None, farm.step, bool(row["energy"])).factors(farm, edges)
+    sites = table.groupby("site").indices
+    actual, capacity = np.full((2, len(table)), np.nan)
+    for site, rows in sites.items():
+        names = (
+            [name for name in sites if name != TOTAL] if site == TOTAL and site not in qualities else [site]
+        )
+        if all(name in qualities for name in names):
+            values = np.sum([np.maximum(take(qualities[name].actual, steps), 0) for name in names], axis=0)
+            means = np.where(shares @ np.isnan(values) > 0, np.nan, shares @ np.nan_to_num(values))
+            actual[rows] = (means * factors)[period[rows]]
+            capacity[rows] = sum(qualities[name].capacity for name in names) * factors[period[rows]]
+    return table.assign(actual=actual, capacity=capacity)
+
+
+def score(store: Store, farm: Farm, qualities: Mapping[str, Quality], now: int) -> list[pd.DataFrame]:
+    """Score each day's last schedule, and give the recent ones with their `outcomes`."""
+    recent, today = day_of(farm.clock, now, -RESCORED_DAYS), day_of(farm.clock, now)
+    since = min(recent, store.one("SELECT max(day) AS day FROM scores")["day"] or "")
+    rows = store.run(
+        "SELECT * FROM forecasts WHERE day BETWEEN ? AND ? AND +final = 1 ORDER BY day", since, today
+    )
+    tables = {row["day"]: outcomes(row, farm, qualities) for row in rows}
+    store.change([change for day, table in tables.items() for change in _scores(day, table)])
+    return [table for day, table in tables.items() if day >= recent]
+
+
+def _scores(day: str, table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    actual, capacity = table["actual"].to_numpy(), table["capacity"].to_numpy()
+    losses = row_losses(table, actual, capacity, actual, levels_of(table))
+    groups, sites = pd.factorize(table["site"])
+    scores = summarize(losses | {"nbias": losses["bias"] / capacity}, groups, len(sites))
+    # An export that holds only the last days must not take away from a day that was whole.
+    sql = (
+        "INSERT OR REPLACE INTO scores SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8 "
+        "WHERE NOT EXISTS (SELECT 1 FROM scores WHERE day = ?1 AND site = ?2 AND n > ?3)"
+    )
+    for site, (count, *values) in zip(
+        sites, scores.reindex(columns=["n", *_SCORES]).to_numpy().tolist(), strict=True
+    ):
+        if count:
+            yield sql, day, site, int(count), *values

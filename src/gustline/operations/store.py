@@ -1,0 +1,160 @@
+"""The record in SQLite: forecasts as issued, their scores, warnings and model changes.
+
+docs/operations.md describes the format. Times are seconds since 1970, as in `Farm.start`.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gustline.support.errors import InputError
+
+VERSION = 1
+_APPLICATION = int.from_bytes(b"Gust")
+_DRAFT_SECONDS = 7 * 86400  # for which forecasts other than a day's last schedule are kept
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE state (name TEXT PRIMARY KEY, value);
+CREATE TABLE forecasts (
+    id INTEGER PRIMARY KEY, day TEXT, issued INTEGER NOT NULL, late INTEGER NOT NULL, final INTEGER NOT NULL,
+    model TEXT NOT NULL, energy INTEGER NOT NULL, csv TEXT NOT NULL
+);
+CREATE INDEX forecasts_by_day ON forecasts (day, final);
+CREATE INDEX forecasts_by_age ON forecasts (final, issued);
+CREATE TABLE scores (
+    day TEXT, site TEXT, n INTEGER NOT NULL, nmae REAL, nrmse REAL, nbias REAL,
+    coverage_80 REAL, coverage_90 REAL, PRIMARY KEY (day, site)
+);
+CREATE TABLE warnings (
+    id INTEGER PRIMARY KEY, code TEXT NOT NULL, subject TEXT NOT NULL, message TEXT NOT NULL,
+    appeared INTEGER NOT NULL, cleared INTEGER, told INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE models (
+    id INTEGER PRIMARY KEY, time INTEGER NOT NULL, outcome TEXT NOT NULL, reason TEXT NOT NULL,
+    model TEXT, recipe TEXT NOT NULL, provisional INTEGER NOT NULL, warnings TEXT NOT NULL DEFAULT '[]'
+);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Store:
+    """Each change is a transaction of its own.
+
+    A record that is damaged, or a disk that is full, must not cost the day's schedule. The work then goes
+    on with a copy in memory, the file stays as it was, and `fault` says what happened.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.fault = path, ""
+        self._base = _connect(":memory:")
+        try:
+            self._base, unused = _connect(path), self._base
+            unused.close()
+            self._open()
+        except sqlite3.Error as error:
+            self._fall_back(error)
+
+    def _open(self) -> None:
+        (version,), (application,), (tables,) = (
+            self._base.execute(f"PRAGMA {name}").fetchone()
+            for name in ("user_version", "application_id", "schema_version")
+        )
+        if not tables:
+            self._base.executescript(_SCHEMA)
+        elif application != _APPLICATION:
+            self.close()
+            raise InputError(f"{self.path}: is not Gustline's record. Move it to another folder.")
+        elif version > VERSION:
+            self.close()
+            raise InputError(
+                f"{self.path}: is a record of version {version}, and this Gustline reads up to version "
+                f"{VERSION}. Upgrade with: pip install --upgrade gustline"
+            )
+
+    def _fall_back(self, error: sqlite3.Error) -> None:
+        self.fault = self.fault or (
+            f"{self.path}: nothing is being recorded ({error}). Free some space on the disk; if the file is "
+            "damaged, restore it or move it away."
+        )
+        copy = _connect(":memory:")
+        try:
+            self._base.rollback()
+            # A backup would wait for ever on another program's lock, and this does not.
+            copy.deserialize(self._base.serialize())
+            copy.executescript(";".join(f"SELECT max(rowid) FROM {name}" for name in ("state", "forecasts")))
+            is_sound = copy.execute("PRAGMA quick_check").fetchone()[0] == "ok"
+        except (sqlite3.Error, MemoryError):  # the latter is how an empty file is refused
+            is_sound = False
+        if not is_sound:
+            copy.close()
+            (copy := _connect(":memory:")).executescript(_SCHEMA)
+        self._base.close()
+        self._base = copy
+
+    def close(self) -> None:
+        self._base.close()
+
+    def change(self, statements: Sequence[tuple[Any, ...]]) -> list[sqlite3.Row]:
+        """Run statements, each with its values, all or none. Gives the last one's rows."""
+        try:
+            return self._transact(statements)
+        except sqlite3.Error as error:
+            self._fall_back(error)
+            return self._transact(statements)
+
+    def _transact(self, statements: Sequence[tuple[Any, ...]]) -> list[sqlite3.Row]:
+        rows = []
+        with self._base:
+            for sql, *values in statements:
+                rows = self._base.execute(sql, values).fetchall()
+        return rows
+
+    def run(self, sql: str, *values: Any) -> list[sqlite3.Row]:
+        return self.change([(sql, *values)])
+
+    def one(self, sql: str, *values: Any) -> Any:
+        """The first row, or None."""
+        return next(iter(self.run(f"{sql} LIMIT 1", *values)), None)
+
+    def get(self, name: str) -> Any:
+        return row["value"] if (row := self.one("SELECT value FROM state WHERE name = ?", name)) else None
+
+    def set(self, **values: Any) -> None:
+        self.change([("INSERT OR REPLACE INTO state VALUES (?, ?)", *pair) for pair in values.items()])
+
+    def schedule(self, day: str) -> Any:
+        """The last schedule that was issued for the day, or None."""
+        return self.one("SELECT * FROM forecasts WHERE day = ? AND final = 1", day)
+
+    def add_forecast(
+        self, day: str | None, issued: int, csv: str, model: str, *, late: bool = False, energy: bool = False
+    ) -> None:
+        """A schedule for `day`, or else a forecast of the next hours."""
+        values = (day, issued, late, day is not None, model, energy, csv)
+        self.change(
+            [
+                ("UPDATE forecasts SET final = 0 WHERE day = ? AND final = 1", day),
+                ("INSERT INTO forecasts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *values),
+            ]
+        )
+
+    def prune(self, now: int, keep: int) -> None:
+        """Forget what is older than its retention. Scores and model changes are small, and stay."""
+        self.change(
+            [
+                ("DELETE FROM forecasts WHERE final = 0 AND issued < ?", now - min(keep, _DRAFT_SECONDS)),
+                ("DELETE FROM forecasts WHERE final = 1 AND issued < ?", now - max(keep, _DRAFT_SECONDS)),
+                ("DELETE FROM warnings WHERE cleared < ? AND told = 2", now - keep),
+            ]
+        )
+
+
+def _connect(path: Path | str) -> sqlite3.Connection:
+    base = sqlite3.connect(path, timeout=30)
+    base.row_factory = sqlite3.Row
+    return base

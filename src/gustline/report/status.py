@@ -1,0 +1,226 @@
+"""The unattended job's status page: tomorrow, the warnings, the feeds and the record so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gustline.evaluation.metrics import central_bands
+from gustline.farm.clock import Clock
+from gustline.farm.farm import Farm
+from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.feed_warnings import age
+from gustline.forecasting.request import quantile_column
+from gustline.forecasting.schedule import Product
+from gustline.report.sections.fan import levels_of
+from gustline.support.document import Band, Block, Choice, Document, Figure, Line, Lines, Section, Table
+from gustline.support.text import counted
+
+SCORED_DAYS = 28
+_MOST_CHARTED, _MOST_FEEDS = 30, 10  # sites
+_MOST_WARNINGS = 6
+_SCORES = {
+    "nmae": "MAE",
+    "coverage_80": "in 80% band",
+    "coverage_90": "in 90% band",
+    "nrmse": "RMSE",
+    "nbias": "bias",
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    """Times are seconds on `clock`. The last three tables are rows of the job's record."""
+
+    name: str
+    clock: Clock
+    now: int
+    farm: Farm | None  # None if the run could not read it
+    day: str
+    gate: int
+    schedule: pd.DataFrame | None
+    issued: int
+    energy: bool
+    warnings: Sequence[Mapping[str, str]]
+    recent: Sequence[pd.DataFrame]  # the last days' schedules, with `actual`
+    scores: pd.DataFrame
+    past_warnings: pd.DataFrame
+    fits: pd.DataFrame
+
+    def when(self, seconds: float) -> str:
+        return "" if pd.isna(seconds) else f"{self.clock.times(int(seconds))[0]:%Y-%m-%d %H:%M}"
+
+    def unit(self, *, energy: bool) -> str:
+        return Product(None, self.farm.step, energy).unit(self.farm) if self.farm else ""
+
+
+def status_page(status: Status) -> Document:
+    """The page as plain data."""
+    overall = _overall(status.scores)
+    sections = [
+        Section("Tomorrow", _tomorrow(status)),
+        Section("Feeds", _feeds(status)),
+        Section("How it did", _record(status, overall)),
+        Section("History", _history(status)),
+    ]
+    zone = f" ({status.clock.zone})" if status.clock.zone else ""
+    return Document(
+        status.name,
+        "\n".join(_verdict(status)),
+        sections,
+        subtitle=f"As of {status.when(status.now)}{zone}. If that is long ago, the job has stopped.",
+        headlines=_headlines(status, overall),
+    )
+
+
+def _verdict(status: Status) -> list[str]:
+    issued, gate = status.when(status.issued)[-5:], status.when(status.gate)[-5:]
+    if status.schedule is None:
+        state = f"There is no schedule for {status.day}; its gate is at {gate}."
+    elif status.issued > status.gate:
+        state = f"The schedule for {status.day} was late: issued at {issued}, after the gate at {gate}."
+    else:
+        after = "is final" if status.now > status.gate else f"may change until {gate}"
+        state = f"The schedule for {status.day} was issued at {issued}, and {after}."
+    if not status.warnings:
+        return ["No warnings.", state]
+    lines = [f"{each['code']}: {each['message']}" for each in status.warnings[:_MOST_WARNINGS]]
+    more = ["The others are under History."] * (len(status.warnings) > _MOST_WARNINGS)
+    return [f"⚠ {counted(len(status.warnings), 'warning')}.", *lines, *more, state]
+
+
+def _headlines(status: Status, overall: pd.DataFrame) -> dict[str, str]:
+    found, table, farm = {}, status.schedule, status.farm
+    if table is not None and farm is not None and farm.quantity == "power":
+        parts = table[table["site"] != TOTAL] if table["site"].nunique() > 1 else table
+        values = parts.groupby("time")["forecast"].sum()
+        starts = pd.DatetimeIndex(values.index).as_unit("s").asi8
+        hours = np.diff(starts, append=status.clock.midnight(int(starts[0]), 1)) / 3600
+        energy = values.sum() if status.energy else values @ hours
+        found["Energy expected tomorrow"] = (
+            f"{energy:,.{0 if energy >= 100 else 2}f} {status.unit(energy=True)}"
+        )
+    if len(overall):
+        is_whole = len(overall) == 1 or TOTAL in overall.index
+        scores, whose = (overall.iloc[0], "") if is_whole else (overall.mean(), ", mean of sites")
+        found[f"MAE of capacity, {counted(round(scores['days']), 'day')}{whose}"] = f"{scores['nmae']:.1%}"
+        for band in ("80", "90"):
+            if pd.notna(covered := scores[f"coverage_{band}"]):
+                found[f"Periods in the {band}% band"] = f"{covered:.0%}"
+    return found
+
+
+def _total_first(sites: pd.Series) -> list[str]:
+    return sorted(dict.fromkeys(sites), key=lambda name: name != TOTAL)
+
+
+def _by_site(figures: Mapping[str, Figure]) -> Block:
+    return Choice("Site", figures) if len(figures) > 1 else next(iter(figures.values()))
+
+
+def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
+    what = "Energy" if status.energy else "Mean"
+    unit, bands = status.unit(energy=status.energy), central_bands(levels_of(table))
+    shown = [name for name in bands if name in ("80", "90")] or list(bands)[-2:]
+    figures = {}
+    for site in _total_first(table["site"])[:_MOST_CHARTED]:
+        rows = table[table["site"] == site]
+        # A day without a schedule is a gap, not a line across it.
+        breaks = rows.loc[rows["time"].diff(-1) < -pd.Timedelta(hours=25), ["time"]]
+        rows = pd.concat([rows, breaks]).sort_values("time", kind="stable")
+        lines = [Line("schedule", rows["time"], rows["forecast"])]
+        lines += [Line("measured", rows["time"], rows["actual"], role="truth")] if "actual" in rows else []
+        shades = [
+            Band(f"{name}% band", rows["time"], *(rows[quantile_column(level)] for level in bands[name]))
+            for name in reversed(shown)
+        ]
+        figures[site] = Lines(title, lines, shades, y_label=f"{what} per period" + f" ({unit})" * bool(unit))
+    return _by_site(figures)
+
+
+def _tomorrow(status: Status) -> list[Block]:
+    if (table := status.schedule) is None:
+        return []
+    order = _total_first(table["site"])
+    rows = table[table["site"] == order[0]].drop(columns=["site", "issue_time"])
+    rows["time"] = rows["time"].dt.strftime("%H:%M")
+    title = "The schedule as a table" + f": {order[0]}" * (len(order) > 1)
+    return [
+        _fans(status, table, f"Schedule for {status.day}"),
+        Table("schedule", title, rows, display="folded"),
+    ]
+
+
+def _age(seconds: float) -> str:
+    return "unknown" if pd.isna(seconds) else age(seconds // 60 * 60) if seconds >= 60 else "new"
+
+
+def _feeds(status: Status) -> list[Block]:
+    if (farm := status.farm) is None:
+        return []
+    newest: dict[str, float] = {}
+    for source in farm.weather:
+        arrivals = [site.runs[source.name].usable for site in farm.sites if source.name in site.runs]
+        last = [each[(each > 0) & (each <= status.now)].max(initial=0) for each in arrivals]
+        newest[f"Weather: {source.name}"] = min(last, default=0) or np.nan
+    read = {site.name: np.flatnonzero(np.isfinite(site.readings)).max(initial=-1) for site in farm.sites}
+    for name in sorted(read, key=read.__getitem__)[:_MOST_FEEDS]:
+        title = f"Readings: {name}" if len(read) > 1 else "Readings"
+        newest[title] = int(farm.seconds(read[name])) if read[name] >= 0 else np.nan
+    others = f"The other {len(read) - _MOST_FEEDS} sites' readings are no older. " * (len(read) > _MOST_FEEDS)
+    rows = [(name, _age(status.now - time), status.when(time)) for name, time in newest.items()]
+    credits = " ".join(dict.fromkeys(source.credit for source in farm.weather if source.credit))
+    table = pd.DataFrame(rows, columns=["feed", "age", "newest"])
+    return [Table("feeds", "The last reading, and the last run to arrive", table, note=others + credits)]
+
+
+def _overall(scores: pd.DataFrame) -> pd.DataFrame:
+    """Each site's scores over all days, weighted by their periods."""
+    if scores.empty:
+        return pd.DataFrame()
+    values, sites = scores[list(_SCORES)].astype(float), scores["site"]
+    values["nrmse"] **= 2
+    sums, weights = (each.mul(scores["n"], axis=0).groupby(sites).sum() for each in (values, values.notna()))
+    overall = (sums / weights).assign(days=sites.value_counts())
+    return overall.assign(nrmse=np.sqrt(overall["nrmse"])).loc[_total_first(sites)]
+
+
+def _record(status: Status, overall: pd.DataFrame) -> list[Block]:
+    if overall.empty:
+        return ["No schedule has met its readings yet."]
+    table = overall[["days", *_SCORES]].rename(columns=_SCORES).reset_index(names="site")
+    blocks: list[Block] = [
+        Table(
+            "scores",
+            f"Each day's last schedule, over the last {SCORED_DAYS} days",
+            table if len(table) > 1 else table.drop(columns="site"),
+            formats=dict.fromkeys(_SCORES.values(), ".1%"),
+            note="Errors are shares of capacity. Outages and curtailment count against the schedule.",
+        )
+    ]
+    if status.recent:
+        blocks.append(
+            _fans(status, pd.concat(status.recent, ignore_index=True), "The last days against what happened")
+        )
+    daily = {}
+    for site in overall.index[:_MOST_CHARTED]:
+        rows = status.scores[status.scores["site"] == site]
+        days = pd.to_datetime(rows["day"])
+        lines = [Line(_SCORES[name], days, rows[name], style="marked") for name in ("nmae", "nbias")]
+        daily[site] = Lines("Error by day", lines, y_label="Share of capacity", y_format=".0%")
+    return [*blocks, _by_site(daily)]
+
+
+def _history(status: Status) -> list[Block]:
+    blocks: list[Block] = []
+    if len(past := status.past_warnings):
+        times = {name: past[name].map(status.when) for name in ("appeared", "cleared")}
+        table = past.assign(**times)[["code", "appeared", "cleared", "message"]].drop_duplicates()
+        blocks.append(Table("warnings", "The last warnings", table, display="folded"))
+    if len(fits := status.fits):
+        table = fits.assign(time=fits["time"].map(status.when))[["time", "outcome", "reason"]]
+        blocks.append(Table("fits", "The last fits", table, display="folded"))
+    return blocks

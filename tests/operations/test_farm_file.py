@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+from farms import tables
+
+import gustline as gl
+from gustline.operations import farm_file
+
+HEAD = 'version = 1\nfiles = ["scada.csv"]\n'
+
+
+def test_init_writes_what_was_understood_with_paths_from_the_farm_file(gustline, tmp_path):
+    scada, weather = tables(days=20)
+    scada.rename(columns={"power_mw": 'Leistung "Süd" (MW)'}).to_csv(
+        "scada.csv", index=False, date_format="%d/%m/%Y %H:%M"
+    )
+    weather.to_csv("weather.csv", index=False)
+    command = "init scada.csv --weather gfs=weather.csv --tz Europe/Berlin --gate 9:30 --out live/farm.toml"
+    assert gustline(command)[0] == 0
+    assert 'weather = ["gfs=../weather.csv"]' in Path("live/farm.toml").read_text(encoding="utf-8")
+    file = farm_file.load(Path("live/farm.toml"))
+    assert (file.files, file.gate) == ([str(tmp_path.resolve() / "scada.csv")], "9:30")
+    assert (
+        file.data.items()
+        >= {"target": 'Leistung "Süd" (MW)', "day_first": True, "tz": "Europe/Berlin"}.items()
+    )
+    assert "exists already" in gustline(command)[2]
+    assert "not a time of day" in gustline("init scada.csv --gate noon")[2]
+    assert not Path("farm.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (HEAD + 'gaet = "11:00"', 'line 3: there is no key "gaet". Did you mean "gate"?'),
+        (HEAD + "gate = 11", "line 3: gate cannot be"),
+        (HEAD + "weather = [3]", "weather cannot be"),
+        (HEAD + 'refit = "weekly"', 'refit "weekly" is not a length of time'),
+        (HEAD + 'models = ["ecmwf_ifs"]', "no place"),
+        (HEAD + 'models = ["ecmf_ifs"]', '`models` "ecmf_ifs" is not known'),
+        (HEAD + 'method = "linaer"', 'Did you mean "linear"'),
+        (HEAD + "gate = 11:00", "is not TOML"),
+        ('files = ["scada.csv"]', "needs version = 1"),
+        ("version = 2\nnovelty = 1", "farm file of version 2"),
+    ],
+)
+def test_faults_name_the_place_and_the_remedy(text, said):
+    with pytest.raises(gl.InputError, match=r"^farm\.toml") as error:
+        farm_file.parse(text, Path("farm.toml"))
+    assert said in str(error.value)
