@@ -33,15 +33,23 @@ def serve(
     weather_url: Annotated[
         str | None, typer.Option(metavar="URL", help="The Open-Meteo server that the page asks for weather.")
     ] = None,
+    farm: Annotated[
+        Path | None, typer.Option(metavar="farm.toml", help="Also serve its status page and schedules.")
+    ] = None,
 ) -> None:
     """Serve forecasts over HTTP, and a page for people without a terminal."""
     if not all(map(find_spec, _EXTRA)):
         raise InputError('`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"')
+    from gustline.operations.farm_file import load
     from gustline.service.server import address_of, create_server, listen
 
-    settings = Settings(models, token or None, max_body * 2**20, queue, weather_url)
+    settings = Settings(
+        models, token or None, max_body * 2**20, queue, weather_url, load(farm) if farm else None
+    )
     # Uvicorn raises the signal again after shutting down, which must not cut the interpreter's exit short.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with listen(host, port, settings) as listener, suppress(KeyboardInterrupt):
         note(f"Serving the models in {models.absolute()} at {address_of(listener)} (Ctrl+C stops it)")
+        if farm is not None:
+            note(f"The status of {farm} is at {address_of(listener)}/status")
         create_server(settings).run([listener])

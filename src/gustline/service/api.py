@@ -20,7 +20,8 @@ from gustline.service.uploads import Uploads, from_form, media_type, read_farm, 
 from gustline.support.durations import describe
 
 _JSON, _FORM = "application/json", "multipart/form-data"
-_HEADER_BYTES = 1500  # a proxy may allow 4 kB for all of a response's headers
+_HEADER_BYTES = 3000  # a proxy may allow 4 kB for all of a response's headers
+_ASKED = {"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window", "day", "period", "energy"}
 _FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
 _BODIES = {
     _JSON: {"schema": schemas.ForecastBody.model_json_schema()},
@@ -36,6 +37,8 @@ _CSV_HEADERS = {
     "Gustline-Notes": "With CSV: `notes` as JSON, as many as fit.",
     "Gustline-Failures": "With CSV: `failures` as JSON, as many as fit.",
     "Gustline-Failure-Count": "With CSV: how many sites have no forecast.",
+    "Gustline-Warnings": "With CSV: `warnings` as JSON, as many as fit.",
+    "Gustline-Warning-Count": "With CSV: how many warnings there are.",
 }
 _REFUSALS = {
     401: "The token is missing or wrong.",
@@ -126,8 +129,7 @@ def _forecast(
     model = entry.loaded()
     how = reading_options(model, options.given())
     farm = lane.read(partial(read_farm, body, how), unpacked_size(body))
-    asked = options.model_dump(include={"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window"})
-    table = model.predict(farm, **asked)
+    table = model.predict(farm, **options.model_dump(include=_ASKED))
 
     notes, failures = (
         list(dict.fromkeys([*farm.notes, *model.notes_, *table.attrs["notes"]])),
@@ -138,16 +140,22 @@ def _forecast(
             f"The model's earlier version was used, since the new one cannot be loaded: {entry.error}"
         )
     if not as_csv:
-        remarks = f'"notes":{json.dumps(notes)},"failures":{json.dumps(failures)}'
-        return Response(f'{{"forecast":{to_json(table)},{remarks}}}', media_type=_JSON)
+        rest = {
+            name: table.attrs.get(name) for name in ("failures", "warnings", "unit", "totals", "totals_unit")
+        }
+        remarks = json.dumps({"notes": notes} | rest).removeprefix("{")
+        return Response(f'{{"forecast":{to_json(table)},{remarks}', media_type=_JSON)
+    warnings = table.attrs["warnings"]
+    told = _within(warnings, _HEADER_BYTES // 2)
+    room = (_HEADER_BYTES - len(json.dumps(told)) * bool(told)) // 2
     # The last notes are about this forecast, and matter most.
-    fitting = _within_header(notes[::-1])[::-1], dict(_within_header(list(failures.items())))
-    values = [*map(json.dumps, fitting), str(len(failures))]
+    fitting = _within(notes[::-1], room)[::-1], dict(_within(list(failures.items()), room))
+    values = map(json.dumps, (*fitting, len(failures), told, len(warnings)))
     return Response(
         to_csv(table), media_type="text/csv", headers=dict(zip(_CSV_HEADERS, values, strict=True))
     )
 
 
-def _within_header(items: list[Any]) -> list[Any]:
+def _within(items: list[Any], room: int) -> list[Any]:
     size = 0
-    return [item for item in items if (size := size + len(json.dumps(item)) + 2) <= _HEADER_BYTES]
+    return [item for item in items if (size := size + len(json.dumps(item)) + 2) <= room]

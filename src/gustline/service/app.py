@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from gustline import __version__
 from gustline.service.api import api_routes
+from gustline.service.farm import farm_routes
 from gustline.service.guard import Guard
 from gustline.service.jobs import Jobs
 from gustline.service.lane import Lane
@@ -45,6 +46,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.include_router(api_routes(store, lane, has_token=settings.token is not None))
     app.include_router(page_routes(settings, store, lane, jobs))
+    if settings.farm is not None:
+        app.include_router(farm_routes(settings.farm))
     app.add_middleware(Guard, settings=settings)
 
     @app.exception_handler(InputError)

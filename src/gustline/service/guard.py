@@ -16,7 +16,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from gustline.service.settings import Settings
 
 COOKIE = "gustline-results"
-JOBS_PATH = "/page/jobs"
+JOBS_PATH, STATUS_PATH = "/page/jobs", "/page/status"
+# A report holds text from a user's file, so it runs apart from the page's origin and its token.
+REPORT_POLICY = "sandbox allow-scripts allow-downloads; frame-ancestors 'self'"
 _OPEN = re.compile(r"/(health|openapi\.json|page/static/[\w.]+)?")  # nothing of a user's is behind these
 _HOST = re.compile(r"(?:\[([0-9a-f:]+)\]|([^:\[\]]+))(?::\d+)?")
 _HEADERS = {
@@ -36,7 +38,7 @@ def is_loopback(host: str) -> bool:
 
 
 def results_pass(token: str) -> str:
-    """A cookie's value that lets links and frames, which cannot send a token, fetch a job's results."""
+    """A cookie's value that lets links and frames, which cannot send a token, fetch results."""
     return hmac.new(token.encode(), COOKIE.encode(), "sha256").hexdigest()
 
 
@@ -111,6 +113,9 @@ def _is_authorised(request: HTTPConnection, token: str) -> bool:
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return hmac.compare_digest(given.strip().encode(), token.encode())
-    fetches_results = request.scope["method"] == "GET" and request.scope["path"].startswith(f"{JOBS_PATH}/")
+    path = request.scope["path"]
+    fetches_results = request.scope["method"] == "GET" and (
+        path.startswith(f"{JOBS_PATH}/") or path == STATUS_PATH
+    )
     cookie = request.cookies.get(COOKIE, "")
     return fetches_results and hmac.compare_digest(cookie.encode(), results_pass(token).encode())

@@ -95,7 +95,8 @@ def work(folder: Path) -> None:
         model.fit(farm, progress=_progress).save(folder / MODEL)
     table = model.predict(farm)
     write_table(table, folder / FORECAST)
-    _tell(failures=table.attrs["failures"], fitted=fits)
+    warnings = [for_the_page(each["message"]) for each in (*model.warnings_, *table.attrs["warnings"])]
+    _tell(failures=table.attrs["failures"], warnings=warnings, fitted=fits)
     if fits:
         _begin("testing")
     write_page(reworded(forecast_page(table, model, farm, progress=_progress, test=fits)), folder / REPORT)

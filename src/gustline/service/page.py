@@ -21,7 +21,7 @@ from gustline.report.opening import without_weather
 from gustline.report.tables import to_csv
 from gustline.report.wording import target_label
 from gustline.service.api import describe_model
-from gustline.service.guard import COOKIE, JOBS_PATH, results_pass
+from gustline.service.guard import COOKIE, JOBS_PATH, REPORT_POLICY, results_pass
 from gustline.service.job_process import FORECAST, MODEL, REPORT, check_zone
 from gustline.service.jobs import Jobs
 from gustline.service.lane import Lane
@@ -44,8 +44,6 @@ _ASSETS = {
     "common.js": "text/javascript",
 }
 _RESULTS = {FORECAST: "text/csv", MODEL: "application/octet-stream", REPORT: "text/html"}
-# The report holds text from a user's file, so it runs apart from the page's origin and its token.
-_REPORT_POLICY = "sandbox allow-scripts allow-downloads; frame-ancestors 'self'"
 
 
 class PageOptions(DataOptions):
@@ -79,7 +77,10 @@ def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -
         models = [
             describe_model(name, entry).model_dump() for name, entry in store.all().items() if entry.model
         ]
-        response = JSONResponse({"methods": methods, "models": models, "max_body": settings.max_body})
+        farm = settings.farm and settings.farm.name
+        response = JSONResponse(
+            {"methods": methods, "models": models, "max_body": settings.max_body, "farm": farm}
+        )
         if settings.token is not None:
             # With no path, a browser takes this route's folder as it sees it, behind any proxy's prefix.
             response.set_cookie(
@@ -132,7 +133,7 @@ def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -
         found = jobs.get(job)
         if name not in _RESULTS or found.state["status"] != "done" or not (found.folder / name).exists():
             raise HTTPException(404, "The job has no such result.")
-        policy = {"Content-Security-Policy": _REPORT_POLICY}
+        policy = {"Content-Security-Policy": REPORT_POLICY}
         return FileResponse(found.folder / name, media_type=_RESULTS[name], headers=policy)
 
     return router

@@ -44,6 +44,9 @@ class ForecastOptions(DataOptions):
     total: bool = Field(False, description="Add the sites' sum, as the site `total`.")
     ramp: str | None = Field(None, description="Add the chance of a ramp of this share of capacity: 0.3.")
     ramp_window: str = Field("4h", description="The time within which a ramp happens.")
+    day: str | None = Field(None, description="A schedule for this local day: tomorrow, today or a date.")
+    period: str | None = Field(None, description="The length of the market's periods, such as 15min.")
+    energy: bool = Field(False, description="Give each period's energy, not its mean power.")
     format: Literal["json", "csv"] | None = Field(None, description="By default, as Accept asks; else json.")
 
 
@@ -64,13 +67,24 @@ class ForecastRow(BaseModel):
     site: str
     issue_time: str = Field(description="ISO 8601, with an offset if the data has a time zone.")
     time: str
-    forecast: float = Field(description="The expected value, in the target's unit.")
+    forecast: float = Field(description="The expected value, in the answer's `unit`.")
+
+
+class ForecastWarning(BaseModel):
+    code: str = Field(description="Stable, such as stale-weather.")
+    message: str = Field(description="The cause, and what to check.")
 
 
 class Forecast(BaseModel):
     forecast: list[ForecastRow]
     notes: list[str] = Field(description="What was assumed, and what the forecast had to do without.")
     failures: dict[str, str] = Field(description="For each site that has no forecast, the reason.")
+    warnings: list[ForecastWarning] = Field(description="Why this forecast may be wrong.")
+    unit: str = Field(description="Of the table's values; empty if the data does not give one.")
+    totals: dict[str, dict[str, float]] | None = Field(
+        description="For a schedule: each site's energy (or mean wind) over all periods, with its quantiles."
+    )
+    totals_unit: str | None
 
 
 class Model(BaseModel):

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gustline.operations.farm_file import FarmFile
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,7 @@ class Settings:
     max_body: int = 64 * 2**20  # bytes
     queue: int = 32  # forecast requests being received, waiting or worked on
     weather_url: str | None = field(default=None, repr=False)  # None is Open-Meteo's own; it may hold a key
+    farm: FarmFile | None = None  # whose status page and schedules are served
     upload_pause: float = 30  # seconds for which a body may stall, since it holds a place in the queue
     unfinished_jobs: int = 4  # of the page; one runs and the others wait
     reload_seconds: float = 15  # for which an unfinished job outlives its page

@@ -54,6 +54,7 @@ _PHRASES = [
     (r"\b(?:pass|Pass) it with --weather\b", "give it as --weather"),
     (r"\bPass(?= --| start or| point or)", "Set"),
     (r"\bpass(?= --)", "set"),
+    (r"Fetch some with `gustline weather`", "Give a weather file or the farm's coordinates"),
     (r"`", ""),
 ]
 

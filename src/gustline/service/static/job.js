@@ -1,6 +1,6 @@
 // A job from its start to its results. The tab remembers it, so a reload loses neither.
 
-import { byId, call } from "./common.js";
+import { byId, call, element } from "./common.js";
 
 // Each stage's words, and where on the bar it starts and ends.
 const STAGES = {
@@ -75,7 +75,8 @@ export async function follow(begin, started = Date.now()) {
   byId("working").hidden = true;
 }
 
-function showResults(address, { fitted }) {
+function showResults(address, { fitted, warnings }) {
+  byId("warnings").replaceChildren(...warnings.map((text) => element("p", {}, element("strong", {}, "Warning: "), text)));
   for (const link of document.querySelectorAll("[data-result]")) link.href = `${address}/${link.dataset.result}`;
   byId("fitted").hidden = !fitted;
   byId("results").hidden = false;

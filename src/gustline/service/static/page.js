@@ -9,12 +9,14 @@ const state = { maxBody: Infinity, inspections: 0, readable: false, demo: false,
 
 async function setUp() {
   try {
-    const { methods, models, max_body } = await call("page/setup");
+    const { methods, models, max_body, farm } = await call("page/setup");
     Object.assign(state, { methods, models, maxBody: max_body });
     const label = (name) => (name === "auto" ? "auto (recommended)" : name);
     byId("method").replaceChildren(...Object.keys(methods).map((name) => new Option(label(name), name)));
     byId("model").replaceChildren(new Option("Fit a new one", ""), ...models.map(({ name }) => new Option(name, name)));
     byId("served").hidden = !models.length;
+    byId("farm").hidden = farm === null;
+    byId("farm").firstChild.textContent = `The status of ${farm}`;
     showControls();
     byId("setup-problem").textContent = "";
     byId("unlock").hidden = true;
