@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gustline.cli import options
 from gustline.cli.backtest import print_summary
 from gustline.cli.console import note, notes, progress_bar
-from gustline.support.files import check_writable
+from gustline.support.errors import InputError
+from gustline.support.files import check_writable, write_text
+from gustline.support.progress import Progress
+
+if TYPE_CHECKING:
+    from gustline.farm.farm import Farm
+
+_NAME = "Simulated demo farm"
+_DAYS, _REPLAYED_DAYS = 180, 21
 
 
 def demo(
@@ -18,7 +27,7 @@ def demo(
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
 ) -> None:
-    """Simulate a farm's files, then forecast and backtest them as if they were yours."""
+    """Simulate a farm's files, then forecast, backtest and operate it as if it were yours."""
     import gustline as gl
     from gustline.farm.simulate import CAPACITY, simulate
     from gustline.report import write_backtest
@@ -26,20 +35,59 @@ def demo(
 
     check_writable(out, folder=True)
     model = gl.Forecaster(seed=seed, jobs=jobs)
-    scada, weather = out / "scada.csv", out / "weather.csv"
+    scada, weather, second, toml = (
+        out / name for name in ("scada.csv", "weather.csv", "weather-b.csv", "farm.toml")
+    )
+    _check_no_farm(out)
     with progress_bar() as progress:
         progress("Simulating a farm", 0, 1)
-        for table, path in zip(simulate(days=180, seed=seed), (scada, weather), strict=True):
+        for table, path in zip(simulate(days=_DAYS, seed=seed), (scada, weather), strict=True):
             write_table(table, path)
+        write_table(simulate(days=_DAYS, seed=seed, provider=1)[1], second)
         farm = gl.read(scada, weather=weather, capacity=CAPACITY)
         forecast = model.fit(farm, progress=progress).predict(farm)
         result = gl.backtest(farm, every="3h", ramp=0.3, seed=seed, jobs=jobs, progress=progress)
         write_table(forecast, out / "forecast.csv")
         model.save(out / "farm.gustline")
-        write_backtest(result, out, forecast=forecast, title="Simulated demo farm")
+        write_backtest(result, out, forecast=forecast, title=_NAME)
+        _operate(toml, farm, scada, [f"a={weather}", f"b={second}"], progress)
     notes(["The farm is simulated, so its scores say nothing about a real one.", *farm.notes, *result.notes])
     print_summary(result)
     note(
         f"\nOpen {out / 'report.html'}. The next 24 hours are in {out / 'forecast.csv'}; to make them again:",
         f"  gustline forecast {scada} --weather {weather} --capacity {CAPACITY}",
+        f"{toml} ran unattended for the last {_REPLAYED_DAYS} days, with two simulated weather providers. "
+        f"Open {out / 'status.html'}.",
     )
+
+
+def _check_no_farm(out: Path) -> None:
+    """The demo starts its record afresh, which must not be a real farm's."""
+    from gustline.operations.farm_file import load
+    from gustline.operations.job import RECORD
+
+    toml = out / "farm.toml"
+    if load(toml).name != _NAME if toml.exists() else (out / RECORD).exists():
+        raise InputError(f"{out}: holds a farm of yours. Give the demo another folder with --out.")
+
+
+def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: Progress) -> None:
+    """Write a farm file, and replay its last mornings."""
+    from gustline.forecasting.fitted import last_reading
+    from gustline.operations import farm_file, job
+    from gustline.operations.feeds import ARCHIVE
+
+    if (record := path.with_name(job.RECORD)).exists():
+        for folder in (ARCHIVE, "schedules"):
+            shutil.rmtree(path.with_name(folder), ignore_errors=True)
+        for name in ("current", "previous"):
+            (path.parent / "models" / f"{name}.gustline").unlink(missing_ok=True)
+        record.unlink()
+    keys = {"name": _NAME, "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
+    write_text(path, farm_file.compose(path, farm, [scada], weather, keys))
+    file, last = farm_file.load(path), int(farm.seconds(last_reading(farm)))
+    for done in range(_REPLAYED_DAYS):
+        progress("Running the farm file", done, _REPLAYED_DAYS)
+        morning = farm.clock.midnight(last, done + 1 - _REPLAYED_DAYS) + 10 * 3600
+        if error := job.run(file, farm.clock.text(morning), jobs=1, brief=done < _REPLAYED_DAYS - 1).error:
+            raise InputError(error)
