@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -50,6 +52,10 @@ def _root(
 
 def main() -> None:
     """Run the command line. A fault in the user's input exits with 2."""
+    # Imports make a great many objects that last. Searching them for garbage, as they come and again at the
+    # exit, would take a fifth of a short command's time.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page cannot spell every column name
             stream.reconfigure(errors="backslashreplace")
