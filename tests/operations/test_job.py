@@ -134,7 +134,11 @@ def test_a_refit_must_be_no_worse_on_days_that_neither_model_saw(gustline, farm,
     assert 0.005 < losses[1] < 0.06 and losses[0] != own[0] == own[1]
 
     Path("models/current.gustline").write_bytes(first[:500])
-    assert "warning[damaged-model]" in gustline(RUN + "31T10:00")[2]
+    next(Path("weather-archive").glob("*/runs-2024-01-08.parquet")).write_bytes(b"junk")
+    Path("weather.csv").unlink()
+    said = gustline(RUN + "31T10:00")[2]
+    assert "warning[damaged-model]" in said and "01-08.parquet: is damaged" in said
+    assert "warning[no-weather]" not in said
     assert Path("models/current.gustline").read_bytes() == first
 
 

@@ -54,7 +54,10 @@ def test_csv_equals_the_commands(client, made, files, options):
     assert answer.text == expected.stdout
     assert len(answer.text.splitlines()) == 1 + (3 if options else 24)
     notes = expected.stderr.replace(f"{made}{os.sep}", "").replace("note: ", "").splitlines()
-    assert json.loads(answer.headers["Gustline-Notes"]) == notes
+    warnings = [
+        f"warning[{w['code']}]: {w['message']}" for w in json.loads(answer.headers["Gustline-Warnings"])
+    ]
+    assert json.loads(answer.headers["Gustline-Notes"]) + warnings == notes
 
 
 @pytest.mark.parametrize("layout", ["records", "list"])

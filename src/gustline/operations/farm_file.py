@@ -167,6 +167,7 @@ def in_keys(message: str) -> str:
         name = option[1].replace("-", "_")
         return f"`{name}`" if name in _KINDS else option[0]
 
+    message = message.replace(", or a shorter --horizon", "")  # tomorrow's end sets it
     return re.sub(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)", key, message)
 
 

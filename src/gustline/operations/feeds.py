@@ -184,13 +184,18 @@ class Feeds:
         own = self.file.home / ARCHIVE
         since = self.bare.start - _DAY if whole else self.now - _RECENT
         weather, options = [{"": batch} for batch in self._unkept], dict(options)
+        damage: list[str] = []
         for name, folder in [("", own)] * is_archive(own) + self._folders:
             with self.alerts.catching("unreadable-weather"):
-                batches = read_archive(folder, self.notes, since=since, until=self.now + 2 * _DAY)
+                batches = read_archive(
+                    folder, self.notes, since=since, until=self.now + 2 * _DAY, damage=damage
+                )
                 if folder == own and self.sources is not None:
                     batches = [batch for batch in batches if batch.source in self.sources]
                 weather += [{name: batch} for batch in self._issued_by_now(batches)]
                 options["location"] = options.get("location") or as_text(archive_locations(folder))
+        for message in damage:
+            self.alerts.add("unreadable-weather", message)
         farm = None
         if weather:
             with self.alerts.catching("unreadable-weather"):

@@ -129,7 +129,7 @@ def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
     for site in _total_first(table["site"])[:_MOST_CHARTED]:
         rows = table[table["site"] == site]
         # A day without a schedule is a gap, not a line across it.
-        breaks = rows.loc[rows["time"].diff(-1) < -pd.Timedelta(hours=25), ["time"]]
+        breaks = rows.loc[rows["time"].map(pd.Timestamp.toordinal).diff(-1) < -1, ["time"]]
         rows = pd.concat([rows, breaks]).sort_values("time", kind="stable")
         lines = [Line("schedule", rows["time"], rows["forecast"])]
         lines += [Line("measured", rows["time"], rows["actual"], role="truth")] if "actual" in rows else []

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from gustline.farm.farm import Ints
 from gustline.farm.units import to_standard
+from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.tables.columns.sites import labels_of
 from gustline.tables.columns.vocabulary import meaning
@@ -30,12 +31,18 @@ _KEYS = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)
 
 
 def read_archive(
-    path: PathLike, notes: list[str], *, since: int | None = None, until: int | None = None
+    path: PathLike,
+    notes: list[str],
+    *,
+    since: int | None = None,
+    until: int | None = None,
+    damage: list[str] | None = None,
 ) -> list[Batch]:
     """Each source's runs that reach past `since` and had arrived by `until` (epoch seconds).
 
     Weather that was added without issue times has none here either, until some of it changes. From then
-    on its first copy is a run issued at `ALWAYS`. That copy is cut shortly before `since`.
+    on its first copy is a run issued at `ALWAYS`. That copy is cut shortly before `since`. With a list
+    for the `damage`, a week that cannot be read is named there and left out.
     """
     path = Path(path)
     archive_locations(path)
@@ -44,9 +51,9 @@ def read_archive(
     with locked(path, write=False):
         for home in stored.homes(path):
             about = stored.read_description(home)
-            if about and (files := _files(home, about, first, last)):
+            if about and (table := _read(_files(home, about, first, last), damage)) is not None:
                 name = f"{path} ({about.source})" if about.source else str(path)
-                batches.append(_batch(name, about, stored.read_weeks(files), first, last))
+                batches.append(_batch(name, about, table, first, last))
     batches = [batch for batch in batches if len(batch.records)]
     if not batches:
         notes.append(
@@ -73,6 +80,18 @@ def first_leads(path: PathLike, source: str, since: float = -np.inf) -> dict[int
 
 def _files(home: Path, about: stored.Description, since: float, until: float) -> list[Path]:
     return stored.weeks(home, FIRST_COPY, since - DAY) + stored.weeks(home, RUNS, since - about.reach, until)
+
+
+def _read(files: list[Path], damage: list[str] | None) -> pa.Table | None:
+    tables = []
+    for file in files:
+        try:
+            tables.append(stored.read_weeks([file]))
+        except InputError as error:
+            if damage is None:
+                raise
+            damage.append(str(error))
+    return pa.concat_tables(tables, promote_options="default") if tables else None
 
 
 def _run_starts(issued: Ints) -> Ints:
