@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 
 from gustline.cli.main import main
+from gustline.operations import farm_file
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # `serve` and `curl` are the service tests' business; studies and benchmarks take minutes.
-RUN_HERE = ("inspect", "forecast", "fit", "backtest")
+# `weather` would reach a provider.
+RUN_HERE = ("inspect", "forecast", "fit", "backtest", "init", "run", "score")
 
 
 def gustline(*arguments):
@@ -24,6 +26,10 @@ def gustline(*arguments):
     assert stop.value.code == 0, arguments
 
 
+def refuse_to_fetch(*_, **__):
+    pytest.fail("an example would reach a weather provider")
+
+
 def blocks(page, language):
     return re.findall(
         rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
@@ -31,8 +37,8 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh") + blocks(page, "cron")).replace("\\\n", " ").splitlines()
-    words = [shlex.split(re.sub(r".* && | 2>>.*", "", line), comments=True) for line in lines]
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    words = [shlex.split(line, comments=True) for line in lines]
     return [each[1:] for each in words if len(each) > 1 and each[0] == "gustline" and each[1] in RUN_HERE]
 
 
@@ -51,12 +57,33 @@ def test_the_demo_forecasts_and_reports(demo):
     assert "Simulated demo farm" in (demo / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_demo_ends_with_a_farm_file_and_its_record(demo, monkeypatch, capsys):
+    monkeypatch.chdir(demo)
+    page = Path("status.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("Weather: a", "Weather: b", "MAE of capacity, 20 days"))
+    assert len(list(Path("schedules/day-ahead").iterdir())) == 21
+    gustline("forecast", "scada.csv", "--weather", "weather.csv", "--model", "farm.gustline", "--strict")
+    assert capsys.readouterr().out == Path("forecast.csv").read_text(encoding="utf-8")
+
+
+def test_every_warning_and_every_key_of_the_farm_file_is_listed():
+    source = "".join(
+        path.read_text(encoding="utf-8")
+        for pattern in ("forecasting/*.py", "operations/*.py", "cli/*.py")
+        for path in (ROOT / "src" / "gustline").glob(pattern)
+    )
+    codes = re.findall(r'(?:yield \(?|\[\(|\.add\(|catching\(|"code": )\s*"([a-z-]+)"[,)]', source)
+    page = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+    assert {"stale-weather", "provider-down"} <= set(codes)
+    assert [name for name in (*codes, *farm_file._KINDS) if f"`{name}`" not in page] == []
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.name
 )
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
-    Path("models").mkdir()
+    monkeypatch.setattr("gustline.weather.open_meteo.client.Client.get", refuse_to_fetch)
     shutil.copy("farm.gustline", "models")
     for command in commands(page):
         gustline(*command)
