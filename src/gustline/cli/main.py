@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -13,7 +15,9 @@ from gustline.cli.console import note, say
 from gustline.cli.demo import demo
 from gustline.cli.fit import fit
 from gustline.cli.forecast import forecast
+from gustline.cli.init import init
 from gustline.cli.inspect import inspect
+from gustline.cli.run import run
 from gustline.cli.serve import serve
 from gustline.cli.study import study
 from gustline.cli.weather import weather
@@ -27,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo, inspect, weather, forecast, fit, backtest, study, serve):
+for command in (demo, inspect, weather, forecast, fit, backtest, init, run, study, serve):
     app.command()(command)
 
 
@@ -48,6 +52,10 @@ def _root(
 
 def main() -> None:
     """Run the command line. A fault in the user's input exits with 2."""
+    # Imports make a great many objects that last. Searching them for garbage, as they come and again at the
+    # exit, would take a fifth of a short command's time.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page cannot spell every column name
             stream.reconfigure(errors="backslashreplace")

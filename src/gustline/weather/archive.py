@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from gustline.farm.farm import Ints
 from gustline.farm.units import to_standard
+from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.tables.columns.sites import labels_of
 from gustline.tables.columns.vocabulary import meaning
@@ -30,12 +31,18 @@ _KEYS = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)
 
 
 def read_archive(
-    path: PathLike, notes: list[str], *, since: int | None = None, until: int | None = None
+    path: PathLike,
+    notes: list[str],
+    *,
+    since: int | None = None,
+    until: int | None = None,
+    damage: list[str] | None = None,
 ) -> list[Batch]:
     """Each source's runs that reach past `since` and had arrived by `until` (epoch seconds).
 
     Weather that was added without issue times has none here either, until some of it changes. From then
-    on its first copy is a run issued at `ALWAYS`. That copy is cut shortly before `since`.
+    on its first copy is a run issued at `ALWAYS`. That copy is cut shortly before `since`. With a list
+    for the `damage`, a week that cannot be read is named there and left out.
     """
     path = Path(path)
     archive_locations(path)
@@ -44,9 +51,9 @@ def read_archive(
     with locked(path, write=False):
         for home in stored.homes(path):
             about = stored.read_description(home)
-            if about and (files := _files(home, about, first, last)):
+            if about and (table := _read(_files(home, about, first, last), damage)) is not None:
                 name = f"{path} ({about.source})" if about.source else str(path)
-                batches.append(_batch(name, about, stored.read_weeks(files), first, last))
+                batches.append(_batch(name, about, table, first, last))
     batches = [batch for batch in batches if len(batch.records)]
     if not batches:
         notes.append(
@@ -55,13 +62,14 @@ def read_archive(
     return batches
 
 
-def first_leads(path: PathLike, source: str) -> dict[int, int]:
-    """For each kept run of `source`, the seconds from its issue to its first time."""
+def first_leads(path: PathLike, source: str, since: float = -np.inf) -> dict[int, int]:
+    """For each kept run of `source` from the week of `since`, the seconds from issue to first time."""
     leads: dict[int, int] = {}
     with locked(Path(path), write=False):
         for home in stored.homes(Path(path)):
             about = stored.read_description(home)
-            if about and about.source == source and about.has_runs and (files := stored.weeks(home, RUNS)):
+            files = stored.weeks(home, RUNS, since)
+            if about and about.source == source and about.has_runs and files:
                 table = stored.read_weeks(files, [ISSUED, TIME])
                 issued, seconds = table[ISSUED].to_numpy(), table[TIME].to_numpy()
                 starts = _run_starts(issued)
@@ -72,6 +80,18 @@ def first_leads(path: PathLike, source: str) -> dict[int, int]:
 
 def _files(home: Path, about: stored.Description, since: float, until: float) -> list[Path]:
     return stored.weeks(home, FIRST_COPY, since - DAY) + stored.weeks(home, RUNS, since - about.reach, until)
+
+
+def _read(files: list[Path], damage: list[str] | None) -> pa.Table | None:
+    tables = []
+    for file in files:
+        try:
+            tables.append(stored.read_weeks([file]))
+        except InputError as error:
+            if damage is None:
+                raise
+            damage.append(str(error))
+    return pa.concat_tables(tables, promote_options="default") if tables else None
 
 
 def _run_starts(issued: Ints) -> Ints:
@@ -106,11 +126,12 @@ def _batch(name: str, about: stored.Description, table: pa.Table, since: float, 
     return Batch(records, about.source, about.delay, arrivals, about.credit)
 
 
-def add(path: PathLike, batch: Batch, *, seen: int) -> None:
-    """Keep `batch`, making the folder if need be. What is already kept is not written again.
+def add(path: PathLike, batch: Batch, *alike: Batch, seen: int, whole: bool = True) -> None:
+    """Keep `batch` and others of its source and kind, making the folder if need be, and only what is new.
 
-    A run replaces the kept one of the same source, issue time and site. Without issue times, the first
-    copy counts as always known, and later changes as a run issued at `seen`, on the batch's own clock.
+    A `whole` run replaces the kept one of the same source, issue time and site; another replaces only the
+    values that it gives. Without issue times, the first copy counts as always known, and later changes as
+    a run issued at `seen`, on the batch's own clock.
     """
     path, records = Path(path), batch.records
     with writing(path):
@@ -123,8 +144,9 @@ def add(path: PathLike, batch: Batch, *, seen: int) -> None:
         about = kept or stored.Description(
             batch.source, records.issued is not None, records.zone, records.own_zone
         )
-        about = replace(about, delay=batch.delay, credit=batch.credit, units=records.units | about.units)
-        rows = _frame(batch, about.units)
+        units = {name: unit for each in (*alike, batch) for name, unit in each.records.units.items()}
+        about = replace(about, delay=batch.delay, credit=batch.credit, units=units | about.units)
+        rows = pd.concat([_frame(each, about.units) for each in (batch, *alike)], ignore_index=True)
         if not about.has_runs and kept is None:
             _add_first_copy(home, about, rows)
             return
@@ -135,7 +157,7 @@ def add(path: PathLike, batch: Batch, *, seen: int) -> None:
             about.reach = max(about.reach, int((rows[TIME] - rows[ISSUED]).max()))
             stored.write_description(home, about)
             for file, week in stored.by_week(home, RUNS, rows):
-                _merge(file, week, replaces=about.has_runs)
+                _merge(file, week, replaces=about.has_runs and whole)
 
 
 def _frame(batch: Batch, units: dict[str, str]) -> pd.DataFrame:
@@ -191,15 +213,17 @@ def _changes(home: Path, about: stored.Description, rows: pd.DataFrame, seen: in
 
 
 def _merge(file: Path, new: pd.DataFrame, *, replaces: bool) -> None:
-    if not file.exists():
-        stored.write_week(file, _in_order(new))
+    old = stored.read_weeks([file]).to_pandas(use_threads=False) if file.exists() else new.iloc[:0]
+    if old.equals(new.reset_index(drop=True)):
         return
-    old = stored.read_weeks([file]).to_pandas()
-    keys = [key for key in (ISSUED, SITE, *(() if replaces else (TIME,))) if key in new]
-    superseded = pd.MultiIndex.from_frame(old[keys]).isin(
-        pd.MultiIndex.from_frame(new[keys].drop_duplicates())
-    )
-    rows = pd.concat([old[~superseded], new], ignore_index=True)
+    if replaces:
+        keys = [key for key in (ISSUED, SITE) if key in new]
+        runs = pd.MultiIndex.from_frame(new[keys].drop_duplicates())
+        rows = pd.concat([old[~pd.MultiIndex.from_frame(old[keys]).isin(runs)], new], ignore_index=True)
+    else:
+        rows = pd.concat([old, new], ignore_index=True)
+        keys = [key for key in (ISSUED, *_KEYS) if key in rows]
+        rows = rows.groupby(keys, dropna=False, as_index=False).last()[rows.columns]
     # A run arrived when it was first said to, whatever came of it later.
     said = pd.concat([old[[ISSUED, ARRIVED]], new[[ISSUED, ARRIVED]]])
     arrivals = said[said[ARRIVED] != UNKNOWN].groupby(ISSUED)[ARRIVED].first()
