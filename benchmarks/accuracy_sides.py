@@ -14,8 +14,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-HOUR = pd.Timedelta("1h")
-
 
 def gustline(history, weather, until, issues, leads, levels):
     """Whichever Gustline is on the path, with default settings."""
@@ -58,6 +56,36 @@ def catboost(history, weather, until, issues, leads, levels):
         .filter(regex="site|issue_time|forecast|^q")
         .reset_index()
     )
+
+
+def openstef(history, weather, until, issues, leads, levels):
+    """The `lgbm` preset at a horizon of 48 hours, without MLflow. It gets no reading after an issue time."""
+    from openstef_core.datasets import TimeSeriesDataset
+    from openstef_core.types import LeadTime, Q
+    from openstef_models.presets import ForecastingWorkflowConfig, create_forecasting_workflow
+
+    table = weather.merge(history, how="left").set_index("time").asfreq("h").tz_localize("UTC")
+    names = {"power": "load", "WindSpeed100m": "windspeed"}
+    table = table.drop(columns=["site", "issue_time"]).rename(columns=names).rename_axis("timestamp")
+    table["load"] = table["load"].where(table["load"].between(0, 1.15))
+    config = ForecastingWorkflowConfig(
+        model_id="benchmark",
+        model="lgbm",
+        quantiles=[Q(level) for level in levels],
+        sample_interval=timedelta(hours=1),
+        horizons=[LeadTime.from_string("PT48H")],
+        mlflow_storage=None,
+        completeness_threshold=0.0,  # these farms have gaps, on which it would otherwise stop
+        flatliner_threshold=timedelta(days=365),
+    )
+    workflow, start = create_forecasting_workflow(config), until.tz_localize("UTC")
+    workflow.fit(TimeSeriesDataset(table[:start], sample_interval=config.sample_interval))
+    # Its lags are all of 48 hours or more and its rolling aggregates are off, so one call serves every day.
+    found = workflow.predict(TimeSeriesDataset(table, sample_interval=config.sample_interval), start).data
+    quantiles = np.sort(found[[Q(level).format() for level in levels]].to_numpy(), axis=1).clip(0, 1)
+    times = found.index.tz_localize(None)
+    made = pd.DataFrame(quantiles, columns=[f"q{level}" for level in levels]).assign(time=times)
+    return made.assign(forecast=quantiles.mean(axis=1)).merge(weather[["site", "issue_time", "time"]])
 
 
 if __name__ == "__main__":

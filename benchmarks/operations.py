@@ -9,13 +9,11 @@ Commands run in processes of their own with compiled bytecode, as an installed G
 from __future__ import annotations
 
 import argparse
-import io
 import os
 import random
 import sqlite3
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from contextlib import closing
@@ -24,6 +22,7 @@ from statistics import median
 
 import pandas as pd
 from common import ROOT, print_table
+from peers import released_source
 
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.operations import farm_file, job
@@ -104,11 +103,8 @@ def aged(folder: Path, days: int, method: str) -> list[tuple]:
 def forecasts(folder: Path, revision: str, method: str) -> list[list[tuple]]:
     """`forecast --model` on the demo farm by that revision and by this, each with a model of its own."""
     export(folder, *simulate(days=180))
-    packed = subprocess.check_output(["git", "archive", revision, "src"], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(folder, filter="data")
     sides = []
-    for name, source in (("old", folder / "src"), ("new", ROOT / "src")):
+    for name, source in (("old", released_source(revision)), ("new", ROOT / "src")):
         gustline(folder, f"fit {FILES} --capacity {CAPACITY} --method {method} --out {name}.gustline", source)
         sides.append([(folder, f"forecast {FILES} --model {name}.gustline", source)] * 19)
     return sides

@@ -16,7 +16,7 @@ import gustline as gl
 
 
 def scores(table: pd.DataFrame, start: pd.Timestamp, days: int, length: str) -> tuple[float, float, float]:
-    """From `days` of readings before `start`: the RMSE, that of the test's own mean, and the 80% band's share."""
+    """From `days` of readings before `start`: the RMSE, that of the test's mean, and the 80% coverage."""
     end = start + pd.Timedelta(length)
     table = table[table["time"].between(start - pd.Timedelta(days=days), end)]
     past = table.loc[table["time"] <= start, ["time", "power"]] if days else None

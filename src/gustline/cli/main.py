@@ -18,6 +18,7 @@ from gustline.cli.forecast import forecast
 from gustline.cli.init import init
 from gustline.cli.inspect import inspect
 from gustline.cli.run import run
+from gustline.cli.score import score
 from gustline.cli.serve import serve
 from gustline.cli.study import study
 from gustline.cli.weather import weather
@@ -31,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo, inspect, weather, forecast, fit, backtest, init, run, study, serve):
+for command in (demo, inspect, weather, forecast, fit, backtest, score, init, run, study, serve):
     app.command()(command)
 
 

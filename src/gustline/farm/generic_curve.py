@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtr
 
 from gustline.farm.farm import Floats
 from gustline.support.errors import InputError
+from gustline.support.normal import ndtr
 from gustline.support.text import quoted
 
 CUT_IN, RATED, CUT_OUT = 3.0, 11.0, 25.0  # m/s at the hub

@@ -62,7 +62,7 @@ class Checks:
     def corrections(
         self, calibration: Calibration, schema: Schema, horizon: int, issued: Ints, leads: Ints
     ) -> tuple[Floats, Floats]:
-        """What to add to the usual half-widths (rows, HALF_WIDTHS) and to the centre (rows,), in normal scores.
+        """What to add to the usual half-widths (rows, HALF_WIDTHS) and centre (rows,), in normal scores.
 
         The rows are issued at `issued` (seconds), with these leads.
         """

@@ -10,14 +10,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtr
-from scipy.stats import rankdata
 
 from gustline.farm.farm import Floats, Ints
 from gustline.gate import AsOf
 from gustline.methods.base import SCORES, Prediction
 from gustline.methods.leads import between, lead_knots, nearness, position
 from gustline.methods.trees import Trees
+from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 Z = np.concatenate([[-4.4], np.linspace(-3.2, 3.2, 33), [4.4]])  # the ends stand for 0 and capacity
@@ -28,7 +27,7 @@ _RANKS = np.array([0, 0.03, 0.08, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85
 _SETTLED_HOURS = 72  # beyond this lead, errors change in size but hardly in shape
 _HOURS_PER_CELL = 900  # different hours that each tabled distribution should rest on
 _SMALLEST_ERROR = 0.002
-_USUAL_MIX, _MIX_PULL = 0.6, 0.25  # of a method's own quantiles; a weight of 0 must save 9% of the loss
+_USUAL_MIX, _MIX_PULL = 0.5, 0.3  # of a method's own quantiles; a weight of 0 must save 7% of the loss
 _MOST_ROWS = 40_000
 
 
@@ -169,7 +168,7 @@ def _at_z(quantiles: Floats) -> Floats:
 def _best_mix(
     tabled: Distribution, own: Floats, outcomes: Floats, groups: list[tuple[Ints, Floats]]
 ) -> Floats:
-    """For each group of rows, the weight on `own` quantiles with the least pinball loss, drawn to the usual one.
+    """For each group of rows, the weight on `own` with the least pinball loss, drawn to the usual one.
 
     The tables have seen these outcomes and the method has not, so the plain best weight would be too low.
     """
@@ -225,6 +224,8 @@ def _fit_size(features: Floats, sizes: Floats, hours: Ints, seed: int) -> tuple[
 
 def _tabulate(mean: Floats, errors: Floats, weights: Floats, hours: Ints) -> tuple[Floats, Floats]:
     """Quantiles of the errors among the rows whose expected value ranks near each of `_RANKS`."""
+    from scipy.stats import rankdata  # slow to import
+
     order = np.argsort(errors, kind="stable")
     mean, errors, weights = mean[order], errors[order], weights[order]
     ranks = rankdata(mean) / len(mean)  # equal values share a rank

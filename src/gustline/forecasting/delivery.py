@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting.calibration import Z
@@ -16,6 +15,7 @@ from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.errors import InputError
+from gustline.support.normal import ndtri
 from gustline.support.records import record
 
 TOTAL = "total"

@@ -51,8 +51,8 @@ def without_strays(farm: Farm) -> tuple[Farm, list[Finding]]:
     kept = np.arange(len(farm)) <= last
     sites = tuple(replace(site, readings=np.where(kept, site.readings, np.nan)) for site in farm.sites)
     message = (
-        f"{farm.source}: the reading at {farm.clock.text(stamp)} comes {age((first - last) * farm.step)} "
-        "after the others end, and was left out. Correct its date; if it is right, pass it as --issue-time."
+        f"{farm.source}: the reading at {farm.clock.text(stamp)} is {age((first - last) * farm.step)} "
+        "after the others, and was left out. Correct its date, or pass it as --issue-time."
     )
     return replace(farm, sites=sites), [("stray-reading", message)]
 

@@ -64,7 +64,7 @@ class _Case:
             )
             yield (
                 "rough",
-                f"This forecast is rough: it rests on {basis} an assumed power curve. Refit as readings come.",
+                f"This forecast is rough: it rests on {basis} an assumed curve. Refit as readings come.",
             )
 
     def readings(self) -> Iterator[Finding]:

@@ -236,6 +236,8 @@ class Forecaster:
         if request.total:
             check_total(farm)
         farm, issued, found = issue_step(with_model_names(farm, self.fitted.target.weather), issue_time)
+        if product and issue_time is not None:
+            product = product.dated(farm, farm.clock.parse(issue_time, "--issue-time"))
         wanted, steps = horizon, horizon_steps(horizon or self.horizon, farm.step)
         if product and product.day:
             wanted, steps = product.horizon(farm, issued), product.steps(farm, issued)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm, Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.forecasting.calibration import Z, interpolate_rows
 from gustline.gate import AsOf, History, Input
+from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 from gustline.tables.columns.vocabulary import meaning
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gustline.farm.farm import Floats
 from gustline.forecasting.request import Ramp
@@ -15,6 +14,8 @@ def ramps(last: Floats, paths: Floats, ramp: Ramp, capacity: float) -> dict[str,
     `paths` is (issues, leads, draws) and `last` the reading at each issue time. Missing values start
     and end no ramp.
     """
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d  # slow to import
+
     start = np.broadcast_to(last[:, None, None], (len(paths), 1, paths.shape[2]))
     whole = np.concatenate([start, paths], axis=1, dtype=np.float32)
     trailing = {"size": ramp.window + 1, "axis": 1, "mode": "nearest", "origin": ramp.window // 2}

@@ -62,6 +62,12 @@ class Product:
         """A day that is one period stays one, though it has 25 hours."""
         return 2 * DAY if self.period == DAY else self.period
 
+    def dated(self, farm: Farm, now: int) -> Product:
+        """With its day as a date. The grid step before `now` may lie in the day before."""
+        if self.day not in _DAYS_AHEAD:
+            return self
+        return replace(self, day=farm.clock.text(farm.clock.midnight(now, _DAYS_AHEAD[self.day]))[:10])
+
     def edges(self, farm: Farm, issued: int, horizon: int = 0) -> Ints:
         """The seconds at which the periods begin, and the last ends. Those already begun are left out."""
         clock, now, begin = farm.clock, int(farm.seconds(issued)), int(covered_from(farm, issued + 1))

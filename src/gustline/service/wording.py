@@ -83,7 +83,8 @@ def reworded(report: Document) -> Document:
         return for_the_page(block) if isinstance(block, str) else block
 
     sections = [replace(each, blocks=list(map(reword, each.blocks))) for each in report.sections]
-    return replace(report, opening=for_the_page(report.opening), sections=sections)
+    warnings = list(map(for_the_page, report.warnings))
+    return replace(report, opening=for_the_page(report.opening), warnings=warnings, sections=sections)
 
 
 def _label(option: str) -> str | None:

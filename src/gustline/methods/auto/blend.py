@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from gustline.farm.farm import Floats, Ints
 from gustline.gate import AsOf
@@ -22,6 +21,8 @@ def cautious_weights(gram: Floats, prior: Floats, cases: float) -> Floats:
     `gram` holds the mean products of the forecasts' errors. The fewer the independent `cases` behind
     it, the nearer the weights stay to the `prior`.
     """
+    from scipy.optimize import nnls  # slow to import
+
     pull = _CAUTION * np.where(prior > 0, 1, _DOUBT) / max(cases, 1)
     root = np.linalg.cholesky(gram / max(np.diag(gram).min(), 1e-9) + np.diag(pull)).T
     wanted = np.linalg.solve(root.T, pull * prior)

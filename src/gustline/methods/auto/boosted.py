@@ -15,7 +15,8 @@ from gustline.farm.farm import Floats
 from gustline.gate import AsOf, History, Input, Schema
 from gustline.methods.auto.lead_regression import LeadRegression
 from gustline.methods.auto.recent_features import FeatureBuilder, RecentFeatures
-from gustline.methods.auto.weather_model import WeatherModel, fit_weather_model
+from gustline.methods.auto.weather_fitting import fit_weather_model
+from gustline.methods.auto.weather_model import WeatherModel
 from gustline.methods.base import Method, Prediction, whole_folds
 from gustline.methods.trees import Trees
 from gustline.support.errors import InputError

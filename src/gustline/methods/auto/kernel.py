@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from gustline.farm.farm import Floats, Ints
 from gustline.support.records import record
@@ -49,6 +48,8 @@ def fit_kernels(
     `outcomes` has a row for each of those models, and `weights` say how much each feature counts in a
     distance. The ridge penalty is the best of a few on the held-out folds.
     """
+    from scipy.linalg import cho_factor, cho_solve  # slow to import
+
     spread = features.std(axis=0, dtype=np.float64)
     weights = np.where(spread > 1e-6, weights, 0)
     stretch = weights / np.maximum(spread, 1e-6) * np.sqrt(_SHARPNESS / max(np.sum(weights**2), 1))
@@ -69,6 +70,8 @@ def fit_kernels(
     own = moments[np.arange(count), np.arange(count)]
 
     def without_each(penalty: float) -> Floats:
+        from scipy.linalg import cho_factor, cho_solve  # slow to import
+
         systems = zip(gram + penalty * prior - grams, moment[:-1] - own, strict=True)
         return np.array([cho_solve(cho_factor(left), right) for left, right in systems])
 

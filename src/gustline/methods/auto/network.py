@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from gustline.farm.farm import Floats, Ints
 from gustline.methods.base import SCORES
+from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 Singles = NDArray[np.float32]

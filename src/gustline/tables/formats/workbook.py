@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import pyarrow as pa
 
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
@@ -49,7 +51,7 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[st
             f"{name}: the workbook is damaged or locked by a password. Save it again as xlsx or CSV."
         ) from None
     if len(sheets) == 1:
-        return [read_rows(name, sheets[titles[0]])]
+        return [_with_offsets(read_rows(name, sheets[titles[0]]))]
 
     tables = {}
     for title, rows in sheets.items():
@@ -70,7 +72,20 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[st
             raise InputError(f"{name}: {fault} ({listed(tables or sheets)}). Choose one with --sheet.")
         tables = with_role
     notes.append(f"{name}: read {listed(tables)} of its {len(sheets)} sheets; --sheet chooses one.")
-    return list(tables.values())
+    return [_with_offsets(table) for table in tables.values()]
+
+
+def _with_offsets(table: Table) -> Table:
+    """A worksheet's dates have no zone, so Gustline writes each column's offsets in another."""
+    columns = dict(table.columns)
+    for name, cells in table.columns.items():
+        if f"{name}_offset" in columns and is_text(cells) and is_text(columns[f"{name}_offset"]):
+            pairs = zip(cells.to_pylist(), columns.pop(f"{name}_offset").to_pylist(), strict=True)
+            texts = [
+                time and time + "T00:00:00" * (":" not in time) + (offset or "") for time, offset in pairs
+            ]
+            columns[name] = pa.chunked_array([texts], pa.string())
+    return replace(table, columns=columns)
 
 
 def _filled_rows(sheet: Any) -> list[list[Any]]:
