@@ -64,7 +64,7 @@ def stalled(farm: Farm) -> Iterator[Finding]:
     if present - last > max(_DAY, 2 * farm.step):
         yield (
             "stale-readings",
-            f"{farm.source}: the readings end at {farm.clock.text(last)}, at least {age(present - last)} ago, "
+            f"{farm.source}: the readings end at {farm.clock.text(last)}, {age(present - last)} or more ago, "
             "so this forecast is for times that are past. Check the export, or pass --issue-time now.",
         )
 

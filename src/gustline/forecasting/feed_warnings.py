@@ -92,15 +92,14 @@ class _Case:
         idle = idle[idle > np.flatnonzero(target > _IDLE).max(initial=-1)]
         if schema.quantity != "power" or len(idle) == 0 or self.issue - idle[-1] > schema.steps(24):
             return
-        good, has_wind = np.zeros(len(idle), dtype=bool), False
+        winds = []  # as shares of their usual speed, at which a farm runs well
         if (measured := schema.measured("speed")) is not None:
-            good, has_wind = take(self.site.inputs.get(measured.name), idle) > measured.mean, True
+            winds.append(take(self.site.inputs.get(measured.name), idle) / measured.mean)
         if (forecast := schema.ahead("speed")) is not None:
-            good, has_wind = (
-                good | (self.feed.at(idle, 0).covariates().get(forecast) > 1.1 * forecast.mean),
-                True,
-            )
-        if good.sum() >= schema.steps(6) if has_wind else len(idle) >= schema.steps(36):
+            winds.append(0.85 * self.feed.at(idle, 0).covariates().get(forecast) / forecast.mean)
+        has_wind, is_long = bool(np.isfinite(winds).any()), len(idle) >= schema.steps(36)
+        good = np.any(np.array(winds) > (0.7 if is_long else 0.95), axis=0)
+        if good.sum() >= schema.steps(6) if has_wind else is_long:
             yield (
                 "no-output",
                 f"There has been no output since {self._time(idle[0])}{', in good wind' * has_wind}. The "

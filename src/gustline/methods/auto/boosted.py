@@ -108,7 +108,7 @@ class _Inputs:
     def __init__(self, recent: RecentFeatures, rows: AsOf, memory_hours: int) -> None:
         self.base, self.hour = recent.base, rows.schema.hour
         self.leads, self.steps = rows.leads, rows.steps
-        self.linear, self.fading = recent.linear()
+        self.linear, self.kinds = recent.linear()
         self.context = np.column_stack([self.leads, *recent.context.values()])
         memory = max(2, rows.schema.steps(memory_hours))
         self.near = self.leads < memory
@@ -126,7 +126,7 @@ class _Inputs:
 
     def fit(self, chosen: np.ndarray, outcomes: Floats, effort: int, seed: int) -> SecondLayer:
         known = (self.linear[chosen], (outcomes - self.base)[chosen], self.leads[chosen], self.steps[chosen])
-        regression = LeadRegression.fit(*known, self.fading, self.hour)
+        regression = LeadRegression.fit(*known, self.kinds, self.hour)
         rows = np.flatnonzero(chosen & self.near)
         if len(rows) < 200:
             return SecondLayer(regression, None)

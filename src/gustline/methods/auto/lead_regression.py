@@ -22,17 +22,18 @@ class LeadRegression:
 
     @classmethod
     def fit(
-        cls, features: Floats, outcomes: Floats, leads: Ints, steps: Ints, fading: np.ndarray, hour: int
+        cls, features: Floats, outcomes: Floats, leads: Ints, steps: Ints, kinds: np.ndarray, hour: int
     ) -> LeadRegression:
         """Shrink toward zero by as much as the number of independent cases calls for.
 
-        The `fading` features describe the present, and are expected to matter less and less after a day.
+        Features of the kind "fading" describe the present, and should matter ever less after a day.
         """
         knots = lead_knots(int(leads.max()))
         places = position(leads, knots)
         recency = 0.5 ** ((steps.max() - steps) / (_HALF_LIFE_HOURS * hour))
         # What looks lasting in a few weeks is mostly those weeks' weather.
-        lasting = _LASTING_SIZE * np.clip(np.ptp(steps) / (_HALF_LIFE_HOURS * hour), 0.25, 1)
+        trust = np.clip(np.ptp(steps) / (_HALF_LIFE_HOURS * hour), 0.25, 1)
+        lasting = _LASTING_SIZE * np.where(kinds == "outside", 1, trust)
         coefficients = np.zeros((len(knots), features.shape[1]))
         for number, knot in enumerate(knots):
             rows, weights = nearness(places, number)
@@ -42,7 +43,9 @@ class LeadRegression:
             plain = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), moment)
             noise = np.sum(shares * (outcomes[rows] - inputs @ plain) ** 2)
             cases = min(weights.sum(), independent_cases(steps, knot, hour) * recency.mean())
-            expected_size = np.where(fading, _FADING_SIZE / (1 + (knot / (24 * hour)) ** 3), lasting)
+            expected_size = np.where(
+                kinds == "fading", _FADING_SIZE / (1 + (knot / (24 * hour)) ** 3), lasting
+            )
             penalty = noise / cases / expected_size**2 + 1e-8
             coefficients[number] = np.linalg.solve(gram + np.diag(penalty), moment)
         return cls(knots, coefficients)

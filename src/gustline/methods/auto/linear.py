@@ -54,12 +54,12 @@ class Linear(Method):
             self.curve = PowerCurve.fit(trial.covariates().get(column), history.outcome(trial, clean=True))
         self.builder = FeatureBuilder.fit(history, trial, self._expect(schema), outside=[])
         recent = self.builder(trial, self._expect(schema))
-        (features, fading), leads = recent.linear(), trial.leads
+        (features, kinds), leads = recent.linear(), trial.leads
         departures = history.outcome(trial) - recent.base
 
         def regress(rows: np.ndarray) -> LeadRegression:
             known = (features[rows], departures[rows], leads[rows], trial.steps[rows])
-            return LeadRegression.fit(*known, fading, schema.hour)
+            return LeadRegression.fit(*known, kinds, schema.hour)
 
         mean = np.full(len(trial), np.nan)
         for learnt, held in whole_folds(trial):

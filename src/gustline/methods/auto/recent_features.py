@@ -36,9 +36,11 @@ class RecentFeatures:
     quantiles: Floats | None = None  # the network's, (rows, SCORES)
 
     def linear(self) -> tuple[Floats, np.ndarray]:
-        """The regression's features, and which of them fade."""
-        fades = np.arange(len(self.lasting) + len(self.fading)) >= len(self.lasting)
-        return np.column_stack([*self.lasting.values(), *self.fading.values()]), fades
+        """The regression's features, and the kind of each: lasting, outside (a forecast) or fading."""
+        kinds = ["outside" if name.startswith(":") else "lasting" for name in self.lasting]
+        return np.column_stack([*self.lasting.values(), *self.fading.values()]), np.array(
+            kinds + ["fading"] * len(self.fading)
+        )
 
 
 @record("observer")
