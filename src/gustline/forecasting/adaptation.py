@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.farm.farm import Floats, Ints
-from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, honest_widths
+from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, capped, honest_widths
 from gustline.gate import Schema
-from gustline.methods.leads import position
+from gustline.methods.leads import between, position
 from gustline.support.records import record
 
 WINDOW = 21 * 86400
@@ -81,8 +81,9 @@ class Checks:
             change = honest_widths(counts / counts.sum(axis=1, keepdims=True)) - honest_widths(usual[None])
             near = np.maximum(1 - np.abs(places - number), 0)
             total += near[:, None] * change[issue]
-            if self.scores is not None:
-                scores = np.round(100 * np.clip(self.scores[own], -2.5, 2.5))
+            if self.scores is not None and calibration.lean is not None:
+                lean = between(calibration.lean, position(knots, calibration.knots))[number]
+                scores = np.round(100 * (capped(self.scores[own]) - lean))
                 cases = weights.sum(axis=1) + _CENTRE_PRIOR_CASES * WINDOW * overlap
                 shift += near * (weights @ scores / 100 / cases)[issue]
         # The last three weeks say little about the errors of forecasts for weeks ahead.

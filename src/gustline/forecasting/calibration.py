@@ -64,6 +64,11 @@ class Distribution:
         return np.where(outcomes == np.clip(median, 0, self.ceiling), 0, z)
 
 
+def capped(z: Floats) -> Floats:
+    """Scores whose mean no single outcome can move far."""
+    return np.clip(z, -2.5, 2.5)
+
+
 def band_of(z: Floats) -> Ints:
     """The narrowest of `BAND_EDGES` whose central band holds an outcome with this score."""
     return np.minimum(np.searchsorted(BAND_EDGES, np.abs(z)), len(BAND_EDGES) - 1)
@@ -93,6 +98,7 @@ class Calibration:
     table: np.ndarray  # (knots, ranks, Z without its ends): errors over their predicted size
     bands: Floats  # (knots, BAND_EDGES): how the held-out outcomes fell
     mix: Floats | None = None  # (knots,): the weight of the method's own quantiles
+    lean: Floats | None = None  # (knots,): the outcomes' mean score, which ties at a bound move from 0
 
     @classmethod
     def fit(
@@ -125,7 +131,8 @@ class Calibration:
         scores[held] = calibration._spread(mean, size, leads, ceiling[held], own).score(outcomes[held])
         bands = band_of(scores[held])
         counts = np.array([np.bincount(bands[own], weights, len(BAND_EDGES)) for own, weights in groups])
-        return replace(calibration, bands=counts / counts.sum(axis=1, keepdims=True)), scores
+        lean = np.array([np.average(capped(scores[held][own]), weights=weights) for own, weights in groups])
+        return replace(calibration, bands=counts / counts.sum(axis=1, keepdims=True), lean=lean), scores
 
     def __call__(self, rows: AsOf, prediction: Prediction, ceiling: Floats) -> Distribution:
         mean, size = np.clip(prediction.mean, 0, ceiling), np.ones(len(rows))

@@ -48,7 +48,7 @@ def read_scada(
     except GriddedFileError as error:
         raise InputError(
             f"{error.name}: is a {error.kind} file, which holds weather and not a farm's readings. Pass it "
-            "with --weather (quoting any pattern) and --location, and give the readings as a table."
+            "with --weather and --location, quoting any pattern, and give the readings as a table."
         ) from None
     check_no_weather(tables, weather, options.target)
     texts = {name for table in tables for name in table.columns}
