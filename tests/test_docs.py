@@ -83,6 +83,10 @@ def test_every_warning_and_every_key_of_the_farm_file_is_listed():
 )
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
+    # The last six weeks show that the examples run, in half the time.
+    for name in ("scada.csv", "weather.csv", "weather-b.csv"):
+        table = pd.read_csv(name)
+        table[table["time"] >= "2024-05-18"].to_csv(name, index=False)
     monkeypatch.setattr("gustline.weather.open_meteo.client.Client.get", refuse_to_fetch)
     shutil.copy("farm.gustline", "models")
     for command in commands(page):

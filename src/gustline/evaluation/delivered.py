@@ -218,15 +218,15 @@ def _sites(records: Records, farm: Farm, notes: list[str]) -> np.ndarray:
 def _without_repeats(
     rows: pd.DataFrame, source: str, farm: Farm, dated: bool, notes: list[str]
 ) -> pd.DataFrame:
-    """Only a later file's row with the same issue time is a correction. Other rivals are asked about."""
+    """Only a later file's row with the same issue time is a correction. Other repeats are asked about."""
     if rows.empty:
         raise InputError(
             f"{source}: has no forecast for the sites of {farm.source}. Check --forecast-column."
         )
     rows = rows.drop_duplicates(rows.columns.drop("file"), keep="last")
-    if (rivals := rows.duplicated([*KEYS, "file"] if dated else KEYS)).any():
+    if (repeats := rows.duplicated([*KEYS, "file"] if dated else KEYS)).any():
         raise InputError(
-            f"{source}: has different forecasts for {farm.clock.text(rows['start'][rivals].iloc[0])}. "
+            f"{source}: has different forecasts for {farm.clock.text(rows['start'][repeats].iloc[0])}. "
             "Tell them apart with a column of issue times or with --forecast-site; if the clocks go back "
             "then, pass --tz."
         )

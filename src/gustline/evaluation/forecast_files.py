@@ -11,9 +11,8 @@ from gustline.evaluation.scoring import PERSISTENCE
 from gustline.farm.farm import Farm, ReadOptions
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
-from gustline.tables.formats.loading import expand
+from gustline.tables.formats.loading import TABLE_ENDING, expand
 
-_TABLE = re.compile(r"(?i)[^.~].*\.(csv|tsv|txt|json|parquet|xlsx?|ods)(\.gz)?")
 _DATE_IN_NAME = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d\d){1,5}(?!\d)Z?")
 
 
@@ -24,7 +23,9 @@ def group_files(given: Sequence[str]) -> dict[str, list[Path]]:
         name, _, path = entry.partition("=") if "=" in entry and not Path(entry).exists() else ("", "", entry)
         for found in expand(path):
             files = (
-                sorted(f for f in found.rglob("*") if _TABLE.fullmatch(f.name)) if found.is_dir() else [found]
+                sorted(f for f in found.rglob("*") if TABLE_ENDING.search(f.name) and f.name[0] not in ".~")
+                if found.is_dir()
+                else [found]
             )
             if not files:
                 raise InputError(f"{found}: holds no forecast tables. Name the folder that has them.")

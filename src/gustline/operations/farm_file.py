@@ -22,7 +22,7 @@ from gustline.weather.locations import parse_locations
 from gustline.weather.open_meteo.models import choose
 
 VERSION = 1
-_DATA_KEYS = [each.name for each in fields(ReadOptions)]
+_DATA_KEYS = [each.name for each in fields(ReadOptions) if each.name not in ("hub_height", "power_curve")]
 _TEXT, _TEXTS, _SWITCH = (
     ((str,), "text in quotes"),
     ((str, list), 'a list, as ["a", "b"]'),
@@ -84,7 +84,7 @@ class FarmFile:
 
     @property
     def recipe(self) -> str:
-        """All that a model depends on. When it changes, the old model is no longer a rival."""
+        """All that a model depends on. When it changes, the old model is no longer compared."""
         fitting = {"weather": self.providers, "method": self.method, "settings": self.settings}
         return json.dumps(self.data | fitting, sort_keys=True, default=str)
 
@@ -110,7 +110,7 @@ def parse(text: str, path: Path) -> FarmFile:
     if isinstance(version := keys.get("version"), int) and version > VERSION:
         raise InputError(
             f"{path}: is a farm file of version {version}, and this Gustline reads up to version {VERSION}. "
-            "Upgrade with: pip install --upgrade gustline"
+            "Upgrade Gustline."
         )
     for key, value in keys.items():
         try:

@@ -73,7 +73,7 @@ class Store:
             self.close()
             raise InputError(
                 f"{self.path}: is a record of version {version}, and this Gustline reads up to version "
-                f"{VERSION}. Upgrade with: pip install --upgrade gustline"
+                f"{VERSION}. Upgrade Gustline."
             )
 
     def _fall_back(self, error: sqlite3.Error) -> None:

@@ -15,8 +15,8 @@ from gustline.reading.misplaced import check_no_weather
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables.columns.candidates import guess_target
-from gustline.tables.columns.evidence import Evidence
 from gustline.tables.columns.quantities import in_standard_units, with_roles
+from gustline.tables.columns.samples import ColumnSamples
 from gustline.tables.columns.sites import Labels
 from gustline.tables.columns.target import Target, named_target
 from gustline.tables.columns.vocabulary import meaning
@@ -62,7 +62,7 @@ def read_scada(
     if options.target in texts and options.target not in units:
         raise InputError(f"{source}: {quoted(options.target)} does not hold numbers. Check --target.")
     if options.target is None:
-        target = guess_target(source, units, filled, Evidence(parts), notes)
+        target = guess_target(source, units, filled, ColumnSamples(parts), notes)
     else:
         target = named_target(source, units, options.target.strip())
     if not any(column in filled for column in target.columns):

@@ -54,7 +54,7 @@ class Evidence:
         with_quantiles = self.summary.index[self.summary["npinball"].notna()]
         self.banded = [name for name in with_quantiles if name in self.context.methods]
         others = [name for name in self.context.methods if name != self.subject]
-        self.rivals = self.context.compared if self.context.fits else others  # forecasts from outside
+        self.alternatives = self.context.compared if self.context.fits else others  # forecasts from outside
         self.product = product = self.context.product
         self.unit = product.unit(self.farm) if product else self.farm.unit
         self.step = product.period if product else self.farm.step

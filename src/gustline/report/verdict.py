@@ -133,7 +133,9 @@ def _costs(evidence: Evidence) -> list[str]:
     sums = costs.overall(evidence).xs("all", level="month")
     names = [
         name
-        for name in dict.fromkeys([evidence.subject, *evidence.rivals, sums["cost"].idxmin(), PERSISTENCE])
+        for name in dict.fromkeys(
+            [evidence.subject, *evidence.alternatives, sums["cost"].idxmin(), PERSISTENCE]
+        )
         if name in sums.index
     ]
     each = listed([f"{number(sums.at[name, 'cost'])} for {name}" for name in names])

@@ -36,7 +36,7 @@ def archive_locations(path: PathLike) -> dict[str, Location]:
         if manifest["version"] > VERSION:
             raise InputError(
                 f"{path}: is a weather folder of version {manifest['version']}, and this Gustline reads up "
-                f"to version {VERSION}. Upgrade with: pip install --upgrade gustline"
+                f"to version {VERSION}. Upgrade Gustline."
             )
         return {site: Location(*map(float, place)) for site, place in manifest["locations"].items()}
     except InputError:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gustline.farm.farm import ReadOptions
 from gustline.support.errors import InputError
-from gustline.tables.formats.loading import Upload, expand, load
+from gustline.tables.formats.loading import TABLE_ENDING, Upload, expand, load
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.rows import to_records
 from gustline.weather.archive_folder import archive_locations, is_archive
@@ -24,7 +24,6 @@ WeatherFiles = Any
 """A path, "NAME=path", a table, an xarray Dataset, a list of those, or a mapping from names to those."""
 
 _LABEL = "the weather"
-_TABLE = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz|bz2|xz|zip)$", re.I)
 _NOT_DATA = re.compile(r"\.|~\$|read_?me|licen[cs]e", re.I)
 _LARGEST_REPLY = 2**28
 
@@ -100,7 +99,11 @@ def _in_folder(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.glob("*")):
         if _NOT_DATA.match(path.name):
             continue
-        if is_archive(path) or (path.is_file() and _TABLE.search(path.name)) or is_gridded(path):
+        if (
+            is_archive(path)
+            or (path.is_file() and (TABLE_ENDING.search(path.name) or path.suffix == ".zip"))
+            or is_gridded(path)
+        ):
             yield path
         elif path.is_dir() and not path.is_symlink():
             yield from _in_folder(path)

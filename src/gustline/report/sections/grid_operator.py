@@ -41,7 +41,7 @@ def grid_scores(evidence: Evidence) -> Section:
     if table.empty:
         return Section(title, [])
     of_total = context.request.total and (table["site"] == TOTAL).any()
-    methods = list(dict.fromkeys([evidence.subject, *evidence.rivals, PERSISTENCE]))
+    methods = list(dict.fromkeys([evidence.subject, *evidence.alternatives, PERSISTENCE]))
     table = table[table["site"].isin([TOTAL] if of_total else evidence.sites) & table["method"].isin(methods)]
     products = list(dict.fromkeys(table["product"]))
     keys = ["period", "product", "date", "method"]

@@ -85,12 +85,12 @@ def _scheduled(evidence: Evidence, site: str, forecasts: pd.DataFrame) -> Lines:
         ["time", "issue_time"]
     )
     first = last.drop_duplicates(["method", "time"])
-    rows, *theirs = (first[first["method"] == name] for name in (evidence.subject, *evidence.rivals))
+    rows, *theirs = (first[first["method"] == name] for name in (evidence.subject, *evidence.alternatives))
     rows, *theirs = (_with_gaps(own, evidence.step) for own in (rows, *theirs))
     beside = [Line("measured", rows["time"], rows["actual"], role="truth")]
     beside += [
         Line(name, own["time"], own["forecast"], style="dashed")
-        for name, own in zip(evidence.rivals, theirs, strict=True)
+        for name, own in zip(evidence.alternatives, theirs, strict=True)
     ]
     title = "The last periods" if len(first) == len(last) else "The last periods, each as first forecast"
     title += f": {site}" if len(evidence.sites) > 1 else ""

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
-from gustline.tables.columns.evidence import IDLE, Evidence
+from gustline.tables.columns.samples import IDLE, ColumnSamples
 from gustline.tables.columns.target import Target, families, grouped
 from gustline.tables.columns.vocabulary import (
     is_coordinate,
@@ -32,17 +32,17 @@ _NOT_WIND = re.compile(
 
 
 def guess_target(
-    source: str, units: Mapping[str, str], filled: Collection[str], evidence: Evidence, notes: list[str]
+    source: str, units: Mapping[str, str], filled: Collection[str], samples: ColumnSamples, notes: list[str]
 ) -> Target:
     """The target among the numeric columns, which are the keys of `units`. In doubt, the error lists them."""
-    guess = _Guess(source, units, filled, evidence)
+    guess = _Guess(source, units, filled, samples)
     choices = guess.among_powers() or guess.among_the_rest()
     if len(choices) == 1:
         notes += [f"{source}: {remark}; see --target." for remark in guess.remarks]
         return choices[0]
     if choices:
         offered = {column for choice in choices for column in choice.columns}
-        rest = [n for n in (*guess.powers, *guess.unknown) if n not in offered and not evidence.objection(n)]
+        rest = [n for n in (*guess.powers, *guess.unknown) if n not in offered and not samples.objection(n)]
         raise InputError(
             f"{source}: several columns could be the target: {listed((c.name for c in choices), 20)}. "
             "Choose one with --target." + (f" Less likely: {listed(rest, 20)}." if rest else "")
@@ -51,7 +51,7 @@ def guess_target(
         raise InputError(
             f"{source}: has no column of numbers to forecast. Export it with power or wind speed."
         )
-    likeliest = sorted(filled, key=lambda name: (bool(evidence.objection(name)), -(guess.fit(name) or 0)))
+    likeliest = sorted(filled, key=lambda name: (bool(samples.objection(name)), -(guess.fit(name) or 0)))
     raise InputError(
         f"{source}: no column of measured power or wind speed was recognised among {listed(likeliest, 20)}. "
         "Name one with --target."
@@ -62,9 +62,9 @@ class _Guess:
     """Each step gives the choices that are left, the likeliest first."""
 
     def __init__(
-        self, source: str, units: Mapping[str, str], filled: Collection[str], evidence: Evidence
+        self, source: str, units: Mapping[str, str], filled: Collection[str], samples: ColumnSamples
     ) -> None:
-        self.source, self.units, self.filled, self.evidence = source, units, filled, evidence
+        self.source, self.units, self.filled, self.samples = source, units, filled, samples
         self.meanings = {name: meaning(name, unit) for name, unit in units.items()}
         self.remarks: list[str] = []
         self.speeds = [name for name in filled if self.meanings[name].role == "speed"]
@@ -90,8 +90,8 @@ class _Guess:
         top = max(map(self._rank, sound))
         best = self._by_curve([choice for choice in sound if self._rank(choice) == top])
         if len(best) == 1:
-            if rivals := self._rivals(best[0]):
-                return [*rivals, *best]
+            if followers := self._followers(best[0]):
+                return [*followers, *best]
             if not top[0]:  # a column named for wind stays on the list, whatever its values
                 best += [choice for choice in choices if self._rank(choice)[0]]
                 best += self._grouped([n for n in winds if n not in outputs and self._in_mix(n, best[0])])
@@ -102,7 +102,7 @@ class _Guess:
 
     def among_the_rest(self) -> list[Target]:
         """Without a column that is named as power."""
-        sound = [name for name in self.unknown if not self.evidence.objection(name)]
+        sound = [name for name in self.unknown if not self.samples.objection(name)]
         named = [name for name in sound if _names_output(name)]
         plain = [name for name in self.unknown if _PLAIN.fullmatch(plain_words(name))]
         if choices := self._grouped([name for name in plain if name in sound]):
@@ -130,13 +130,13 @@ class _Guess:
         return choices
 
     def fit(self, name: str) -> float | None:
-        fits = [self.evidence.curve_fit(name, speed) for speed in self.speeds[:4]]
+        fits = [self.samples.curve_fit(name, speed) for speed in self.speeds[:4]]
         return max((fit for fit in fits if fit is not None), default=None)
 
     def _despite_objections(self, choices: list[Target]) -> list[Target]:
         """A farm can stand still or run at full power for a whole file, so a lone candidate is kept."""
         taken = {column for choice in choices for column in choice.columns}
-        others = self._grouped([n for n in self.unknown if n not in taken and not self.evidence.objection(n)])
+        others = self._grouped([n for n in self.unknown if n not in taken and not self.samples.objection(n)])
         objection = self._objection(choices[0])
         if objection == IDLE:
             others = [other for other in others if self._follows(other)]
@@ -151,7 +151,7 @@ class _Guess:
         first, *others = choices = self._ordered(choices)
         return [first] if self._follows(first) and all(map(self._strays, others)) else choices
 
-    def _rivals(self, choice: Target) -> list[Target]:
+    def _followers(self, choice: Target) -> list[Target]:
         """The columns that follow the wind, if `choice` does not."""
         others = [name for name in (*self.powers, *self.unknown) if name not in choice.columns]
         if not others or not self._strays(choice):
@@ -160,14 +160,14 @@ class _Guess:
 
     def _is_output(self, name: str) -> bool:
         """Beside a column of power, one called "Wind" is usually the speed, and at times the direction."""
-        high = self.evidence.high(name)
+        high = self.samples.high(name)
         if plain_words(name) not in ("wind", "actual wind", "wind actual", "measured wind", "风力", "風力"):
             return True
         return high > 360 or (high > _FASTEST_WIND and any(map(names_fuel, self.units)))
 
     def _in_mix(self, wind: str, choice: Target) -> bool:
         """Whether `wind` stands among other fuels, and is not the speed that drives `choice`."""
-        fit = self.evidence.curve_fit(choice.columns[0], wind)
+        fit = self.samples.curve_fit(choice.columns[0], wind)
         return any(map(names_fuel, self.units)) and fit is not None and fit < _STRAYS
 
     def _grouped(self, names: list[str]) -> list[Target]:
@@ -187,8 +187,8 @@ class _Guess:
 
     def _objection(self, choice: Target) -> str:
         first, *others = self._columns(choice)
-        objection = self.evidence.objection(first)
-        return objection if objection and all(map(self.evidence.objection, others)) else ""
+        objection = self.samples.objection(first)
+        return objection if objection and all(map(self.samples.objection, others)) else ""
 
     def _follows(self, choice: Target) -> bool:
         return any((self.fit(column) or 0) >= _FOLLOWS for column in self._columns(choice))

@@ -63,7 +63,7 @@ _GRIDDED = {
     "GRIB": re.compile(rb"(?s).{0,100}?GRIB...[\1\2]"),  # a bulletin's heading may come first
     "NetCDF": re.compile(rb"CDF[\1\2\5]|\x89HDF"),
 }
-_DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz)$", re.I)
+TABLE_ENDING = re.compile(r"\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|xls[xmb]?|ods|gz|bz2|xz)$", re.I)
 _SIDE_MEMBER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|read_?me|licen[cs]e)", re.I)
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _BLOCK = 2**24
@@ -227,10 +227,10 @@ def _data_members(name: str, archive: zipfile.ZipFile, notes: list[str]) -> list
     files = [m for m in archive.infolist() if not m.is_dir() and not _SIDE_MEMBER.search(m.filename)]
     if len(files) > limits.ARCHIVE_MEMBERS:
         raise InputError(f"{name}: holds over {limits.ARCHIVE_MEMBERS:,} files, the limit. Join them first.")
-    members = files if len(files) == 1 else [m for m in files if _DATA_MEMBER.search(m.filename)]
+    members = files if len(files) == 1 else [m for m in files if TABLE_ENDING.search(m.filename)]
     if not members:
         raise InputError(f"{name}: holds no CSV, Excel, Parquet or JSON file. Give the data file itself.")
     if len(members) < len(files):
-        others = [m.filename for m in files if not _DATA_MEMBER.search(m.filename)]
+        others = [m.filename for m in files if not TABLE_ENDING.search(m.filename)]
         notes.append(f"{name}: left out {listed(others, 3)}, which are not tables.")
     return sorted(members, key=lambda member: member.filename)

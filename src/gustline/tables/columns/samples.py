@@ -17,7 +17,7 @@ _DAY = 86400
 IDLE = "is nearly always zero"
 
 
-class Evidence:
+class ColumnSamples:
     """The same rows of every column, in the order of each site's times."""
 
     def __init__(self, parts: Sequence[Records]) -> None:
