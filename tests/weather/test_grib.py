@@ -150,7 +150,7 @@ def test_refusals(monkeypatch):
             read(*files, at=at)
     monkeypatch.setitem(sys.modules, "eccodes", None)
     assert is_gridded(Upload("f", wind))
-    with pytest.raises(InputError, match=r"gustline\[weather\]"):
+    with pytest.raises(InputError, match=r"\.\[weather\]"):
         read(wind)
 
 

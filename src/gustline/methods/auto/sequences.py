@@ -45,12 +45,12 @@ class SequenceInputs:
         return cls(curve, neighbours, middle.mean(axis=0), np.where(spread > 1e-5, spread, np.inf))
 
     def _raw(self, covariates: Covariates, schema: Schema, features: Features) -> tuple[Singles, Singles]:
-        def around(column: Input, otherwise: Floats | float, there: Covariates = covariates) -> Singles:
+        def around(column: Input, otherwise: Floats | float, there: Covariates = covariates) -> np.ndarray:
             return window(there, column, schema, int(HOURS[-1]), otherwise).astype(np.float32)
 
         main = main_input(schema)
         wind = around(main, main.mean)
-        channels = [wind, self.curve(wind)]
+        channels: list[np.ndarray] = [wind, self.curve(wind)]
         if (direction := schema.ahead("direction")) is not None:
             angle = np.radians(around(direction, np.nan))
             channels += [np.nan_to_num(turn(angle)) for turn in (np.sin, np.cos)]

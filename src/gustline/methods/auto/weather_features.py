@@ -27,10 +27,10 @@ class Features:
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
 
-    def __getitem__(self, rows: np.ndarray) -> Features:
+    def __getitem__(self, rows: np.ndarray | slice) -> Features:
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
-    def matrix(self) -> Floats:
+    def matrix(self) -> np.ndarray:
         return np.column_stack(list(self.columns.values())).astype(np.float32)
 
 

@@ -44,8 +44,8 @@ def settle_orders(
         others = set(chosen) - {None, FIXED}
         together = _by_sequence([timed[i][1].time for i in undecided], shared)
         for i in undecided:
-            hints = (*(others if len(others) == 1 else ()), together, asked)
-            chosen[i] = next((hint for hint in hints if hint in possible[i]), None)
+            preferred = (*(others if len(others) == 1 else ()), together, asked)
+            chosen[i] = next((order for order in preferred if order in possible[i]), None)
 
     return [
         _confirmed(table, timing, order, orders, notes)

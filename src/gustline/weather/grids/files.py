@@ -127,5 +127,5 @@ def _extra(module: str, name: str, kind: str) -> Any:
         return import_module(module)
     except (ImportError, RuntimeError):  # ecCodes raises the second when its library is absent
         raise InputError(
-            f'{name}: reading {kind} needs {module}. Install it with: pip install "gustline[weather]"'
+            f'{name}: reading {kind} needs {module}. Install it with: pip install ".[weather]"'
         ) from None
