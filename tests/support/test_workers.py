@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_info
 
 import gustline as gl
 from gustline.support import cluster as clusters
-from gustline.support.workers import Workers
+from gustline.support.workers import Workers, meanwhile
 
 PACKAGE = Path(gl.__file__).resolve().parent
 OPTIONS = {"horizon": "3h", "every": "6h", "total": True}
@@ -134,3 +135,14 @@ def test_another_gustline_is_refused_and_a_lost_scheduler_is_said(cluster, tmp_p
 def test_a_bad_number_of_jobs_is_refused():
     with pytest.raises(gl.InputError, match="Give 1 or more"):
         Workers(0)
+
+
+@pytest.mark.parametrize(("jobs", "beside"), [(1, False), (None, True)])
+def test_a_lone_task_uses_a_second_core_if_it_may(jobs, beside, monkeypatch):
+    def task():
+        with meanwhile([threading.get_ident, lambda: "second"]) as results:
+            return list(results)
+
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    [(thread, second)] = Workers(jobs).map([task], "", lambda *_: None)
+    assert (thread != threading.get_ident(), second) == (beside, "second")

@@ -1,10 +1,13 @@
-"""Spreading independent tasks over local cores or a Dask cluster, each on one thread."""
+"""Spreading independent tasks over local cores or a Dask cluster, each with one BLAS thread."""
 
 from __future__ import annotations
 
 import operator
+import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -16,10 +19,29 @@ from gustline.support.progress import Progress
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_spare_core = ContextVar("spare_core", default=False)
 
-def _perform(work: Callable[[Any], Any], position: int, task: Any) -> tuple[int, Any]:
-    with one_thread():
-        return position, work(task)
+
+def _perform(work: Callable[[Any], Any], position: int, task: Any, spare: bool = False) -> tuple[int, Any]:
+    token = _spare_core.set(spare)
+    try:
+        with one_thread():
+            return position, work(task)
+    finally:
+        _spare_core.reset(token)
+
+
+@contextmanager
+def meanwhile(calls: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Result]]:
+    """The calls' results, in order. In a lone task that may use a second core, they start at once on it."""
+    if not _spare_core.get():
+        yield (call() for call in calls)
+        return
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield pool.map(one_thread()(operator.call), calls)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)
@@ -47,7 +69,8 @@ class Workers:
 
             cores = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
         if cores <= 1:
-            yield from (_perform(work, position, task) for position, task in enumerate(tasks))
+            spare = len(tasks) == 1 and self.jobs != 1 and (os.cpu_count() or 1) > 1
+            yield from (_perform(work, position, task, spare) for position, task in enumerate(tasks))
             return
         with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
             pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1, max_nbytes=None)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from gustline.farm.farm import Floats, Ints
 from gustline.gate import AsOf, Covariates, History, Schema
 from gustline.methods.auto.blend import cautious_weights
 from gustline.methods.auto.kernel import fit_kernels
-from gustline.methods.auto.network import Network
+from gustline.methods.auto.network import Network, Singles
 from gustline.methods.auto.sequences import SequenceInputs
 from gustline.methods.auto.weather_features import Features, all_features, main_input
 from gustline.methods.auto.weather_model import (
@@ -22,6 +25,7 @@ from gustline.methods.auto.weather_model import (
 from gustline.methods.auto.wind_regression import WindRegression
 from gustline.methods.leads import independent_cases
 from gustline.methods.trees import Trees
+from gustline.support.workers import meanwhile
 
 _FOLDS = 4
 _EARLIER_RUNS = 2
@@ -43,11 +47,25 @@ def fit_weather_model(
     earlier = _EARLIER_RUNS * bool(points.age.any())
     features = all_features(points, schema, neighbours, earlier)
     # The last model holds nothing out.
-    models = [_fit_trees(features, outcomes, folds != n, neighbours, effort, seed) for n in range(_FOLDS + 1)]
+    masks = [folds != n for n in range(_FOLDS + 1)]
+    regressions = [WindRegression.fit(features, outcomes, rows) for rows in masks]
+    sequences, trainings = None, []
     if ensemble:
-        _add_kernels(models, features, outcomes, folds, effort)
-        _add_pooled(models, history, points, edges, effort, seed)
-        _add_networks(models, features, points, schema, outcomes, folds, seed)
+        sequences = SequenceInputs.fit(points, schema, features, regressions[-1].curve, neighbours)
+        hours = points.steps // schema.hour
+        trainings = _trainings(sequences(points, schema, features), outcomes, hours, masks[:-1], seed)
+    with meanwhile(trainings) as networks:
+        models = [
+            WeatherModel(neighbours, regression, _refine(regression, features, outcomes, rows, effort, seed))
+            for regression, rows in zip(regressions, masks, strict=True)
+        ]
+        if ensemble:
+            _add_kernels(models, features, outcomes, folds, effort)
+            _add_pooled(models, history, points, edges, effort, seed)
+            # Together the folds' networks are the last model's, which saves training more.
+            models[-1].sequences, models[-1].networks = sequences, list(networks)
+            for model, network in zip(models[:-1], models[-1].networks, strict=True):
+                model.sequences, model.networks = sequences, [network]
     models[-1].earlier_runs = earlier
     cases = independent_cases(points.steps, 3 * schema.hour, schema.hour)
     held = [(model, points[folds == n], features[folds == n]) for n, model in enumerate(models[:-1])]
@@ -62,14 +80,12 @@ def _with_other_weather(points: Covariates, schema: Schema) -> list[str]:
     return [name for name in known if not np.allclose(points.at(name).get(main_input(known[name])), wind)]
 
 
-def _fit_trees(
-    features: Features, outcomes: Floats, rows: np.ndarray, neighbours: list[str], effort: int, seed: int
-) -> WeatherModel:
-    """The regression and the trees that refine it, from the mask `rows` over `outcomes` (points,)."""
-    regression = WindRegression.fit(features, outcomes, rows)
+def _refine(
+    regression: WindRegression, features: Features, outcomes: Floats, rows: np.ndarray, effort: int, seed: int
+) -> Trees:
+    """The trees that refine the regression, from the mask `rows` over `outcomes` (points,)."""
     start = regression(features)
-    matrix, rest = with_start(features, start)[rows], (outcomes - START_SHARE * start)[rows]
-    return WeatherModel(neighbours, regression, _grow(matrix, rest, 32, effort, seed))
+    return _grow(with_start(features, start)[rows], (outcomes - START_SHARE * start)[rows], 32, effort, seed)
 
 
 def _add_kernels(
@@ -83,24 +99,14 @@ def _add_kernels(
         model.kernel = kernel
 
 
-def _add_networks(
-    models: list[WeatherModel],
-    features: Features,
-    points: Covariates,
-    schema: Schema,
-    outcomes: Floats,
-    folds: Ints,
-    seed: int,
-) -> None:
-    """A network without each fold. Together they are the last model's, which saves training more."""
-    whole = models[-1]
-    whole.sequences = SequenceInputs.fit(points, schema, features, whole.regression.curve, whole.neighbours)
-    inputs = whole.sequences(points, schema, features)
-    for fold, model in enumerate(models[:-1]):
-        rows = np.flatnonzero(folds != fold)
-        hours = len(np.unique(points.steps[rows] // schema.hour))
-        whole.networks.append(Network.fit(*inputs, outcomes, rows, hours, seed + fold))
-        model.sequences, model.networks = whole.sequences, whole.networks[-1:]
+def _trainings(
+    inputs: tuple[Singles, Singles], outcomes: Floats, hours: Ints, masks: list[np.ndarray], seed: int
+) -> list[Callable[[], Network]]:
+    """A call for each mask, which trains a network on its rows."""
+    return [
+        partial(Network.fit, *inputs, outcomes, np.flatnonzero(rows), len(np.unique(hours[rows])), seed + n)
+        for n, rows in enumerate(masks)
+    ]
 
 
 def _weigh_members(
