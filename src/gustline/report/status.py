@@ -15,8 +15,8 @@ from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.feed_warnings import age
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import Product
-from gustline.report.sections.fan import levels_of
-from gustline.support.document import Band, Block, Choice, Document, Figure, Line, Lines, Section, Table
+from gustline.report.sections.fan import by_choice, levels_of
+from gustline.support.document import Band, Block, Document, Line, Lines, Section, Table
 from gustline.support.text import counted
 
 SCORED_DAYS = 28
@@ -117,10 +117,6 @@ def _total_first(sites: pd.Series) -> list[str]:
     return sorted(dict.fromkeys(sites), key=lambda name: name != TOTAL)
 
 
-def _by_site(figures: Mapping[str, Figure]) -> Block:
-    return Choice("Site", figures) if len(figures) > 1 else next(iter(figures.values()))
-
-
 def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
     what = "Energy" if status.energy else "Mean"
     unit, bands = status.unit(energy=status.energy), central_bands(levels_of(table))
@@ -138,7 +134,7 @@ def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
             for name in reversed(shown)
         ]
         figures[site] = Lines(title, lines, shades, y_label=f"{what} per period" + f" ({unit})" * bool(unit))
-    return _by_site(figures)
+    return by_choice(figures)
 
 
 def _tomorrow(status: Status) -> list[Block]:
@@ -211,7 +207,7 @@ def _record(status: Status, overall: pd.DataFrame) -> list[Block]:
         days = pd.to_datetime(rows["day"])
         lines = [Line(_SCORES[name], days, rows[name], style="marked") for name in ("nmae", "nbias")]
         daily[site] = Lines("Error by day", lines, y_label="Share of capacity", y_format=".0%")
-    return [*blocks, _by_site(daily)]
+    return [*blocks, by_choice(daily)]
 
 
 def _history(status: Status) -> list[Block]:
