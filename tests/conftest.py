@@ -1,9 +1,13 @@
 import os
+import shlex
 import socket
+import sys
 from pathlib import Path
 
 import loopback
 import pytest
+
+from gustline.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 
@@ -15,6 +19,19 @@ def real_data():
     if not (folder / "longyuan").is_dir():
         pytest.skip("the public data sets are absent; set GUSTLINE_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """Runs a command: its status, its output and its messages."""
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["gustline", *shlex.split(command)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture(scope="session", autouse=True)

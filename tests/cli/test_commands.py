@@ -1,6 +1,5 @@
 import io
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -9,23 +8,14 @@ import pandas as pd
 import pytest
 from farms import POWER, QUANTILES, tables
 
-from gustline.cli.main import main
-
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, command_line):
     """Runs a command in a folder that holds scada.csv and weather.csv: its status, output and notes."""
     monkeypatch.chdir(tmp_path)
     for table, name in zip(tables(days=25, runs=False), ("scada.csv", "weather.csv"), strict=True):
         table.to_csv(name, index=False)
-
-    def run(command):
-        monkeypatch.setattr(sys, "argv", ["gustline", *shlex.split(command)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return command_line
 
 
 def test_a_saved_model_gives_the_same_forecast_in_a_new_process(run):

@@ -1,28 +1,17 @@
-import shlex
 import sqlite3
-import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 from farms import tables
 
-from gustline.cli.main import main
-
 
 @pytest.fixture
-def gustline(tmp_path, monkeypatch, capsys):
+def gustline(tmp_path, monkeypatch, command_line):
     """Runs a command in an empty folder: its status, its output and its messages."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gustline.report.page._plotly_script", lambda: "")  # 5 MB a page
-
-    def run(command):
-        monkeypatch.setattr(sys, "argv", ["gustline", *shlex.split(command)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return command_line
 
 
 @pytest.fixture
