@@ -38,13 +38,14 @@ def refusal(content, tmp_path):
     return str(error.value)
 
 
-def test_version_1_files_still_give_their_forecasts():
+@pytest.mark.parametrize("folder", [FIXTURES, FIXTURES.with_name("version-1-networks")])
+def test_version_1_files_still_give_their_forecasts(folder):
     """The fixtures are never remade: a later release must open them as they are."""
-    expected = pd.read_csv(FIXTURES / "expected.csv")
+    expected = pd.read_csv(folder / "expected.csv")
     farm = read(FIXTURES / "scada.csv", FIXTURES / "weather.csv")
-    assert set(expected["model"]) == {path.stem for path in FIXTURES.glob("*.gustline")}
+    assert set(expected["model"]) == {path.stem for path in folder.glob("*.gustline")}
     for name, rows in expected.groupby("model"):
-        forecast = gl.load(FIXTURES / f"{name}.gustline").predict(farm).select_dtypes("float")
+        forecast = gl.load(folder / f"{name}.gustline").predict(farm).select_dtypes("float")
         np.testing.assert_allclose(forecast, rows[forecast.columns], atol=0.01, err_msg=name)
 
 
