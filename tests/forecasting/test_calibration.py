@@ -5,7 +5,7 @@ from farms import POWER, read, width
 from scipy.special import ndtr
 
 import gustline as gl
-from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Distribution, Z, honest_widths
+from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Distribution, Z, covering_widths
 
 
 def noisy_farm(spread, middle=25.0, seed=0):
@@ -46,7 +46,7 @@ def test_bands_hold_as_promised_where_many_readings_are_zero():
 
 def test_well_calibrated_bands_are_left_alone():
     shares = np.diff(2 * ndtr(BAND_EDGES) - 1, prepend=0)
-    np.testing.assert_allclose(honest_widths(shares[None])[0], HALF_WIDTHS, atol=1e-6)
+    np.testing.assert_allclose(covering_widths(shares[None])[0], HALF_WIDTHS, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))

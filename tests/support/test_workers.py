@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info
 
 import gustline as gl
 from gustline.support import cluster as clusters
-from gustline.support.workers import Workers, meanwhile
+from gustline.support.workers import Workers, on_a_spare_core
 
 PACKAGE = Path(gl.__file__).resolve().parent
 OPTIONS = {"horizon": "3h", "every": "6h", "total": True}
@@ -140,7 +140,7 @@ def test_a_bad_number_of_jobs_is_refused():
 @pytest.mark.parametrize(("jobs", "beside"), [(1, False), (None, True)])
 def test_a_lone_task_uses_a_second_core_if_it_may(jobs, beside, monkeypatch):
     def task():
-        with meanwhile([threading.get_ident, lambda: "second"]) as results:
+        with on_a_spare_core([threading.get_ident, lambda: "second"]) as results:
             return list(results)
 
     monkeypatch.setattr(os, "cpu_count", lambda: 2)

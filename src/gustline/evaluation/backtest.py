@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gustline.barrier.known_ahead import take
 from gustline.evaluation.costs import ONE_FORECAST_EACH
 from gustline.evaluation.folds import parse_gate
 from gustline.evaluation.grid_scores import Thresholds
@@ -35,7 +36,6 @@ from gustline.forecasting.request import (
     parse_quantiles,
 )
 from gustline.forecasting.schedule import DAY, Product, to_schedule
-from gustline.gate.known_ahead import take
 from gustline.methods.registry import share_settings
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gustline.barrier.known_ahead import KnownAhead, take
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.farm.flags import Flag, assess
 from gustline.forecasting.schedule import Product, covered_from
-from gustline.gate.known_ahead import KnownAhead, take
 from gustline.support.errors import InputError
 
 COVERED = 0.95

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import time
 from typing import Any
 
+from gustline.barrier import History
 from gustline.evaluation.folds import gate_steps, issue_steps, refit_folds
 from gustline.evaluation.tasks import Task, TaskResult
 from gustline.farm.clock import Moment
@@ -14,7 +15,6 @@ from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours
 from gustline.forecasting.request import Request, horizon_steps
 from gustline.forecasting.schedule import DAY, Product, covered_from
-from gustline.gate import History
 from gustline.methods.registry import create, method_class
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gustline.barrier.known_ahead import take
 from gustline.evaluation.outcomes import Outcomes, Truth
 from gustline.farm.farm import Farm
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp
-from gustline.gate.known_ahead import take
 
 _SCORES = ("frequency", "mean_probability", "brier", "climatology_brier", "skill")
 COLUMNS = ("method", "site", "direction", "n", *_SCORES)

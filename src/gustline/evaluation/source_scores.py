@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier import Feed, Schema
+from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Farm, Ints
-from gustline.gate import Feed, Schema
-from gustline.gate.known_ahead import take
 
 _MOST_ROWS = 20_000
 

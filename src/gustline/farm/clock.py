@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gustline.support.errors import InputError
+from gustline.support.words import Option, Words
 
 Moment = str | datetime | np.datetime64
 
@@ -36,9 +37,9 @@ class Clock:
 
     def midnight(self, seconds: int, days: int = 0) -> int:
         """When the local day begins that is `days` after the one that holds `seconds`."""
-        return self.parse((self.times(seconds)[0].date() + timedelta(days)).isoformat(), "--day")
+        return self.parse((self.times(seconds)[0].date() + timedelta(days)).isoformat(), Option("day"))
 
-    def parse(self, value: Moment, option: str) -> int:
+    def parse(self, value: Moment, option: Words) -> int:
         """Seconds since 1970 of a time that the user gave for `option`, which may be "now"."""
         if isinstance(value, str) and value.strip().lower() == "now":
             return self.now()
@@ -47,11 +48,18 @@ class Clock:
         except (ValueError, TypeError):
             stamp = pd.NaT
         if pd.isna(stamp):
-            raise InputError(f'{option} "{value}" is not a time. Write it as 2024-05-01 or 2024-05-01T06:00.')
+            raise InputError(
+                option + f' "{value}" is not a time. Write it as 2024-05-01 or 2024-05-01T06:00.',
+                code="bad-option",
+            )
         if self.zone is None and stamp.tzinfo is not None:
             raise InputError(
-                f'{option} "{value}" has an offset, but the data has no time zone. '
-                "Leave the offset out, or pass --tz."
+                option
+                + f' "{value}" has an offset, but the data has no time zone. '
+                + "Leave the offset out, or set "
+                + Option("tz")
+                + ".",
+                code="no-zone",
             )
         if self.zone is not None and stamp.tzinfo is None:
             stamp = stamp.tz_localize(self.zone, ambiguous=True, nonexistent="shift_forward")

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import Schema
 from gustline.farm.farm import Floats, Ints
-from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, capped, honest_widths
-from gustline.gate import Schema
+from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, capped, covering_widths
 from gustline.methods.leads import between, position
 from gustline.support.records import record
 
@@ -78,7 +78,9 @@ class Checks:
             counts = weights @ np.eye(len(BAND_EDGES))[self.bands[own]]
             overlap = max(1.0, min(knot, schema.steps(24)) / schema.steps(_STRIDE_HOURS)) ** 0.75
             counts = counts / WINDOW / overlap + _PRIOR_CASES * usual
-            change = honest_widths(counts / counts.sum(axis=1, keepdims=True)) - honest_widths(usual[None])
+            change = covering_widths(counts / counts.sum(axis=1, keepdims=True)) - covering_widths(
+                usual[None]
+            )
             near = np.maximum(1 - np.abs(places - number), 0)
             total += near[:, None] * change[issue]
             if self.scores is not None and calibration.lean is not None:

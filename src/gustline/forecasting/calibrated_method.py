@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import AsOf, History
 from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.calibration import Calibration
-from gustline.gate import AsOf, History
 from gustline.methods.base import Method
 from gustline.support.errors import InputError
 from gustline.support.records import record

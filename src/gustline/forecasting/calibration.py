@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gustline.barrier import AsOf
 from gustline.farm.farm import Floats, Ints
-from gustline.gate import AsOf
 from gustline.methods.base import SCORES, Prediction
 from gustline.methods.leads import between, lead_knots, nearness, position
 from gustline.methods.trees import Trees
@@ -74,7 +74,7 @@ def band_of(z: Floats) -> Ints:
     return np.minimum(np.searchsorted(BAND_EDGES, np.abs(z)), len(BAND_EDGES) - 1)
 
 
-def honest_widths(shares: Floats) -> Floats:
+def covering_widths(shares: Floats) -> Floats:
     """For histograms of `band_of` (a row each), the half-widths that hold what `HALF_WIDTHS` promise.
 
     An outcome on a band's edge counts as held. So a site that often stands still, where outcome and
@@ -147,7 +147,7 @@ class Calibration:
 
     def usual_widths(self, leads: Ints) -> Floats:
         """The half-widths that kept their promises on the held-out outcomes at these leads."""
-        return between(honest_widths(self.bands), position(leads, self.knots))
+        return between(covering_widths(self.bands), position(leads, self.knots))
 
     def _spread(
         self, mean: Floats, size: Floats, leads: Ints, ceiling: Floats, own: Floats | None = None

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import Feed
+from gustline.barrier.known_ahead import take
+from gustline.barrier.screening import frozen_for, run_faults, source_winds, wind_fault
 from gustline.farm.farm import Farm, Floats, Site
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
-from gustline.gate import Feed
-from gustline.gate.known_ahead import take
-from gustline.gate.screening import frozen_for, run_faults, source_winds, wind_fault
 from gustline.support.durations import describe
 
 Finding = tuple[str, str]  # a code and a message

@@ -53,7 +53,7 @@ def merge_notes(by_site: Mapping[str, Sequence[str]]) -> list[str]:
     """Each note once, with the sites that it is about unless it is about all."""
     sites: dict[str, list[str]] = {}
     for name, notes in by_site.items():
-        for note in dict.fromkeys(notes):
+        for note in dict.fromkeys(map(str, notes)):
             sites.setdefault(note, []).append(name)
 
     def named(note: str, names: list[str]) -> str:

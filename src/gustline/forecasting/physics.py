@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import AsOf, History, Input
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm, Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.forecasting.calibration import Z, interpolate_rows
-from gustline.gate import AsOf, History, Input
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 from gustline.tables.columns.vocabulary import meaning

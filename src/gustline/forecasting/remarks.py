@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from gustline.barrier import Input
 from gustline.farm.farm import LONE_SITE, Farm
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
-from gustline.gate import Input
 from gustline.support.durations import describe
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
+from gustline.support.words import Option, Words
 
 Quantiles = Sequence[float] | int | float | str
 DEFAULT_QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
@@ -28,7 +29,7 @@ def parse_quantiles(value: Quantiles) -> tuple[float, ...]:
         levels = (np.arange(1, levels[0] + 1) / (levels[0] + 1)).tolist()
     levels = sorted({round(level, 6) for level in levels})
     if not 0 < len(levels) <= _MOST_QUANTILES or not all(0 < level < 1 for level in levels):
-        raise InputError(f'--quantiles "{value}" cannot be used. {remedy}')
+        raise InputError(Option("quantiles") + f' "{value}" cannot be used. {remedy}', code="bad-option")
     return tuple(levels)
 
 
@@ -36,26 +37,29 @@ def quantile_column(level: float) -> str:
     return f"q{np.format_float_positional(level)}"
 
 
-def whole_steps(length: Duration, step: int, option: str) -> int:
+def whole_steps(length: Duration, step: int, option: Words) -> int:
     """A length of time in steps of the data, rounded down."""
     seconds = to_seconds(length, option)
     if seconds < step:
         raise InputError(
-            f"{option} {describe(seconds)} is shorter than the data's step. Give at least {describe(step)}."
+            option + f" {describe(seconds)} is shorter than the data's step. Give at least {describe(step)}.",
+            code="bad-option",
         )
     return seconds // step
 
 
 def horizon_steps(horizon: Duration, step: int) -> int:
-    steps = whole_steps(horizon, step, "--horizon")
+    steps = whole_steps(horizon, step, Option("horizon"))
     if steps > _MOST_STEPS:
         raise InputError(
-            f"--horizon {horizon} is {steps:,} steps. Give at most {describe(_MOST_STEPS * step)}."
+            Option("horizon")
+            + f" {horizon} is {steps:,} steps. Give at most {describe(_MOST_STEPS * step)}.",
+            code="bad-option",
         )
     return steps
 
 
-def parse_share(value: float | str, option: str) -> float:
+def parse_share(value: float | str, option: Words) -> float:
     """A share of capacity, from 0.25 or "25%"."""
     text = str(value).strip()
     try:
@@ -63,13 +67,18 @@ def parse_share(value: float | str, option: str) -> float:
     except ValueError:
         share = 0.0
     if not 0 < share <= 1:
-        raise InputError(f'{option} "{value}" is not a share. Give a value such as 0.25 or 25%.')
+        raise InputError(
+            option + f' "{value}" is not a share. Give a value such as 0.25 or 25%.', code="bad-option"
+        )
     return share
 
 
 def check_seed(seed: int) -> int:
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**31:
-        raise InputError(f"--seed {seed} cannot be used. Give a whole number from 0 to {2**31 - 1}.")
+        raise InputError(
+            Option("seed") + f" {seed} cannot be used. Give a whole number from 0 to {2**31 - 1}.",
+            code="bad-option",
+        )
     return int(seed)
 
 
@@ -84,7 +93,7 @@ class Ramp:
     def parse(cls, share: float | str | None, window: Duration, step: int) -> Ramp | None:
         if share is None:
             return None
-        return cls(parse_share(share, "--ramp"), whole_steps(window, step, "--ramp-window"))
+        return cls(parse_share(share, Option("ramp")), whole_steps(window, step, Option("ramp_window")))
 
 
 @dataclass(frozen=True)

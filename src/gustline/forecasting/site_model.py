@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gustline.barrier import AsOf, Feed, History, Input, Schema
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
@@ -14,7 +15,6 @@ from gustline.forecasting.calibrated_method import CalibratedMethod
 from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of, interpolate_rows
 from gustline.forecasting.dependence import PATHS, Dependence, path_rows
 from gustline.forecasting.physics import HANDOVER_DAYS, RoughCurve, StormStop, rough_wind, with_stops
-from gustline.gate import AsOf, Feed, History, Input, Schema
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod

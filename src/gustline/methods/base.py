@@ -1,7 +1,7 @@
 """What a forecasting method is.
 
 A method is a dataclass marked with `@record`: its fields are its settings and what it has learnt, and
-they are all that the model file keeps. It sees data only through the gate, and gives expected values
+they are all that the model file keeps. It sees data only through the barrier, and gives expected values
 as shares of the site's scale. Quantiles, bounds, missing weather and stale readings are not its job.
 """
 
@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gustline.barrier import AsOf, History, Input, Schema
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History, Input, Schema
 from gustline.support.records import record
 
 SCORES = np.linspace(-2.4, 2.4, 13)

@@ -170,7 +170,7 @@ class Feeds:
         return seconds if self.bare.clock.zone else Clock(zone).parse(Clock().text(seconds), "--now")
 
     def _issued_by_now(self, batches: list[Batch]) -> list[Batch]:
-        """Whether a run had also arrived is for the gate to say."""
+        """Whether a run had also arrived is for the barrier to say."""
         cut = []
         for batch in batches:
             rows, now = batch.records, self._on_clock(self.now, batch.records.zone)

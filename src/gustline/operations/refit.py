@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier.known_ahead import take
 from gustline.evaluation.metrics import pinball
 from gustline.farm.farm import Farm, Floats
 from gustline.farm.flags import Flag, assess
@@ -20,7 +21,6 @@ from gustline.forecasting.forecaster import Forecaster, load
 from gustline.forecasting.matching import with_model_names
 from gustline.forecasting.request import DEFAULT_QUANTILES, Request, quantile_column
 from gustline.forecasting.schedule import DAY, HOUR, Product
-from gustline.gate.known_ahead import take
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.feeds import Feeds

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gustline.barrier.known_ahead import take
 from gustline.evaluation.metrics import row_losses, summarize
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.flags import Quality
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.schedule import Product, covered_from, overlaps
-from gustline.gate.known_ahead import take
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.store import Store
 from gustline.report.sections.fan import levels_of

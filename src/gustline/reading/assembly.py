@@ -253,7 +253,7 @@ def _with_weather(
 def _condensed(notes: list[str]) -> tuple[str, ...]:
     """Say once what holds for many files."""
     sources: dict[str, list[str]] = {}
-    for note in dict.fromkeys(notes):
+    for note in dict.fromkeys(map(str, notes)):
         source, colon, fact = note.partition(": ")
         sources.setdefault(fact if colon else note, []).append(source if colon else "")
     told = [

@@ -6,6 +6,7 @@ import re
 from datetime import timedelta
 
 from gustline.support.errors import InputError
+from gustline.support.words import Words
 
 Duration = str | timedelta
 
@@ -21,7 +22,7 @@ _PART = re.compile(r"\s*(\d{1,9}(?:\.\d+)?)\s*([A-Za-z]+)\s*")
 _LONGEST = 100 * 366 * 86400
 
 
-def to_seconds(value: Duration, option: str, *, allow_zero: bool = False) -> int:
+def to_seconds(value: Duration, option: Words, *, allow_zero: bool = False) -> int:
     """Seconds in `value`, such as "15min", "4h", "1h30min" or "10d"; `option` names it in errors."""
     remedy = "Give a number and a unit, such as 15min, 4h or 10d."
     if isinstance(value, timedelta):
@@ -33,10 +34,12 @@ def to_seconds(value: Duration, option: str, *, allow_zero: bool = False) -> int
         # "1M" is a month to some and a minute to others.
         unknown = any(unit == "M" or unit.lower() not in _SECONDS for _, unit in parts)
         if not parts or unknown or _PART.sub("", str(value)):
-            raise InputError(f'{option} "{value}" is not a length of time. {remedy}')
+            raise InputError(option + f' "{value}" is not a length of time. {remedy}', code="bad-option")
         seconds = sum(float(number) * _SECONDS[unit.lower()] for number, unit in parts)
     if not (0 if allow_zero else 1) <= seconds <= _LONGEST:
-        raise InputError(f'{option} "{value}" must be longer than zero and under 100 years. {remedy}')
+        raise InputError(
+            option + f' "{value}" must be longer than zero and under 100 years. {remedy}', code="bad-option"
+        )
     return round(seconds)
 
 

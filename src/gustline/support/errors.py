@@ -5,9 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.words import Words
+
 
 class InputError(ValueError):
     """A fault in the user's files or options. The message names the place and the remedy."""
+
+    def __init__(
+        self,
+        message: Words = "",
+        *,
+        code: str = "bad-input",
+        file: str = "",
+        site: str = "",
+        source: str = "",
+    ) -> None:
+        self.diagnostic = Diagnostic("error", code, message, file, site, source)
+        super().__init__(str(self.diagnostic))
+
+    @classmethod
+    def of(cls, found: Diagnostic) -> InputError:
+        return cls(found.message, code=found.code, file=found.file, site=found.site, source=found.source)
+
+
+def diagnosis(error: InputError | OSError) -> Diagnostic:
+    """What an error says, as data."""
+    if isinstance(error, InputError):
+        return error.diagnostic
+    return Diagnostic("error", "system", str(error))
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

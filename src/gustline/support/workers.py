@@ -32,7 +32,7 @@ def _perform(work: Callable[[Any], Any], position: int, task: Any, spare: bool =
 
 
 @contextmanager
-def meanwhile(calls: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Result]]:
+def on_a_spare_core(calls: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Result]]:
     """The calls' results, in order. In a lone task that may use a second core, they start at once on it."""
     if not _spare_core.get():
         yield (call() for call in calls)

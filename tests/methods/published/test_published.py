@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gustline as gl
-from gustline.gate import History
+from gustline.barrier import History
 from gustline.learners import BP, from_state
 from gustline.methods.published.damping import Damping
 from gustline.methods.published.fig_gwo_svm import Svm

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier import AsOf, History
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History
 from gustline.methods.auto.blend import Blend
 from gustline.methods.auto.boosted import Boosted
 from gustline.methods.auto.network import mean_of

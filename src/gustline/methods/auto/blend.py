@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import AsOf
 from gustline.farm.farm import Floats, Ints
-from gustline.gate import AsOf
 from gustline.methods.leads import between, independent_cases, lead_knots, nearness, position
 from gustline.support.records import record
 

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
+from gustline.barrier import AsOf, History, Input, Schema
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History, Input, Schema
 from gustline.methods.auto.lead_regression import LeadRegression
 from gustline.methods.auto.recent_features import FeatureBuilder, RecentFeatures
 from gustline.methods.auto.weather_fitting import fit_weather_model

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier.schema import correlation
 from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate.schema import correlation
 from gustline.support.records import record
 
 SAMPLES = 168  # hourly readings that the filter looks at

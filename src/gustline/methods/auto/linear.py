@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gustline.barrier import AsOf, Covariates, History, Input, Schema
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate import AsOf, Covariates, History, Input, Schema
 from gustline.methods.auto.lead_regression import LeadRegression
 from gustline.methods.auto.recent_features import Expect, FeatureBuilder
 from gustline.methods.auto.weather_features import main_input

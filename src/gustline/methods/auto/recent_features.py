@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import AsOf, Covariates, History, Input
 from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate import AsOf, Covariates, History, Input
 from gustline.methods.auto.level import SAMPLES, NormalBehaviour, level_ahead, level_now
 from gustline.methods.auto.weather_model import Expectation
 from gustline.support.records import record

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gustline.barrier import Covariates, Input, Schema
 from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate import Covariates, Input, Schema
 from gustline.methods.auto.network import HOURS, Singles
 from gustline.methods.auto.weather_features import Features, main_input, window
 from gustline.support.records import record

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gustline.barrier import Covariates, Input, Schema
 from gustline.farm.farm import Floats
-from gustline.gate import Covariates, Input, Schema
 
 _HOURS = np.arange(-12, 13)
 _SEASON_DAYS = 330

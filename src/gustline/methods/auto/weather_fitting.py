@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from gustline.barrier import AsOf, Covariates, History, Schema
 from gustline.farm.farm import Floats, Ints
-from gustline.gate import AsOf, Covariates, History, Schema
 from gustline.methods.auto.blend import cautious_weights
 from gustline.methods.auto.kernel import fit_kernels
 from gustline.methods.auto.network import Network, Singles
@@ -25,7 +25,7 @@ from gustline.methods.auto.weather_model import (
 from gustline.methods.auto.wind_regression import WindRegression
 from gustline.methods.leads import independent_cases
 from gustline.methods.trees import Trees
-from gustline.support.workers import meanwhile
+from gustline.support.workers import on_a_spare_core
 
 _FOLDS = 4
 _EARLIER_RUNS = 2
@@ -54,7 +54,7 @@ def fit_weather_model(
         sequences = SequenceInputs.fit(points, schema, features, regressions[-1].curve, neighbours)
         hours = points.steps // schema.hour
         trainings = _trainings(sequences(points, schema, features), outcomes, hours, masks[:-1], seed)
-    with meanwhile(trainings) as networks:
+    with on_a_spare_core(trainings) as networks:
         models = [
             WeatherModel(neighbours, regression, _refine(regression, features, outcomes, rows, effort, seed))
             for regression, rows in zip(regressions, masks, strict=True)

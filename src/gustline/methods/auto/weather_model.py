@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gustline.barrier import Covariates, Schema
 from gustline.farm.farm import Floats
-from gustline.gate import Covariates, Schema
 from gustline.methods.auto.kernel import LandmarkKernel
 from gustline.methods.auto.network import Network, mean_of
 from gustline.methods.auto.sequences import SequenceInputs

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.gate import AsOf, History
+from gustline.barrier import AsOf, History
 from gustline.methods.base import Method, Prediction
 from gustline.support.records import record
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from gustline.gate import AsOf, History
+from gustline.barrier import AsOf, History
 from gustline.methods.base import Method, Prediction
 from gustline.support.records import record
 

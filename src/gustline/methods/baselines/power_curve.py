@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from gustline.barrier import AsOf, History, Input, Schema
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate import AsOf, History, Input, Schema
 from gustline.methods.base import Prediction, TrainedMethod
 from gustline.support.errors import InputError
 from gustline.support.records import record

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from gustline.barrier import AsOf, History, Input, Schema
+from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Floats, Role
-from gustline.gate import AsOf, History, Input, Schema
-from gustline.gate.known_ahead import take
 from gustline.learners.base import spread_rows
 from gustline.methods.leads import lead_knots, position
 from gustline.methods.published.features import Feature, by_role, lacking, matrix

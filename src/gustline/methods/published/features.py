@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gustline.barrier import Covariates, Input, Schema
+from gustline.barrier.schema import correlation
 from gustline.farm.farm import Floats, Role
-from gustline.gate import Covariates, Input, Schema
-from gustline.gate.schema import correlation
 from gustline.support.records import record
 
 _TURNS = {"cosine": np.cos, "sine": np.sin}

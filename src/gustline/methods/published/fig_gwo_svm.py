@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from gustline.barrier import AsOf, History
+from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Floats, Ints
-from gustline.gate import AsOf, History
-from gustline.gate.known_ahead import take
 from gustline.learners import SVR, from_state, granulate, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
 from gustline.methods.base import Prediction

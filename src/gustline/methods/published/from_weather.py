@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import clone
 
-from gustline.gate import AsOf, History, Input, Schema
-from gustline.gate.known_ahead import take
+from gustline.barrier import AsOf, History, Input, Schema
+from gustline.barrier.known_ahead import take
 from gustline.learners import from_state, to_state
 from gustline.learners.base import check_positive, spread_rows
 from gustline.methods.base import Prediction

@@ -8,8 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gustline.barrier import AsOf, History
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History
 from gustline.learners import BP, SearchProblem, from_state, to_state
 from gustline.learners.base import check_count, check_positive
 from gustline.learners.bp import hidden_size_errors

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from gustline.barrier import AsOf, History, Schema
 from gustline.farm.farm import Floats, Ints
-from gustline.gate import AsOf, History, Schema
 from gustline.learners import ESN, from_state, one_step_pairs, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
 from gustline.methods.base import Prediction

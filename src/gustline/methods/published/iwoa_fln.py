@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier import AsOf, History
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History
 from gustline.learners import IntervalFLN, from_state, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, solve_ridge
 from gustline.methods.base import Prediction

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gustline.barrier import AsOf, History
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, History
 from gustline.learners import SearchProblem, search_problem
 from gustline.learners.base import check_count
 from gustline.methods.base import Method, Prediction, forward_folds, held_out

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gustline.barrier import AsOf, Input
 from gustline.evaluation.metrics import MAPE_FLOOR, interval_score
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf, Input
 from gustline.learners import cwc, picp, pid, pinrw
 from gustline.studies.experiments.metrics import (
     mape,

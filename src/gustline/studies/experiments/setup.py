@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier import AsOf, Feed, History, Input
+from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Farm, Floats, Ints, Role
-from gustline.gate import AsOf, Feed, History, Input
-from gustline.gate.known_ahead import take
 from gustline.methods.published.features import Feature, lacking
 from gustline.studies.experiments.farms import starting_at, with_measurements_ahead
 from gustline.studies.request import StudyRequest
@@ -35,7 +35,7 @@ class Split:
 
 
 class View:
-    """A site through the as-of gate, trained up to a split's cut-off and forecast `horizon` steps ahead.
+    """A site through the barrier, trained up to a split's cut-off and forecast `horizon` steps ahead.
 
     `hindsight` names the measured columns that `farm` passes off as known ahead.
     """

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gustline.barrier import AsOf
 from gustline.farm.farm import Floats
-from gustline.gate import AsOf
 from gustline.learners import ESN, one_step_pairs
 from gustline.methods.published.ibas_bp import BpSettings
 from gustline.methods.published.icsa_esn import free_run, run_limits

@@ -49,7 +49,7 @@ Located = dict[int, tuple[Ints, Ints]]
 
 @dataclass(frozen=True)
 class KnownAhead:
-    """Only the gate holds one."""
+    """Only the barrier holds one."""
 
     start: int
     step: int

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gustline.barrier.known_ahead import KnownAhead, Located
+from gustline.barrier.schema import Input
 from gustline.farm.farm import Floats, Ints
-from gustline.gate.known_ahead import KnownAhead, Located
-from gustline.gate.schema import Input
 
 _STALE_HOURS = 24
 

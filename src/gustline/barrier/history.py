@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gustline.barrier.asof import AsOf, Feed
+from gustline.barrier.consensus import combine, withheld
+from gustline.barrier.covariates import Covariates
+from gustline.barrier.known_ahead import KnownAhead, take
+from gustline.barrier.schema import Input, Schema
 from gustline.farm.farm import Column, Farm, Floats, Ints, Site
 from gustline.farm.flags import Flag, assess
-from gustline.gate.asof import AsOf, Feed
-from gustline.gate.consensus import combine, withheld
-from gustline.gate.covariates import Covariates
-from gustline.gate.known_ahead import KnownAhead, take
-from gustline.gate.schema import Input, Schema
 from gustline.support.errors import InputError
 
 _MOST_INPUTS = 24

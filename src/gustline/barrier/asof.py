@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gustline.barrier.covariates import Covariates
+from gustline.barrier.known_ahead import KnownAhead, take
+from gustline.barrier.schema import Input, Schema
+from gustline.barrier.screening import frozen_for, without_faulty_runs
 from gustline.farm.farm import Farm, Floats, Ints, Site
 from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
-from gustline.gate.covariates import Covariates
-from gustline.gate.known_ahead import KnownAhead, take
-from gustline.gate.schema import Input, Schema
-from gustline.gate.screening import frozen_for, without_faulty_runs
 
 _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
 _MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gustline.barrier.known_ahead import take
+from gustline.barrier.schema import Input, Schema
 from gustline.farm.farm import Floats, Ints, Runs, Site
-from gustline.gate.known_ahead import take
-from gustline.gate.schema import Input, Schema
 
 _FROZEN_HOURS, _FROZEN_ALONE_HOURS, _FEWEST_STEPS = 2, 6, 4
 _IDLE, _RATED = 0.02, 0.9  # shares of the scale, below and above which output is level by nature

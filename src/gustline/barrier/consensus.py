@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gustline.barrier.schema import Consensus, Input
 from gustline.farm.farm import Column, Farm, Floats, Role
 from gustline.farm.power_curve import PowerCurve
-from gustline.gate.schema import Consensus, Input
 
 _COMBINED: tuple[Role, ...] = (
     "speed",

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from farms import POWER, read, tables
 
+from gustline.barrier import Feed, History
+from gustline.barrier.known_ahead import KnownAhead
 from gustline.farm.farm import Runs
-from gustline.gate import Feed, History
-from gustline.gate.known_ahead import KnownAhead
 
 HOURS = pd.date_range("2024-01-01", periods=200, freq="h")
 
