@@ -27,7 +27,7 @@ def _standard_output() -> Iterator[None]:
     """Flushes, so that a full disk is an error here and not a traceback when the interpreter exits."""
     remedy = "Send it elsewhere, or name a file with --out."
     if sys.stdout is None:
-        raise InputError(f"Standard output is closed. {remedy}")
+        raise InputError(f"Standard output is closed. {remedy}", code="cannot-write")
     try:
         yield
         sys.stdout.flush()
@@ -36,7 +36,9 @@ def _standard_output() -> Iterator[None]:
     except OSError as error:
         with suppress(OSError), Path(os.devnull).open("wb") as nowhere:  # for what is still in the buffer
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
-        raise InputError(f"Standard output cannot be written ({error.strerror}). {remedy}") from None
+        raise InputError(
+            f"Standard output cannot be written ({error.strerror}). {remedy}", code="cannot-write"
+        ) from None
 
 
 def say(text: str) -> None:
@@ -63,9 +65,9 @@ def note(*lines: str) -> None:
         print(plain(line), file=sys.stderr)
 
 
-def notes(lines: Iterable[str]) -> None:
+def notes(lines: Iterable[object]) -> None:
     """Print what a run assumed, once each."""
-    note(*(f"note: {line}" for line in dict.fromkeys(lines)))
+    note(*(f"note: {line}" for line in dict.fromkeys(map(str, lines))))
 
 
 def warn(warnings: Iterable[Mapping[str, str]]) -> bool:

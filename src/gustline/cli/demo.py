@@ -68,7 +68,11 @@ def _check_no_farm(out: Path) -> None:
 
     toml = out / "farm.toml"
     if load(toml).name != _NAME if toml.exists() else (out / RECORD).exists():
-        raise InputError(f"{out}: holds a farm of yours. Give the demo another folder with --out.")
+        raise InputError(
+            "holds a farm of yours. Give the demo another folder with --out.",
+            code="cannot-write",
+            file=str(out),
+        )
 
 
 def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: Progress) -> None:
@@ -90,4 +94,4 @@ def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: 
         progress("Running the farm file", done, _REPLAYED_DAYS)
         morning = farm.clock.midnight(last, done + 1 - _REPLAYED_DAYS) + 10 * 3600
         if error := job.run(file, farm.clock.text(morning), jobs=1, brief=done < _REPLAYED_DAYS - 1).error:
-            raise InputError(error)
+            raise InputError(error, code="no-schedule")

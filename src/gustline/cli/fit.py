@@ -10,6 +10,7 @@ import typer
 from gustline.cli import options
 from gustline.cli.console import finish, note, notes, progress_bar, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.support.diagnostics import entries
 from gustline.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,8 +23,6 @@ def fit(
     data: DataOptions,
     chosen: ModelOptions,
     out: Annotated[Path, typer.Option(metavar="M.gustline", help="The model file to write.")],
-    hub_height: options.HubHeight = None,
-    power_curve: options.PowerCurve = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="On a warning, write nothing and exit with 3.")
     ] = False,
@@ -33,7 +32,7 @@ def fit(
 
     check_outputs([out], data.paths(files))
     model = Forecaster(**chosen.given())
-    farm = data.read(files, hub_height=hub_height, power_curve=power_curve)
+    farm = data.read(files)
     with progress_bar() as progress:
         model.fit(farm, progress=progress)
     notes([*farm.notes, *model.notes_])
@@ -47,14 +46,12 @@ def fit(
 
 def _lost_weather(model: Forecaster, path: Path) -> list[dict[str, str]]:
     """A warning if the model that is about to be replaced uses weather, and the new one does not."""
+    from gustline.forecasting.farm_warnings import WEATHER_UNUSED
     from gustline.forecasting.forecaster import load
 
-    def uses_weather(each: Forecaster) -> bool:
-        return any(site.schema.known for site in each.fitted.sites.values())
-
     try:
-        lost = not uses_weather(model) and path.is_file() and uses_weather(load(path))
+        lost = not model.fitted.uses_weather and path.is_file() and load(path).fitted.uses_weather
     except InputError:
         lost = False
     message = f"The model in {path} uses weather, and the new one has none. Give it with --weather."
-    return [{"code": "weather-unused", "message": message}] if lost else []
+    return entries([WEATHER_UNUSED(message)]) if lost else []

@@ -37,8 +37,6 @@ def forecast(
     day: Annotated[str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this day.")] = None,
     period: options.Period = None,
     energy: options.Energy = False,
-    hub_height: options.HubHeight = None,
-    power_curve: options.PowerCurve = None,
     strict: options.Strict = False,
     total: options.Total = False,
     ramp: options.Ramp = None,
@@ -48,7 +46,7 @@ def forecast(
 ) -> None:
     """Forecast from the end of a history, with calibrated quantiles."""
     from gustline.forecasting.forecaster import Forecaster, load
-    from gustline.forecasting.prediction import issue_step
+    from gustline.forecasting.issue_time import issue_step
     from gustline.forecasting.schedule import Product
     from gustline.report.tables import check_table_path, to_csv, write_table
 
@@ -58,15 +56,18 @@ def forecast(
         check_table_path(path)
     if model is None:
         forecaster = Forecaster(**chosen.given())
-        farm = data.read(files, hub_height=hub_height, power_curve=power_curve)
-        if (product := Product.parse(farm, day, period, energy)) and day and chosen.horizon is None:
-            forecaster.set_params(horizon=product.horizon(*issue_step(farm, issue_time)[:2]))
+        farm = data.read(files)
+        product = Product.parse(farm, day, period, energy)
+        if product and day and chosen.horizon is None:
+            _, issued, _ = issue_step(farm, issue_time)
+            forecaster.set_params(horizon=product.horizon(farm, issued))
     else:
         forecaster = load(model)
         if chosen.given()["settings"] or chosen.method not in (None, forecaster.method):
             raise InputError(
                 f"{model} is a fitted {forecaster.method} model: --method, --effort and --set cannot "
-                "change it. Leave them out, or leave out --model."
+                "change it. Leave them out, or leave out --model.",
+                code="bad-option",
             )
         forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
         farm = forecaster.read(files, **data.given())
@@ -82,7 +83,7 @@ def forecast(
         paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)
 
     notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
-    warnings = warn([*forecaster.warnings_, *table.attrs["warnings"]])
+    warnings = warn(table.attrs["warnings"])
     if scenarios is not None:
         write_table(paths, scenarios)
     if out is None:

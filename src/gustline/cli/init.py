@@ -35,13 +35,18 @@ def init(
 
     check_writable(out)
     if out.exists():
-        raise InputError(f"{out}: exists already. Edit it, delete it, or give another --out.")
+        raise InputError(
+            "exists already. Edit it, delete it, or give another --out.", code="cannot-write", file=str(out)
+        )
     farm = data.read(files)
     Product.parse(farm, "tomorrow", period, energy)
     if total:
         check_total(farm)
     if models and not (farm.clock.zone and farm.options.location):
-        raise InputError("Fetched weather needs the farm's place and zone. Pass --location LAT,LON and --tz.")
+        raise InputError(
+            "Fetched weather needs the farm's place and zone. Pass --location LAT,LON and --tz.",
+            code="bad-option",
+        )
     keys: dict[str, object]
     keys = {"gate": gate, "period": period, "energy": energy, "total": total, "method": method}
     keys |= {"refit": farm_file.FarmFile.refit, "models": models and models.split(",")}

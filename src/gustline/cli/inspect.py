@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
+import shlex
+import subprocess
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,13 +40,24 @@ def inspect(
     if out is not None:
         check_table_path(out)
         if out.exists() and any(p.exists() and out.samefile(p) for p in data.paths(files)):
-            raise InputError(f"{out}: is one of the files being read. Choose another name for --out.")
+            raise InputError(
+                "is one of the files being read. Choose another name for --out.",
+                code="cannot-write",
+                file=str(out),
+            )
     farm = data.read(files)
-    summary = summarize(farm, [str(file) for file in files], asdict(data))
+    summary = summarize(farm) | {"next_command": next_command(files, data)}
     if out is not None:
         write_table(farm.to_frame(), out)
         note(f"Wrote {out}")
     say(json.dumps(summary, indent=2) if as_json else _as_text(summary))
+
+
+def next_command(files: Sequence[Path | str], data: DataOptions) -> str:
+    """The command that forecasts from `files` with the same options, quoted for this shell."""
+    words = ["gustline", "forecast", *map(str, files), *data.as_typed()]
+    words += ["--out", "forecast.csv", "--report", "report.html"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _as_text(summary: dict[str, Any]) -> str:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
+from gustline.farm.options import DATA_OPTIONS, DataOption
 from gustline.support.errors import InputError
 from gustline.support.files import check_writable
+from gustline.support.words import as_flag
 
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
@@ -34,64 +36,63 @@ RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within whi
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if there is a warning.")]
 Period = Annotated[str | None, typer.Option(metavar="15min", help="The length of the market's periods.")]
 Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
-HubHeight = Annotated[
-    str | None, typer.Option(metavar="100", help="In metres, for a farm with little history.")
-]
-PowerCurve = Annotated[
-    str | None, typer.Option(metavar="FILE", help="A turbine's wind speeds and outputs, for the same.")
-]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
-def _data_option(metavar: str | None, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Data (guessed where safe)")
+_DATA_PANEL = "Data (guessed where safe)"
+
+
+def _flag(keyword: str, option: DataOption) -> Any:
+    """A data option's declaration, as Typer wants it."""
+    kind = {"switch": bool, "list": list[str]}.get(option.form, str)
+    name = as_flag(keyword) + (f"/{as_flag(option.opposite)}" if option.opposite else "")
+    flag = typer.Option(name, metavar=option.example or None, help=option.says, rich_help_panel=_DATA_PANEL)
+    return Annotated[kind | None, flag]  # type: ignore[operator]
 
 
 @dataclass(frozen=True)
 class DataOptions:
-    """The options that say how to read the files; the same in every command."""
+    """The files beside the readings, and the options that say how to read them; the same in every command."""
 
-    time: Annotated[str | None, _data_option("COLUMN", "The time column.")] = None
-    target: Annotated[str | None, _data_option("COLUMN", "The power or wind speed to forecast.")] = None
-    site: Annotated[str | None, _data_option("COLUMN", "The column that names each row's site.")] = None
-    capacity: Annotated[str | None, _data_option("8.2MW", "Per site; or a number in the file's unit.")] = None
-    tz: Annotated[str | None, _data_option("ZONE", "The stamps' time zone, as Europe/Berlin.")] = None
-    day_first: Annotated[
-        bool | None, _data_option(None, "How to read 03/04/2021.", "--day-first/--month-first")
-    ] = None
-    known: Annotated[str | None, _data_option("A,B", "Columns that are known ahead (forecasts).")] = None
     weather: Annotated[
-        list[str] | None, _data_option("[NAME=]FILE|DIR", "A weather forecast; repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE|DIR", help="A weather forecast; repeatable.", rich_help_panel=_DATA_PANEL
+        ),
     ] = None
-    weather_delay: Annotated[
-        str | None, _data_option("6h|NAME=6h,...", "From a run's issue to its arrival.")
-    ] = None
-    weather_tz: Annotated[str | None, _data_option("ZONE", "The weather's zone, if not --tz.")] = None
-    decimal: Annotated[str | None, _data_option("point|comma", "How to read 1.234.")] = None
-    availability: Annotated[str | None, _data_option("COLUMN", "Planned availability.")] = None
-    sheet: Annotated[str | None, _data_option("NAME", "The worksheet to read.")] = None
-    location: Annotated[
-        list[str] | None, _data_option("LAT,LON", "Where the farm is; or SITE=LAT,LON, repeatable.")
-    ] = None
-    stamps: Annotated[str | None, _data_option("start|end", "Which end of its period a stamp marks.")] = None
-    encoding: Annotated[str | None, _data_option("NAME", "The files' text encoding, as cp949.")] = None
+    options: dict[str, Any] = field(
+        default_factory=dict,
+        metadata={"flags": {keyword: _flag(keyword, option) for keyword, option in DATA_OPTIONS.items()}},
+    )
 
     def paths(self, files: Sequence[Path]) -> list[Path]:
         """Everything that is read."""
-        weather = [(each, each.partition("=")[2]) for each in self.weather or ()]
-        return [*files, *(Path(path) for both in weather for path in both if path)]
+        weather = [path for each in self.weather or () for path in (each, each.partition("=")[2]) if path]
+        others = [value for keyword, value in self.options.items() if DATA_OPTIONS[keyword].inline]
+        return [*files, *map(Path, [*weather, *others])]
 
     def given(self) -> dict[str, Any]:
         """As arguments of `read`."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return self.options | ({"weather": self.weather} if self.weather else {})
 
-    def read(self, files: list[Path], **more: Any) -> Farm:
+    def as_typed(self) -> list[str]:
+        """As the words of a command."""
+        words = []
+        for keyword, value in self.given().items():
+            if isinstance(value, bool):
+                words.append(as_flag(keyword if value else DATA_OPTIONS[keyword].opposite))
+            else:
+                for each in value if isinstance(value, list) else [value]:
+                    words += [as_flag(keyword), str(each)]
+        return words
+
+    def read(self, files: list[Path]) -> Farm:
         from gustline.reading.assembly import read
 
-        return read(files, **self.given(), **more)
+        return read(files, **self.given())
 
 
 @dataclass(frozen=True)
@@ -127,21 +128,41 @@ def grouped_options(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any]
     groups = {p.name: p.annotation for p in signature.parameters.values() if is_dataclass(p.annotation)}
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name not in groups]
-    parameters += [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(group, name), annotation=hint)
-        for group in groups.values()
-        for name, hint in get_type_hints(group, include_extras=True).items()
-    ]
+    parameters += [parameter for group in groups.values() for parameter in _parameters(group)]
 
     @wraps(command)
     def spread(**arguments: Any) -> None:
         for name, group in groups.items():
-            arguments[name] = group(**{field.name: arguments.pop(field.name) for field in fields(group)})
+            arguments[name] = _gathered(group, arguments)
         command(**arguments)
 
     spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
+
+
+def _parameters(group: Any) -> list[inspect.Parameter]:
+    """One for each of a group's fields. A field that lists `flags` stands for all of those."""
+    hints, parameters = get_type_hints(group, include_extras=True), []
+    for each in fields(group):
+        default = None if "flags" in each.metadata else each.default
+        for name, hint in each.metadata.get("flags", {each.name: hints[each.name]}).items():
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)
+            )
+    return parameters
+
+
+def _gathered(group: Any, arguments: dict[str, Any]) -> Any:
+    """A group, from the command's `arguments`, out of which its own are taken."""
+    values = {}
+    for each in fields(group):
+        if "flags" in each.metadata:
+            given = {name: arguments.pop(name) for name in each.metadata["flags"]}
+            values[each.name] = {name: value for name, value in given.items() if value is not None}
+        else:
+            values[each.name] = arguments.pop(each.name)
+    return group(**values)
 
 
 def parse_settings(pairs: list[str] | None, effort: int | None = None) -> dict[str, str]:
@@ -150,7 +171,10 @@ def parse_settings(pairs: list[str] | None, effort: int | None = None) -> dict[s
     for pair in pairs or []:
         name, equals, value = pair.partition("=")
         if not (equals and name.strip() and value.strip()):
-            raise InputError(f'--set "{pair}" is not a setting. Write NAME=VALUE, as in --set iterations=50.')
+            raise InputError(
+                f'--set "{pair}" is not a setting. Write NAME=VALUE, as in --set iterations=50.',
+                code="bad-option",
+            )
         settings[name.strip()] = value.strip()
     return settings
 
@@ -161,5 +185,9 @@ def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None])
     for path in filter(None, outputs):
         check_writable(path)
         if path.resolve() in taken:
-            raise InputError(f"{path}: this run already reads or writes it. Give the output another name.")
+            raise InputError(
+                "this run already reads or writes it. Give the output another name.",
+                code="cannot-write",
+                file=str(path),
+            )
         taken.add(path.resolve())

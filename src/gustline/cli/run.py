@@ -29,5 +29,5 @@ def run(
     note(*outcome.done)
     warned = warn(each for each in outcome.warnings if each["code"] not in ("no-schedule", "site-failed"))
     if outcome.error:
-        raise InputError(outcome.error)
+        raise InputError(outcome.error, code="no-schedule")
     finish(outcome.failures, warned=warned)

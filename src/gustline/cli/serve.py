@@ -39,7 +39,10 @@ def serve(
 ) -> None:
     """Serve forecasts over HTTP, and a page for people without a terminal."""
     if not all(map(find_spec, _EXTRA)):
-        raise InputError('`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"')
+        raise InputError(
+            '`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"',
+            code="missing-package",
+        )
     from gustline.operations.farm_file import load
     from gustline.service.server import address_of, create_server, listen
 

@@ -42,15 +42,18 @@ def study(
     chosen = find_study(name)
     described = data != DataOptions()
     if not chosen.reads_farm and (files or described or test_from):
-        raise InputError(f"The {name} study reads no data. Leave out the file and the data options.")
+        raise InputError(
+            f"The {name} study reads no data. Leave out the file and the data options.", code="bad-option"
+        )
     if described and not files:
         raise InputError(
-            "The data options describe a file, but none is named. Add it after the study's name."
+            "The data options describe a file, but none is named. Add it after the study's name.",
+            code="missing-file",
         )
     check_writable(out, folder=True)
     workers = Workers(jobs, scheduler)
     request = StudyRequest(runs=runs, seed=seed, settings=parse_settings(settings), workers=workers)
-    request = replace(request, test_from=test_from, keep_target=data.target is not None)
+    request = replace(request, test_from=test_from, keep_target="target" in data.options)
     with progress_bar() as progress:
         result = chosen.run(replace(request, farm=data.read(files) if files else None, progress=progress))
     report = write_study(result, out)

@@ -12,12 +12,16 @@ from numpy.typing import NDArray
 
 from gustline.farm.clock import Clock
 from gustline.farm.display import facts_html
+from gustline.farm.options import ReadOptions
+from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import describe
 from gustline.support.text import listed
+from gustline.support.words import Spelling, as_flag
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 LONE_SITE = "farm"
+_MOST_NOTES = 40
 
 Role = Literal[
     "power",  # another measured power or energy
@@ -103,29 +107,6 @@ class Site:
         return {name: runs for runs in self.runs.values() for name in runs.values}
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The data options of `read`. A model keeps them, to read newer files the same way."""
-
-    time: str | None = None
-    target: str | None = None
-    site: str | None = None
-    capacity: str | float | None = None
-    tz: str | None = None
-    day_first: bool | None = None
-    known: tuple[str, ...] = ()
-    weather_delay: str | None = None
-    availability: str | None = None
-    sheet: str | None = None
-    decimal: str | None = None  # "point" or "comma", for numbers such as 1.234 that allow both
-    weather_tz: str | None = None  # the zone of weather stamps that give none, if it is not `tz`
-    location: str | None = None  # "LAT,LON", or "SITE=LAT,LON;..." for several sites
-    stamps: str | None = None  # "start" or "end": of the period that a reading covers; None means start
-    encoding: str | None = None
-    hub_height: float | None = None  # metres
-    power_curve: str | None = None  # "SPEED:OUTPUT,..."
-
-
 @dataclass(frozen=True, repr=False)
 class Farm:
     """One or more sites on a shared time grid. Made by `gustline.read`.
@@ -143,11 +124,24 @@ class Farm:
     columns: tuple[Column, ...]  # within a role, the likeliest to matter comes first
     source: str = "the data"  # how messages name the file
     options: ReadOptions = field(default_factory=ReadOptions)  # as given, plus the target chosen
-    notes: tuple[str, ...] = ()  # what reading assumed, dropped or repaired, in whole sentences
+    diagnostics: tuple[Diagnostic, ...] = ()  # what reading assumed, dropped or repaired
     weather: tuple[Source, ...] = ()
 
     def __len__(self) -> int:
         return len(self.sites[0].readings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What reading assumed, dropped or repaired, in whole sentences."""
+        return self.notes_for(as_flag)
+
+    def notes_for(self, spelling: Spelling) -> tuple[str, ...]:
+        """The notes as one reader sees them. Of very many, the last are about the joined whole, and stay."""
+        told = sentences(self.diagnostics, spelling=spelling)
+        if len(told) > _MOST_NOTES:
+            half = _MOST_NOTES // 2
+            told[half:-half] = [f"{len(told) - _MOST_NOTES:,} more notes on single files are not shown."]
+        return tuple(told)
 
     def __repr__(self) -> str:
         return f"<Farm {self.target!r}: {len(self.sites)} site(s), {len(self)} steps of {self.step} s>"

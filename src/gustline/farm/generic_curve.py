@@ -8,6 +8,7 @@ from gustline.farm.farm import Floats
 from gustline.support.errors import InputError
 from gustline.support.normal import ndtr
 from gustline.support.text import quoted
+from gustline.support.words import Option
 
 CUT_IN, RATED, CUT_OUT = 3.0, 11.0, 25.0  # m/s at the hub
 SHEAR = 1 / 7  # the exponent by which wind grows with height
@@ -49,7 +50,9 @@ def parse_curve(text: str) -> tuple[Floats, Floats]:
         is_sound = False
     if not is_sound or not 0 <= speeds[0] < speeds[-1] <= 75:
         raise InputError(
-            f"--power-curve {quoted(text)} is not a curve. Give three or more rising wind speeds in m/s with "
-            "their outputs, as 3:0,8:1200,12:3000,25:3000, or a file with those two columns."
+            Option("power_curve")
+            + f" {quoted(text)} is not a curve. Give three or more rising wind speeds in m/s with "
+            "their outputs, as 3:0,8:1200,12:3000,25:3000, or a file with those two columns.",
+            code="bad-option",
         )
     return speeds, np.maximum(outputs, 0)

@@ -1,6 +1,6 @@
 """Warnings about one site's feeds: each says that the forecast may be wrong, why, and what to check.
 
-docs/operations.md lists the codes, which are stable.
+Each is a `WarningKind` and a function of the `Case`, which `site_warnings` calls.
 """
 
 from __future__ import annotations
@@ -10,40 +10,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.barrier import Feed
+from gustline.barrier import Feed, Input, Schema
 from gustline.barrier.known_ahead import take
 from gustline.barrier.screening import frozen_for, run_faults, source_winds, wind_fault
-from gustline.farm.farm import Farm, Floats, Site
+from gustline.farm.farm import Farm, Floats, Ints, Site
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
-from gustline.support.durations import describe
-
-Finding = tuple[str, str]  # a code and a message
+from gustline.support.diagnostics import Diagnostic, WarningKind, at_site
+from gustline.support.durations import age
 
 _HOUR, _DAY = 3600, 86400
-_IDLE = 0.005  # of the scale
-_USUAL_SIZES = (0.002, 3)  # of readings, as shares of the model's scale
-
-
-def age(seconds: float) -> str:
-    """To the hour."""
-    return describe(round(seconds / _HOUR) * _HOUR if seconds > _HOUR else seconds)
-
-
-def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Finding]:
-    """What is wrong with the readings and the weather behind one forecast."""
-    site = farm.only([delivery.site]).sites[0]
-    feed = Feed(farm.only([site.name]), site.name, model.schema)
-    case = _Case(model, farm, site, feed, int(delivery.issued[0]), delivery)
-    readings = [*case.readings(), *case.no_output(), *case.scale()]
-    if not readings and delivery.surprise is not None and delivery.surprise[0] >= 0.4:
-        message = f"{delivery.surprise[0]:.0%} of the last day's checks fell outside their 99% band."
-        readings = [("large-errors", f"{message} Check for curtailment, ice, a fault, or a changed feed.")]
-    return [*case.rough(), *readings, *case.runs(), *case.missing_weather(), *case.unusual_wind()]
 
 
 @dataclass(frozen=True)
-class _Case:
+class Case:
+    """One site's forecast from one issue step, and all that it was made from."""
+
     model: SiteModel
     farm: Farm
     site: Site
@@ -51,127 +33,241 @@ class _Case:
     issue: int
     delivery: Delivery
 
-    def _time(self, step: int) -> str:
+    @property
+    def schema(self) -> Schema:
+        return self.model.schema
+
+    @property
+    def leads(self) -> Ints:
+        return 1 + np.arange(len(self.delivery.stale))
+
+    def time(self, step: int) -> str:
         return self.farm.clock.text(self.farm.seconds(step))
 
-    def rough(self) -> Iterator[Finding]:
-        if (rough := self.model.rough) is not None and rough.weight >= 0.7:
-            days = self.model.schema.days
-            basis = (
-                f"only {days:.1f} days of readings, and mostly on"
-                if days
-                else "no readings, only on the weather and"
-            )
-            yield (
-                "rough",
-                f"This forecast is rough: it rests on {basis} an assumed curve. Refit as readings come.",
-            )
+    def ahead(self, column: str) -> Floats:
+        """A known-ahead column over the horizon, as known at the issue time."""
+        moments = np.full(len(self.leads), self.farm.seconds(self.issue))
+        return self.feed.weather.values(column, self.issue + self.leads, moments)
 
-    def readings(self) -> Iterator[Finding]:
-        read = np.flatnonzero(np.isfinite(self.site.readings[: self.issue + 1]))
-        if len(read) and (held := int(frozen_for(self.site, self.model.schema)[read[-1]])):
-            yield (
-                "frozen-readings",
-                f"The readings have not changed since {self._time(read[-1] - held)}, so the forecast does "
-                "without them. Check the logger and the export.",
-            )
-        elif self.model.chain and self.model.method.uses_recent_readings:
-            # A site that is planned to stand still has readings, but none to learn from.
-            planned = self.feed.available(read[-1:], read[-1:]).min(initial=1) < 0.5
-            late = (self.issue - read[-1] if planned else int(self.delivery.stale[0])) * self.farm.step
-            if len(read) == 0 or late > max(_DAY, 2 * self.farm.step):
-                since = f"for {age(late)}" if len(read) else "at all"
-                yield (
-                    "stale-readings",
-                    f"There has been no valid reading {since}. Check that the export runs.",
-                )
 
-    def no_output(self) -> Iterator[Finding]:
-        schema, target = self.model.schema, self.feed.target[: self.issue + 1]
-        idle = np.flatnonzero(target <= _IDLE)
-        idle = idle[idle > np.flatnonzero(target > _IDLE).max(initial=-1)]
-        if schema.quantity != "power" or len(idle) == 0 or self.issue - idle[-1] > schema.steps(24):
+def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Diagnostic]:
+    """What is wrong with the readings and the weather behind one forecast."""
+    alone = farm.only([delivery.site])
+    feed = Feed(alone, delivery.site, model.schema)
+    case = Case(model, farm, alone.sites[0], feed, int(delivery.issued[0]), delivery)
+    of_readings = [*_late_readings(case), *_no_output(case), *_other_scale(case)]
+    # Large errors are worth a warning only where no cause has been named.
+    of_readings = of_readings or list(_large_errors(case))
+    of_weather = [*_faulty_runs(case), *_missing_weather(case), *_unusual_wind(case)]
+    return at_site(delivery.site, [*_rough(case), *of_readings, *of_weather])
+
+
+ROUGH = WarningKind(
+    "rough",
+    "There are no readings, or only some days of them",
+    "Rests on an [assumed power curve](forecasting.md#storms-and-farms-with-little-history)",
+)
+_MOSTLY = 0.7  # the assumed curve's weight from which it, and not the site's own model, is the forecast
+
+
+def _rough(case: Case) -> Iterator[Diagnostic]:
+    if case.model.rough is None or case.model.rough.weight < _MOSTLY:
+        return
+    basis = "no readings, only on the weather and"
+    if case.schema.days:
+        basis = f"only {case.schema.days:.1f} days of readings, and mostly on"
+    yield ROUGH(f"This forecast is rough: it rests on {basis} an assumed curve. Refit as readings come.")
+
+
+STALE_READINGS = WarningKind(
+    "stale-readings",
+    "No valid reading for over a day",
+    "Does without recent readings. Without an issue time, it is for times that are past.",
+)
+FROZEN_READINGS = WarningKind("frozen-readings", "The readings have stopped changing", "Does without them")
+
+
+def _late_readings(case: Case) -> Iterator[Diagnostic]:
+    read = np.flatnonzero(np.isfinite(case.site.readings[: case.issue + 1]))
+    held = int(frozen_for(case.site, case.schema)[read[-1]]) if len(read) else 0
+    if held:
+        yield FROZEN_READINGS(
+            f"The readings have not changed since {case.time(read[-1] - held)}, so the forecast does "
+            "without them. Check the logger and the export."
+        )
+    elif case.model.chain and case.model.method.uses_recent_readings:
+        # A site that is planned to stand still has readings, but none to learn from.
+        planned = case.feed.available(read[-1:], read[-1:]).min(initial=1) < 0.5
+        late = (case.issue - read[-1] if planned else int(case.delivery.stale[0])) * case.farm.step
+        if len(read) == 0 or late > max(_DAY, 2 * case.farm.step):
+            since = f"for {age(late)}" if len(read) else "at all"
+            yield STALE_READINGS(f"There has been no valid reading {since}. Check that the export runs.")
+
+
+NO_OUTPUT = WarningKind(
+    "no-output",
+    "Six hours of no output in good wind; 36 hours in moderate or unknown wind",
+    "Takes it as an outage",
+)
+_IDLE = 0.005  # the share of the scale up to which a site gives nothing
+_WINDY_HOURS, _LONG_HOURS = 6, 36
+_GOOD_WIND, _MODERATE_WIND = 0.95, 0.7  # as shares of the site's mean wind, at which a farm runs well
+_FORECAST_DISCOUNT = 0.85  # a forecast wind may not have come, so more of it is needed
+
+
+def _no_output(case: Case) -> Iterator[Diagnostic]:
+    schema, target = case.schema, case.feed.target[: case.issue + 1]
+    last_output = np.flatnonzero(target > _IDLE).max(initial=-1)
+    idle = np.flatnonzero(target <= _IDLE)
+    idle = idle[idle > last_output]
+    if schema.quantity != "power" or len(idle) == 0 or case.issue - idle[-1] > schema.steps(24):
+        return
+    winds = []
+    if measured := schema.measured("speed"):
+        winds.append(take(case.site.inputs.get(measured.name), idle) / measured.mean)
+    if forecast := schema.ahead("speed"):
+        winds.append(_FORECAST_DISCOUNT * case.feed.at(idle, 0).covariates().get(forecast) / forecast.mean)
+    has_wind, is_long = bool(np.isfinite(winds).any()), len(idle) >= schema.steps(_LONG_HOURS)
+    windy = np.any(np.array(winds) > (_MODERATE_WIND if is_long else _GOOD_WIND), axis=0)
+    is_outage = windy.sum() >= schema.steps(_WINDY_HOURS) if has_wind else is_long
+    if is_outage:
+        in_wind = ", in good wind" if has_wind else ""
+        yield NO_OUTPUT(
+            f"There has been no output since {case.time(idle[0])}{in_wind}. The forecast takes that as an "
+            "outage; if the site is running, check the meter."
+        )
+
+
+READINGS_SCALE = WarningKind(
+    "readings-scale",
+    "The readings are far larger or smaller than the model's",
+    "Is wrong if the unit has changed",
+)
+_SMALLEST_SIZE, _LARGEST_SIZE = 0.002, 3  # as shares of the model's scale; kW for MW lies beyond either
+
+
+def _other_scale(case: Case) -> Iterator[Diagnostic]:
+    readings, scale = case.site.readings[: case.issue + 1], case.schema.scale
+    positive = readings[readings > 0]
+    if len(positive) < 3:
+        return
+    size = float(np.quantile(positive, 0.9))
+    if not _SMALLEST_SIZE < size / scale < _LARGEST_SIZE:
+        yield READINGS_SCALE(
+            f"The readings reach about {size:,.4g}, but the model's reached {scale:,.6g}. "
+            "If the unit or the site has changed, this forecast is wrong: refit the model."
+        )
+
+
+_MANY_MISSES = 0.4  # a day's errors come together, so a far smaller share happens by chance
+LARGE_ERRORS = WarningKind(
+    "large-errors",
+    f"{_MANY_MISSES:.0%} of the last day's checks fell outside their 99% band",
+    "Is made as usual",
+)
+
+
+def _large_errors(case: Case) -> Iterator[Diagnostic]:
+    missed = case.delivery.surprise
+    if missed is not None and missed[0] >= _MANY_MISSES:
+        yield LARGE_ERRORS(
+            f"{missed[0]:.0%} of the last day's checks fell outside their 99% band. "
+            "Check for curtailment, ice, a fault, or a changed feed."
+        )
+
+
+IMPOSSIBLE_RUN = WarningKind(
+    "impossible-run",
+    "A run's wind cannot be right, as when it is all zeros or in km/h",
+    "Uses the run before, if there is one",
+)
+STALE_WEATHER = WarningKind("stale-weather", "A source's next run is overdue", "Uses its older runs")
+MISSING_SOURCE = WarningKind("missing-source", "One of several sources gives nothing", "Uses the others")
+_RECENT_RUNS = 40  # by which a source's usual interval is judged
+_LEAST_GRACE = 12 * _HOUR  # one missed run of a model that runs twice a day is no alarm
+
+
+def _faulty_runs(case: Case) -> Iterator[Diagnostic]:
+    winds, now = source_winds(case.schema), int(case.farm.seconds(case.issue))
+    for wind in winds.values():
+        runs = case.site.dated.get(wind.name)
+        arrived = np.zeros(0) if runs is None else runs.usable[runs.usable <= now]
+        yield from _impossible_run(case, wind, len(arrived))
+        others_serve = len(winds) > 1 and not case.delivery.without_weather.all()
+        if _is_overdue(arrived, now):
+            yield STALE_WEATHER(
+                f"The newest run in {_label(wind)} arrived {age(now - arrived[-1])} before the issue time. "
+                "Check that the runs still arrive.",
+                source=wind.source,
+            )
+        elif others_serve and np.isnan(case.ahead(wind.name)).all():
+            message = f"There is nothing from {_label(wind)}; the others serve. Check its feed."
+            yield MISSING_SOURCE(message, source=wind.source)
+
+
+def _label(wind: Input) -> str:
+    return f'the weather "{wind.source or wind.name}"'
+
+
+def _is_overdue(arrived: np.ndarray, now: int) -> bool:
+    if len(arrived) == 0 or arrived[-1] == 0:  # a run of time 0 has always been known
+        return False
+    usual = np.quantile(np.diff(arrived[-_RECENT_RUNS:]), 0.8) if len(arrived) > 4 else _DAY
+    return bool(now - arrived[-1] > usual + max(usual / 2, _LEAST_GRACE))
+
+
+def _impossible_run(case: Case, wind: Input, arrived: int) -> Iterator[Diagnostic]:
+    """Of the newest of the `arrived` runs; or, of weather that has none, its values over the horizon."""
+    remedy = "Check the provider's file."
+    if arrived == 0:
+        ahead = case.ahead(wind.name)
+        if fault := wind_fault(ahead, np.full(len(ahead), np.nan), wind, case.schema):
+            yield IMPOSSIBLE_RUN(f"In {_label(wind)}, {fault}. {remedy}", source=wind.source)
+        return
+    runs = case.site.dated[wind.name]
+    if fault := run_faults(runs, wind, case.schema).get(arrived - 1, ""):
+        run = case.farm.clock.text(runs.issued[arrived - 1])
+        message = f"The run of {run} in {_label(wind)} was left out, since {fault}. {remedy}"
+        yield IMPOSSIBLE_RUN(message, source=wind.source)
+
+
+NO_WEATHER = WarningKind(
+    "no-weather",
+    "Weather is missing for part of the horizon, or the model has none and looks beyond a day",
+    "Rests on the readings there",
+)
+
+
+def _missing_weather(case: Case) -> Iterator[Diagnostic]:
+    lacking, schema = case.delivery.without_weather, case.schema
+    if lacking.all() or lacking.sum() > schema.hour:
+        yield NO_WEATHER(
+            f"Weather is missing for {lacking.sum()} of {len(lacking)} steps, first at "
+            f"{case.time(case.issue + 1 + int(lacking.argmax()))}. Check its feed and its reach."
+        )
+    elif not schema.known and len(lacking) * schema.step > _DAY:
+        yield NO_WEATHER(
+            "The model has no weather, and beyond a day the readings alone say little. Give it a weather "
+            "file, or fetch forecasts for the farm's coordinates, and refit."
+        )
+
+
+UNUSUAL_WEATHER = WarningKind(
+    "unusual-weather", "The forecast wind is beyond anything in training", "Is made as usual"
+)
+_LIKELY_RUNNING = 0.9  # below this chance, a storm shutdown is worth a warning
+
+
+def _unusual_wind(case: Case) -> Iterator[Diagnostic]:
+    storm = case.model.storm
+    may_stop = (
+        storm is not None and storm.chance(case.feed.at(case.issue, case.leads)).min() < _LIKELY_RUNNING
+    )
+    for wind in source_winds(case.schema).values():
+        peak = np.fmax.reduce(case.ahead(wind.name), initial=0.0)
+        if may_stop or peak > wind.high:
+            yield UNUSUAL_WEATHER(
+                f'The forecast wind ("{wind.name}") reaches {peak:.3g}, beyond anything in training, and '
+                "turbines may shut down. If no storm is coming, check its unit."
+            )
             return
-        winds = []  # as shares of their usual speed, at which a farm runs well
-        if (measured := schema.measured("speed")) is not None:
-            winds.append(take(self.site.inputs.get(measured.name), idle) / measured.mean)
-        if (forecast := schema.ahead("speed")) is not None:
-            winds.append(0.85 * self.feed.at(idle, 0).covariates().get(forecast) / forecast.mean)
-        has_wind, is_long = bool(np.isfinite(winds).any()), len(idle) >= schema.steps(36)
-        good = np.any(np.array(winds) > (0.7 if is_long else 0.95), axis=0)
-        if good.sum() >= schema.steps(6) if has_wind else is_long:
-            yield (
-                "no-output",
-                f"There has been no output since {self._time(idle[0])}{', in good wind' * has_wind}. The "
-                "forecast takes that as an outage; if the site is running, check the meter.",
-            )
-
-    def scale(self) -> Iterator[Finding]:
-        readings, scale = self.site.readings[: self.issue + 1], self.model.schema.scale
-        if len(positive := readings[readings > 0]) >= 3:
-            size = float(np.quantile(positive, 0.9))
-            if not _USUAL_SIZES[0] < size / scale < _USUAL_SIZES[1]:
-                yield (
-                    "readings-scale",
-                    f"The readings reach about {size:,.4g}, but the model's reached {scale:,.6g}. "
-                    "If the unit or the site has changed, this forecast is wrong: refit the model.",
-                )
-
-    def _ahead(self, name: str) -> Floats:
-        steps = self.issue + 1 + np.arange(len(self.delivery.stale))
-        return self.feed.weather.values(name, steps, np.full(len(steps), self.farm.seconds(self.issue)))
-
-    def runs(self) -> Iterator[Finding]:
-        schema, now = self.model.schema, int(self.farm.seconds(self.issue))
-        winds = source_winds(schema)
-        for name, wind in winds.items():
-            label, ahead = f'the weather "{wind.source or name}"', self._ahead(name)
-            runs = self.site.dated.get(name)
-            arrived = np.zeros(0) if runs is None else runs.usable[runs.usable <= now]
-            if runs is None or len(arrived) == 0:
-                if fault := wind_fault(ahead, np.full(len(ahead), np.nan), wind, schema):
-                    yield "impossible-run", f"In {label}, {fault}. Check the provider's file."
-            elif fault := run_faults(runs, wind, schema).get(len(arrived) - 1, ""):
-                run = self.farm.clock.text(runs.issued[len(arrived) - 1])
-                yield (
-                    "impossible-run",
-                    f"The run of {run} in {label} was left out, since {fault}. Check the provider's file.",
-                )
-            if len(arrived) and arrived[-1] != 0:
-                usual = np.quantile(np.diff(arrived[-40:]), 0.8) if len(arrived) > 4 else _DAY
-                if now - arrived[-1] > usual + max(usual / 2, 12 * _HOUR):
-                    message = (
-                        f"The newest run in {label} arrived {age(now - arrived[-1])} before the issue time."
-                    )
-                    yield "stale-weather", f"{message} Check that the runs still arrive."
-                    continue
-            if np.isnan(ahead).all() and not self.delivery.without_weather.all() and len(winds) > 1:
-                yield "missing-source", f"There is nothing from {label}; the others serve. Check its feed."
-
-    def missing_weather(self) -> Iterator[Finding]:
-        lacking, schema = self.delivery.without_weather, self.model.schema
-        if lacking.any() and lacking.sum() >= min(len(lacking), schema.steps(1) + 1):
-            yield (
-                "no-weather",
-                f"Weather is missing for {lacking.sum()} of {len(lacking)} steps, first at "
-                f"{self._time(self.issue + 1 + int(lacking.argmax()))}. Check its feed and its reach.",
-            )
-        elif not schema.known and len(lacking) * schema.step > _DAY:
-            yield (
-                "no-weather",
-                "The model has no weather, and beyond a day the readings alone say little. Fetch some with "
-                "`gustline weather`, and refit.",
-            )
-
-    def unusual_wind(self) -> Iterator[Finding]:
-        winds = source_winds(self.model.schema)
-        peaks = {name: np.fmax.reduce(self._ahead(name), initial=0.0) for name in winds}
-        storm = self.model.storm
-        rows = self.feed.at(self.issue, 1 + np.arange(len(self.delivery.stale)))
-        stops = storm is not None and storm.chance(rows).min() < 0.9
-        if name := next((name for name in winds if stops or peaks[name] > winds[name].high), None):
-            yield (
-                "unusual-weather",
-                f'The forecast wind ("{name}") reaches {peaks[name]:.3g}, beyond anything in training, and '
-                "turbines may shut down. If no storm is coming, check its unit.",
-            )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gustline.farm.farm import Farm, ReadOptions, Source
 from gustline.forecasting.site_model import SiteModel
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 
 @dataclass(frozen=True)
@@ -40,25 +42,47 @@ class Target:
         """Refuse data that the model would silently misread."""
         if farm.step != self.step:
             raise InputError(
-                f"{farm.source}: its step is {describe(farm.step)}, but the model's is "
-                f"{describe(self.step)}. Give data with the model's step, or refit the model."
+                f"its step is {describe(farm.step)}, but the model's is {describe(self.step)}. "
+                "Give data with the model's step, or refit the model.",
+                code="other-data",
+                file=farm.source,
             )
         if farm.quantity != self.quantity or (farm.unit and self.unit and farm.unit != self.unit):
             raise InputError(
-                f'{farm.source}: its target is "{farm.target}" ({farm.unit or farm.quantity}), but the model '
-                f'forecasts "{self.name}" ({self.unit or self.quantity}). Check --target, or refit the model.'
+                f'its target is "{farm.target}" ({farm.unit or farm.quantity}), but the model forecasts '
+                f'"{self.name}" ({self.unit or self.quantity}). Check '
+                + Option("target")
+                + ", or refit the model.",
+                code="other-data",
+                file=farm.source,
             )
         if (farm.clock.zone is None) != (self.zone is None):
-            remedy = (
-                f"Pass --tz (the model's clock is {self.zone})" if self.zone else "Refit the model with --tz"
+            remedy = "Refit the model with " + Option("tz") + "."
+            if self.zone:
+                remedy = "Set " + Option("tz") + f" (the model's clock is {self.zone})."
+            raise InputError(
+                "only one of the data and the model has a time zone. " + remedy,
+                code="no-zone",
+                file=farm.source,
             )
-            raise InputError(f"{farm.source}: only one of the data and the model has a time zone. {remedy}.")
 
 
 @dataclass(frozen=True)
 class Fitted:
     target: Target
     sites: dict[str, SiteModel]
+    notes: list[Diagnostic] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    failures: dict[str, Diagnostic] = field(default_factory=dict)  # of the sites that have no model
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """The arguments of `read` by which newer files are read as the model's own were."""
+        return asdict(self.target.options) | {"lenient": True}
+
+    @property
+    def uses_weather(self) -> bool:
+        return any(site.schema.known for site in self.sites.values())
 
     @property
     def until(self) -> int:
@@ -68,7 +92,10 @@ class Fitted:
 
 def check_farm(farm: object) -> None:
     if not isinstance(farm, Farm):
-        raise InputError(f"Expected a farm, not a {type(farm).__name__}. Make one with gustline.read(...).")
+        raise InputError(
+            f"Expected a farm, not a {type(farm).__name__}. Make one with gustline.read(...).",
+            code="not-a-farm",
+        )
 
 
 def has_readings(farm: Farm, until: int | None = None) -> bool:
@@ -84,6 +111,8 @@ def last_reading(farm: Farm, until: int | None = None) -> int:
     if not any(map(len, found)):
         when = "" if until is None else f" up to {farm.clock.text(farm.seconds(until))}"
         raise InputError(
-            f'{farm.source}: "{farm.target}" has no readings{when}. Check --target and the times given.'
+            f'"{farm.target}" has no readings{when}. Check ' + Option("target") + " and the times given.",
+            code="no-readings",
+            file=farm.source,
         )
     return int(np.concatenate(found).max())

@@ -17,13 +17,15 @@ from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import check_total
-from gustline.forecasting.farm_warnings import as_entries, unused_weather
+from gustline.forecasting.farm_warnings import unused_weather
 from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
-from gustline.forecasting.fleet import all_failed, failure, find_neighbours, merge_notes
+from gustline.forecasting.fleet import all_failed, failure, find_neighbours
+from gustline.forecasting.issue_time import issue_step
 from gustline.forecasting.matching import with_model_names
-from gustline.forecasting.prediction import issue_step, predict
+from gustline.forecasting.prediction import Forecast, predict
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
+    Order,
     Quantiles,
     Ramp,
     Request,
@@ -36,11 +38,14 @@ from gustline.forecasting.site_model import SiteModel
 from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
+from gustline.support import records
+from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
 from gustline.support.text import listed
+from gustline.support.words import IfOffered, Option, Words
 from gustline.support.workers import Workers
 
 _MOST_SCENARIOS = 10_000
@@ -78,7 +83,7 @@ class Forecaster:
         self.method, self.horizon, self.quantiles = method, horizon, parse_quantiles(quantiles)
         self.settings, self.seed = dict(settings or {}), check_seed(seed)
         self.jobs, self.scheduler = jobs, scheduler
-        to_seconds(horizon, "--horizon")
+        to_seconds(horizon, Option("horizon"))
         create(method, self.settings, self.seed)
         self.notes_: list[str] = []
         self.warnings_: list[dict[str, str]] = []
@@ -113,32 +118,38 @@ class Forecaster:
         """Learn from the farm's history, or from its part up to the time `until`."""
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
-        farm, issued, found = issue_step(farm, until)
+        farm, issued, warnings = issue_step(farm, until)
         cutoff = last_reading(farm, issued) if has_readings(farm, issued) else issued
         method = create(self.method, self.settings, self.seed)
-        tasks = [
-            partial(_fit_site, farm.only([name, *others]), method, horizon, cutoff)
-            for name, nearby in find_neighbours(farm, cutoff).items()
-            for others in [nearby if method.uses_neighbours else []]
-        ]
+        tasks = []
+        for name, nearby in find_neighbours(farm, cutoff).items():
+            own = farm.only([name, *nearby] if method.uses_neighbours else [name])
+            tasks.append(partial(_fit_site, own, method, horizon, cutoff))
         results = Workers(self.jobs, self.scheduler).map(tasks, "Fitting", progress)
-        outcomes = dict(zip((site.name for site in farm.sites), results, strict=True))
-        sites = {name: model for name, model in outcomes.items() if isinstance(model, SiteModel)}
-        failed = [name for name in outcomes if name not in sites]
-        failures = {name: failure(farm, name, outcomes[name], alone=len(tasks) == 1) for name in failed}
+
+        several = len(farm.sites) > 1
+        sites, notes, failures = {}, [], {}
+        for site, result in zip(farm.sites, results, strict=True):
+            if isinstance(result, SiteModel):
+                sites[site.name] = result
+                notes += at_site(site.name, remarks.on_inputs(result, farm, several))
+            else:
+                failures[site.name] = failure(farm, site.name, result, alone=not several)
         if not sites:
             raise all_failed(list(failures.values()))
-        self._fitted, self.failures_ = Fitted(Target.of(farm), sites), failures
-        self.notes_ = merge_notes(
-            {name: remarks.on_inputs(model, farm, len(tasks) > 1) for name, model in sites.items()}
-        )
-        self.warnings_ = as_entries([*found, *unused_weather(self._fitted, farm)], {})
+        fitted = Fitted(Target.of(farm), sites, notes, failures=failures)
+        self._adopt(replace(fitted, warnings=[*warnings, *unused_weather(fitted, farm)]))
         return self
+
+    def _adopt(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self.notes_ = sentences(fitted.notes, fitted.sites)
+        self.warnings_ = entries(fitted.warnings, fitted.sites)
+        self.failures_ = {site: str(reason) for site, reason in fitted.failures.items()}
 
     def read(self, source: Sources | None = None, *, weather: WeatherFiles = None, **options: Any) -> Farm:
         """`gustline.read` with the options by which the model's own files were read, unless given here."""
-        remembered: dict[str, Any] = asdict(self.fitted.target.options) | {"lenient": True}
-        return read(source, weather=weather, **(remembered | options))
+        return read(source, weather=weather, **(self.fitted.reading_options | options))
 
     def predict(
         self,
@@ -170,14 +181,21 @@ class Forecaster:
 
         The table's `attrs` hold `notes` (what was assumed), `warnings` (why it may be wrong; each a `code`
         and a `message`), `failures` (the reason for each site that is missing) and the `unit`. A schedule's
-        also hold `totals`, each site's energy over all its periods with quantiles, in `totals_unit`.
+        also hold `totals`, each site's energy over all its periods with quantiles, in `totals_unit`; and
+        the `period` and `energy` that it was made with.
         """
-        check_farm(farm)
-        levels = self.quantiles if quantiles is None else parse_quantiles(quantiles)
-        request = Request(0, levels, self.seed, total, Ramp.parse(ramp, ramp_window, farm.step))
-        if (product := Product.parse(farm, day, period, energy)) and request.ramp:
-            raise InputError("A schedule has no ramp probabilities. Leave out --ramp, or --day and --period.")
-        return self._predict(farm, request, issue_time, horizon, product)
+        order = Order(
+            issue_time=issue_time,
+            horizon=horizon,
+            quantiles=quantiles,
+            total=total,
+            ramp=ramp,
+            ramp_window=ramp_window,
+            day=day,
+            period=period,
+            energy=energy,
+        )
+        return self.issue(farm, order).table()
 
     def scenarios(
         self,
@@ -193,27 +211,36 @@ class Forecaster:
     ) -> pd.DataFrame:
         """Equally likely paths, coherent over time and between sites: `site, issue_time, time, s1, ...`."""
         if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
-            raise InputError(f"--scenario-count {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}.")
-        check_farm(farm)
-        request = Request(0, (0.5,), self.seed, total, scenarios=count)
-        table = self._predict(farm, request, issue_time, horizon, Product.parse(farm, day, period, energy))
-        return table.drop(columns=["forecast", "q0.5"])
+            fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
+            raise InputError(Option("scenario_count") + fault, code="bad-option")
+        order = Order(
+            issue_time=issue_time,
+            horizon=horizon,
+            quantiles=[0.5],
+            total=total,
+            day=day,
+            period=period,
+            energy=energy,
+            scenarios=count,
+        )
+        return self.issue(farm, order).table().drop(columns=["forecast", "q0.5"])
 
     def save(self, path: PathLike) -> None:
         """Write the model file, atomically. `gustline.load` opens it."""
-        target, sites = self.fitted.target, self.fitted.sites
+        fitted = self.fitted
+        target, sites = fitted.target, fitted.sites
+        said = {"notes": fitted.notes, "warnings": fitted.warnings, "failures": fitted.failures}
         published = {name for site in sites.values() for name in getattr(site.method, "published", ())}
         manifest = {
             "method": self.method,
             "methods": [self.method, *sorted(published)],
-            "horizon": describe(to_seconds(self.horizon, "--horizon")),
+            "horizon": describe(to_seconds(self.horizon, Option("horizon"))),
             "quantiles": self.quantiles,
             "settings": {name: str(value) for name, value in self.settings.items()},
             "seed": self.seed,
             "target": asdict(target),
             "sites": list(sites),
-            "notes": self.notes_,
-            "failures": self.failures_,
+            "diagnostics": records.encode(said, []),
         }
         model_file.save(path, manifest, list(sites.values()))
 
@@ -221,46 +248,71 @@ class Forecaster:
     def fitted(self) -> Fitted:
         """For the rest of Gustline; not part of the stable interface."""
         if self._fitted is None:
-            raise InputError("The forecaster has not been fitted. Call fit(farm) first.")
+            raise InputError("The forecaster has not been fitted. Call fit(farm) first.", code="not-fitted")
         return self._fitted
 
-    def _predict(
-        self,
-        farm: Farm,
-        request: Request,
-        issue_time: Moment | None,
-        horizon: Duration | None,
-        product: Product | None,
-    ) -> pd.DataFrame:
+    def issue(self, farm: Farm, order: Order) -> Forecast:
+        """`predict`, with its notes and warnings as data. For the rest of Gustline, as `fitted` is."""
+        check_farm(farm)
+        levels = self.quantiles if order.quantiles is None else parse_quantiles(order.quantiles)
+        ramp = Ramp.parse(order.ramp, order.ramp_window, farm.step)
+        product = Product.parse(farm, order.day, order.period, order.energy)
+        if product and ramp:
+            remedy = (
+                "Leave out " + Option("ramp") + ", or " + Option("day") + " and " + Option("period") + "."
+            )
+            raise InputError("A schedule has no ramp probabilities. " + remedy, code="bad-option")
         self.fitted.target.check(farm)
-        if request.total:
+        if order.total:
             check_total(farm)
-        farm, issued, found = issue_step(with_model_names(farm, self.fitted.target.weather), issue_time)
-        if product and issue_time is not None:
-            product = product.dated(farm, farm.clock.parse(issue_time, "--issue-time"))
-        wanted, steps = horizon, horizon_steps(horizon or self.horizon, farm.step)
-        if product and product.day:
-            wanted, steps = product.horizon(farm, issued), product.steps(farm, issued)
-        if steps > horizon_steps(self.horizon, farm.step):
-            what = (
-                f"--day {product.day}, {describe(steps * farm.step)} ahead,"
-                if product and product.day
-                else horizon
-            )
-            raise InputError(
-                f"{what} is beyond the model's {self.horizon}. Refit it with --horizon {wanted}."
-            )
-        request = replace(request, horizon=steps, paths=product is not None)
+
+        farm = with_model_names(farm, self.fitted.target.weather)
+        farm, issued, warnings = issue_step(farm, order.issue_time)
+        if product and order.issue_time is not None:
+            product = product.dated(farm, farm.clock.parse(order.issue_time, Option("issue_time")))
+        request = Request(
+            horizon=self._steps_ahead(farm, issued, order.horizon, product),
+            quantiles=levels,
+            seed=self.seed,
+            total=order.total,
+            ramp=ramp,
+            scenarios=order.scenarios,
+            paths=product is not None,
+        )
         workers = Workers(self.jobs, self.scheduler)
-        return predict(self.fitted, self.failures_, farm, issued, request, product, workers, found)
+        return predict(self.fitted, farm, issued, request, product, workers, warnings)
+
+    def _steps_ahead(self, farm: Farm, issued: int, horizon: Duration | None, product: Product | None) -> int:
+        """How far the forecast must reach, if the model can."""
+        steps, needed = horizon_steps(horizon or self.horizon, farm.step), horizon
+        what: Words = str(horizon)
+        if product and product.day:
+            steps, needed = product.steps(farm, issued), product.horizon(farm, issued)
+            what = Option("day") + f" {product.day}, {describe(steps * farm.step)} ahead,"
+        if steps > horizon_steps(self.horizon, farm.step):
+            remedy = "Refit it" + IfOffered(" with " + Option("horizon") + f" {needed}") + "."
+            raise InputError(
+                what + f" is beyond the model's {self.horizon}. " + remedy, code="beyond-horizon"
+            )
+        return steps
 
 
-def _fit_site(farm: Farm, method: Method, horizon: int, cutoff: int) -> SiteModel | str:
+def _fit_site(farm: Farm, method: Method, horizon: int, cutoff: int) -> SiteModel | Diagnostic:
     name, *neighbours = (site.name for site in farm.sites)
     try:
         return SiteModel.fit(farm, name, deepcopy(method), horizon, cutoff, neighbours)
     except InputError as error:
-        return str(error)
+        return error.diagnostic
+
+
+def _saved_diagnostics(manifest: dict[str, Any]) -> dict[str, Any]:
+    """A model file's notes, warnings and failures. Older files hold only the sentences."""
+    if "diagnostics" in manifest:
+        return dict(records.decode(manifest["diagnostics"], [].__getitem__))
+    return {
+        "notes": [note("saved", text) for text in manifest["notes"]],
+        "failures": {site: Diagnostic("error", "saved", text) for site, text in manifest["failures"].items()},
+    }
 
 
 def load(path: PathLike) -> Forecaster:
@@ -273,9 +325,8 @@ def load(path: PathLike) -> Forecaster:
         model = Forecaster(
             **{key: manifest[key] for key in ("method", "horizon", "quantiles", "settings", "seed")}
         )
-        model._fitted = Fitted(Target.from_json(manifest["target"]), sites)
-        model.notes_, model.failures_ = manifest["notes"], manifest["failures"]
-    except (KeyError, TypeError, ValueError):
+        model._adopt(Fitted(Target.from_json(manifest["target"]), sites, **_saved_diagnostics(manifest)))
+    except (AttributeError, LookupError, TypeError, ValueError):
         raise model_file.damaged(path) from None
     if not sites or list(sites) != manifest.get("sites"):
         raise model_file.damaged(path)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from gustline.farm.farm import Farm, Site, Source
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import loose
 
 
@@ -44,12 +45,15 @@ def _matches(given: Sequence[Source], fitted: Sequence[Source]) -> dict[str, Sou
         for ours in others
         for theirs in by_name.values()
     }
-    while likeness and (most := max(likeness.values())) > 0:
+    while any(likeness.values()):
+        most = max(likeness.values())
         (name, model_name), *tied = (pair for pair, shared in likeness.items() if shared == most)
         if any(name == pair[0] or model_name == pair[1] for pair in tied):
             raise InputError(
                 f"It is not clear which of the model's sources ({listed(each.name for each in fitted)}) the "
-                f"weather {quoted(name)} is. Say so with --weather NAME=FILE."
+                f"weather {quoted(name)} is. Name it in " + Option("weather") + ", as NAME=FILE.",
+                code="unclear-source",
+                source=name,
             )
         matches[name] = by_name[loose(model_name)]
         likeness = {

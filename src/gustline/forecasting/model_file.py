@@ -59,7 +59,9 @@ def read(path: PathLike) -> tuple[dict[str, Any], list[Any]]:
         file = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror}. Give the model file that `gustline fit` wrote."
+            f"{error.strerror}. Give the model file that `gustline fit` wrote.",
+            code="missing-file",
+            file=str(path),
         ) from None
     with file:
         if file.read(4) != b"PK\x03\x04":
@@ -75,40 +77,51 @@ def read(path: PathLike) -> tuple[dict[str, Any], list[Any]]:
 
 
 def foreign(path: PathLike) -> InputError:
-    return InputError(f"{path}: not a Gustline model. Make one with `gustline fit FILE --out M.gustline`.")
+    return InputError(
+        "not a Gustline model. Make one with `gustline fit`.", code="not-a-model", file=str(path)
+    )
 
 
 def damaged(path: PathLike) -> InputError:
-    return InputError(f"{path}: the model file is truncated or damaged. Copy it again, or refit it.")
+    return InputError(
+        "the model file is truncated or damaged. Copy it again, or refit it.",
+        code="unreadable-file",
+        file=str(path),
+    )
 
 
 def _manifest(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
     members = archive.infolist()
     if _MANIFEST not in archive.namelist():
         raise foreign(path)
-    unpacked, packed = (
-        sum(getattr(each, size) for each in members) for size in ("file_size", "compress_size")
-    )
+    unpacked = sum(each.file_size for each in members)
+    packed = sum(each.compress_size for each in members)
     too_large = unpacked > min(LARGEST_UNPACKED, _MOST_PACKING * packed + 2**20)
     if too_large or max(each.file_size for each in members) > LARGEST_PART:
         raise InputError(
-            f"{path}: it unpacks to {unpacked / 2**20:,.0f} MiB, past the limits for a model file. "
-            "Refit it, with fewer sites to a file."
+            f"it unpacks to {unpacked / 2**20:,.0f} MiB, past the limits for a model file. "
+            "Refit it, with fewer sites to a file.",
+            code="too-large",
+            file=str(path),
         )
     manifest = json.loads(archive.read(_MANIFEST))
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise foreign(path)
     if manifest["version"] > VERSION:
         raise InputError(
-            f"{path}: made by a newer Gustline (model format {manifest['version']}; this one reads up to "
-            f"{VERSION}). Upgrade Gustline, or refit the model."
+            f"made by a newer Gustline (model format {manifest['version']}; this one reads up to "
+            f"{VERSION}). Upgrade Gustline, or refit the model.",
+            code="newer-format",
+            file=str(path),
         )
     for name in manifest.get("methods", []):
         try:
             method_class(name)  # importing a method makes its records known
         except InputError:
             raise InputError(
-                f'{path}: made with the method "{name}", which is unknown. Upgrade Gustline.'
+                f'made with the method "{name}", which is unknown. Upgrade Gustline.',
+                code="newer-format",
+                file=str(path),
             ) from None
     return manifest
 

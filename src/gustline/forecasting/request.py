@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
+from gustline.farm.clock import Moment
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.words import Option, Words
@@ -97,7 +99,25 @@ class Ramp:
 
 
 @dataclass(frozen=True)
+class Order:
+    """A forecast as the user asked for it. `Forecaster.predict` says what each field means."""
+
+    issue_time: Moment | None = None
+    horizon: Duration | None = None
+    quantiles: Quantiles | None = None
+    total: bool = False
+    ramp: float | str | None = None
+    ramp_window: Duration = "4h"
+    day: str | date | None = None
+    period: Duration | None = None
+    energy: bool = False
+    scenarios: int = 0
+
+
+@dataclass(frozen=True)
 class Request:
+    """What each site is asked for, in steps of the data."""
+
     horizon: int  # steps
     quantiles: tuple[float, ...]
     seed: int

@@ -5,7 +5,6 @@ Expected values add up. Quantiles do not, so those of a period and of the day co
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -20,12 +19,13 @@ from gustline.farm.farm import Farm, Floats, Ints
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded, summed_paths
 from gustline.forecasting.request import Request, quantile_column
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 HOUR, DAY = 3600, 86400
 _DAYS_AHEAD = {"today": 0, "tomorrow": 1}
-_DESCRIPTION = re.compile(r"Values are the ([a-z ]+), in .*, of the (\w+) from each time\.")
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,30 @@ class Product:
         if day is None and period is None and not energy:
             return None
         if energy and farm.quantity != "power":
-            raise InputError(f"{farm.source}: a wind speed has no energy. Leave out --energy.")
-        seconds = farm.step if period is None else to_seconds(period, "--period")
+            raise InputError(
+                "a wind speed has no energy. Leave out " + Option("energy") + ".",
+                code="bad-option",
+                file=farm.source,
+            )
+        seconds = farm.step if period is None else to_seconds(period, Option("period"))
         if period is not None and (DAY % seconds or seconds < 60):
-            raise InputError(f"--period {period} does not divide a day. Give 5min, 15min, 30min, 1h or 1d.")
+            raise InputError(
+                Option("period") + f" {period} does not divide a day. Give 5min, 15min, 30min, 1h or 1d.",
+                code="bad-option",
+            )
         return cls(None if day is None else _parse_day(day), seconds, energy)
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Product | None:
-        """What a schedule's values are, from the note that says so; None for a plain forecast."""
-        for found in filter(None, map(_DESCRIPTION.match, table.attrs.get("notes", ()))):
-            return cls(None, DAY if found[2] == "day" else to_seconds(found[2], ""), found[1] == "energy")
-        return None
+        """What a schedule's values are, from its `attrs`; None for a plain forecast."""
+        if "period" not in table.attrs:
+            return None
+        return cls(None, to_seconds(table.attrs["period"], Option("period")), table.attrs["energy"])
+
+    @property
+    def attrs(self) -> dict[str, str | bool]:
+        """What `of` reads back."""
+        return {"period": describe(self.period), "energy": self.energy}
 
     @property
     def _stride(self) -> int:
@@ -70,22 +82,26 @@ class Product:
 
     def edges(self, farm: Farm, issued: int, horizon: int = 0) -> Ints:
         """The seconds at which the periods begin, and the last ends. Those already begun are left out."""
-        clock, now, begin = farm.clock, int(farm.seconds(issued)), int(covered_from(farm, issued + 1))
+        now, begin = int(farm.seconds(issued)), int(covered_from(farm, issued + 1))
+        clock = farm.clock
         if self.day is None:
             end = begin + horizon * farm.step
+            # Three more: the day that has begun, the one that the horizon ends in, and a short day.
             midnights = [clock.midnight(begin, days) for days in range((end - begin) // DAY + 3)]
         else:
-            named = now if self.day in _DAYS_AHEAD else clock.parse(self.day, "--day")
+            named = now if self.day in _DAYS_AHEAD else clock.parse(self.day, Option("day"))
             midnights = [clock.midnight(named, _DAYS_AHEAD.get(self.day, 0) + more) for more in (0, 1)]
             end = midnights[1]
         days = [np.arange(first, last, self._stride) for first, last in pairwise(midnights)]
         edges = np.concatenate([*days, midnights[-1:]])
-        if len(edges := edges[(edges >= begin) & (edges <= end)]) < 2:
-            what = f"--day {self.day}" if self.day else "the horizon"
-            raise InputError(
-                f"{farm.source}: {what} holds no whole period of {describe(self.period)} after the issue "
-                f"time, {clock.text(now)}. Give {'a later day' if self.day else 'a longer --horizon'}."
+        edges = edges[(edges >= begin) & (edges <= end)]
+        if len(edges) < 2:
+            what = Option("day") + f" {self.day}" if self.day else "the horizon"
+            remedy = "a later day" if self.day else "a longer " + Option("horizon")
+            fault = (
+                f" holds no whole period of {describe(self.period)} after the issue time, {clock.text(now)}."
             )
+            raise InputError(what + fault + " Give " + remedy + ".", code="bad-option", file=farm.source)
         return edges
 
     def starts(self, clock: Clock, seconds: Ints) -> Ints:
@@ -127,15 +143,18 @@ class Product:
         to_power = HOUR / farm.step if farm.unit in WATT_HOURS else 1.0
         return to_power * (seconds / HOUR if self.energy else np.ones(len(seconds)))
 
-    def describe(self, farm: Farm) -> str:
+    def describe(self, farm: Farm) -> Diagnostic:
         """What the values are, in a sentence."""
-        what = "energy" if self.energy else "mean power" if farm.quantity == "power" else "mean wind speed"
-        unit = self.unit(farm) or "the target's unit" + " times hours" * self.energy
-        finer = f" The data's step is {describe(farm.step)}, so swings within it are not in the bands."
+        if self.energy:
+            what, unit = "energy", self.unit(farm) or "the target's unit times hours"
+        else:
+            what = "mean power" if farm.quantity == "power" else "mean wind speed"
+            unit = self.unit(farm) or "the target's unit"
         length = "day" if self.period == DAY else describe(self.period)
-        return f"Values are the {what}, in {unit}, of the {length} from each time." + finer * (
-            self.period < farm.step
-        )
+        message = f"Values are the {what}, in {unit}, of the {length} from each time."
+        if self.period < farm.step:
+            message += f" The data's step is {describe(farm.step)}, so swings within it are not in the bands."
+        return note("schedule-values", message)
 
 
 def _parse_day(day: str | date) -> str:
@@ -143,9 +162,12 @@ def _parse_day(day: str | date) -> str:
     if text in _DAYS_AHEAD:
         return text
     with suppress(ValueError):
-        if 1700 < (named := date.fromisoformat(text)).year < 2200:  # beyond these, pandas knows no zones
+        named = date.fromisoformat(text)
+        if 1700 < named.year < 2200:  # beyond these, pandas knows no zones
             return named.isoformat()
-    raise InputError(f'--day "{day}" is not a day. Give tomorrow, today, or 2024-05-01.')
+    raise InputError(
+        Option("day") + f' "{day}" is not a day. Give tomorrow, today, or 2024-05-01.', code="bad-option"
+    )
 
 
 def local_midnights(clock: Clock, seconds: Ints, days: int = 0) -> Ints:
@@ -157,7 +179,7 @@ def local_midnights(clock: Clock, seconds: Ints, days: int = 0) -> Ints:
 
 def covered_from(farm: Farm, steps: Ints | int) -> Ints:
     """When the intervals begin that the readings at grid `steps` cover."""
-    return farm.seconds(steps) - farm.step * (farm.options.stamps == "end")
+    return farm.seconds(steps) - (farm.step if farm.options.stamps == "end" else 0)
 
 
 def overlaps(farm: Farm, edges: Ints, first: int, count: int) -> Floats:

@@ -3,70 +3,84 @@
 from __future__ import annotations
 
 import os
-import re
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
-from gustline.operations.farm_file import FarmFile, in_keys
+from gustline.operations.farm_file import FarmFile, as_key
+from gustline.operations.run_warnings import (
+    COMMAND_FAILED,
+)
 from gustline.operations.store import Store
-from gustline.support.errors import InputError
+from gustline.support.diagnostics import Diagnostic, WarningKind, entries, sentences
+from gustline.support.errors import InputError, diagnosis
+from gustline.support.words import Option
 
 COMMAND_SECONDS = 30.0
 _UNTOLD, _TOLD_APPEARED, _TOLD_CLEARED = 0, 1, 2
 
 
+Key = tuple[str, str]  # a warning's code, and its subject: the site, source and day concerned
+
+
 class Alerts:
-    """Warnings by code and subject. Ages and counts in a message change; what it is about does not."""
+    """One run's warnings. Ages and counts in a message change from run to run; its `Key` does not."""
 
     def __init__(self) -> None:
-        self.found: dict[tuple[str, str], str] = {}
+        self.found: list[Diagnostic] = []
+        self.sites: list[str] = []  # that were forecast; what holds for all of them is about none
 
-    def add(self, code: str, message: str, subject: str = "") -> None:
-        message = in_keys(" ".join(message.splitlines()))
-        earlier = self.found.setdefault((code, subject), message)
-        if message not in earlier:
-            self.found[code, subject] = f"{earlier} {message}"
-
-    def extend(self, warnings: Iterable[Mapping[str, str]], sources: Sequence[str] = ()) -> None:
-        """A forecast's or a model's warnings, for each site and weather source that they name."""
-        for each in warnings:
-            prefix = re.match(r"Site (.*?)(?: and \d+ more)?: ", message := each["message"])
-            source = next((name for name in sources if f'the weather "{name}"' in message), "")
-            for site in prefix[1].split(", ") if prefix else [""]:
-                self.add(each["code"], message, ", ".join(filter(None, (site, source))))
+    def add(self, *warnings: Diagnostic) -> None:
+        self.found += warnings
 
     @contextmanager
-    def catching(self, code: str) -> Iterator[None]:
+    def catching(self, kind: WarningKind) -> Iterator[None]:
         """Turn a fault in the block into a warning."""
         try:
             yield
         except (InputError, OSError) as error:
-            self.add(code, str(error))
+            self.add(kind(diagnosis(error).words()))
 
-    def has(self, *codes: str) -> bool:
-        return any(code in codes for code, _ in self.found)
+    def has(self, *kinds: WarningKind) -> bool:
+        return any(each.code == kind.code for each in self.found for kind in kinds)
 
     @property
     def entries(self) -> list[dict[str, str]]:
-        pairs = dict.fromkeys((code, message) for (code, _), message in self.found.items())
-        return [{"code": code, "message": message} for code, message in pairs]
+        return entries(self.found, self.sites, as_key)
+
+    def _by_key(self) -> dict[Key, str]:
+        """Each warning's message, for each site that it is about."""
+        sites: dict[Diagnostic, list[str]] = {}
+        for each in self.found:
+            sites.setdefault(replace(each, site=""), []).append(each.site)
+        said: dict[Key, list[Diagnostic]] = {}
+        for warning, names in sites.items():
+            for site in [""] if set(names) == set(self.sites) else names:
+                own = replace(warning, site=site)
+                said.setdefault(_key(own), []).append(own)
+        return {key: " ".join(sentences(own, spelling=as_key)) for key, own in said.items()}
 
     def record(self, store: Store, now: int, *, complete: bool) -> None:
         """Unless the run was `complete`, a warning that it did not raise may still hold."""
         rows = store.run("SELECT * FROM warnings WHERE cleared IS NULL")
         standing = {(row["code"], row["subject"]): row["id"] for row in rows}
-        new = "INSERT INTO warnings (code, subject, message, appeared) VALUES (?, ?, ?, ?)"
-        changes = [
-            ("UPDATE warnings SET message = ? WHERE id = ?", message, standing[key])
-            if key in standing
-            else (new, *key, message, now)
-            for key, message in self.found.items()
-        ]
-        gone = [number for key, number in standing.items() if complete and key not in self.found]
-        store.change([*changes, *(("UPDATE warnings SET cleared = ? WHERE id = ?", now, n) for n in gone)])
+        found = self._by_key()
+        changes: list[tuple[object, ...]] = []
+        for key, message in found.items():
+            if key in standing:
+                changes.append(("UPDATE warnings SET message = ? WHERE id = ?", message, standing[key]))
+            else:
+                new = "INSERT INTO warnings (code, subject, message, appeared) VALUES (?, ?, ?, ?)"
+                changes.append((new, *key, message, now))
+        # A site's warning has not cleared when it has spread to every site.
+        holding = {*found, *map(_key, self.found)}
+        for key, number in standing.items():
+            if complete and key not in holding:
+                changes.append(("UPDATE warnings SET cleared = ? WHERE id = ?", now, number))
+        store.change(changes)
 
     def tell(self, store: Store, file: FarmFile) -> None:
         """Give the command what it has not heard. What it fails to take is given again at the next run."""
@@ -77,13 +91,17 @@ class Alerts:
             (time, f"{word} warning[{row['code']}]: {row['message']}")
             for time, _, word, row in sorted(events, key=lambda event: event[:2])
         )
-        if lines and file.on_warning and (fault := _run(file, [line for _, line in lines])):
-            self.add(
-                "command-failed", f"{file.path}: `on_warning` {fault}. It is tried again at the next run."
-            )
+        fault = _run(file, [line for _, line in lines]) if lines and file.on_warning else ""
+        if fault:
+            message = Option("on_warning") + f" {fault}. It is tried again at the next run."
+            self.add(COMMAND_FAILED(message, file=str(file.path)))
             return
         told = [(_TOLD_APPEARED if row["cleared"] is None else _TOLD_CLEARED, row["id"]) for row in rows]
         store.change([("UPDATE warnings SET told = ? WHERE id = ?", *values) for values in told])
+
+
+def _key(warning: Diagnostic) -> Key:
+    return warning.code, ", ".join(filter(None, (warning.site, warning.source, warning.day)))
 
 
 def _run(file: FarmFile, lines: list[str]) -> str:

@@ -7,36 +7,52 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gustline.farm.farm import Farm, ReadOptions
+from gustline.farm.farm import Farm
+from gustline.farm.options import DATA_OPTIONS
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.request import DEFAULT_QUANTILES
+from gustline.reading.options import read_options
 from gustline.support.durations import describe, to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import quoted
+from gustline.support.words import Words, spelt
 from gustline.weather.files import named
-from gustline.weather.locations import parse_locations
 from gustline.weather.open_meteo.models import choose
 
 VERSION = 1
-_DATA_KEYS = [each.name for each in fields(ReadOptions) if each.name not in ("hub_height", "power_curve")]
-_TEXT, _TEXTS, _SWITCH = (
-    ((str,), "text in quotes"),
-    ((str, list), 'a list, as ["a", "b"]'),
-    ((bool,), "true or false"),
-)
-_KINDS: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys([*_DATA_KEYS, "name", "url", "gate", "period", "method", "refit", "keep"], _TEXT),
-    **dict.fromkeys(["files", "weather", "models", "known", "location", "on_warning"], _TEXTS),
-    **dict.fromkeys(["day_first", "energy", "total"], _SWITCH),
-    "version": ((int,), "a whole number"),
-    "capacity": ((str, int, float), 'text such as "50MW", or a number'),
-    "quantiles": ((list, int), "a list, as [0.1, 0.5, 0.9]"),
-    "settings": ((dict,), "a table, as {effort = 2}"),
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """The TOML types that a key takes, and how to ask for them."""
+
+    types: tuple[type, ...]
+    wanted: str
+
+
+_TEXT = _Kind((str,), "text in quotes")
+_TEXTS = _Kind((str, list), 'a list, as ["a", "b"]')
+_SWITCH = _Kind((bool,), "true or false")
+_AMOUNT = _Kind((str, int, float), "text in quotes, or a number")
+_BY_FORM = {"text": _TEXT, "column": _TEXT, "amount": _AMOUNT, "list": _TEXTS, "switch": _SWITCH}
+KEYS: dict[str, _Kind] = {
+    **{keyword: _BY_FORM[option.form] for keyword, option in DATA_OPTIONS.items()},
+    **dict.fromkeys(["name", "url", "gate", "period", "method", "refit", "keep"], _TEXT),
+    **dict.fromkeys(["files", "weather", "models", "on_warning"], _TEXTS),
+    **dict.fromkeys(["energy", "total"], _SWITCH),
+    "version": _Kind((int,), "a whole number"),
+    "quantiles": _Kind((list, int), "a list, as [0.1, 0.5, 0.9]"),
+    "settings": _Kind((dict,), "a table, as {effort = 2}"),
 }
+
+
+def as_key(keyword: str) -> str | None:
+    """The farm file's spelling of an option."""
+    return f"`{keyword}`" if keyword in KEYS else None
 
 
 @dataclass(frozen=True)
@@ -93,82 +109,95 @@ def load(path: Path) -> FarmFile:
     try:
         text = path.read_text(encoding="utf-8-sig")
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Write a farm file with `gustline init`.") from None
+        raise _refusal(path, f"{error.strerror}. Write a farm file with `gustline init`.") from None
     except UnicodeError:
-        raise InputError(f"{path}: is not text in UTF-8. Give the file that `gustline init` wrote.") from None
+        raise _refusal(path, "is not text in UTF-8. Give the file that `gustline init` wrote.") from None
     return parse(text, path)
 
 
 def parse(text: str, path: Path) -> FarmFile:
     """The farm file at `path`, whose content is `text`."""
     try:
-        keys = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: is not TOML: {error}. Put text in quotes, and write paths with forward slashes."
+        return _farm_file(_checked_keys(text, path), path)
+    except RecursionError:
+        raise _refusal(
+            path, "has lists or tables nested too deeply. No key needs more than one level."
         ) from None
-    if isinstance(version := keys.get("version"), int) and version > VERSION:
-        raise InputError(
-            f"{path}: is a farm file of version {version}, and this Gustline reads up to version {VERSION}. "
-            "Upgrade Gustline."
-        )
+
+
+def _refusal(path: Path, reason: Words, line: int | None = None) -> InputError:
+    place = f"{path}, line {line}" if line else str(path)
+    return InputError(spelt(reason, as_key), code="bad-farm-file", file=place)
+
+
+def _checked_keys(text: str, path: Path) -> dict[str, Any]:
+    try:
+        keys = tomllib.loads(text)
+    except ValueError as error:
+        raise _refusal(
+            path, f"is not TOML: {error}. Put text in quotes, and write paths with forward slashes."
+        ) from None
+    version = keys.get("version")
+    if isinstance(version, int) and version > VERSION:
+        reach = f"this Gustline reads up to version {VERSION}"
+        raise _refusal(path, f"is a farm file of version {version}, and {reach}. Upgrade Gustline.")
     for key, value in keys.items():
         try:
-            _check(key, value)
+            keys[key] = _checked(key, value, path.parent)
         except InputError as error:
-            line = re.search(rf"^[ \t\[\"']*{re.escape(key)}(?![\w-])", text, re.MULTILINE)
-            place = f", line {text[: line.start()].count(chr(10)) + 1}" if line else ""
-            raise InputError(f"{path}{place}: {in_keys(str(error))}") from None
+            raise _refusal(path, error.diagnostic.words(), _line_of(key, text)) from None
     if not keys.pop("version", None) or not keys.get("files"):
-        raise InputError(f'{path}: needs version = {VERSION}, and the export as files = ["scada.csv"].')
+        raise _refusal(path, f'needs version = {VERSION}, and the export as files = ["scada.csv"].')
     if keys.get("models") and not keys.get("location"):
-        raise InputError(f'{path}: names weather models but no place. Add location = "LAT,LON".')
+        raise _refusal(path, 'names weather models but no place. Add location = "LAT,LON".')
+    return keys
 
+
+def _line_of(key: str, text: str) -> int | None:
+    found = re.search(rf"^[ \t\[\"']*{re.escape(key)}(?![\w-])", text, re.MULTILINE)
+    return text[: found.start()].count("\n") + 1 if found else None
+
+
+def _checked(key: str, value: Any, home: Path) -> Any:
+    """A key's value. A data option that names a file gives what the file holds, so that an edit shows."""
+    if key not in KEYS:
+        hint = did_you_mean(key, KEYS) or f" The keys are {', '.join(sorted(KEYS))}."
+        raise InputError(f"there is no key {quoted(key)}.{hint}", code="bad-option")
+    kind = KEYS[key]
+    holds_other = kind is _TEXTS and any(not isinstance(each, str) for each in _listed(value))
+    if type(value) not in kind.types or holds_other:
+        raise InputError(f"{key} cannot be {quoted(value)}. Give {kind.wanted}.", code="bad-option")
+    if key == "gate" and not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", value):
+        raise InputError(
+            f'gate {quoted(value)} is not a time of day. Write it as "11:00".', code="bad-option"
+        )
+    if key in ("period", "keep") or (key == "refit" and value != "never"):
+        to_seconds(value, key)
+    if key == "models":
+        return [model.name for model in choose(",".join(_listed(value)).split(","))]
+    if key in DATA_OPTIONS:
+        inline = DATA_OPTIONS[key].inline
+        if inline and not re.match(inline, value):
+            return getattr(read_options({key: _within(home, value)}), key)
+        read_options({key: value})
+    return value
+
+
+def _farm_file(keys: dict[str, Any], path: Path) -> FarmFile:
     home = path.parent.resolve()
-    files, weather, models = (_listed(keys.pop(key, [])) for key in ("files", "weather", "models"))
     farm = FarmFile(
-        home / path.name,
-        keys.pop("name", path.stem),
-        [_within(home, each) for each in files],
-        [_source(home, each) for each in weather],
-        {key: keys.pop(key) for key in _DATA_KEYS if key in keys},
-        [model.name for model in choose(",".join(models).split(","))],
+        path=home / path.name,
+        name=keys.pop("name", path.stem),
+        files=[_within(home, each) for each in _listed(keys.pop("files"))],
+        weather=[_source(home, each) for each in _listed(keys.pop("weather", []))],
+        data={key: keys.pop(key) for key in DATA_OPTIONS if key in keys},
         **keys,
     )
     try:
         Forecaster(farm.method, quantiles=farm.quantiles, settings=farm.settings)
     except InputError as error:
-        raise InputError(f"{path}: {in_keys(str(error))}") from None
+        raise _refusal(path, error.diagnostic.words()) from None
     return farm
-
-
-def _check(key: str, value: Any) -> None:
-    if key not in _KINDS:
-        hint = did_you_mean(key, _KINDS) or f" The keys are {', '.join(sorted(_KINDS))}."
-        raise InputError(f"there is no key {quoted(key)}.{hint}")
-    kinds, wanted = _KINDS[key]
-    holds_other = _KINDS[key] is _TEXTS and any(not isinstance(each, str) for each in _listed(value))
-    if type(value) not in kinds or holds_other:
-        raise InputError(f"{key} cannot be {quoted(value)}. Give {wanted}.")
-    if key == "gate" and not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", value):
-        raise InputError(f'gate {quoted(value)} is not a time of day. Write it as "11:00".')
-    if key in ("period", "keep") or (key == "refit" and value != "never"):
-        to_seconds(value, key)
-    if key == "models":
-        choose(",".join(_listed(value)).split(","))
-    if key == "location":
-        parse_locations(value)
-
-
-def in_keys(message: str) -> str:
-    """A message of the command line, with the farm file's keys in place of its options."""
-
-    def key(option: re.Match[str]) -> str:
-        name = option[1].replace("-", "_")
-        return f"`{name}`" if name in _KINDS else option[0]
-
-    message = message.replace(", or a shorter --horizon", "")  # tomorrow's end sets it
-    return re.sub(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)", key, message)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -197,8 +226,9 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
 
     def line(key: str, example: Any, remark: str = "") -> str:
         """A key that has no value is written as a comment, with an example."""
-        given = keys.get(key) or None
-        text = f"{'# ' * (given is None)}{key} = {json.dumps(given or example, ensure_ascii=False)}"
+        given = keys.get(key)
+        text = f"{key} = {json.dumps(given or example, ensure_ascii=False)}"
+        text = text if given else f"# {text}"
         return f"{text:<36}  # {remark}" if remark else text
 
     keys = {

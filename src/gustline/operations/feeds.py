@@ -16,14 +16,23 @@ import numpy as np
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm, Site
+from gustline.forecasting.farm_warnings import STRAY_READING
 from gustline.forecasting.fitted import last_reading
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
+from gustline.operations.run_warnings import (
+    NOT_KEPT,
+    PROVIDER_DOWN,
+    UNREADABLE_EXPORT,
+    UNREADABLE_WEATHER,
+)
 from gustline.operations.store import Store
 from gustline.reading.assembly import Upload, read
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.files import atomic
 from gustline.support.progress import Progress
+from gustline.support.words import Option
 from gustline.tables.formats.loading import expand
 from gustline.weather import keeping
 from gustline.weather.archive import archive_locations, is_archive, read_archive
@@ -49,7 +58,7 @@ class Feeds:
     bare: Farm  # the export without weather, and uncut
     now: int
     is_replay: bool
-    notes: list[str] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
     sources: set[str] | None = None  # those of the archive that are in use; None for all
     _unkept: list[Batch] = field(default_factory=list)
     _folders: list[tuple[str, Path]] = field(default_factory=list)
@@ -60,25 +69,33 @@ class Feeds:
 
         def of(export: list[Upload]) -> Feeds:
             bare = read(export, **file.data, lenient=True)
-            return cls(file, alerts, export, bare, bare.clock.parse(now or "now", "--now"), now is not None)
+            return cls(
+                file, alerts, export, bare, bare.clock.parse(now or "now", Option("now")), now is not None
+            )
 
         feeds, copy = None, file.home / LAST_EXPORT
         try:
             feeds = of(_snapshot(file.files))
             if reached is not None and feeds.last_reading < reached <= feeds.now:
                 ends = feeds.bare.clock.text(feeds.last_reading)
-                raise InputError(f"{feeds.bare.source}: now ends at {ends}, earlier than it did before.")
+                raise InputError(
+                    f"now ends at {ends}, earlier than it did before.",
+                    code="shorter-export",
+                    file=feeds.bare.source,
+                )
         except InputError as error:
             if kept := _unpacked(copy):
                 feeds = of(kept)
-                alerts.add("unreadable-export", f"{error} The last good copy was used. Check the export.")
+                alerts.add(
+                    UNREADABLE_EXPORT(
+                        error.diagnostic.words() + " The last good copy was used. Check the export."
+                    )
+                )
             elif feeds is None:
                 raise
             return feeds
-        try:
+        with alerts.catching(NOT_KEPT):
             _pack(feeds.export, copy)
-        except InputError as error:
-            alerts.add("not-kept", str(error))
         return feeds
 
     @property
@@ -86,8 +103,14 @@ class Feeds:
         """The grid step of the run."""
         if self.now < self.bare.start:
             raise InputError(
-                f"{self.bare.source}: starts at {self.bare.clock.text(self.bare.start)}, after the time of "
-                f"this run ({self.bare.clock.text(self.now)}). Check --now and --tz."
+                f"starts at {self.bare.clock.text(self.bare.start)}, after the time of "
+                f"this run ({self.bare.clock.text(self.now)}). Check "
+                + Option("now")
+                + " and "
+                + Option("tz")
+                + ".",
+                code="no-readings",
+                file=self.bare.source,
             )
         return (self.now - self.bare.start) // self.bare.step
 
@@ -98,26 +121,29 @@ class Feeds:
     def check_clock(self) -> None:
         latest = int(self.bare.seconds(last_reading(self.bare)))
         if not self.is_replay and latest > self.now + self.bare.step + 3600:
+            fault = (
+                f"has a reading at {self.bare.clock.text(latest)}, which is still to come and was left out."
+            )
             self.alerts.add(
-                "stray-reading",
-                f"{self.bare.source}: has a reading at {self.bare.clock.text(latest)}, which is still to "
-                "come and was left out. Check its date, and --tz.",
+                STRAY_READING(fault + " Check its date, and " + Option("tz") + ".", file=self.bare.source)
             )
 
     def fetch(self, progress: Progress, *, for_a_fit: bool) -> None:
         """Ask the provider for new runs of the farm file's models."""
         if self.bare.clock.zone is None:
-            raise InputError(f'{self.file.path}: fetched weather needs the zone. Add tz = "Europe/Berlin".')
+            raise InputError(
+                'fetched weather needs the zone. Add tz = "Europe/Berlin".',
+                code="no-zone",
+                file=str(self.file.path),
+            )
         folder, now = self.file.home / ARCHIVE, min(self.now, int(time.time()))
         days = _FETCHED_DAYS_FOR_A_FIT if for_a_fit else _FETCHED_DAYS
         asked: dict[str, Any] = {"models": self.file.models, "url": self.file.url, "progress": progress}
-        try:
+        with self.alerts.catching(PROVIDER_DOWN):
             start = max(self.bare.start // _DAY, now // _DAY - days) * _DAY
             self.notes += fetch(
                 folder, parse_locations(self.file.data["location"]), start=start, now=now, **asked
             )
-        except (InputError, OSError) as error:
-            self.alerts.add("provider-down", str(error))
 
     def keep_weather(self, store: Store) -> None:
         """Add the runs in the user's own files to the archive. A weather folder is read where it is.
@@ -127,7 +153,7 @@ class Feeds:
         names = {*self._keep_files(), *self.file.models}
         if store.get("providers") == self.file.providers:
             names |= set(json.loads(store.get("sources")))
-        elif self.alerts.has("unreadable-weather"):
+        elif self.alerts.has(UNREADABLE_WEATHER):
             return
         store.set(providers=self.file.providers, sources=json.dumps(sorted(names)))
         self.sources = names
@@ -135,18 +161,18 @@ class Feeds:
     def _keep_files(self) -> list[str]:
         folder, things = self.file.home / ARCHIVE, []
         for name, pattern in self.file.weather:
-            with self.alerts.catching("unreadable-weather"):
+            with self.alerts.catching(UNREADABLE_WEATHER):
                 things += [(name, path) for path in contents(pattern)]
         self._folders = [thing for thing in things if is_archive(thing[1])]
         given = self._read_files([thing for thing in things if thing not in self._folders])
         if not given:
             return []
         batches: list[Batch] = []
-        with self.alerts.catching("unreadable-weather"):
+        with self.alerts.catching(UNREADABLE_WEATHER):
             sites = [site.name for site in self.bare.sites]
             batches, names = keeping.identify(folder, given, sites, self.notes)
             self._unkept = batches = self._issued_by_now(batches) if self.is_replay else batches
-            with self.alerts.catching("not-kept"):
+            with self.alerts.catching(NOT_KEPT):
                 for zone in dict.fromkeys(batch.records.zone for batch in batches):
                     # At the issue time, which may be a little before now, or this run could not use them.
                     seen = self._on_clock(int(self.bare.seconds(self.issued)), zone)
@@ -162,12 +188,13 @@ class Feeds:
         except InputError as error:
             if half := len(things) // 2:
                 return self._read_files(things[:half]) + self._read_files(things[half:])
-            self.alerts.add("unreadable-weather", f"{error} The runs kept so far serve.", things[0][0])
+            message = error.diagnostic.words() + " The runs kept so far serve."
+            self.alerts.add(UNREADABLE_WEATHER(message, source=things[0][0]))
             return []
 
     def _on_clock(self, seconds: int, zone: str | None) -> int:
         """A history without a zone is taken to be in the weather's."""
-        return seconds if self.bare.clock.zone else Clock(zone).parse(Clock().text(seconds), "--now")
+        return seconds if self.bare.clock.zone else Clock(zone).parse(Clock().text(seconds), Option("now"))
 
     def _issued_by_now(self, batches: list[Batch]) -> list[Batch]:
         """Whether a run had also arrived is for the barrier to say."""
@@ -184,9 +211,10 @@ class Feeds:
         own = self.file.home / ARCHIVE
         since = self.bare.start - _DAY if whole else self.now - _RECENT
         weather, options = [{"": batch} for batch in self._unkept], dict(options)
-        damage: list[str] = []
-        for name, folder in [("", own)] * is_archive(own) + self._folders:
-            with self.alerts.catching("unreadable-weather"):
+        damage: list[Diagnostic] = []
+        folders = [("", own), *self._folders] if is_archive(own) else self._folders
+        for name, folder in folders:
+            with self.alerts.catching(UNREADABLE_WEATHER):
                 batches = read_archive(
                     folder, self.notes, since=since, until=self.now + 2 * _DAY, damage=damage
                 )
@@ -194,11 +222,10 @@ class Feeds:
                     batches = [batch for batch in batches if batch.source in self.sources]
                 weather += [{name: batch} for batch in self._issued_by_now(batches)]
                 options["location"] = options.get("location") or as_text(archive_locations(folder))
-        for message in damage:
-            self.alerts.add("unreadable-weather", message)
+        self.alerts.add(*(UNREADABLE_WEATHER(each.words()) for each in damage))
         farm = None
         if weather:
-            with self.alerts.catching("unreadable-weather"):
+            with self.alerts.catching(UNREADABLE_WEATHER):
                 farm = read(self.export, weather=weather, **options)
         return self._as_of_now(farm or read(self.export, **options))
 
@@ -221,7 +248,9 @@ def _snapshot(patterns: Sequence[str]) -> list[Upload]:
         try:
             export.append(Upload(str(path), path.read_bytes()))
         except OSError as error:
-            raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from None
+            raise InputError(
+                f"cannot be opened ({error.strerror}). Check the path.", code="missing-file", file=str(path)
+            ) from None
     return export
 
 

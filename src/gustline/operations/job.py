@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from time import monotonic
 
@@ -12,18 +12,28 @@ import pandas as pd
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.flags import assess
+from gustline.forecasting.request import Order
 from gustline.operations import schedules
 from gustline.operations.alerts import Alerts
-from gustline.operations.farm_file import FarmFile, in_keys
+from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.feeds import ARCHIVE, LAST_EXPORT, Feeds
 from gustline.operations.refit import MODELS, Models
+from gustline.operations.run_warnings import (
+    COMMAND_FAILED,
+    LATE_SCHEDULE,
+    NO_SCHEDULE,
+    NOT_KEPT,
+    SITE_FAILED,
+)
 from gustline.operations.store import Store
 from gustline.report.page import write_page
 from gustline.report.status import SCORED_DAYS, Status, status_page
 from gustline.report.tables import to_csv
+from gustline.support.diagnostics import sentences
 from gustline.support.durations import to_seconds
-from gustline.support.errors import InputError
+from gustline.support.errors import InputError, diagnosis
 from gustline.support.progress import Progress, silent
+from gustline.support.words import Option
 from gustline.weather.archive_folder import locked
 from gustline.weather.open_meteo.fetch import terms
 
@@ -60,8 +70,8 @@ def run(
                 return job.outcome
             job.forecast_ahead()
         except (InputError, OSError) as error:
-            job.outcome.error = in_keys(str(error))
-            job.alerts.add("no-schedule", str(error))
+            job.outcome.error = diagnosis(error).spelt(as_key)
+            job.alerts.add(NO_SCHEDULE(diagnosis(error).words()))
         job.report()
         return job.outcome
 
@@ -81,15 +91,21 @@ class _Run:
         """Refuse a run that would mix two farms, or use a model and a record from its own future."""
         file, owner, last = self.file, self.store.get("farm_file"), self.store.get("last_run")
         if owner not in (None, file.path.name) and (file.home / owner).exists():
-            raise InputError(f"{file.path}: its folder holds the record of {owner}. Give each farm a folder.")
+            raise InputError(
+                f"its folder holds the record of {owner}. Give each farm a folder.",
+                code="bad-farm-file",
+                file=str(file.path),
+            )
         if self.given and last is None:
-            Clock("UTC").parse(self.given, "--now")
+            Clock("UTC").parse(self.given, Option("now"))
         elif self.given:
-            self.now = self.clock.parse(self.given, "--now")
+            self.now = self.clock.parse(self.given, Option("now"))
             if self.now < last:
                 raise InputError(
-                    f"{file.path}: --now {self.given} is before its last run, at {self.clock.text(last)}. To "
-                    "replay earlier days, write another farm file in a folder of its own."
+                    Option("now") + f" {self.given} is before its last run, at {self.clock.text(last)}. To "
+                    "replay earlier days, write another farm file in a folder of its own.",
+                    code="bad-option",
+                    file=str(file.path),
                 )
         for pattern in (
             "schedules/**/.*",
@@ -104,7 +120,7 @@ class _Run:
     def deliver(self) -> None:
         file, store, alerts, outcome = self.file, self.store, self.alerts, self.outcome
         feeds, began = Feeds.open(file, alerts, self.given, store.get("last_reading")), monotonic()
-        self.clock, self.now, outcome.notes = feeds.bare.clock, feeds.now, feeds.notes
+        self.clock, self.now = feeds.bare.clock, feeds.now
         models = Models(file, store, alerts)
         schedules.adopt(file, store, self.clock, models.digest)
         store.set(
@@ -113,7 +129,7 @@ class _Run:
         feeds.check_clock()
         feeds.keep_weather(store)
         if file.models:
-            outcome.done += terms(file.home / ARCHIVE, file.url)
+            outcome.done += sentences(terms(file.home / ARCHIVE, file.url), spelling=as_key)
             feeds.fetch(self.progress, for_a_fit=models.is_due(self.now))
         if models.is_due(self.now):
             outcome.done.append(models.refit(feeds, self.jobs, self.progress))
@@ -123,27 +139,33 @@ class _Run:
 
         self.farm = farm = feeds.farm(models.reading_options)
         day = schedules.day_of(self.clock, self.now, 1)
-        asked = {"issue_time": self.clock.text(self.now), "quantiles": file.quantiles, "total": file.total}
-        self.predict, self.digest = partial(model.predict, farm, **asked), models.digest
-        table = self.predict(day=day, period=file.period, energy=file.energy)
-        outcome.notes += [*farm.notes, *model.notes_, *table.attrs["notes"]]
-        outcome.failures = table.attrs["failures"]
-        sources = [source.name for source in (*model.fitted.target.weather, *farm.weather)]
-        alerts.extend([*models.warnings, *table.attrs["warnings"]], sources)
-        for site, reason in outcome.failures.items():
-            alerts.add("site-failed", reason, site)
+        self.order = Order(issue_time=self.clock.text(self.now), quantiles=file.quantiles, total=file.total)
+        self.issue, self.digest = partial(model.issue, farm), models.digest
+        forecast = self.issue(replace(self.order, day=day, period=file.period, energy=file.energy))
+        table = forecast.table(as_key)
+        outcome.notes = [
+            *sentences(feeds.notes, spelling=as_key),
+            *farm.notes_for(as_key),
+            *sentences(model.fitted.notes, model.fitted.sites, as_key),
+            *table.attrs["notes"],
+        ]
+        outcome.failures, alerts.sites = table.attrs["failures"], forecast.sites
+        alerts.add(*models.warnings, *forecast.warnings)
+        for site, reason in forecast.failures.items():
+            alerts.add(SITE_FAILED(reason.message, file=reason.file, site=site))
 
         # A fetch and a fit take minutes, in which the gate may close.
         written = self.now if self.given else self.now + int(monotonic() - began)
         outcome.done.append(schedules.deliver(file, store, table, self.clock, day, written, models.digest))
         if (row := store.schedule(day)) and row["late"]:
             message = f"The schedule for {day} was first written after its gate, {file.gate}."
-            alerts.add("late-schedule", f"{message} Check that the job runs before then.", day)
+            alerts.add(LATE_SCHEDULE(f"{message} Check that the job runs before then.", day=day))
 
     def forecast_ahead(self) -> None:
         """The next 24 hours, which no gate holds still."""
-        with self.alerts.catching("not-kept"):
-            schedules.write_csv(latest := to_csv(self.predict(horizon="24h")), self.file.latest)
+        with self.alerts.catching(NOT_KEPT):
+            latest = to_csv(self.issue(replace(self.order, horizon="24h")).values)
+            schedules.write_csv(latest, self.file.latest)
             self.store.add_forecast(None, self.now, latest, self.digest)
 
     def report(self) -> None:
@@ -152,19 +174,19 @@ class _Run:
         qualities = {site.name: assess(farm, site) for site in farm.sites} if farm else {}
         recent = schedules.score(store, farm, qualities, self.now) if farm else []
         store.prune(self.now, to_seconds(self.file.keep, "keep"))
-        with alerts.catching("not-kept"):
+        with alerts.catching(NOT_KEPT):
             self._record()
             write_page(status_page(self._status(recent)), self.file.status_page)
         self._record()
         alerts.tell(store, self.file)
-        if alerts.has("command-failed"):
-            with alerts.catching("not-kept"):
+        if alerts.has(COMMAND_FAILED):
+            with alerts.catching(NOT_KEPT):
                 write_page(status_page(self._status(recent)), self.file.status_page)
         self.outcome.warnings = alerts.entries
 
     def _record(self) -> None:
         if self.store.fault:
-            self.alerts.add("not-kept", self.store.fault)
+            self.alerts.add(self.store.fault)
         self.alerts.record(self.store, self.now, complete=not self.outcome.error)
 
     def _status(self, recent: list[pd.DataFrame]) -> Status:

@@ -5,37 +5,32 @@ from __future__ import annotations
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gustline.barrier.known_ahead import take
-from gustline.evaluation.metrics import pinball
-from gustline.farm.farm import Farm, Floats
-from gustline.farm.flags import Flag, assess
-from gustline.forecasting.delivery import deliver
-from gustline.forecasting.fitted import last_reading
+from gustline.evaluation.held_out import held_out_losses
 from gustline.forecasting.forecaster import Forecaster, load
-from gustline.forecasting.matching import with_model_names
-from gustline.forecasting.request import DEFAULT_QUANTILES, Request, quantile_column
 from gustline.forecasting.schedule import DAY, HOUR, Product
 from gustline.operations.alerts import Alerts
-from gustline.operations.farm_file import FarmFile
+from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.feeds import Feeds
+from gustline.operations.run_warnings import (
+    DAMAGED_MODEL,
+    PROVIDER_DOWN,
+    REFIT_FAILED,
+    UNREADABLE_WEATHER,
+)
 from gustline.operations.store import Store
-from gustline.support.blas import one_thread
+from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import describe, to_seconds
-from gustline.support.errors import InputError
+from gustline.support.errors import InputError, diagnosis
 from gustline.support.files import atomic
 from gustline.support.progress import Progress
 from gustline.support.text import listed
 
 MODELS = "models"
 _MOST_HELD_OUT = 7 * DAY
-_TRIAL_EVERY = 3 * HOUR
-_WEATHER_FAULTS = ("provider-down", "unreadable-weather")
+_WEATHER_FAULTS = (PROVIDER_DOWN, UNREADABLE_WEATHER)
 
 
 class Models:
@@ -55,7 +50,7 @@ class Models:
                 self._use(self.previous)
                 _copy(self.previous, self.current)
             instead = "The previous one takes its place." if self.model else "A new one is fitted."
-            alerts.add("damaged-model", f"{error} {instead}")
+            alerts.add(DAMAGED_MODEL(error.diagnostic.words() + f" {instead}"))
         # A run that was killed just after the swap did not say so.
         store.run(
             "UPDATE models SET outcome = 'replaced' WHERE outcome = 'interrupted' AND model = ?", self.digest
@@ -84,16 +79,19 @@ class Models:
     @property
     def reading_options(self) -> dict[str, Any]:
         """As `forecast --model` would read."""
-        remembered = asdict(self.model.fitted.target.options) if self.model and not self._is_outdated else {}
+        remembered = self.model.fitted.reading_options if self.model and not self._is_outdated else {}
         return self.file.data | remembered | {"lenient": True}
 
     @property
-    def warnings(self) -> list[dict[str, str]]:
-        """Those of the model in use, and that of the last refit if it failed."""
+    def warnings(self) -> list[Diagnostic]:
+        """That of the last refit if it failed; and the model's own, where only the record has them."""
+        found = []
+        if self.model and not self.model.fitted.warnings and (origin := self._origin):
+            found += [Diagnostic("warning", **each) for each in json.loads(origin["warnings"])]
         last = self.store.one("SELECT * FROM models ORDER BY id DESC")
-        failed = [last["reason"]] if last and last["outcome"] in ("failed", "interrupted") else []
-        own = json.loads(origin["warnings"]) if (origin := self._origin) else []
-        return own + [{"code": "refit-failed", "message": f"{why} The old model serves."} for why in failed]
+        if last and last["outcome"] in ("failed", "interrupted"):
+            found.append(REFIT_FAILED(f"{last['reason']} The old model serves."))
+        return found
 
     def is_due(self, now: int) -> bool:
         if self.model is None:
@@ -118,10 +116,11 @@ class Models:
         try:
             outcome, reason = self._try(feeds, jobs, progress, is_fresh=is_fresh)
         except (InputError, OSError) as error:
-            self._update(outcome="failed", reason=str(error))
+            reason = diagnosis(error).spelt(as_key)
+            self._update(outcome="failed", reason=reason)
             if self.model is None:
                 raise
-            return f"The refit failed: {error}"
+            return f"The refit failed: {reason}"
         finally:
             with suppress(OSError):
                 self.candidate.unlink()
@@ -173,47 +172,15 @@ class Models:
         """Why `new` must not replace the model in use, whatever its score."""
         if self.model is None:
             return ""
-        had = {each["code"] for each in self.warnings}
-        flaws = [each["message"] for each in new.warnings_ if each["code"] not in had]
+        had = {each.code for each in (*self.warnings, *self.model.fitted.warnings)}
+        fresh = [each for each in new.fitted.warnings if each.code not in had]
+        flaws = sentences(fresh, new.fitted.sites, as_key)
         if not self._is_outdated:
             if lost := [name for name in self.model.fitted.sites if name in new.failures_]:
                 flaws.append(f"It could not be fitted for {listed(lost, 5)}.")
-            if not flaws and _uses_weather(self.model) and not _uses_weather(new):
+            if not flaws and self.model.fitted.uses_weather and not new.fitted.uses_weather:
                 flaws.append("It has no weather. Check the weather's files and the archive.")
         return " ".join(flaws)
-
-
-def _uses_weather(model: Forecaster) -> bool:
-    return any(site.schema.known for site in model.fitted.sites.values())
-
-
-def held_out_losses(farm: Farm, old: Forecaster, new: Forecaster) -> tuple[float, float] | None:
-    """Each model's pinball loss, as a share of capacity, on the unflagged readings after both were fitted."""
-    first = (max(old.fitted.until, new.fitted.until) - farm.start) // farm.step
-    issued = np.arange(first, last_reading(farm), max(1, _TRIAL_EVERY // farm.step))
-    losses = []
-    for site in farm.sites:
-        if site.name in old.fitted.sites and site.name in new.fitted.sites and len(issued):
-            quality = assess(farm, site)
-            horizon = min(model.fitted.sites[site.name].horizon for model in (old, new))
-            steps = (issued[:, None] + np.arange(1, horizon + 1)).ravel()
-            actual = take(np.where(quality.flags == Flag.OK, quality.actual, np.nan), steps)
-            if len(np.unique(steps[np.isfinite(actual)])) * farm.step >= DAY // 2:
-                both = (_quantiles(model, farm, site.name, issued, horizon) for model in (old, new))
-                losses.append(
-                    [np.nanmean(pinball(actual, q, DEFAULT_QUANTILES)) / quality.capacity for q in both]
-                )
-    return tuple(np.mean(losses, axis=0).tolist()) if losses else None
-
-
-@one_thread()
-def _quantiles(model: Forecaster, farm: Farm, site: str, issued: np.ndarray, horizon: int) -> Floats:
-    named, request = (
-        with_model_names(farm, model.fitted.target.weather),
-        Request(horizon, DEFAULT_QUANTILES, model.seed),
-    )
-    columns = deliver(model.fitted.sites[site], named, site, issued, request).columns
-    return np.column_stack([columns[quantile_column(level)] for level in DEFAULT_QUANTILES])
 
 
 def _digest(path: Path) -> str:

@@ -10,6 +10,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gustline.operations.run_warnings import (
+    NOT_KEPT,
+)
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 
 VERSION = 1
@@ -50,7 +54,8 @@ class Store:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.fault = path, ""
+        self.path = path
+        self.fault: Diagnostic | None = None
         self._base = _connect(":memory:")
         try:
             self._base, unused = _connect(path), self._base
@@ -68,18 +73,25 @@ class Store:
             self._base.executescript(_SCHEMA)
         elif application != _APPLICATION:
             self.close()
-            raise InputError(f"{self.path}: is not Gustline's record. Move it to another folder.")
+            raise InputError(
+                "is not Gustline's record. Move it to another folder.",
+                code="unreadable-file",
+                file=str(self.path),
+            )
         elif version > VERSION:
             self.close()
             raise InputError(
-                f"{self.path}: is a record of version {version}, and this Gustline reads up to version "
-                f"{VERSION}. Upgrade Gustline."
+                f"is a record of version {version}, and this Gustline reads up to version "
+                f"{VERSION}. Upgrade Gustline.",
+                code="newer-format",
+                file=str(self.path),
             )
 
     def _fall_back(self, error: sqlite3.Error) -> None:
-        self.fault = self.fault or (
-            f"{self.path}: nothing is being recorded ({error}). Free some space on the disk; if the file is "
-            "damaged, restore it or move it away."
+        self.fault = self.fault or NOT_KEPT(
+            f"nothing is being recorded ({error}). Free some space on the disk; if the file is "
+            "damaged, restore it or move it away.",
+            file=str(self.path),
         )
         copy = _connect(":memory:")
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,63 +10,45 @@ from typing import Any
 import numpy as np
 
 from gustline.farm.farm import LONE_SITE, Column, Farm, Floats, ReadOptions, Role, Site, Source
+from gustline.farm.options import DATA_OPTIONS
 from gustline.farm.units import power_factor
-from gustline.reading.capacity import Capacity, site_capacities
+from gustline.reading.capacity import site_capacities
 from gustline.reading.known_ahead import filled_ahead
-from gustline.reading.no_history import blank_scada, check_hub_height, curve_text
+from gustline.reading.no_history import blank_scada
+from gustline.reading.options import read_options
 from gustline.reading.placing import place
 from gustline.reading.scada import Scada, read_scada
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.quantities import derived_names, derived_winds, describe_columns, wind_pairs
 from gustline.tables.formats.loading import Sources, Upload
 from gustline.tables.time_grid import Grid, check_size, find_grid
-from gustline.tables.times.zones import option_zone
 from gustline.weather.clocks import check_alignment
 from gustline.weather.files import WeatherFiles
-from gustline.weather.locations import Locations, as_text, parse_locations
 from gustline.weather.runs import by_site, extend
-from gustline.weather.sources import Delays, Weather, delays_text, read_weather
+from gustline.weather.sources import Weather, read_weather
 
 __all__ = ["Sources", "Upload", "read"]
 
-_DECIMALS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
-_MOST_NOTES = 40
-
 
 def read(
-    source: Sources | None = None,
-    *,
-    weather: WeatherFiles = None,
-    time: str | None = None,
-    target: str | None = None,
-    site: str | None = None,
-    capacity: Capacity | None = None,
-    tz: str | None = None,
-    day_first: bool | None = None,
-    known: str | Iterable[str] | None = (),
-    weather_delay: Delays | None = None,
-    availability: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    weather_tz: str | None = None,
-    location: Locations | None = None,
-    stamps: str | None = None,
-    encoding: str | None = None,
-    hub_height: float | str | None = None,
-    power_curve: Any = None,
-    lenient: bool = False,
+    source: Sources | None = None, *, weather: WeatherFiles = None, lenient: bool = False, **options: Any
 ) -> Farm:
     """Read a farm's history, and any weather, onto one regular time grid.
 
-    `source` and `weather` are each a path, a DataFrame, an `Upload` or a list of those; `weather` may also
-    be a folder, an xarray Dataset, or a mapping from the names of sources to any of these. The options are
-    those of the command line, and each is guessed where that is safe; `Farm.notes` says what was assumed,
-    dropped or repaired. Without `source`, `weather` and `capacity` make a farm that has no history yet.
+    Each data option is guessed where that is safe, and `Farm.notes` says what was assumed, dropped or
+    repaired.
 
-    With `lenient`, as for options remembered from an older file, the names of the time,
-    site, known and availability columns and of the sheet may be absent, and the date order only breaks a tie.
+    Args:
+        source: a path, a DataFrame, an `Upload` or a list of those. Without it, `weather` and `capacity`
+            make a farm that has no history yet.
+        weather: the same; also a folder, an xarray Dataset, or a mapping from the names of sources to these.
+        lenient: as for options remembered from an older file, the columns and the sheet that they name may
+            be absent, apart from the target, and the date order only breaks a tie.
+        DATA_OPTIONS
 
     >>> import pandas as pd
     >>> times = pd.date_range("2024-05-01", periods=3, freq="10min")
@@ -73,43 +56,42 @@ def read(
     >>> farm.step, farm.unit, farm.sites[0].capacity
     (600, 'kW', 2000.0)
     """
-    if decimal is not None and decimal not in _DECIMALS:
-        raise InputError(f"--decimal {quoted(decimal)} is not a decimal mark. Pass point or comma.")
-    if stamps not in (None, "start", "end"):
-        raise InputError(f"--stamps {quoted(stamps)} cannot be used. Pass start or end.")
-    options = ReadOptions(
-        time=time,
-        target=None if target is None else str(target),
-        site=site,
-        capacity=capacity if capacity is None or isinstance(capacity, str) else float(capacity),
-        tz=option_zone(tz, "--tz") if tz else None,
-        day_first=day_first,
-        known=(known,) if isinstance(known, str) else tuple(() if known is None else known),
-        weather_delay=delays_text(weather_delay),
-        availability=availability,
-        sheet=sheet,
-        decimal=_DECIMALS.get(decimal or ""),
-        weather_tz=option_zone(weather_tz, "--weather-tz") if weather_tz else None,
-        location=None if location is None else as_text(parse_locations(location)),
-        stamps=stamps,
-        encoding=encoding,
-        hub_height=check_hub_height(hub_height),
-        power_curve=curve_text(power_curve),
-    )
-    notes: list[str] = []
+    chosen = read_options(options)
+    notes: list[Diagnostic] = []
     if source is None or (isinstance(source, list | tuple) and not source):
-        history = blank_scada(weather, options)
+        history = blank_scada(weather, chosen)
     else:
-        history = read_scada(source, weather, options, notes, strict=not lenient)
+        history = read_scada(source, weather, chosen, notes, strict=not lenient)
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, strict=not lenient
     )
     farm = _assemble(history, weathers, sources, notes, strict=not lenient)
-    return replace(farm, notes=_condensed(notes))
+    return replace(farm, diagnostics=tuple(dict.fromkeys(notes)))
+
+
+def _show_data_options(function: Any) -> None:
+    """Put each data option in the signature and the docstring, where `help` and notebooks look."""
+    signature = inspect.signature(function)
+    *named, _ = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=getattr(ReadOptions, keyword))
+        for keyword in DATA_OPTIONS
+    ]
+    function.__signature__ = signature.replace(parameters=[*named, *keywords])
+    lines = "\n        ".join(f"{keyword}: {option.says}" for keyword, option in DATA_OPTIONS.items())
+    function.__doc__ = (function.__doc__ or "").replace("DATA_OPTIONS", lines)
+
+
+_show_data_options(read)
 
 
 def _assemble(
-    history: Scada, weathers: list[Weather], sources: tuple[Source, ...], notes: list[str], *, strict: bool
+    history: Scada,
+    weathers: list[Weather],
+    sources: tuple[Source, ...],
+    notes: list[Diagnostic],
+    *,
+    strict: bool,
 ) -> Farm:
     records, clock = history.records, history.clock
     names = records.sites.names if records.sites else (LONE_SITE,)
@@ -132,7 +114,9 @@ def _assemble(
         sites = _with_weather(sites, weather, columns, history.unit, grid, notes)
 
     if options.capacity is not None and history.quantity == "speed":
-        notes.append("--capacity has no effect, since the target is a wind speed.")
+        notes.append(
+            note("unused-option", Option("capacity") + " has no effect, since the target is a wind speed.")
+        )
     elif options.capacity is not None:
         by_name = {site.name: site.readings for site in sites}
         stated, kept = site_capacities(
@@ -162,7 +146,7 @@ def _columns(
     readings: Floats,
     inputs: Mapping[str, Floats],
     step: int,
-    notes: list[str],
+    notes: list[Diagnostic],
     strict: bool,
 ) -> tuple[tuple[Column, ...], ReadOptions]:
     """Every input with its role and whether it is known ahead; and the options that say so again."""
@@ -175,22 +159,27 @@ def _columns(
     components = {name: pair for pair in wind_pairs(history.roles) for name in derived_names(*pair)}
 
     named = find_columns(
-        options.known, [*roles, *components, history.target], "--known", source, required=strict
+        options.known, [*roles, *components, history.target], Option("known"), source, required=strict
     )
     if history.target in named:
         raise InputError(
-            f"{source}: the target {quoted(history.target)} is not known ahead. Take it from --known."
+            f"the target {quoted(history.target)} is not known ahead. Take it from " + Option("known") + ".",
+            code="bad-option",
+            file=source,
         )
     named = [column for name in named for column in components.get(name, (name,))]
-    planned = find_columns(options.availability or (), roles, "--availability", source, required=strict)[:1]
+    planned = find_columns(
+        options.availability or (), roles, Option("availability"), source, required=strict
+    )[:1]
     named += planned
     said = set(named)
     named += filled_ahead(source, readings, inputs, history.roles, step, [*named, *outside], notes)
     if both := [name for name in outside if name in history.roles and name not in named]:
-        notes.append(
+        message = (
             f"{listed(both, 4)}: in both the history and the weather, and so read as one series, known "
             "ahead. If the history's values are measurements, give the weather's columns other names."
         )
+        notes.append(note("one-series", message))
     availability = planned[0] if planned else None
     columns = describe_columns(roles, units, {*named, *outside}, availability, sources)
     columns = tuple(replace(column, named=column.name in said) for column in columns)
@@ -216,7 +205,7 @@ def _with_weather(
     columns: tuple[Column, ...],
     unit: str,
     grid: Grid,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> list[Site]:
     roles = {column.name: column.role for column in columns}
     own = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
@@ -248,19 +237,3 @@ def _with_weather(
             inputs[name] = np.where(np.isnan(values), inputs[name], values) if name in inputs else values
         merged.append(replace(site, inputs=inputs))
     return merged
-
-
-def _condensed(notes: list[str]) -> tuple[str, ...]:
-    """Say once what holds for many files."""
-    sources: dict[str, list[str]] = {}
-    for note in dict.fromkeys(map(str, notes)):
-        source, colon, fact = note.partition(": ")
-        sources.setdefault(fact if colon else note, []).append(source if colon else "")
-    told = [
-        f"{names[0]}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {fact}" if names[0] else fact
-        for fact, names in sources.items()
-    ]
-    if len(told) > _MOST_NOTES:  # the last ones are about the joined whole, and matter most
-        half = _MOST_NOTES // 2
-        told[half:-half] = [f"{len(told) - _MOST_NOTES:,} more notes on single files are not shown."]
-    return tuple(told)

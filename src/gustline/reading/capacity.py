@@ -10,19 +10,27 @@ import numpy as np
 from gustline.farm.farm import Floats
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.units import WATTS, parse_unit, power_factor
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option, Words
 from gustline.tables.columns.sites import site_key
 
 Capacity = str | float
 
+_CAPACITY = Option("capacity")
 _MONTH = 30 * 86400
 _SHARES = {"p.u.": 1.0, "%": 100.0}
 _REMEDY = "Give a number and a unit, such as 8.2MW, or a bare number in the target's unit."
 
 
 def site_capacities(
-    source: str, given: Capacity, readings: Mapping[str, Floats], unit: str, step: int, notes: list[str]
+    source: str,
+    given: Capacity,
+    readings: Mapping[str, Floats],
+    unit: str,
+    step: int,
+    notes: list[Diagnostic],
 ) -> tuple[dict[str, float], Capacity]:
     """Each site's capacity, from "8.2MW", a bare number or "A=2MW,B=3MW"; and what to remember of it.
 
@@ -50,20 +58,29 @@ def _parse(given: Capacity) -> tuple[float, str]:
     found = re.fullmatch(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+|\d+,\d\d?)\s*(\D*)", str(given), re.I)
     amount, unit = (float(found[1].replace(",", ".")), parse_unit(found[2])) if found else (0.0, "")
     if not found or not 0 < amount < np.inf or (found[2].strip() and unit not in WATTS):
-        raise InputError(f"--capacity {quoted(given)} is not a power above zero. {_REMEDY}")
+        raise InputError(
+            _CAPACITY + f" {quoted(given)} is not a power above zero. {_REMEDY}", code="bad-option"
+        )
     return amount, unit
 
 
-def _by_site(given: Capacity, sites: list[str], notes: list[str]) -> dict[str, Capacity]:
+def _by_site(given: Capacity, sites: list[str], notes: list[Diagnostic]) -> dict[str, Capacity]:
     pairs = [pair.rpartition("=") for pair in str(given).split(",")]
     if not all(name.strip() for name, _, _ in pairs):
-        raise InputError(f"--capacity {quoted(given)} is not a list of sites. Write it as A=2MW,B=3.5MW.")
+        raise InputError(
+            _CAPACITY + f" {quoted(given)} is not a list of sites. Write it as A=2MW,B=3.5MW.",
+            code="bad-option",
+        )
     by_key = {site_key(name.strip()): amount for name, _, amount in pairs}
     stated: dict[str, Capacity] = {site: by_key[site_key(site)] for site in sites if site_key(site) in by_key}
     if not stated:
-        raise InputError(f"--capacity {quoted(given)} names none of the sites. They are {listed(sites)}.")
+        raise InputError(
+            _CAPACITY + f" {quoted(given)} names none of the sites. They are {listed(sites)}.",
+            code="bad-option",
+        )
     if others := [site for site in sites if site not in stated]:
-        notes.append(f"--capacity does not name {listed(others, 4)}, whose capacity is estimated.")
+        message = _CAPACITY + f" does not name {listed(others, 4)}, whose capacity is estimated."
+        notes.append(note("estimated-capacity", message))
     return stated
 
 
@@ -72,7 +89,7 @@ def _infer_unit(
     given: Capacity,
     amounts: Mapping[str, tuple[float, str]],
     largest: Mapping[str, float],
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> str:
     """The one unit in which the largest reading comes near the capacity."""
     name = max((name for name in amounts if amounts[name][1]), key=largest.__getitem__)
@@ -84,14 +101,15 @@ def _infer_unit(
     }
     if len(fitting) != 1:
         raise InputError(
-            f"{source}: does not give the target's unit, and readings up to {largest[name]:,.6g} do not "
-            f"settle it against --capacity {given}. Give that as a bare number in the target's unit."
+            f"does not give the target's unit, and readings up to {largest[name]:,.6g} do not "
+            "settle it against " + _CAPACITY + f" {given}. Give that as a bare number in the target's unit.",
+            code="bad-unit",
+            file=source,
         )
     (unit,) = fitting.values()
     shown = "a share of capacity" if unit == "p.u." else unit
-    notes.append(
-        f"{source}: the target's unit is not given; its size against --capacity shows it to be {shown}."
-    )
+    message = "the target's unit is not given; its size against " + _CAPACITY + f" shows it to be {shown}."
+    notes.append(note("inferred-unit", message, file=source))
     return unit
 
 
@@ -103,7 +121,7 @@ def _checked(
     largest: Mapping[str, float],
     unit: str,
     step: int,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> dict[str, float]:
     """Refuse a capacity that most sites contradict; the odd site has its own estimated instead."""
     wrong, low = [], []
@@ -117,15 +135,18 @@ def _checked(
         elif has_seen_wind and largest[name] < capacity / 2:
             low.append(name)
 
-    def contrast(name: str) -> str:
+    def contrast(name: str) -> Words:
         site = f" of {quoted(name)}" if len(readings) > 1 else ""
         amount = f"{capacities[name]:,.6g} {unit}".strip()
-        return f"--capacity {given} is {amount}, but the readings{site} reach {largest[name]:,.6g}"
+        return _CAPACITY + f" {given} is {amount}, but the readings{site} reach {largest[name]:,.6g}"
 
     if 2 * len(wrong) > len(capacities):
-        raise InputError(f"{source}: {contrast(wrong[0])}. Give the capacity of one site. {_REMEDY}")
+        remedy = f". Give the capacity of one site. {_REMEDY}"
+        raise InputError(contrast(wrong[0]) + remedy, code="wrong-capacity", file=source)
     if wrong:
-        notes.append(f"{source}: {contrast(wrong[0])}. It was estimated instead for {listed(wrong, 4)}.")
+        message = contrast(wrong[0]) + f". It was estimated instead for {listed(wrong, 4)}."
+        notes.append(note("estimated-capacity", message, file=source))
     if low:
-        notes.append(f"{source}: {contrast(low[0])} at most. Check that it is the capacity of one site.")
+        message = contrast(low[0]) + " at most. Check that it is the capacity of one site."
+        notes.append(note("doubtful-capacity", message, file=source))
     return {name: capacity for name, capacity in capacities.items() if name not in wrong}

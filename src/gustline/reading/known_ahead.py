@@ -7,7 +7,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from gustline.farm.farm import Floats, Role
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, listed
+from gustline.support.words import Option, Words
 from gustline.tables.columns.vocabulary import meaning
 
 _HOUR = 3600
@@ -21,7 +23,7 @@ def filled_ahead(
     roles: Mapping[str, Role],
     step: int,
     named: Collection[str],
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> list[str]:
     """The columns that go on after the last reading while the measurements stop. Arrays are sites by steps.
 
@@ -50,15 +52,15 @@ def filled_ahead(
             doubtful.append(name)
     if found:
         steps = max(reach[name] for name in found)
-        notes.append(
-            f"{source}: took {listed(found)} as known ahead, being filled in up to {counted(steps, 'step')} "
+        message: Words = (
+            f"took {listed(found)} as known ahead, being filled in up to {counted(steps, 'step')} "
             "after the last reading."
         )
+        notes.append(note("known-ahead", message, file=source))
     elif doubtful and not named:
-        notes.append(
-            f"{source}: took {listed(doubtful, 4)} as measured, although filled in after the last reading. "
-            "Name any that are forecasts in --known."
-        )
+        message = f"took {listed(doubtful, 4)} as measured, although filled in after the last reading. "
+        remedy = "Name any that are forecasts in " + Option("known") + "."
+        notes.append(note("taken-as-measured", message + remedy, file=source))
     return found
 
 

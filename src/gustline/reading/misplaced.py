@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 from gustline.tables.columns.vocabulary import is_time_name, meaning, plain_words
 from gustline.tables.formats.loading import load
 from gustline.tables.formats.table import Table
@@ -36,6 +37,8 @@ def check_no_weather(tables: Sequence[Table], weather: WeatherFiles, target: str
         is_run = any(ISSUE.search(plain_words(name)) and is_time_name(name) for name in table.columns)
         if is_run or list(table.columns) in headers:
             raise InputError(
-                f"{table.name}: is a weather forecast, but was given as history. If a pattern put it there, "
-                'quote the pattern, as in --weather "runs/*.csv", or give --weather the folder.'
+                "is a weather forecast, but was given as history. If a pattern put it there, quote the "
+                'pattern, as in "runs/*.csv", or give ' + Option("weather") + " the folder.",
+                code="misplaced-file",
+                file=table.name,
             )

@@ -6,9 +6,11 @@ import numpy as np
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Floats, Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
+from gustline.support.words import Option, Words
 from gustline.tables.formats.numbers import Mask
 from gustline.tables.rows import Records
 from gustline.tables.time_grid import DAY, Grid, differing, jitter, last_wins
@@ -17,7 +19,9 @@ from gustline.tables.times.zones import AUTUMN, may_change, to_wall
 _HOUR = 3600
 
 
-def place(records: Records, grid: Grid, clock: Clock, target: str, notes: list[str]) -> dict[str, Floats]:
+def place(
+    records: Records, grid: Grid, clock: Clock, target: str, notes: list[Diagnostic]
+) -> dict[str, Floats]:
     """Every column as an array of sites by steps.
 
     A stamp between two steps counts for the later one, so that nothing is seen before it was measured, and
@@ -32,17 +36,17 @@ def place(records: Records, grid: Grid, clock: Clock, target: str, notes: list[s
     if records.sites:
         places += records.sites.codes * grid.size
     if between := int(np.count_nonzero(off)):
-        notes.append(
-            f"{records.name}: {counted(between, 'row')} fell between the steps of {describe(grid.step)}, "
+        message = (
+            f"{counted(between, 'row')} fell between the steps of {describe(grid.step)}, "
             f"such as {clock.text(records.seconds[off][0])}; each fills the next step if that is empty."
         )
+        notes.append(note("off-grid-stamps", message, file=records.name))
         # Later rows win, so those on the grid go last.
         order = np.lexsort((np.where(off, records.seconds, 0), ~off))
         records, places, off, early = records.take(order), places[order], off[order], early[order]
     if moved := int(np.count_nonzero(early)) - between:
-        notes.append(
-            f"{records.name}: moved {counted(moved, 'stamp')} by up to {slack} s to the nearest step."
-        )
+        message = f"moved {counted(moved, 'stamp')} by up to {slack} s to the nearest step."
+        notes.append(note("off-grid-stamps", message, file=records.name))
 
     on_grid = places[~off] if between else places
     seen = np.zeros(sites * grid.size, dtype=bool)
@@ -66,7 +70,7 @@ def _account_for_repeats(
     grid: Grid,
     clock: Clock,
     target: str,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> None:
     rows, places = records.take(repeated), every_place[repeated]
     overruled = {name: differing(places, values, placed[name]) for name, values in rows.values.items()}
@@ -89,15 +93,18 @@ def _account_for_repeats(
         )
         if np.any((rows.seconds - grid.start) % grid.step):
             verdict += ", but an exact stamp beats a near one"
-    notes.append(
-        f"{records.name}: {counted(int((copies - 1).sum()), 'row')} repeated a stamp, the first at "
+    message = (
+        f"{counted(int((copies - 1).sum()), 'row')} repeated a stamp, the first at "
         f"{clock.text(seconds[0])}. {verdict}."
     )
+    notes.append(note("repeated-stamps", message, file=records.name))
     if clock.zone is None and (night := _autumn_hour(seconds, grid.step)) is not None:
-        notes.append(
-            f"{records.name}: the hour from {clock.text(night)} comes twice, as when clocks go back. Only "
-            "the later rows were kept; pass --tz, such as --tz Europe/Berlin, to keep both hours."
+        message = (
+            f"the hour from {clock.text(night)} comes twice, as when clocks go back. Only "
+            "the later rows were kept; "
         )
+        remedy = "set " + Option("tz") + ", such as Europe/Berlin, to keep both hours."
+        notes.append(note("repeated-hour", message + remedy, file=records.name))
 
 
 def _check_one_series(
@@ -112,20 +119,30 @@ def _check_one_series(
     # Half the readings of a calm farm may be equal zeros, whichever turbine they came from.
     if int(overruled.sum()) > max(12, 0.6 * int(np.count_nonzero(placed > 0))):
         raise InputError(
-            f"{records.name}: {conflicts:,} times have several different values of {quoted(target)}, the "
-            f"first at {clock.text(rows.seconds[overruled][0])}. {_remedy(records, clock)}"
+            f"{conflicts:,} times have several different values of {quoted(target)}, the "
+            f"first at {clock.text(rows.seconds[overruled][0])}. " + _remedy(records, clock),
+            code="conflicting-rows",
+            file=records.name,
         )
 
 
-def _remedy(records: Records, clock: Clock) -> str:
+def _remedy(records: Records, clock: Clock) -> Words:
     """How to tell rows apart, without advising what has been done already."""
     time, site = records.chosen.time or "DATE", records.chosen.site
-    remedy = "If the rows are different turbines or farms, name that column with --site"
+    remedy = "If the rows are different turbines or farms, name that column with " + Option("site")
     if site:
-        remedy = f"If another column tells the rows apart, add it, as in --site {quoted(f'{site},COLUMN')}"
+        remedy = (
+            "If another column tells the rows apart, add it, as in "
+            + Option("site")
+            + f" {quoted(f'{site},COLUMN')}"
+        )
     some = records.seconds[:: len(records) // 1000 + 1]
     if not np.any((to_wall(some, clock.zone) if clock.zone else some) % DAY):
-        remedy += f"; if the time of day has its own column, add it, as in --time {quoted(f'{time},TIME')}"
+        remedy += (
+            "; if the time of day has its own column, add it, as in "
+            + Option("time")
+            + f" {quoted(f'{time},TIME')}"
+        )
     return remedy + "."
 
 

@@ -12,8 +12,10 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import ReadOptions, Role
 from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
 from gustline.reading.misplaced import check_no_weather
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.candidates import guess_target
 from gustline.tables.columns.quantities import in_standard_units, with_roles
 from gustline.tables.columns.samples import ColumnSamples
@@ -40,15 +42,20 @@ class Scada:
 
 
 def read_scada(
-    sources: Sources, weather: WeatherFiles, options: ReadOptions, notes: list[str], *, strict: bool
+    sources: Sources, weather: WeatherFiles, options: ReadOptions, notes: list[Diagnostic], *, strict: bool
 ) -> Scada:
     try:
         sheet = SheetChoice(options.sheet, strict)
         tables = load(sources, sheet, notes, label="the data", encoding=options.encoding)
     except GriddedFileError as error:
         raise InputError(
-            f"{error.name}: is a {error.kind} file, which holds weather and not a farm's readings. Pass it "
-            "with --weather and --location, quoting any pattern, and give the readings as a table."
+            f"is a {error.kind} file, which holds weather and not a farm's readings. Give it as "
+            + Option("weather")
+            + " with "
+            + Option("location")
+            + ", quoting any pattern, and give the readings as a table.",
+            code="misplaced-file",
+            file=error.name,
         ) from None
     check_no_weather(tables, weather, options.target)
     texts = {name for table in tables for name in table.columns}
@@ -60,14 +67,20 @@ def read_scada(
     units |= {name: unit for part in parts for name, unit in part.units.items() if unit and name in units}
     filled = [name for name in units if any(_has_readings(part, name) for part in parts)]
     if options.target in texts and options.target not in units:
-        raise InputError(f"{source}: {quoted(options.target)} does not hold numbers. Check --target.")
+        raise InputError(
+            f"{quoted(options.target)} does not hold numbers. Check " + Option("target") + ".",
+            code="bad-number",
+            file=source,
+        )
     if options.target is None:
         target = guess_target(source, units, filled, ColumnSamples(parts), notes)
     else:
         target = named_target(source, units, options.target.strip())
     if not any(column in filled for column in target.columns):
         raise InputError(
-            f"{source}: {quoted(target.name)} has no readings. Name another column with --target."
+            f"{quoted(target.name)} has no readings. Name another column with " + Option("target") + ".",
+            code="no-readings",
+            file=source,
         )
 
     parts = [in_standard_units(part, target.columns, notes) for part in parts]
@@ -84,13 +97,15 @@ def read_scada(
 
     of = meaning(target.columns[0], unit).of
     if of not in ("power", "speed", "other"):
-        notes.append(f"{source}: {quoted(target.name)} is named like a {of}, but is treated as power.")
+        message = f"{quoted(target.name)} is named like a {of}, but is treated as power."
+        notes.append(note("doubtful-target", message, file=source))
     readings = records.values[target.name]
     if np.fmin.reduce(readings) < -20 * max(0, np.fmax.reduce(readings)) and np.nanmedian(readings) < 0:
-        notes.append(
-            f"{source}: {quoted(target.name)} is mostly negative, which counts as no output. "
+        message = (
+            f"{quoted(target.name)} is mostly negative, which counts as no output. "
             "If the meter counts export as negative, change its sign."
         )
+        notes.append(note("negative-target", message, file=source))
     if unit in WATT_HOURS:
         _check_not_a_meter(records, target.name)
     quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"
@@ -106,8 +121,10 @@ def _target_unit(parts: list[Records], target: Target) -> str:
     if len(stated) > 1:
         (unit, source), (other_unit, other_source) = list(stated.items())[:2]
         raise InputError(
-            f"{other_source}: {quoted(target.name)} is in {other_unit}, but also in {unit} ({source}). "
-            "Export it all in one unit."
+            f"{quoted(target.name)} is in {other_unit}, but also in {unit} ({source}). "
+            "Export it all in one unit.",
+            code="bad-unit",
+            file=other_source,
         )
     return next(iter(stated), "")
 
@@ -124,36 +141,40 @@ def _chosen(parts: list[Records], options: ReadOptions) -> ReadOptions:
     return replace(options, **found)  # type: ignore[arg-type]
 
 
-def _stamps(parts: list[Records], target: Target, said: str | None, notes: list[str]) -> str | None:
+def _stamps(parts: list[Records], target: Target, said: str | None, notes: list[Diagnostic]) -> str | None:
     """Whether the stamps start or end their period: as the user `said`, or else as the files show."""
     shown = {part.chosen.stamps: part for part in parts if not part.values.keys().isdisjoint(target.columns)}
     if "start" in shown and "end" in shown and not said:
         raise InputError(
-            f"{shown['end'].name}: its stamps end their periods, but those of {shown['start'].name} start "
-            "them. Export both alike, or pass --stamps to join them as they are."
+            f"its stamps end their periods, but those of {shown['start'].name} start them. Export both "
+            "alike, or set " + Option("stamps") + " to join them as they are.",
+            code="unclear-time",
+            file=shown["end"].name,
         )
     if said is None and "end" in shown:
-        notes.append(
-            f"{shown['end'].name}: each stamp in {quoted(shown['end'].chosen.time)} was taken as the end of "
-            "its period. If it is the start, pass --stamps start."
-        )
+        message = f"each stamp in {quoted(shown['end'].chosen.time)} was taken as the end of its period. "
+        remedy = "If it is the start, set " + Option("stamps") + " start."
+        notes.append(note("end-stamps", message + remedy, file=shown["end"].name))
         return "end"
     if said == "end" and "start" in shown:
+        effect = Option("stamps") + " end puts schedules a period early."
         notes.append(
-            f"{shown['start'].name}: its periods are stamped with their start, so --stamps end puts "
-            "schedules a period early."
+            note(
+                "end-stamps",
+                "its periods are stamped with their start, so " + effect,
+                file=shown["start"].name,
+            )
         )
     return said
 
 
-def _note_files_without(parts: list[Records], target: str, notes: list[str]) -> None:
+def _note_files_without(parts: list[Records], target: str, notes: list[Diagnostic]) -> None:
     """A file may add columns or future rows; but one with another column of power was probably meant too."""
     for part in parts:
         others = [name for name in part.values if meaning(name, part.units[name]).role == "power"]
         if target not in part.values and others:
-            notes.append(
-                f"{part.name}: has no {quoted(target)}; its {listed(others, 3)} counts as an input only."
-            )
+            message = f"has no {quoted(target)}; its {listed(others, 3)} counts as an input only."
+            notes.append(note("no-target", message, file=part.name))
 
 
 def _with_used_sites(records: Records) -> Records:
@@ -181,6 +202,8 @@ def _check_not_a_meter(records: Records, target: str) -> None:
     rises = changes[changes > 0]
     if len(rises) > 200 and np.count_nonzero(changes < 0) < len(rises) / 100 and np.ptp(rises) > rises.mean():
         raise InputError(
-            f"{records.name}: {quoted(target)} only ever rises, like a meter's running total. "
-            "Give the energy of each interval, or name a column of power with --target."
+            f"{quoted(target)} only ever rises, like a meter's running total. "
+            "Give the energy of each interval, or name a column of power with " + Option("target") + ".",
+            code="running-total",
+            file=records.name,
         )

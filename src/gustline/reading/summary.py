@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import shlex
-import subprocess
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +11,15 @@ from gustline.farm.flags import FLAG_NAMES, Flag, assess
 from gustline.support.durations import describe
 
 
-def summarize(
-    farm: Farm, files: Sequence[str] = (), given: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
+def summarize(farm: Farm) -> dict[str, Any]:
     """What `gustline inspect` shows, ready for JSON.
 
-    `files` and the `given` options of `read` go into the next command. Flags are counted from a site's first
-    reading to its last, so rows that are still to be forecast are not missing.
+    Flags are counted from a site's first reading to its last, so rows that are still to be forecast are not
+    missing.
     """
     sites = [_site_summary(farm, site) for site in farm.sites]
     readings = sum(site["readings"] for site in sites)
     total = sum(site["readings"] * (site["mean"] or 0) for site in sites)
-    if given is None:
-        given = {name: value for name, value in vars(farm.options).items() if name != "decimal"}
     return {
         "source": farm.source,
         "time": farm.options.time,
@@ -50,7 +42,6 @@ def summarize(
         "columns": [{"name": c.name, "role": c.role, "known": c.known, "unit": c.unit} for c in farm.columns],
         "sites": sites,
         "notes": list(farm.notes),
-        "next_command": next_command(files or [farm.source], given),
     }
 
 
@@ -84,20 +75,3 @@ def _site_summary(farm: Farm, site: Site) -> dict[str, Any]:
         "capacity_stated": site.capacity is not None,
         "flags": dict(zip(FLAG_NAMES, counts.tolist(), strict=True)),
     }
-
-
-def next_command(files: Sequence[str], given: Mapping[str, Any]) -> str:
-    """The command that forecasts from `files` with the `given` options of `read`, quoted for this shell."""
-    words = ["gustline", "forecast", *map(str, files)]
-    for name, value in given.items():
-        if name == "day_first" and value is not None:
-            words.append("--day-first" if value else "--month-first")
-        elif isinstance(value, list):
-            words += [word for each in value for word in (f"--{name}", str(each))]
-        elif value:
-            words += [
-                f"--{name.replace('_', '-')}",
-                ",".join(value) if isinstance(value, tuple) else str(value),
-            ]
-    words += ["--out", "forecast.csv", "--report", "report.html"]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

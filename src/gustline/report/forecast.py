@@ -47,61 +47,64 @@ def forecast_page(
     progress: Progress = silent,
     title: str | None = None,
     test: bool = True,
+    spelling: Spelling = as_flag,
 ) -> Document:
     """The report as plain data. Without `test` nothing is fitted, and it has no scores."""
     qualities, failures = readings.judge(farm), table.attrs.get("failures", {})
-    notes = [*farm.notes, *forecaster.notes_, *table.attrs.get("notes", [])]
-    sentences = []
+    of_the_fit = sentences(forecaster.fitted.notes, forecaster.fitted.sites, spelling)
+    notes = [*farm.notes_for(spelling), *of_the_fit, *table.attrs.get("notes", [])]
+    said = []
     sections = [fan.latest_forecast(table, forecaster.method, farm, qualities)]
     subtitle, figures = f"Made by {forecaster.method}.", {}
     result = None
     try:
         if all(np.isnan(site.readings).all() for site in farm.sites):
-            sentences.append(
-                "There are no readings to test this forecast against, so take it as a rough guide."
-            )
+            said.append("There are no readings to test this forecast against, so take it as a rough guide.")
         elif test:
             result = _light_backtest(table, forecaster, farm, progress)
         else:
             until = moment(farm.clock.times(forecaster.fitted.until)[0])
-            sentences.append(
-                f"This model was fitted earlier, on data up to {until}, and was not tested here."
-            )
+            said.append(f"This model was fitted earlier, on data up to {until}, and was not tested here.")
     except InputError as error:
-        short = "too little history" in str(error) or "longer history" in str(error)
+        short = error.diagnostic.code == "too-little-history"
         too_short = "the history is too short to learn from one part and score on the rest"
         why = too_short if short else "the reason is at the end"
-        sentences.append(f"How good {forecaster.method} is here could not be tested: {why}.")
+        said.append(f"How good {forecaster.method} is here could not be tested: {why}.")
         notes.append(
-            f"The test of the method stopped with: {str(error).partition(' A later --test-from')[0]}"
+            f"The test of the method stopped with: {error.diagnostic.spelt(_not_of_a_backtest(spelling))}"
         )
     evidence = None if result is None else Evidence(result)
     if result and evidence:
         first, *rest = verdict(result)
-        sentences += [f"In a test on the end of this history, {first}", *rest]
+        said += [f"In a test on the end of this history, {first}", *rest]
         if Product.of(table) and not evidence.product:
-            sentences.append(
-                f"The test is of forecasts for every {describe(farm.step)}, not of these periods."
-            )
+            said.append(f"The test is of forecasts for every {describe(farm.step)}, not of these periods.")
         sections += scored_sections(evidence, qualities)
         subtitle, figures = f"{subtitle} {describe_test(evidence)}", headlines(evidence)
         notes.append(
             "The scores come from the same method and settings, fitted anew on the first three quarters of "
             "this history. A full backtest tests more thoroughly, refitting as time passes."
         )
-        notes += [f"Left out of the test: {reason}" for reason in result.failures.values()]
+        notes += [
+            f"Left out of the test: {reason.spelt(spelling)}" for reason in result._context.failures.values()
+        ]
     sections.append(sources.weather_sources(farm, evidence))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
     title = title or f"{'Schedule' if Product.of(table) else 'Forecast'} from {file_name(farm)}"
     return Document(
         title,
-        "\n".join(sentences),
+        "\n".join(said),
         sections,
         opening=opening(table, farm),
         subtitle=subtitle,
         headlines=figures,
-        warnings=warnings_of(forecaster.warnings_, table.attrs.get("warnings", ())),
+        warnings=warnings_of(table.attrs.get("warnings", ())),
     )
+
+
+def _not_of_a_backtest(spelling: Spelling) -> Spelling:
+    """Whoever asked for a forecast did not choose the test's period, and cannot."""
+    return lambda keyword: None if keyword == "test_from" else spelling(keyword)
 
 
 def _light_backtest(table: pd.DataFrame, forecaster: Forecaster, farm: Farm, progress: Progress) -> Backtest:

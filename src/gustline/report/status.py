@@ -12,11 +12,11 @@ from gustline.evaluation.metrics import central_bands
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.feed_warnings import age
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import Product
 from gustline.report.sections.fan import by_choice, levels_of
 from gustline.support.document import Band, Block, Document, Line, Lines, Section, Table
+from gustline.support.durations import age
 from gustline.support.text import counted
 
 SCORED_DAYS = 28

@@ -27,7 +27,11 @@ def check_table_path(path: PathLike) -> None:
     path = Path(path)
     is_stream = path.exists() and not path.is_file()
     if path.suffix.lower() not in FORMATS and not is_stream:
-        raise InputError(f"{path}: the ending chooses the format. Use one of {', '.join(FORMATS)}.")
+        raise InputError(
+            f"the ending chooses the format. Use one of {', '.join(FORMATS)}.",
+            code="cannot-write",
+            file=str(path),
+        )
 
 
 def _inert(text: object) -> object:
@@ -87,7 +91,11 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     check_table_path(path)
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx" and len(table) > _XLSX_ROWS:
-        raise InputError(f"{path}: {len(table):,} rows do not fit in a worksheet. Write .csv or .parquet.")
+        raise InputError(
+            f"{len(table):,} rows do not fit in a worksheet. Write .csv or .parquet.",
+            code="too-large",
+            file=str(path),
+        )
     with atomic(path) as draft, draft.open("wb") as file:
         if suffix == ".parquet":
             table.to_parquet(file, index=False)

@@ -15,8 +15,10 @@ from pathlib import Path
 from threading import Lock, Thread
 from typing import TYPE_CHECKING, Any
 
-from gustline.service.wording import for_the_page, reworded
+from gustline.service.wording import as_field
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
@@ -46,8 +48,11 @@ def check_zone(farm: Farm) -> None:
     """Fetched weather is in UTC, and an hour's shift against the history would go unnoticed."""
     if farm.clock.zone is None:
         raise InputError(
-            f"{farm.source}: its times have no zone, and weather from coordinates needs one. "
-            "Pass --tz, such as --tz Europe/Berlin."
+            "its times have no zone, and weather from coordinates needs one. Set "
+            + Option("tz")
+            + ", such as Europe/Berlin.",
+            code="no-zone",
+            file=farm.source,
         )
 
 
@@ -70,18 +75,21 @@ def _read(inputs: Path, order: dict[str, Any]) -> Farm:
     first_day = time.strftime("%Y-%m-%d", time.gmtime(farm.start))
     notes = fetch(runs, locations, start=first_day, url=order["weather_url"], progress=_progress)
     farm = read(observations, weather=runs, **order["options"])
-    return replace(farm, notes=tuple(_without(inputs, note) for note in (*notes, *farm.notes)))
+    return replace(
+        farm, diagnostics=tuple(_without_folder(inputs, each) for each in (*notes, *farm.diagnostics))
+    )
 
 
-def _without(folder: Path, text: str) -> str:
+def _without_folder(folder: Path, found: Diagnostic) -> Diagnostic:
     """The server's folders are not the reader's business."""
-    return text.replace(f"{folder}{os.sep}", "")
+    return replace(found, file=found.file.removeprefix(f"{folder}{os.sep}"))
 
 
 def work(folder: Path) -> None:
     """Carry out the order in `folder`, and leave the results there."""
     _begin("reading")
     from gustline.forecasting.forecaster import Forecaster, load
+    from gustline.forecasting.request import Order
     from gustline.report.forecast import forecast_page
     from gustline.report.page import write_page
     from gustline.report.tables import write_table
@@ -93,13 +101,15 @@ def work(folder: Path) -> None:
     model.jobs = 1  # which leaves the other cores to forecast requests
     if fits:
         model.fit(farm, progress=_progress).save(folder / MODEL)
-    table = model.predict(farm)
+    table = model.issue(farm, Order()).table(as_field)
     write_table(table, folder / FORECAST)
-    warnings = [for_the_page(each["message"]) for each in (*model.warnings_, *table.attrs["warnings"])]
+    warnings = [each["message"] for each in table.attrs["warnings"]]
     _tell(failures=table.attrs["failures"], warnings=warnings, fitted=fits)
     if fits:
         _begin("testing")
-    write_page(reworded(forecast_page(table, model, farm, progress=_progress, test=fits)), folder / REPORT)
+    write_page(
+        forecast_page(table, model, farm, progress=_progress, test=fits, spelling=as_field), folder / REPORT
+    )
 
 
 def _leave_with_the_service() -> None:
@@ -121,7 +131,9 @@ def main() -> None:
     try:
         work(folder)
     except InputError as error:
-        _tell(error=for_the_page(_without(folder, _without(folder / INPUTS, str(error)))))
+        _tell(
+            error=_without_folder(folder, _without_folder(folder / INPUTS, error.diagnostic)).spelt(as_field)
+        )
         sys.exit(2)
     finally:
         _telling.acquire()  # a thread that is printing when the interpreter ends would abort it

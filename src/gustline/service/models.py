@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import stat
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -39,7 +39,7 @@ class Entry:
 
 def reading_options(model: Forecaster, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `read` for new data: those that the model was fitted with, unless `given`."""
-    return asdict(model.fitted.target.options) | given | {"lenient": True}
+    return model.fitted.reading_options | given
 
 
 class ModelStore:
@@ -97,6 +97,6 @@ class ModelStore:
             model = load(path)
         except InputError as error:
             # A half-written file fails its checksums, and gets a new stamp when it is whole.
-            return replace(earlier, stamp=stamp, error=str(error).replace(str(path), path.name))
+            return replace(earlier, stamp=stamp, error=str(replace(error.diagnostic, file=path.name)))
         model.jobs = 1
         return Entry(stamp, model)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import asyncio
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
 from gustline.farm.simulate import CAPACITY, simulate
@@ -21,6 +20,7 @@ from gustline.report.opening import without_weather
 from gustline.report.tables import to_csv
 from gustline.report.wording import target_label
 from gustline.service.api import describe_model
+from gustline.service.form import STATIC, index_html
 from gustline.service.guard import COOKIE, JOBS_PATH, REPORT_POLICY, results_pass
 from gustline.service.job_process import FORECAST, MODEL, REPORT, check_zone
 from gustline.service.jobs import Jobs
@@ -29,12 +29,11 @@ from gustline.service.models import ModelStore, reading_options
 from gustline.service.schemas import DataOptions
 from gustline.service.settings import Settings
 from gustline.service.uploads import Uploads, from_form, read_farm, unpacked_size
-from gustline.service.wording import METHOD_LINES, fields_named, for_the_page
+from gustline.service.wording import FIELDS, METHOD_LINES, as_field
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import load
 from gustline.tables.formats.workbook import SheetChoice
 
-_STATIC = Path(__file__).parent / "static"
 # Stated here, since the system's own table of types can be wrong.
 _ASSETS = {
     "page.css": "text/css",
@@ -63,13 +62,13 @@ def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -
 
     @router.api_route("/", methods=["GET", "HEAD"])
     async def index() -> Response:
-        return FileResponse(_STATIC / "index.html", media_type="text/html")
+        return HTMLResponse(index_html())
 
     @router.get("/page/static/{name}")
     async def asset(name: str) -> Response:
         if name not in _ASSETS:
             raise HTTPException(404)
-        return FileResponse(_STATIC / name, media_type=_ASSETS[name])
+        return FileResponse(STATIC / name, media_type=_ASSETS[name])
 
     @router.get("/page/setup")
     def setup() -> Response:
@@ -159,7 +158,8 @@ def _inspect(files: Uploads, how: dict[str, Any], target: Target | None, *, fetc
     """The data as understood or why it is not; and in both cases the columns to choose from."""
     found: dict[str, Any] = {"headers": [], "summary": None, "problem": None, "fields": []}
     with suppress(InputError):  # reading says so too, unless an option mends it
-        tables = load(files.observations[0], SheetChoice(how.get("sheet")), [], label="the data")
+        sheet, encoding = SheetChoice(how.get("sheet")), how.get("encoding")
+        tables = load(files.observations[0], sheet, [], label="the data", encoding=encoding)
         found["headers"] = list(dict.fromkeys(name for table in tables for name in table.columns))
         del tables
     try:
@@ -169,9 +169,9 @@ def _inspect(files: Uploads, how: dict[str, Any], target: Target | None, *, fetc
         if target is not None:
             target.check(farm)
     except InputError as error:
-        problem = for_the_page(str(error))
-        return found | {"problem": problem, "fields": fields_named(problem)}
-    worded = {"label": target_label(farm), "notes": [for_the_page(note) for note in farm.notes]}
+        fields = [keyword for keyword in error.diagnostic.options if keyword in FIELDS]
+        return found | {"problem": error.diagnostic.spelt(as_field), "fields": fields}
+    worded = {"label": target_label(farm), "notes": farm.notes_for(as_field)}
     return found | {
         "summary": summarize(farm) | worded | {"lacks_weather": not fetches and bool(without_weather(farm))}
     }

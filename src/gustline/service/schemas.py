@@ -4,37 +4,29 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from gustline.farm.options import DATA_OPTIONS, DataOption
 
 Rows = list[dict[str, Any]] | dict[str, list[Any]]
 
 
-class DataOptions(BaseModel):
-    """The command's data options. None of them names a file."""
-
+class _Options(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    time: str | None = Field(None, description="The time column.")
-    target: str | None = Field(None, description="The power or wind speed to forecast.")
-    site: str | None = Field(None, description="The column that names each row's site.")
-    capacity: str | None = Field(None, description="Per site, such as 8.2MW.")
-    tz: str | None = Field(None, description="The stamps' time zone, such as Europe/Berlin.")
-    day_first: bool | None = Field(None, description="How to read 03/04/2021.")
-    known: list[str] | None = Field(None, description="Columns that are known ahead.")
-    weather_delay: str | None = Field(
-        None, description="From a run's issue to its arrival: 6h or NAME=6h,..."
-    )
-    availability: str | None = Field(None, description="The column of planned availability.")
-    sheet: str | None = Field(None, description="The worksheet to read.")
-    decimal: str | None = Field(None, description="point or comma.")
-    weather_tz: str | None = Field(None, description="The zone of the weather's stamps, if it is not tz.")
-    location: str | None = Field(None, description="LAT,LON or SITE=LAT,LON;..., to place gridded weather.")
-    stamps: Literal["start", "end"] | None = Field(None, description="Which end of its period a stamp marks.")
-    encoding: str | None = Field(None, description="The files' text encoding, such as cp949.")
-
     def given(self) -> dict[str, Any]:
-        """The options that were set, as arguments of `read`."""
-        return self.model_dump(include=set(DataOptions.model_fields), exclude_none=True)
+        """The data options that were set, as arguments of `read`."""
+        return self.model_dump(include=set(DATA_OPTIONS), exclude_none=True)
+
+
+def _field(option: DataOption) -> tuple[Any, Any]:
+    """A data option's declaration, as Pydantic wants it. No value that names a file is let through."""
+    kind: Any = {"switch": bool, "list": list[str]}.get(option.form, str)
+    return kind | None, Field(None, description=option.says, pattern=option.inline or None)
+
+
+_DATA_FIELDS: dict[str, Any] = {keyword: _field(option) for keyword, option in DATA_OPTIONS.items()}
+DataOptions: Any = create_model("DataOptions", __base__=_Options, **_DATA_FIELDS)
 
 
 class ForecastOptions(DataOptions):

@@ -60,14 +60,17 @@ async def from_form(request: Request) -> Uploads:
             if field not in files or not isinstance(part, UploadFile):
                 raise InputError(
                     f'The form\'s part {quoted(field)} cannot be used. Send files as "observations" and '
-                    '"weather" (curl -F observations=@scada.csv), and options in the query string.'
+                    '"weather" (curl -F observations=@scada.csv), and options in the query string.',
+                    code="bad-request",
                 )
             name = re.split(r"[/\\]", part.filename or "")[-1][-200:]
             files[field].append(Upload(name or field, await part.read()))
     finally:
         await form.close()
     if not files["observations"]:
-        raise InputError('The form has no file called "observations". Send the recent readings as one.')
+        raise InputError(
+            'The form has no file called "observations". Send the recent readings as one.', code="bad-request"
+        )
     return Uploads(**files)
 
 
@@ -78,7 +81,8 @@ def _from_json(body: bytes) -> Uploads:
     except ValidationError as error:
         raise InputError(
             f"The body cannot be used ({explain(error.errors()[:1], depth=0)}). Send "
-            '{"observations": [ROW, ...], "weather": [ROW, ...]}, and options in the query string.'
+            '{"observations": [ROW, ...], "weather": [ROW, ...]}, and options in the query string.',
+            code="bad-request",
         ) from None
     weather = [Upload("weather", to_json(tables.weather))] if tables.weather else []
     return Uploads([Upload("observations", to_json(tables.observations))], weather)

@@ -25,6 +25,7 @@ class Diagnostic:
     file: str = ""
     site: str = ""
     source: str = ""  # of weather
+    day: str = ""  # of a schedule
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -63,8 +64,10 @@ class WarningKind:
         if self.declared.setdefault(self.code, self) != self:
             raise TypeError(f"two warnings are called {self.code}")
 
-    def __call__(self, message: Words, *, file: str = "", site: str = "", source: str = "") -> Diagnostic:
-        return Diagnostic("warning", self.code, message, file, site, source)
+    def __call__(
+        self, message: Words, *, file: str = "", site: str = "", source: str = "", day: str = ""
+    ) -> Diagnostic:
+        return Diagnostic("warning", self.code, message, file, site, source, day)
 
 
 def at_site(site: str, found: Iterable[Diagnostic]) -> list[Diagnostic]:

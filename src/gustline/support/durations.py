@@ -54,3 +54,8 @@ def describe(seconds: float) -> str:
         hours, minutes = divmod(whole // 60, 60)
         return f"{hours}h{minutes}min" if hours else f"{minutes}min"
     return f"{whole}s"
+
+
+def age(seconds: float) -> str:
+    """As `describe`, but to the hour once it is over one."""
+    return describe(round(seconds / 3600) * 3600 if seconds > 3600 else seconds)

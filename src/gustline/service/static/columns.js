@@ -14,6 +14,7 @@ const ROLES = {
   cloud: "cloud cover",
   other: "other",
 };
+const OF_THE_HISTORY = ["time", "target", "site"];
 const form = byId("options");
 const fields = [...form.querySelectorAll(".fields [name]"), byId("location")];
 const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 7 });
@@ -44,9 +45,10 @@ export function showInspection({ headers = [], summary = null, problem = null, f
   byId("reading").textContent = summary ? describe(summary) : "";
   byId("read-problem").textContent = problem ?? "";
   byId("notes").replaceChildren(...(summary?.notes ?? []).map((note) => element("li", {}, note)));
-  for (const name of ["time", "target", "site", "availability"]) {
-    const others = name === "availability" ? (summary?.columns ?? []).map((column) => column.name) : [];
-    offerColumns(form.elements[name], [...headers, ...others], summary);
+  for (const select of form.querySelectorAll("[data-columns]")) {
+    // The others may name a column of the weather too.
+    const inputs = OF_THE_HISTORY.includes(select.name) ? [] : (summary?.columns ?? []);
+    offerColumns(select, [...headers, ...inputs.map((column) => column.name)], summary);
   }
   // After a failure the earlier rows stay, since a tick among them may be what has to be undone.
   if (summary) listInputs(summary.columns);
@@ -75,7 +77,7 @@ function describe(summary) {
 function offerColumns(select, names, summary) {
   const chosen = select.value;
   const guess = summary?.[select.name];
-  const optional = select.name === "site" || select.name === "availability";
+  const optional = select.name !== "time" && select.name !== "target";
   const label = chosen || !summary ? "Guess" : guess ? `${guess} (guessed)` : optional ? "None" : "Guessed";
   const offered = new Set([...names, chosen].filter(Boolean));
   select.replaceChildren(new Option(label, ""), ...[...offered].map((name) => new Option(name, name)));

@@ -1,0 +1,215 @@
+"""The data options: how the user says what the files do not.
+
+Each is declared here, once. The keyword of `read`, the command's flag, the farm file's key, the service's
+field, the page's field and the row in docs/data.md are all made from its declaration.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from gustline.support.errors import InputError
+from gustline.support.text import quoted
+from gustline.support.words import Option
+
+Form = Literal[
+    "text",
+    "column",  # text that names a column
+    "amount",  # text or a number
+    "list",  # text, or several
+    "switch",  # true or false
+]
+
+_LOWEST_HUB, _HIGHEST_HUB = 10, 300  # metres; outside these, it is another unit or a slip
+
+
+@dataclass(frozen=True)
+class DataOption:
+    """One option's declaration."""
+
+    label: str  # of its field on the page
+    example: str  # what stands for its value in the help
+    says: str
+    otherwise: str  # what happens without it, for the docs
+    form: Form = "text"
+    choices: Mapping[str, str] = field(default_factory=dict)  # each value, and how the page offers it
+    opposite: str = ""  # the flag that turns a switch off
+    hint: str = ""  # in its empty field on the page
+    clean: Callable[[Any], Any] | None = None  # checks a value, and gives the form that a model keeps
+    inline: str = ""  # if it may name a file: the pattern of the values that do not
+
+
+def _declared(
+    label: str, example: str, says: str, otherwise: str, *, default: Any = None, **more: Any
+) -> Any:
+    return field(default=default, metadata={"option": DataOption(label, example, says, otherwise, **more)})
+
+
+def _text_or_number(given: Any) -> str | float:
+    return given if isinstance(given, str) else float(given)
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def _decimal_mark(given: Any) -> Any:
+    return {".": "point", ",": "comma"}.get(given, given)
+
+
+def _hub_height(given: Any) -> float:
+    text = str(given).strip().removesuffix("m").strip()
+    if not re.fullmatch(r"\d+(\.\d*)?", text) or not _LOWEST_HUB <= float(text) <= _HIGHEST_HUB:
+        remedy = f"Give metres, from {_LOWEST_HUB} to {_HIGHEST_HUB}."
+        raise InputError(
+            Option("hub_height") + f" {given} is not a hub's height. {remedy}", code="bad-option"
+        )
+    return float(text)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The data options' values. A model keeps them, to read newer files the same way."""
+
+    time: str | None = _declared(
+        "Time column",
+        "COLUMN",
+        "The time column, or several as Date,Time.",
+        "[guessed](#time)",
+        form="column",
+    )
+    target: str | None = _declared(
+        "Column to forecast",
+        "COLUMN",
+        'The power or wind speed to forecast. "* power" makes each matching column a site.',
+        "[guessed](#the-target)",
+        form="column",
+        clean=str,
+    )
+    site: str | None = _declared(
+        "Site column",
+        "COLUMN",
+        "The column that names each row's site, or several as farm,turbine.",
+        "[guessed](#sites)",
+        form="column",
+    )
+    capacity: str | float | None = _declared(
+        "Capacity of one site",
+        "8.2MW",
+        "Each site's capacity; also a number in the file's unit, or A=2MW,B=3MW.",
+        "[estimated](#capacity)",
+        form="amount",
+        hint="Such as 8.2MW",
+        clean=_text_or_number,
+    )
+    tz: str | None = _declared(
+        "Time zone",
+        "ZONE",
+        "The zone of stamps that give none, and of the output, as Europe/Berlin.",
+        "the file's own, or none",
+        hint="Such as Europe/Berlin",
+    )
+    day_first: bool | None = _declared(
+        "Date order",
+        "",
+        "How to read 03/04/2021.",
+        "[from the whole column](#date-order)",
+        form="switch",
+        choices={"true": "Day first: 31/01", "false": "Month first: 01/31"},
+        opposite="month_first",
+    )
+    known: tuple[str, ...] = _declared(
+        "Known ahead",
+        "A,B",
+        "Columns that are known ahead, such as forecasts.",
+        "[from the last rows](#observed-or-known-ahead)",
+        default=(),
+        form="list",
+        clean=_names,
+    )
+    weather_delay: str | None = _declared(
+        "Weather's delay",
+        "6h|NAME=6h,...",
+        "The time from a run's issue to its arrival.",
+        "0",
+        hint="Such as 6h, or gfs=5h,ifs=7h",
+    )
+    availability: str | None = _declared(
+        "Planned availability",
+        "COLUMN",
+        "The column of planned availability.",
+        "by name, among known columns",
+        form="column",
+    )
+    sheet: str | None = _declared(
+        "Worksheet", "NAME", "The worksheet, by name or number.", "the one with data"
+    )
+    decimal: str | None = _declared(
+        "Decimal mark",
+        "point|comma",
+        "How to read 1.234 when nothing in the file shows it.",
+        "[from the file](#numbers)",
+        choices={"point": "Point: 1.5", "comma": "Comma: 1,5"},
+        clean=_decimal_mark,
+    )
+    weather_tz: str | None = _declared(
+        "Weather's zone",
+        "ZONE",
+        "The zone of weather stamps that give none.",
+        "that of the history",
+        hint="Such as UTC",
+    )
+    location: str | None = _declared(
+        "Coordinates",
+        "LAT,LON",
+        "Where the farm is, for gridded weather; also SITE=LAT,LON for each site.",
+        "none",
+        form="list",
+    )
+    stamps: str | None = _declared(
+        "A time stamp marks",
+        "start|end",
+        "Which end of its period a stamp marks. No time is moved.",
+        "[from the file](#market-time), or the start",
+        choices={"start": "The start of its period", "end": "The end of its period"},
+    )
+    encoding: str | None = _declared(
+        "Text encoding",
+        "NAME",
+        "The encoding of text files, as cp949.",
+        "[guessed](#files)",
+        hint="Such as cp949",
+    )
+    hub_height: float | None = _declared(
+        "Hub height",
+        "100",
+        "In metres, for a farm with little history.",
+        "100",
+        form="amount",
+        hint="In metres",
+        clean=_hub_height,
+    )
+    power_curve: str | None = _declared(
+        "Power curve",
+        "FILE",
+        "A turbine's wind speeds and outputs, for storms and new farms; also 3:0,8:1200,12:3000,25:3000.",
+        "[a generic one](forecasting.md#storms-and-farms-with-little-history)",
+        hint="Such as 3:0,8:1200,12:3000,25:3000",
+        inline=r"^[-+\d.eE\s]+:[-+\d.eE\s:,]*$",
+    )
+
+
+DATA_OPTIONS: dict[str, DataOption] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}
+
+
+def cleaned(keyword: str, given: Any) -> Any:
+    """A value in the form that a model keeps, if its declaration allows it."""
+    option = DATA_OPTIONS[keyword]
+    value = option.clean(given) if option.clean else given
+    if option.choices and option.form != "switch" and value not in option.choices:
+        remedy = f"Give {' or '.join(option.choices)}."
+        raise InputError(Option(keyword) + f" {quoted(given)} cannot be used. {remedy}", code="bad-option")
+    return value

@@ -1,0 +1,36 @@
+"""When a forecast is issued: at the time that the user gives, or else at the last reading."""
+
+from __future__ import annotations
+
+from gustline.farm.clock import Moment
+from gustline.farm.farm import Farm
+from gustline.forecasting import farm_warnings
+from gustline.forecasting.fitted import has_readings, last_reading
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.errors import InputError
+from gustline.support.words import Option
+
+
+def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagnostic]]:
+    """The farm to forecast from, the grid step at which that is done, and what is wrong with either."""
+    if issue_time is None and not has_readings(farm):
+        return farm, _without_readings(farm), []
+    if issue_time is None:
+        farm, strays = farm_warnings.without_strays(farm)
+        return farm, last_reading(farm), [*strays, *farm_warnings.stalled(farm)]
+    step = (farm.clock.parse(issue_time, Option("issue_time")) - farm.start) // farm.step
+    if step < 0:
+        start = farm.clock.text(farm.start)
+        fault = f" {issue_time} is before the data, which starts at {start}. Give a later time."
+        raise InputError(Option("issue_time") + fault, code="bad-option", file=farm.source)
+    return farm, step, []
+
+
+def _without_readings(farm: Farm) -> int:
+    """When the newest run arrived; for weather without issue times, now, or else just before it begins."""
+    sources = [runs for site in farm.sites for runs in site.runs.values() if len(runs.usable)]
+    if sources:
+        newest = max(int(runs.usable[-1]) for runs in sources)
+        return max(-((farm.start - newest) // farm.step), 0)
+    now = (farm.clock.now() - farm.start) // farm.step
+    return now if 0 <= now < len(farm) - 1 else 0

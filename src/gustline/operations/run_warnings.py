@@ -1,0 +1,38 @@
+"""The warnings that only the unattended run gives."""
+
+from __future__ import annotations
+
+from gustline.support.diagnostics import WarningKind
+
+UNREADABLE_EXPORT = WarningKind(
+    "unreadable-export",
+    "The export is absent or unreadable, or ends earlier than before",
+    "Uses its last good copy",
+)
+UNREADABLE_WEATHER = WarningKind(
+    "unreadable-weather", "A weather file is absent or unreadable", "Uses the other files and the runs kept"
+)
+PROVIDER_DOWN = WarningKind("provider-down", "The fetch failed", "Uses the runs kept")
+REFIT_FAILED = WarningKind(
+    "refit-failed",
+    "The last refit failed, was broken off, or gave a model with a warning",
+    "Uses the old model",
+)
+DAMAGED_MODEL = WarningKind(
+    "damaged-model", "The model's file does not open", "Uses the previous one, or fits anew"
+)
+LATE_SCHEDULE = WarningKind(
+    "late-schedule", "Tomorrow's schedule was first written after its gate", "Does not write it again"
+)
+SITE_FAILED = WarningKind("site-failed", "A site has no model", "Delivers the others, and exits with 2")
+NOT_KEPT = WarningKind(
+    "not-kept",
+    "The record, the archive or another file cannot be written",
+    "Delivers the schedule if that can be written",
+)
+NO_SCHEDULE = WarningKind(
+    "no-schedule", "No forecast could be made or written", "Leaves any earlier schedule, and exits with 2"
+)
+COMMAND_FAILED = WarningKind(
+    "command-failed", "`on_warning` failed or took too long", "Tells it again next time"
+)
