@@ -21,11 +21,13 @@ from gustline.report.page import write_page
 from gustline.report.sections import fan, readings, sources
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name, moment
+from gustline.support.diagnostics import sentences
 from gustline.support.document import Document
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress, silent
+from gustline.support.words import Spelling, as_flag
 
 _EVERY_HOURS = (1, 3, 6, 12, 24, 72, 168)
 _MOST_ISSUES, _MOST_ROWS = 800, 200_000

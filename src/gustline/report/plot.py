@@ -60,7 +60,7 @@ def _spacing(table: pd.DataFrame) -> int:
 
 
 def _is_bare_schedule(table: pd.DataFrame, farm: Farm | None) -> bool:
-    """A schedule that has lost its `attrs`. A plain forecast runs on from its issue time in the data's steps."""
+    """A schedule that has lost its `attrs`. A plain forecast follows its issue time step by step."""
     if Product.of(table) or farm is None:
         return False
     if "unit" in table.attrs:
