@@ -67,7 +67,7 @@ def test_since_and_until(tmp_path):
     assert days(tmp_path, until=MONDAY + 8 * DAY + 6 * HOUR) == [0, 6, 8]
     notes = []
     assert read_archive(tmp_path, notes, until=MONDAY) == []
-    assert "no weather" in notes[0]
+    assert "no weather" in str(notes[0])
 
 
 def test_old_weeks_are_not_opened_and_damage_is_named(tmp_path):

@@ -69,7 +69,7 @@ def test_both_layouts_of_era5_join():
     assert (batch.source, rows.issued, len(rows), "member" in rows.values) == ("era5", None, 36, False)
     assert rows.values["u100"] == pytest.approx(rows.values["latitude"] / 7, abs=0.001)
     assert len(notes) == 1
-    assert "reanalysis" in notes[0]
+    assert "reanalysis" in str(notes[0])
 
 
 def test_a_run_by_step_with_a_height_axis():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from open_meteo_server import DAY, HOUR, OpenMeteo, seconds
 
+from gustline.support.diagnostics import sentences
 from gustline.support.errors import InputError
 from gustline.weather.archive import archive_locations, first_leads, read_archive
 from gustline.weather.locations import Location
@@ -52,7 +53,7 @@ def test_whole_runs_are_kept_under_their_own_times(server, tmp_path):
     )
     assert batches[ICON].arrivals == {MIDNIGHT + 9 * HOUR: MIDNIGHT + 12 * HOUR}
     assert "CC BY 4.0" in batches[IFS].credit
-    assert "non-commercial" in notes[0]
+    assert "non-commercial" in str(notes[0])
     assert archive_locations(tmp_path) == FARM
     assert {request.query["cell_selection"] for request in server.requests if request.query} == {"nearest"}
 
@@ -82,7 +83,7 @@ def test_only_what_is_missing_is_fetched(server, tmp_path):
     notes = fetch(tmp_path, {}, url=server.url, now=server.now)
     assert [request.api for request in server.requests] == ["meta"]
     assert contents(tmp_path) == before
-    assert "non-commercial" not in " ".join(notes)
+    assert "non-commercial" not in " ".join(sentences(notes))
     server.now += 12 * HOUR
     fetch(tmp_path, {}, url=server.url, now=server.now)
     assert [request.query["run"] for request in server.asked("single")] == ["2026-06-10T12:00"]
@@ -205,14 +206,14 @@ def test_blank_variables_suffixes_and_the_archives_start(server, tmp_path):
 
 def test_a_plan_without_archives_still_gets_live_runs(server, tmp_path):
     server.fault = lambda request: "plan" if request.api in ("previous", "single") else None
-    assert "not in this key's plan" in " ".join(get(server, tmp_path, [IFS, GFS]))
+    assert "not in this key's plan" in " ".join(sentences(get(server, tmp_path, [IFS, GFS])))
     assert whole_runs(tmp_path, GFS) == [MIDNIGHT + 6 * HOUR]
 
 
 def test_the_key_is_only_ever_in_a_header_to_its_own_host(server, tmp_path, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "s3cret")
     server.key = "s3cret"
-    assert "non-commercial" not in " ".join(get(server, tmp_path))
+    assert "non-commercial" not in " ".join(sentences(get(server, tmp_path)))
     assert not any("s3cret" in request.target for request in server.requests)
     assert not any(b"s3cret" in content for content, _ in contents(tmp_path).values())
     server.key = "another"  # this server repeats a wrong key in its reason

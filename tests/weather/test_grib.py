@@ -103,7 +103,7 @@ def test_reanalysis_in_grib_1_with_missing_points():
     values = batch.records.values
     assert (batch.source, batch.records.issued) == ("era5", None)
     assert np.array_equal(values["u100"], np.where(values["longitude"] > 3, np.nan, 5), equal_nan=True)
-    assert "flatters" in notes[0]
+    assert "flatters" in str(notes[0])
 
 
 def test_winds_along_a_projected_grid_are_turned():
@@ -140,11 +140,11 @@ def test_refusals(monkeypatch):
     wind = message("10u", lambda north, east: north + east)
     for files, at, text in [
         ([wind], "3,53", r"3,53 is outside its grid \(latitudes 50 to 56, longitudes 0 to 6\)"),
-        ([wind], None, "49 grid points. Pass --location"),
+        ([wind], None, "49 grid points. Set --location"),
         ([message("2t", 280)], "53,3", 'no wind.*only "temperature_2m"'),
         ([wind + wind[:-30]], "53,3", "cut short"),
         ([wind + wind[:-30] + wind], "53,3", "damaged"),
-        ([wind, message("10u", 1)], "53,3", "file1.*differs.*NAME=FILE"),
+        ([wind, message("10u", 1)], "53,3", "file1.*differs.*name each in --weather"),
     ]:
         with pytest.raises(InputError, match=text):
             read(*files, at=at)

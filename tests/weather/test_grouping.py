@@ -74,7 +74,9 @@ def test_numbered_parts_are_not_sites():
 
 def test_in_a_fleet_unclear_names_are_asked_about():
     files = [series("north.csv", 4), series("south.csv", 8)]
-    with pytest.raises(gl.InputError, match=r"north.csv and south.csv.*SITE=FILE.*NAME=FILE"):
+    with pytest.raises(
+        gl.InputError, match=r"north.csv and south.csv.*file.s site in --weather.*file.s provider"
+    ):
         gl.read(FLEET, weather=files)
     by_site = gl.read(FLEET, weather=dict(zip("21", files, strict=True)))
     assert [site.inputs["ws"][0] for site in by_site.sites] == [8, 4]
@@ -174,7 +176,7 @@ def test_a_replys_locations_go_to_sites_of_their_numbers_only():
         head | {"latitude": 50 + n, "hourly": hours | {"wind_speed_100m": [4 + n] * 48}} for n in (0, 1)
     ]
     reply = Upload("reply.json", json.dumps(places).encode())
-    with pytest.raises(gl.InputError, match="--location SITE=LAT,LON"):
+    with pytest.raises(gl.InputError, match=r"--location for .*=53\.9,1\.86"):
         gl.read(FLEET, weather=reply)
     farm = gl.read(FLEET.replace({"site": {"2": "0"}}), weather=reply)
     assert [site.inputs["wind_speed_100m"][0] for site in farm.sites] == [4, 5]

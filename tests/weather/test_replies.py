@@ -124,7 +124,7 @@ def test_previous_days_are_runs_and_day_0_is_left_out():
     second = rows.take(rows.issued == START - 2 * DAY + 6 * HOUR)
     assert sorted(second.values["ws_100m"]) == list(range(205, 212))  # its six hours, and the one before
     assert (rows.values["ws_100m"].max(), batch.delay) == (211, 7 * HOUR)
-    assert "day 0" in notes[0]
+    assert "day 0" in str(notes[0])
 
 
 def test_an_unnamed_model_gets_the_latest_runs_possible():

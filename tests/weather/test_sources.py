@@ -130,7 +130,7 @@ def test_a_clock_that_is_assumed_is_said():
     zoned = HISTORY.assign(time=HISTORY.time.dt.tz_localize("+01:00"))
     assert noted(read(zoned, weather=bare), "taken to be in +01:00")
     assert_input(read(zoned, weather=bare, weather_tz="UTC"), "ws", [NAN, NAN, 2, 3, 4, 6, 8])
-    assert noted(read(HISTORY, weather=bare.rename(columns={"time": "time_utc"})), "pass --tz")
+    assert noted(read(HISTORY, weather=bare.rename(columns={"time": "time_utc"})), "set --tz")
 
 
 def test_an_assumed_clock_that_the_wind_contradicts_is_refused():

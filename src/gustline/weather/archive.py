@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from gustline.farm.farm import Ints
 from gustline.farm.units import to_standard
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.tables.columns.sites import labels_of
@@ -32,11 +33,11 @@ _KEYS = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)
 
 def read_archive(
     path: PathLike,
-    notes: list[str],
+    notes: list[Diagnostic],
     *,
     since: int | None = None,
     until: int | None = None,
-    damage: list[str] | None = None,
+    damage: list[Diagnostic] | None = None,
 ) -> list[Batch]:
     """Each source's runs that reach past `since` and had arrived by `until` (epoch seconds).
 
@@ -51,14 +52,16 @@ def read_archive(
     with locked(path, write=False):
         for home in stored.homes(path):
             about = stored.read_description(home)
-            if about and (table := _read(_files(home, about, first, last), damage)) is not None:
+            if about is None:
+                continue
+            table = _read(about.source, _files(home, about, first, last), damage)
+            if table is not None:
                 name = f"{path} ({about.source})" if about.source else str(path)
                 batches.append(_batch(name, about, table, first, last))
     batches = [batch for batch in batches if len(batch.records)]
     if not batches:
-        notes.append(
-            f"{path}: holds no weather{'' if since is None and until is None else ' for this time'}."
-        )
+        period = "" if since is None and until is None else " for this time"
+        notes.append(note("no-weather", f"holds no weather{period}.", file=str(path)))
     return batches
 
 
@@ -82,15 +85,16 @@ def _files(home: Path, about: stored.Description, since: float, until: float) ->
     return stored.weeks(home, FIRST_COPY, since - DAY) + stored.weeks(home, RUNS, since - about.reach, until)
 
 
-def _read(files: list[Path], damage: list[str] | None) -> pa.Table | None:
+def _read(source: str, files: list[Path], damage: list[Diagnostic] | None) -> pa.Table | None:
     tables = []
     for file in files:
         try:
             tables.append(stored.read_weeks([file]))
         except InputError as error:
+            fault = replace(error.diagnostic, source=source)
             if damage is None:
-                raise
-            damage.append(str(error))
+                raise InputError.of(fault) from None
+            damage.append(fault)
     return pa.concat_tables(tables, promote_options="default") if tables else None
 
 

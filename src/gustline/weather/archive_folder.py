@@ -13,6 +13,7 @@ from typing import Any
 
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable, write_text
+from gustline.support.words import Option
 from gustline.weather.locations import Location, as_text
 
 VERSION = 1
@@ -30,13 +31,19 @@ def archive_locations(path: PathLike) -> dict[str, Location]:
     """The locations that the folder was fetched for; none if it only keeps the user's own files."""
     path = Path(path)
     if not is_archive(path):
-        raise InputError(f"{path}: is not a weather folder. Make one with `gustline weather`.")
+        raise InputError(
+            "is not a weather folder. Make one with `gustline weather`.",
+            code="not-a-weather-folder",
+            file=str(path),
+        )
     manifest = read_json(path / _MANIFEST)
     try:
         if manifest["version"] > VERSION:
             raise InputError(
-                f"{path}: is a weather folder of version {manifest['version']}, and this Gustline reads up "
-                f"to version {VERSION}. Upgrade Gustline."
+                f"is a weather folder of version {manifest['version']}, and this Gustline reads up to "
+                f"version {VERSION}. Upgrade Gustline.",
+                code="newer-version",
+                file=str(path),
             )
         return {site: Location(*map(float, place)) for site, place in manifest["locations"].items()}
     except InputError:
@@ -48,15 +55,20 @@ def archive_locations(path: PathLike) -> dict[str, Location]:
 def claim(path: Path, locations: Mapping[str, Location]) -> dict[str, Location]:
     """Record that the folder is for `locations`, or check that it is. Returns those recorded."""
     if not locations and not (is_archive(path) and archive_locations(path)):
-        raise InputError("Say where the farm is, with --location LAT,LON.")
+        raise InputError(
+            "Say where the farm is, with " + Option("location") + ", such as 53.9,1.86.",
+            code="needs-location",
+        )
     with writing(path):
         kept = archive_locations(path)
         if not kept:
             _write_manifest(path, kept := dict(locations))
     if locations and not (_near(locations, kept) and _near(kept, locations)):
         raise InputError(
-            f"{path}: holds the weather of {as_text(kept)}, not of {as_text(locations)}. "
-            "Give another folder for another place."
+            f"holds the weather of {as_text(kept)}, not of {as_text(locations)}. Give another folder for "
+            "another place.",
+            code="other-location",
+            file=str(path),
         )
     return kept
 
@@ -75,7 +87,11 @@ def writing(path: Path) -> Iterator[None]:
         path.mkdir(parents=True, exist_ok=True)
         # The manifest is written first, so what another writer has just added does not count.
         if any(not entry.name.startswith(".") for entry in path.iterdir()) and not is_archive(path):
-            raise InputError(f"{path}: holds other files. Give a new or empty folder for the weather.")
+            raise InputError(
+                "holds other files. Give a new or empty folder for the weather.",
+                code="cannot-write",
+                file=str(path),
+            )
     with locked(path, write=True):
         if not is_archive(path):
             _write_manifest(path, {})
@@ -97,7 +113,9 @@ def locked(path: Path, *, write: bool) -> Iterator[None]:
     except OSError as error:
         if write:
             raise InputError(
-                f"{path}: cannot be written ({error.strerror}). Choose another folder."
+                f"cannot be written ({error.strerror}). Choose another folder.",
+                code="cannot-write",
+                file=str(path),
             ) from None
         descriptor = None  # a copy that nothing has written to
     if descriptor is None:
@@ -107,7 +125,11 @@ def locked(path: Path, *, write: bool) -> Iterator[None]:
         deadline = monotonic() + _LOCK_SECONDS
         while not _try_lock(path, descriptor, write):
             if monotonic() > deadline:
-                raise InputError(f"{path}: another program is using it. Try again when that has finished.")
+                raise InputError(
+                    "another program is using it. Try again when that has finished.",
+                    code="in-use",
+                    file=str(path),
+                )
             sleep(0.02)
         try:
             yield
@@ -142,7 +164,11 @@ def _try_lock(path: Path, descriptor: int, write: bool) -> bool:
     except (BlockingIOError, PermissionError):
         return False
     except OSError as error:
-        raise InputError(f"{path}: cannot be locked ({error.strerror}). Keep it on a local disk.") from None
+        raise InputError(
+            f"cannot be locked ({error.strerror}). Keep it on a local disk.",
+            code="cannot-lock",
+            file=str(path),
+        ) from None
     return True
 
 
@@ -158,4 +184,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def damaged(path: Path) -> InputError:
-    return InputError(f"{path}: is damaged or cannot be read. Restore it, or delete it and fetch again.")
+    return InputError(
+        "is damaged or cannot be read. Restore it, or delete it and fetch again.",
+        code="unreadable-file",
+        file=str(path),
+    )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gustline.farm.farm import ReadOptions
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import TABLE_ENDING, Upload, expand, load
 from gustline.tables.formats.workbook import SheetChoice
@@ -47,7 +48,7 @@ def named(weather: WeatherFiles) -> list[tuple[str, Any]]:
 
 
 def read_batches(
-    weather: WeatherFiles, options: ReadOptions, notes: list[str]
+    weather: WeatherFiles, options: ReadOptions, notes: list[Diagnostic]
 ) -> tuple[list[Given], dict[str, Location]]:
     """Every batch, and the locations: those in `options`, or else those that a folder was fetched for."""
     locations, found = parse_locations(options.location), []
@@ -91,7 +92,9 @@ def contents(thing: Any) -> Iterator[Any]:
             yield from files
         else:
             raise InputError(
-                f"{path}: holds no weather files. Fill it with `gustline weather`, or name a file."
+                "holds no weather files. Fill it with `gustline weather`, or name a file.",
+                code="missing-file",
+                file=str(path),
             )
 
 
@@ -109,7 +112,7 @@ def _in_folder(folder: Path) -> Iterator[Path]:
             yield from _in_folder(path)
 
 
-def _as_reply(thing: Any, notes: list[str]) -> list[Batch] | None:
+def _as_reply(thing: Any, notes: list[Diagnostic]) -> list[Batch] | None:
     if isinstance(thing, Upload):
         return read_reply(thing.name, thing.content, notes)
     if isinstance(thing, Path) and thing.is_file() and os.access(thing, os.R_OK):

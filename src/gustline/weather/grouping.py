@@ -11,8 +11,10 @@ from os.path import commonprefix
 import numpy as np
 import pandas as pd
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed
+from gustline.support.words import Option
 from gustline.tables.columns.quantities import wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.vocabulary import meaning, plain_words
@@ -62,7 +64,7 @@ class _File:
         return found[~found.index.duplicated(keep="last")]
 
 
-def group(given: Sequence[Given], sites: Sequence[str], notes: list[str]) -> dict[str, list[Batch]]:
+def group(given: Sequence[Given], sites: Sequence[str], notes: list[Diagnostic]) -> dict[str, list[Batch]]:
     """The batches of each source, by its name."""
     files = _with_sites([part for each in given for part in _files(each, given, sites)], sites, notes)
     sources: list[list[_File]] = []
@@ -74,7 +76,9 @@ def group(given: Sequence[Given], sites: Sequence[str], notes: list[str]) -> dic
     _check_not_places(sources, sites)
     names = _names(sources)
     if sum(any(file.winds for file in source) for source in sources) > 1:
-        notes.append(f"The weather was read as {len(names)} sources: {listed(names)}.")
+        notes.append(
+            note("several-sources", f"The weather was read as {len(names)} sources: {listed(names)}.")
+        )
     return {name: [file.batch for file in source] for name, source in zip(names, sources, strict=True)}
 
 
@@ -136,7 +140,7 @@ def _site_named(path: str, sites: Sequence[str]) -> tuple[str, str] | None:
     return next(((site, stem) for site in sites if plain_words(site) == folder), None)
 
 
-def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> list[_File]:
+def _with_sites(files: list[_File], sites: Sequence[str], notes: list[Diagnostic]) -> list[_File]:
     """Files for the same period whose names say different sites are those sites' weather."""
     free = [n for n, file in enumerate(files) if file.batch.records.sites is None and len(sites) > 1]
     said = {n: found for n in free if (found := _site_named(files[n].batch.records.name, sites))}
@@ -146,8 +150,9 @@ def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> l
     for number, (site, rest) in said.items():
         files[number] = _File(_at_site(files[number].batch, site), files[number].name, rest)
     number, (site, _) = next(iter(said.items()))
+    example = files[number].batch.records.name
     notes.append(
-        f'Weather files were matched to sites by name, as {files[number].batch.records.name} to "{site}".'
+        note("sites-by-name", f'Weather files were matched to sites by name, as {example} to "{site}".')
     )
     return files
 
@@ -215,8 +220,11 @@ def _check_not_places(sources: list[list[_File]], sites: Sequence[str]) -> None:
         one, other = (file.batch.records.name for file in pair)
         raise InputError(
             f"{one} and {other} give different weather for the same times. If they are different sites' "
-            f"({listed(sites, 4)}), pass each as --weather SITE=FILE; if they are different providers, "
-            "as --weather NAME=FILE."
+            f"({listed(sites, 4)}), name each file's site in "
+            + Option("weather")
+            + f", such as {sites[0]}=a.csv. If they are different providers', name each file's provider, "
+            "such as gfs=a.csv.",
+            code="unclear-source",
         )
 
 

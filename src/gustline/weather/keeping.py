@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from gustline.support.diagnostics import Diagnostic
 from gustline.tables.joining import same_names
 from gustline.weather import archive
 from gustline.weather.archive_folder import read_json, write_json, writing
@@ -28,7 +29,7 @@ Names = dict[str, dict[str, str]]
 
 
 def identify(
-    folder: Path, given: Sequence[Given], sites: Sequence[str], notes: list[str]
+    folder: Path, given: Sequence[Given], sites: Sequence[str], notes: list[Diagnostic]
 ) -> tuple[list[Batch], Names]:
     """The batches with their sources and sites, as `read` would give them; and what `keep` remembers."""
     known: Names = read_json(folder / _NAMES) if (folder / _NAMES).exists() else {}

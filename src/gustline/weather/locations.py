@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gustline.farm.farm import Floats
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
+from gustline.support.words import Option
 
 Locations = str | Sequence[Any] | Mapping[str, Any]
 """"LAT,LON", a pair of numbers, "SITE=LAT,LON" or a list of those, or a mapping from sites to either."""
@@ -39,16 +40,23 @@ class Location(NamedTuple):
 def parse_locations(given: Locations | None) -> dict[str, Location]:
     """Each site's location. One that holds for every site has the name ""."""
     text, found, at = "" if given is None else _written(given), {}, 0
-    remedy = "Give decimal degrees north and east, as 53.9,1.86 or SITE=53.9,1.86."
+    remedy = "Give decimal degrees north and east, as 53.9,1.86 or, for one site, north=53.9,1.86."
     while at < len(text):
         if (place := _PLACE.match(text, at)) is None:
-            raise InputError(f"--location {quoted(text)} is not a place. {remedy}")
+            raise InputError(
+                Option("location") + f" {quoted(text)} is not a place. {remedy}", code="bad-option"
+            )
         site, latitude, longitude = (place[1] or "").strip(), float(place[2]), float(place[3])
         if abs(latitude) > 90 or not -180 <= longitude <= 360:
-            raise InputError(f"--location {quoted(text)} is not on Earth; the latitude comes first. {remedy}")
+            raise InputError(
+                Option("location") + f" {quoted(text)} is not on Earth; the latitude comes first. {remedy}",
+                code="bad-option",
+            )
         if site in found:
             raise InputError(
-                f"--location {quoted(text)} gives one site two places. Write SITE=LAT,LON for each."
+                Option("location")
+                + f" {quoted(text)} gives one site two places. Name each site, as in north=53.9,1.86.",
+                code="bad-option",
             )
         found[site], at = Location(latitude, longitude - 360 * (longitude > 180)), place.end()
     return found

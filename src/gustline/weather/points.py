@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Floats, Ints, Role
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
+from gustline.support.words import Option
 from gustline.tables.columns.quantities import derived_names, derived_winds, wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.vocabulary import meaning, plain_words
@@ -68,7 +70,7 @@ def with_speeds(records: Records, roles: dict[str, Role]) -> Records:
     return replace(records, values=values | derived_winds(values, pairs), units=units)
 
 
-def over_members(records: Records, roles: dict[str, Role], notes: list[str]) -> Records:
+def over_members(source: str, records: Records, roles: dict[str, Role], notes: list[Diagnostic]) -> Records:
     """An ensemble's mean, and the spread of its wind, which is added to `roles`."""
     values = dict(records.values)
     if (members := values.pop(MEMBER, None)) is None or (count := len(np.unique(members))) < 2:
@@ -91,16 +93,24 @@ def over_members(records: Records, roles: dict[str, Role], notes: list[str]) -> 
     if wind := hub_wind(roles):
         means[f"spread of {wind}"] = np.sqrt(mean((values[wind] - means[wind][group]) ** 2))
         roles[f"spread of {wind}"] = "spread"
-    notes.append(f"{records.name}: is an ensemble of {count} members; their mean and spread are used.")
+    notes.append(
+        note(
+            "ensemble",
+            f"is an ensemble of {count} members; their mean and spread are used.",
+            file=records.name,
+            source=source,
+        )
+    )
     return replace(records.take(rows), values=means)
 
 
 def at_sites(
+    source: str,
     records: Records,
     roles: dict[str, Role],
     sites: Sequence[str],
     locations: Mapping[str, Location],
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Records:
     """The weather at the point nearest each site, with the wind around it, which is added to `roles`."""
     values = dict(records.values)
@@ -123,10 +133,10 @@ def at_sites(
         and Location(points[0].real, points[0].imag).km_to(points.real, points.imag).max() < _SAME_KM
     ):
         return records
-    places = _places(records, len(points), sites, locations)
+    places = _places(source, records, len(points), sites, locations)
     records = replace(records, sites=None)
     group, rows = _groups(records)
-    around = _Points(records, hub_wind(roles), point, points, group, len(rows))
+    around = _Points(source, records, hub_wind(roles), point, points, group, len(rows))
     own = [around.columns(place, notes) for place in places.values()]
     names = dict.fromkeys(name for columns in own for name in columns)
     roles |= {name: "nearby" for name in names if name not in roles}
@@ -138,7 +148,9 @@ def at_sites(
     )
 
 
-def by_location_id(records: Records, sites: Sequence[str], notes: list[str]) -> dict[str, Location]:
+def by_location_id(
+    source: str, records: Records, sites: Sequence[str], notes: list[Diagnostic]
+) -> dict[str, Location]:
     """A reply numbers its locations from 0, and the history's sites may be called by just those numbers."""
     if len(sites) < 2 or not {LATITUDE, LONGITUDE} <= records.values.keys():
         return {}
@@ -146,12 +158,19 @@ def by_location_id(records: Records, sites: Sequence[str], notes: list[str]) -> 
     places = {str(number): Location(point.real, point.imag) for number, point in enumerate(points)}
     if places.keys() != set(sites):
         return {}
-    notes.append(f"{records.name}: its locations were matched to the sites by number; --location is surer.")
+    notes.append(
+        note(
+            "sites-by-number",
+            "its locations were matched to the sites by number; " + Option("location") + " is surer.",
+            file=records.name,
+            source=source,
+        )
+    )
     return places
 
 
 def _places(
-    records: Records, count: int, sites: Sequence[str], locations: Mapping[str, Location]
+    source: str, records: Records, count: int, sites: Sequence[str], locations: Mapping[str, Location]
 ) -> dict[str, Location]:
     """Each site's location; or one without a name, if it holds for them all."""
     if list(locations) == [""] or len(locations) == len(sites) == 1:
@@ -159,10 +178,16 @@ def _places(
     by_key = {site_key(name): place for name, place in locations.items()}
     places = {site: place for site in sites if (place := by_key.get(site_key(site), locations.get("")))}
     if lacking := [site for site in sites if site not in places]:
-        remedy = f"SITE=LAT,LON for {listed(lacking, 4)}" if len(sites) > 1 else "LAT,LON"
+        remedy = ", such as 53.9,1.86"
+        if len(sites) > 1:
+            remedy = f" for {listed(lacking, 4)}, such as {lacking[0]}=53.9,1.86"
         raise InputError(
-            f"{records.name}: holds the weather at {counted(count, 'point')}. Say where the farm is with "
-            f"--location {remedy}."
+            f"holds the weather at {counted(count, 'point')}. Say where the farm is with "
+            + Option("location")
+            + f"{remedy}.",
+            code="needs-location",
+            file=records.name,
+            source=source,
         )
     return places
 
@@ -171,17 +196,24 @@ class _Points:
     """Rows at several `points` (latitude + i longitude), of which `point` gives each row's."""
 
     def __init__(
-        self, records: Records, wind: str | None, point: Ints, points: np.ndarray, group: Ints, size: int
+        self,
+        source: str,
+        records: Records,
+        wind: str | None,
+        point: Ints,
+        points: np.ndarray,
+        group: Ints,
+        size: int,
     ) -> None:
         self.records, self.wind, self.point, self.points = records, wind, point, points
-        self.group, self.size = group, size
+        self.source, self.group, self.size = source, group, size
 
     def _at(self, rows: np.ndarray, name: str) -> Floats:
         return last_wins(self.group[rows], self.records.values[name][rows], self.size)
 
-    def columns(self, place: Location, notes: list[str]) -> dict[str, Floats]:
+    def columns(self, place: Location, notes: list[Diagnostic]) -> dict[str, Floats]:
         """Every column at the nearest point; the wind at the nearest in each direction, and its area mean."""
-        points, source = self.points, self.records.name
+        points, file = self.points, self.records.name
         km = place.km_to(points.real, points.imag)
         if self.wind:  # a point that a provider leaves blank is no candidate
             filled = np.bincount(self.point, ~np.isnan(self.records.values[self.wind])) > 0
@@ -189,8 +221,12 @@ class _Points:
         nearest = Location(points[km.argmin()].real, points[km.argmin()].imag)
         if km.min() > _FARTHEST_KM:
             raise InputError(
-                f"{source}: its nearest point, {nearest}, is {km.min():,.0f} km from --location {place}. "
-                "Check the location (the latitude comes first), or give weather that covers it."
+                f"its nearest point, {nearest}, is {km.min():,.0f} km from "
+                + Option("location")
+                + f" {place}. Check the location (the latitude comes first), or give weather that covers it.",
+                code="outside-grid",
+                file=file,
+                source=self.source,
             )
         apart = nearest.km_to(points.real, points.imag)
         # A feed may change its points: where the nearest is blank, the next within a few km serves.
@@ -199,7 +235,11 @@ class _Points:
         columns = {name: self._at(close, name) for name in self.records.values}
         if len(points) > 1:
             notes.append(
-                f"Of {len(points)} points in {source}, the nearest is {nearest}, {km.min():.1f} km away."
+                note(
+                    "nearest-point",
+                    f"Of {len(points)} points in {file}, the nearest is {nearest}, {km.min():.1f} km away.",
+                    source=self.source,
+                )
             )
         others = (apart >= _SAME_KM) & (km < _AROUND_KM)
         if self.wind is None or not others.any():

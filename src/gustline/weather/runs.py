@@ -9,40 +9,61 @@ import numpy as np
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Floats, Ints, Role, Runs
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
 from gustline.tables import limits
 from gustline.tables.columns.sites import site_key
-from gustline.tables.rows import Records
 from gustline.tables.time_grid import Grid, differing, last_wins
 from gustline.weather.interpolation import RUN_APART, interpolate
 from gustline.weather.sources import Weather
 
 
-def extend(grid: Grid, weathers: Sequence[Weather], clock: Clock, notes: list[str], *, strict: bool) -> Grid:
+def extend(
+    grid: Grid, weathers: Sequence[Weather], clock: Clock, notes: list[Diagnostic], *, strict: bool
+) -> Grid:
     """The grid, lengthened to the end of the weather."""
-    ends, every = [], [weather.records for weather in weathers]
-    for records in every:
+    ends = []
+    for weather in weathers:
+        records = weather.records
         within = records.seconds[records.seconds <= grid.end + limits.WEATHER_AHEAD_SECONDS]
         if len(within) == 0 or within.max() < grid.start:
-            notes.append(f"{records.name}: covers none of the history's period, and adds nothing.")
+            notes.append(
+                note(
+                    "other-period",
+                    "covers none of the history's period, and adds nothing.",
+                    file=records.name,
+                    source=weather.source,
+                )
+            )
             continue
         if len(within) < len(records):
             days = limits.WEATHER_AHEAD_SECONDS // 86400
-            notes.append(f"{records.name}: left out the rows more than {days} days after the history.")
+            notes.append(
+                note(
+                    "too-far-ahead",
+                    f"left out the rows more than {days} days after the history.",
+                    file=records.name,
+                    source=weather.source,
+                )
+            )
         ends.append(int(within.max()))
-    if every and not ends and strict:
+    if weathers and not ends and strict:
+        first = weathers[0].records
         raise InputError(
-            f"{every[0].name}: covers {clock.text(every[0].seconds.min())} to "
-            f"{clock.text(every[0].seconds.max())}, but the history covers {clock.text(grid.start)} to "
-            f"{clock.text(grid.end)}. Give weather for the same period."
+            f"covers {clock.text(first.seconds.min())} to {clock.text(first.seconds.max())}, but the "
+            f"history covers {clock.text(grid.start)} to {clock.text(grid.end)}. Give weather for the "
+            "same period.",
+            code="other-period",
+            file=first.name,
+            source=weathers[0].source,
         )
     end = max([grid.end, *ends])
     return replace(grid, size=(end - grid.start) // grid.step + 1)
 
 
 def by_site(
-    weather: Weather, roles: Mapping[str, Role], sites: Sequence[str], grid: Grid, notes: list[str]
+    weather: Weather, roles: Mapping[str, Role], sites: Sequence[str], grid: Grid, notes: list[Diagnostic]
 ) -> Iterator[Runs]:
     """Each site's weather on the grid. Weather without issue times is a single run over all of it."""
     records = weather.records
@@ -53,11 +74,11 @@ def by_site(
     values = {name: column[order] for name, column in records.values.items()}
     is_new = np.append(True, (np.diff(codes) != 0) | (np.diff(issued) != 0) | (np.diff(seconds) != 0))
     if not is_new.all():
-        values = _merged(records, values, np.cumsum(is_new) - 1, notes)
+        values = _merged(weather, values, np.cumsum(is_new) - 1, notes)
         codes, issued, seconds = codes[is_new], issued[is_new], seconds[is_new]
 
     made: dict[int, Runs] = {}
-    for code in _codes(records, sites, notes):
+    for code in _codes(weather, sites, notes):
         if code not in made:
             rows = slice(*np.searchsorted(codes, [code, code + 1]))
             own = {name: column[rows] for name, column in values.items()}
@@ -65,22 +86,36 @@ def by_site(
         yield made[code]
 
 
-def _merged(records: Records, values: dict[str, Floats], places: Ints, notes: list[str]) -> dict[str, Floats]:
+def _merged(
+    weather: Weather, values: dict[str, Floats], places: Ints, notes: list[Diagnostic]
+) -> dict[str, Floats]:
+    records = weather.records
     merged = {name: last_wins(places, column, int(places[-1]) + 1) for name, column in values.items()}
     overruled = np.logical_or.reduce([differing(places, values[name], merged[name]) for name in values])
     if conflicts := len(np.unique(places[overruled])):
         fault = f"{counted(conflicts, 'time')} with several different values"
         if conflicts > max(12, places[-1] // 2) and records.origin is None:
             raise InputError(
-                f"{records.name}: has {fault}. Add an issue_time column if they are successive forecasts, "
-                "a site column or coordinates if they are places, or a member column for an ensemble."
+                f"has {fault}. Add an issue_time column if they are successive forecasts, a site column "
+                "or coordinates if they are places, or a member column for an ensemble.",
+                code="conflicting-values",
+                file=records.name,
+                source=weather.source,
             )
-        notes.append(f"{records.name}: has {fault}, and there the last value given stands.")
+        notes.append(
+            note(
+                "conflicting-values",
+                f"has {fault}, and there the last value given stands.",
+                file=records.name,
+                source=weather.source,
+            )
+        )
     return merged
 
 
-def _codes(records: Records, sites: Sequence[str], notes: list[str]) -> list[int]:
+def _codes(weather: Weather, sites: Sequence[str], notes: list[Diagnostic]) -> list[int]:
     """The weather's code for each site of the history; -1 where it has none."""
+    records = weather.records
     if records.sites is None:
         return [0] * len(sites)
     present = {
@@ -91,14 +126,31 @@ def _codes(records: Records, sites: Sequence[str], notes: list[str]) -> list[int
     if max(codes) < 0:
         if len(present) > 1:
             raise InputError(
-                f"{records.name}: its sites ({listed(present, 4)}) are not those of the history "
-                f"({listed(sites, 4)}). Use the same names, or give one place's weather for all."
+                f"its sites ({listed(present, 4)}) are not those of the history ({listed(sites, 4)}). Use "
+                "the same names, or give one place's weather for all.",
+                code="other-sites",
+                file=records.name,
+                source=weather.source,
             )
         if len(sites) > 1:
-            notes.append(f"{records.name}: the weather of {listed(present)} was taken for all sites.")
+            notes.append(
+                note(
+                    "shared-weather",
+                    f"the weather of {listed(present)} was taken for all sites.",
+                    file=records.name,
+                    source=weather.source,
+                )
+            )
         return [next(iter(present.values()))] * len(sites)
     if lacking := [site for site, code in zip(sites, codes, strict=True) if code < 0]:
-        notes.append(f"{records.name}: has no weather for {listed(lacking, 4)}.")
+        notes.append(
+            note(
+                "site-without-weather",
+                f"has no weather for {listed(lacking, 4)}.",
+                file=records.name,
+                source=weather.source,
+            )
+        )
     return codes
 
 

@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gustline.farm.farm import LONE_SITE, ReadOptions, Role, Source
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option, Words
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.quantities import (
     in_standard_units,
@@ -39,7 +41,7 @@ class Weather:
     source: str
     records: Records
     roles: dict[str, Role]
-    doubt: str  # how to correct its clock, if that was assumed
+    doubt: Words  # how to correct its clock, if that was assumed
     delay: int
     arrivals: Mapping[int, int]
 
@@ -51,7 +53,7 @@ def parse_delays(given: Delays | None) -> dict[str, int]:
             name.strip(): delay for name, _, delay in (each.rpartition("=") for each in given.split(","))
         }
     pairs = given.items() if isinstance(given, Mapping) else [] if given is None else [("", given)]
-    return {str(name): to_seconds(delay, "--weather-delay", allow_zero=True) for name, delay in pairs}
+    return {str(name): to_seconds(delay, Option("weather_delay"), allow_zero=True) for name, delay in pairs}
 
 
 def delays_text(given: Delays | None) -> str | None:
@@ -61,7 +63,7 @@ def delays_text(given: Delays | None) -> str | None:
 
 
 def given_batches(
-    weather: WeatherFiles, zone: str | None, options: ReadOptions, notes: list[str]
+    weather: WeatherFiles, zone: str | None, options: ReadOptions, notes: list[Diagnostic]
 ) -> tuple[list[Given], dict[str, Location]]:
     """The weather as it was given, with stamps that name no zone taken to be in the history's `zone`."""
     given, locations = read_batches(
@@ -77,7 +79,7 @@ def read_weather(
     history: Records,
     target: str,
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Diagnostic],
     *,
     strict: bool,
 ) -> tuple[list[Weather], tuple[Source, ...]]:
@@ -88,23 +90,30 @@ def read_weather(
     for (name, batch), part in zip(
         given, same_names([each.batch.records for each in given], list(history.values)), strict=True
     ):
-        part = in_standard_units(_without_target(part, target, notes), (), notes)
+        part = in_standard_units(_without_target(batch.source, part, target, notes), (), notes)
         if len(part) and part.values.keys() - {LATITUDE, LONGITUDE, MEMBER}:
             batch, doubts[part.name] = on_clock(replace(batch, records=part), history, options, notes)
             usable.append(Given(name, batch))
     if given and not usable:
         raise InputError(
-            f"{given[0].batch.records.name}: has no columns of weather. Give a file with wind speeds."
+            "has no columns of weather. Give a file with wind speeds.",
+            code="no-such-column",
+            file=given[0].batch.records.name,
+            source=given[0].batch.source,
         )
     sources = group(usable, sites, notes)
     delays = _delays_by_source(options.weather_delay, list(sources), strict)
     weathers = [
         _weather(name, alike, delays.get(name), doubts, sites, locations, notes)
         for name, batches in sources.items()
-        for alike in _by_kind(batches)
+        for alike in _by_kind(name, batches)
     ]
     if any(delays.values()) and all(each.records.issued is None for each in weathers):
-        notes.append("--weather-delay has no effect, since the weather has no issue times.")
+        notes.append(
+            note(
+                "no-effect", Option("weather_delay") + " has no effect, since the weather has no issue times."
+            )
+        )
     credits = {
         name: " ".join(dict.fromkeys(b.credit for b in own if b.credit)) for name, own in sources.items()
     }
@@ -124,13 +133,15 @@ def _delays_by_source(text: str | None, sources: list[str], strict: bool) -> dic
             delays[meant[0]] = seconds
         elif strict and sources:
             raise InputError(
-                f"--weather-delay names {quoted(name)}, but the sources are {listed(sources)}. "
-                "Use one of those, or name the file as --weather NAME=FILE."
+                Option("weather_delay")
+                + f" names {quoted(name)}, but the sources are {listed(sources)}. Use one of those, or name "
+                "the file in " + Option("weather") + f", such as {name}=a.csv.",
+                code="bad-option",
             )
     return delays
 
 
-def _by_kind(batches: list[Batch]) -> list[list[Batch]]:
+def _by_kind(source: str, batches: list[Batch]) -> list[list[Batch]]:
     """Alike batches together, in the order in which later ones overrule earlier ones."""
     kinds: dict[tuple[bool, bool], list[Batch]] = {}
     for batch in batches:
@@ -139,8 +150,11 @@ def _by_kind(batches: list[Batch]) -> list[list[Batch]]:
         )
     if (True, True) in kinds and (True, False) in kinds:
         raise InputError(
-            f"{kinds[True, False][0].records.name}: has no site column, but other weather runs do. Give it "
-            "one, or make it a source of its own with --weather NAME=FILE."
+            "has no site column, but other weather runs do. Give it one, or make it a source of its own "
+            "by naming it in " + Option("weather") + ", such as gfs=a.csv.",
+            code="no-such-column",
+            file=kinds[True, False][0].records.name,
+            source=source,
         )
     return [kinds[kind] for kind in sorted(kinds)]
 
@@ -149,10 +163,10 @@ def _weather(
     name: str,
     batches: list[Batch],
     delay: int | None,
-    doubts: Mapping[str, str],
+    doubts: Mapping[str, Words],
     sites: Sequence[str],
     locations: Mapping[str, Location],
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Weather:
     records, roles = with_roles(join([batch.records for batch in batches]), None, notes)
     roles = {
@@ -162,19 +176,25 @@ def _weather(
     }
     records = with_speeds(records, roles)
     if not locations and batches[0].credit:
-        locations = by_location_id(records, sites, notes)
-    records = at_sites(over_members(records, roles, notes), roles, sites, locations, notes)
+        locations = by_location_id(name, records, sites, notes)
+    records = over_members(name, records, roles, notes)
+    records = at_sites(name, records, roles, sites, locations, notes)
     arrivals = {run: at for batch in batches for run, at in batch.arrivals.items()}
     if delay is None:
         delay = max(batch.delay for batch in batches)
         if records.issued is not None and not delay and not arrivals and not np.any(records.issued % 86400):
             notes.append(
-                f"{records.name}: its runs were taken as usable from midnight, when all are issued. "
-                "If they arrive later, pass --weather-delay."
+                note(
+                    "assumed-delay",
+                    "its runs were taken as usable from midnight, when all are issued. If they arrive "
+                    "later, set " + Option("weather_delay") + ".",
+                    file=records.name,
+                    source=name,
+                )
             )
     else:
         arrivals = {run: max(at, run + delay) for run, at in arrivals.items()}
-    doubt = max(doubts[batch.records.name] for batch in batches)
+    doubt = next(filter(None, (doubts[batch.records.name] for batch in batches)), "")
     return Weather(name, records, roles, doubt, delay, arrivals)
 
 
@@ -201,7 +221,7 @@ def _named_apart(
     return renamed, tuple(Source(name, names[name], delays.get(name, 0), credits[name]) for name in names)
 
 
-def _without_target(part: Records, target: str, notes: list[str]) -> Records:
+def _without_target(source: str, part: Records, target: str, notes: list[Diagnostic]) -> Records:
     """Were the target's own name let through, its future readings could pass for a forecast."""
     if target not in part.values:
         return part
@@ -209,9 +229,21 @@ def _without_target(part: Records, target: str, notes: list[str]) -> Records:
     column = values.pop(target)
     if meaning(target).role == "speed" or part.issued is not None:
         values[f"forecast {target}"], units[f"forecast {target}"] = column, units.get(target, "")
-        notes.append(f"{part.name}: its {quoted(target)} was taken as a forecast of the target.")
+        notes.append(
+            note(
+                "target-in-weather",
+                f"its {quoted(target)} was taken as a forecast of the target.",
+                file=part.name,
+                source=source,
+            )
+        )
     else:
         notes.append(
-            f"{part.name}: left out {quoted(target)}, which is the target; rename it if it is a forecast."
+            note(
+                "left-out-column",
+                f"left out {quoted(target)}, which is the target; rename it if it is a forecast.",
+                file=part.name,
+                source=source,
+            )
         )
     return replace(part, values=values, units=units)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.tables import limits
@@ -96,7 +97,9 @@ def _windows(name: str, layout: Layout, fields: Fields) -> list[Window]:
     north, east = layout.latitude, layout.longitude
     dims = list(dict.fromkeys([*north.dims, *east.dims]))
     if len(dims) > 2 or (north.ndim == 2 and north.dims != east.dims):
-        raise InputError(f"{name}: its latitudes and longitudes do not form one fixed grid. Regrid it.")
+        raise InputError(
+            "its latitudes and longitudes do not form one fixed grid. Regrid it.", code="bad-grid", file=name
+        )
     if not fields.locations:
         fields.check_whole(name, (north + east).size)
         return [{dim: np.arange(size) for dim, size in (north + east).sizes.items()}]
@@ -120,14 +123,18 @@ def _windows(name: str, layout: Layout, fields: Fields) -> list[Window]:
     return list(windows.values())
 
 
-def _angle(name: str, array: Any, layout: Layout, window: Window, notes: list[str]) -> Any:
+def _angle(name: str, array: Any, layout: Layout, window: Window, notes: list[Diagnostic]) -> Any:
     """The angle of the x axis in the window, if this wind is given along a projected grid."""
     north = layout.latitude
     if north is None or north.ndim != 2:
         return None
     standard_name, flag = array.attrs.get("standard_name"), array.attrs.get("GRIB_uvRelativeToGrid")
     if standard_name not in _ALONG_GRID and flag != 1:
-        remark = f"{name}: its wind was taken as east and north, since it does not say it is along the grid."
+        remark = note(
+            "assumed-wind-axes",
+            "its wind was taken as east and north, since it does not say it is along the grid.",
+            file=name,
+        )
         if standard_name is None and flag is None and remark not in notes:
             notes.append(remark)
         return None
@@ -147,7 +154,9 @@ def _cut(name: str, found: Variable, array: Any, layout: Layout, window: Window,
         remedy = "Select one of its values first."
         if layout.latitude is None:
             remedy = "If that is the grid, give it latitude and longitude coordinates."
-        raise InputError(f"{name}: {quoted(array.name)} varies along {quoted(unknown[0])}. {remedy}")
+        raise InputError(
+            f"{quoted(array.name)} varies along {quoted(unknown[0])}. {remedy}", code="bad-grid", file=name
+        )
     if not set(layout.seconds.dims) <= set(cut.dims) or cut.size == 0:
         return []
     limits.check_table(name, cut.size, len(layout))

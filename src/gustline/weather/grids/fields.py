@@ -12,8 +12,10 @@ import pandas as pd
 
 from gustline.farm.farm import Floats, Ints
 from gustline.farm.units import parse_unit, to_standard
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
+from gustline.support.words import Option
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 from gustline.weather.grids.points import KEPT, wrapped
@@ -55,7 +57,7 @@ class Field(NamedTuple):
 class Fields:
     """Collects what the readers cut out, and which locations each grid misses."""
 
-    def __init__(self, locations: Mapping[str, Location], notes: list[str]) -> None:
+    def __init__(self, locations: Mapping[str, Location], notes: list[Diagnostic]) -> None:
         self.locations, self.notes = list(dict.fromkeys(locations.values())), notes
         self.found: dict[Model, list[Field]] = defaultdict(list)
         self.files: list[str] = []
@@ -66,7 +68,13 @@ class Fields:
     def check_whole(self, file: str, points: int) -> None:
         """Without a location, only a grid that is already cut to the farm can be read."""
         if points > KEPT:
-            raise InputError(f"{file}: has {points:,} grid points. Pass --location LAT,LON for the farm.")
+            raise InputError(
+                f"has {points:,} grid points. Set "
+                + Option("location")
+                + " to the farm's, such as 53.9,1.86.",
+                code="needs-location",
+                file=file,
+            )
 
     def cover(self, location: Location, file: str) -> None:
         self._covered[location].add(file)
@@ -79,24 +87,36 @@ class Fields:
             extent, file = next(iter(grids.items()))
             if location not in self._covered:
                 raise InputError(
-                    f"{file}: --location {location} is outside its grid ({extent}). "
-                    "Give the latitude first, and west and south as negative; or fetch the farm's area."
+                    Option("location")
+                    + f" {location} is outside its grid ({extent}). Give the latitude first, and west and "
+                    "south as negative; or fetch the farm's area.",
+                    code="outside-grid",
+                    file=file,
                 )
             self.notes += [
-                f"{file}: its grid of {extent} does not reach {location}."
+                note("outside-grid", f"its grid of {extent} does not reach {location}.", file=file)
                 for extent, file in grids.items()
                 if file not in self._covered[location]
             ]
         windy = {m: f for m, f in self.found.items() if any(is_wind(field.variable) for field in f)}
         if self.files and not windy:
             held = [*{field.variable.name: None for f in self.found.values() for field in f}, *self.unused]
+            only = f", only {listed(held, 6)}" if held else ""
             raise InputError(
-                f"{_name(self.files)}: has no wind within {HIGHEST} m of the ground"
-                f"{f', only {listed(held, 6)}' if held else ''}. Fetch u and v at 100 m or at 10 m."
+                f"has no wind within {HIGHEST} m of the ground{only}. Fetch u and v at 100 m or at 10 m.",
+                code="no-wind",
+                file=_name(self.files),
             )
         for model, fields in self.found.items():
             if model not in windy:
-                self.notes.append(f"{fields[0].file}: left out {quoted(model.name)}, which has no wind.")
+                self.notes.append(
+                    note(
+                        "no-wind",
+                        f"left out {quoted(model.name)}, which has no wind.",
+                        file=fields[0].file,
+                        source=model.name,
+                    )
+                )
         namesakes = Counter(model.name for model in windy)
         return [
             _batch(model, namesakes[model.name] > 1, fields, self.notes) for model, fields in windy.items()
@@ -108,15 +128,16 @@ def _name(files: list[str]) -> str:
     return f"{first} and {counted(len(others), 'other file')}" if others else first
 
 
-def _batch(model: Model, has_namesake: bool, fields: list[Field], notes: list[str]) -> Batch:
+def _batch(model: Model, has_namesake: bool, fields: list[Field], notes: list[Diagnostic]) -> Batch:
     name = _name([field.file for field in fields])
+    source = "-".join(filter(None, [model.name, model.grid if has_namesake else ""]))
     keys, rows = _rows(fields)
     by_variable: dict[Variable, list[tuple[Field, Ints]]] = defaultdict(list)
     for field, places in zip(fields, rows, strict=True):
         by_variable[field.variable].append((field, places))
     values, units, angles = {}, {}, {}
     for variable, parts in by_variable.items():
-        values[variable.name] = _column(name, variable, parts, len(keys), notes)
+        values[variable.name] = _column(name, source, variable, parts, len(keys), notes)
         stated = all(parse_unit(unit) for unit in {field.unit for field, _ in parts})
         units[variable.name] = _STANDARD.get(variable.role, "m/s") if stated else ""
         if turned := [(field, places) for field, places in parts if field.angle is not None]:
@@ -124,8 +145,13 @@ def _batch(model: Model, has_namesake: bool, fields: list[Field], notes: list[st
             for field, places in turned:
                 angles[variable][places] = _flat(field.angle, field)
     if not any(np.isfinite(values[variable.name]).any() for variable in by_variable if is_wind(variable)):
-        raise InputError(f"{name}: its wind is missing at every point near the farm. Check --location.")
-    _turn_to_north(name, values, angles, notes)
+        raise InputError(
+            "its wind is missing at every point near the farm. Check " + Option("location") + ".",
+            code="no-wind",
+            file=name,
+            source=source,
+        )
+    _turn_to_north(name, source, values, angles, notes)
     _spread_of_speed(values, units)
     for key in (LATITUDE, LONGITUDE, MEMBER) if model.members else (LATITUDE, LONGITUDE):
         if keys[key].notna().any():
@@ -133,15 +159,19 @@ def _batch(model: Model, has_namesake: bool, fields: list[Field], notes: list[st
     if not model.runs:
         what = "is reanalysis, made after the event" if model.reanalysis else "gives no issue times"
         notes.append(
-            f"{name}: {what}. It was taken as always known, which flatters scores and narrows the bands; "
-            "for honest ones, give past forecasts with their runs."
+            note(
+                "no-issue-times",
+                f"{what}. It was taken as always known, which flatters scores and narrows the bands; for "
+                "honest ones, give past forecasts with their runs.",
+                file=name,
+                source=source,
+            )
         )
     seconds, issued = (keys[key].to_numpy(np.int64, copy=True) for key in ("seconds", "issued"))
     records = Records(
         name, seconds, "UTC", None, values, units, issued if model.runs else None, own_zone=True
     )
     hours = next((hours for word, hours in _DELAYS.items() if word in model.name.split("-")), 0)
-    source = "-".join(filter(None, [model.name, model.grid if has_namesake else ""]))
     credit = model.credit or (_ERA5_CREDIT if model.name.startswith("era5") else "")
     return Batch(records, source, hours * 3600 * model.runs, credit=credit)
 
@@ -164,7 +194,12 @@ def _rows(fields: list[Field]) -> tuple[pd.DataFrame, list[Ints]]:
 
 
 def _column(
-    name: str, variable: Variable, parts: list[tuple[Field, Ints]], size: int, notes: list[str]
+    name: str,
+    source: str,
+    variable: Variable,
+    parts: list[tuple[Field, Ints]],
+    size: int,
+    notes: list[Diagnostic],
 ) -> Floats:
     column, repeated, differing, example = np.full(size, np.nan), 0, 0, ""
     for field, places in parts:
@@ -177,16 +212,28 @@ def _column(
         column[places] = values
     if differing > repeated / 2:
         raise InputError(
-            f"{example}: its {quoted(variable.name)} differs from that given before for the same times and "
-            "points. If the files are from different models, name each, as --weather NAME=FILE."
+            f"its {quoted(variable.name)} differs from that given before for the same times and points. "
+            "If the files are from different models, name each in "
+            + Option("weather")
+            + ", such as gfs=a.grib.",
+            code="unclear-source",
+            file=example,
+            source=source,
         )
     if differing:
-        notes.append(f"{name}: {counted(differing, 'value')} of {quoted(variable.name)} came again, changed.")
+        notes.append(
+            note(
+                "conflicting-values",
+                f"{counted(differing, 'value')} of {quoted(variable.name)} came again, changed.",
+                file=name,
+                source=source,
+            )
+        )
     return column
 
 
 def _turn_to_north(
-    name: str, values: dict[str, Floats], angles: dict[Variable, Floats], notes: list[str]
+    name: str, source: str, values: dict[str, Floats], angles: dict[Variable, Floats], notes: list[Diagnostic]
 ) -> None:
     for variable, angle in angles.items():
         u, v = variable.name, "v" + variable.name[1:]
@@ -196,7 +243,14 @@ def _turn_to_north(
             cos, sin = np.cos(angle), np.sin(angle)
             values[u], values[v] = values[u] * cos - values[v] * sin, values[u] * sin + values[v] * cos
     if any(variable.role in ("u", "direction") for variable in angles):
-        notes.append(f"{name}: its wind was turned from the grid's axes to east and north.")
+        notes.append(
+            note(
+                "turned-wind",
+                "its wind was turned from the grid's axes to east and north.",
+                file=name,
+                source=source,
+            )
+        )
 
 
 def _spread_of_speed(values: dict[str, Floats], units: dict[str, str]) -> None:

@@ -15,6 +15,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.formats.loading import Upload
@@ -32,7 +33,9 @@ def is_gridded(source: object) -> bool:
     return _format(source) is not None
 
 
-def read_gridded(sources: Sequence[Any], locations: Mapping[str, Location], notes: list[str]) -> list[Batch]:
+def read_gridded(
+    sources: Sequence[Any], locations: Mapping[str, Location], notes: list[Diagnostic]
+) -> list[Batch]:
     """One batch for each model in `sources`, with the 3 x 3 points around each location."""
     # Every weather file is asked whether it is gridded, and few are.
     from gustline.weather.grids.datasets import read_dataset
@@ -50,7 +53,9 @@ def read_gridded(sources: Sequence[Any], locations: Mapping[str, Location], note
             continue
         name = source.name if isinstance(source, Upload) else str(source)
         if kind is None:
-            raise InputError(f"{name}: is not GRIB, NetCDF or Zarr. Check the path.")
+            raise InputError(
+                "is not GRIB, NetCDF or Zarr. Check the path.", code="unreadable-file", file=name
+            )
         try:
             with _on_disk(name, source) as path:
                 if kind == "GRIB":
@@ -63,7 +68,9 @@ def read_gridded(sources: Sequence[Any], locations: Mapping[str, Location], note
             raise
         except _DAMAGE as error:
             raise InputError(
-                f"{name}: cannot be read as {kind}; it may be damaged or cut short. Fetch it again."
+                f"cannot be read as {kind}; it may be damaged or cut short. Fetch it again.",
+                code="unreadable-file",
+                file=name,
             ) from error
     return fields.batches()
 
@@ -127,5 +134,7 @@ def _extra(module: str, name: str, kind: str) -> Any:
         return import_module(module)
     except (ImportError, RuntimeError):  # ecCodes raises the second when its library is absent
         raise InputError(
-            f'{name}: reading {kind} needs {module}. Install it with: pip install ".[weather]"'
+            f'reading {kind} needs {module}. Install it with: pip install ".[weather]"',
+            code="missing-package",
+            file=name,
         ) from None

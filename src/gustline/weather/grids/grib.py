@@ -90,7 +90,9 @@ class GribReader:
                         codes.codes_release(message)
             except codes.CodesInternalError as error:
                 raise InputError(
-                    f"{name}: ecCodes cannot read it ({error}); it may be damaged. Fetch it again."
+                    f"ecCodes cannot read it ({error}); it may be damaged. Fetch it again.",
+                    code="unreadable-file",
+                    file=name,
                 ) from None
             finally:
                 codes.codes_grib_multi_support_reset_file(file)
@@ -102,7 +104,9 @@ class GribReader:
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - 4096))
             if b"7777" not in file.read().rstrip(b"\0")[-64:]:
-                raise InputError(f"{name}: its last message is cut short. Fetch it again.")
+                raise InputError(
+                    "its last message is cut short. Fetch it again.", code="unreadable-file", file=name
+                )
 
     def _get(self, message: int, key: str, kind: type, absent: Any = None) -> Any:
         try:
@@ -186,8 +190,10 @@ class GribReader:
                 north, east = (self._codes.codes_get_array(message, k) for k in ("latitudes", "longitudes"))
                 return north, east, index
         raise InputError(
-            f"{name}: its grid ({quoted(kind)}) does not say where its points are. "
-            "Fetch the provider's latitude-longitude version, or regrid it with CDO."
+            f"its grid ({quoted(kind)}) does not say where its points are. Fetch the provider's "
+            "latitude-longitude version, or regrid it with CDO.",
+            code="bad-grid",
+            file=name,
         )
 
     def _cut(self, name: str, message: int) -> _Cut:

@@ -43,7 +43,9 @@ def find_layout(name: str, dataset: Any) -> Layout:
     if valid is None:
         valid = _find(dataset, ["time", *(str(key).lower() for key in dataset.coords)], "M")
     if valid is None:
-        raise InputError(f"{name}: has no times on the usual calendar. Give it a CF time coordinate.")
+        raise InputError(
+            "has no times on the usual calendar. Give it a CF time coordinate.", code="bad-time", file=name
+        )
     issued = None if issue is None else _seconds(issue)
     if issued is None and valid.attrs.get("reference_time_type") == 3:  # wgrib2's mark for a single run
         issued = type(valid)((), float(valid.attrs["reference_time"]))

@@ -15,6 +15,7 @@ from urllib.parse import urlencode, urlsplit
 
 from gustline.support.errors import InputError
 from gustline.support.version import __version__
+from gustline.support.words import Option, Words
 from gustline.weather.open_meteo.replies import BROKEN_OFF, reason
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
@@ -28,7 +29,11 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class Failure(Exception):
-    """The service gave no usable reply. The text says why."""
+    """The service gave no usable reply. Its `words` say why."""
+
+    def __init__(self, words: Words = "") -> None:
+        super().__init__(words)
+        self.words = words
 
 
 class NoSuchRun(Failure):
@@ -46,8 +51,8 @@ class Stopped(Failure):
 class _Passing(Failure):
     """Worth another try, after at least `wait` seconds."""
 
-    def __init__(self, text: str, wait: int = 0) -> None:
-        super().__init__(text)
+    def __init__(self, words: Words, wait: int = 0) -> None:
+        super().__init__(words)
         self.wait = wait
 
 
@@ -67,7 +72,9 @@ class Client:
         self._url = None if url is None else _checked(url)
         self._key = os.environ.get(KEY_VARIABLE, "").strip()
         if not re.fullmatch(r"[!-~]*", self._key):
-            raise InputError(f"{KEY_VARIABLE} holds characters that no key has. Set it to the key alone.")
+            raise InputError(
+                f"{KEY_VARIABLE} holds characters that no key has. Set it to the key alone.", code="bad-key"
+            )
         is_local = self._url is not None and urlsplit(self._url).hostname in _LOOPBACK
         if self._url and self._url.startswith("http:") and not is_local:
             self._key = ""  # it would cross the network in the clear
@@ -95,7 +102,7 @@ class Client:
             except _Passing as failure:
                 self._lost += monotonic() - began
                 if (wait := next(waits, None)) is None:
-                    raise Failure(str(failure)) from None
+                    raise Failure(failure.words) from None
                 self._lost += wait
                 sleep(max(wait, failure.wait))
 
@@ -133,7 +140,7 @@ class Client:
         if status == 200 and not refused:
             raise _Passing("its reply was cut short, or is not JSON.")
         if 300 <= status < 400:
-            raise Stopped("it redirects elsewhere, which is not followed. Check --url.")
+            raise Stopped("it redirects elsewhere, which is not followed. Check " + Option("url") + ".")
         said = f"status {status}, {reason(reply)}" if refused else f"status {status}."
         if status == 429 and re.search("Hourly|Daily", said):
             raise Stopped(said)
@@ -153,7 +160,8 @@ def _checked(url: str) -> str:
     # The address is not quoted, since a key may have been pasted with it.
     if not is_sound or parts.query or parts.fragment or "@" in parts.netloc:
         raise InputError(
-            "--url must be a server's address alone, such as http://localhost:8080. "
-            f"A key goes in {KEY_VARIABLE}."
+            Option("url") + " must be a server's address alone, such as http://localhost:8080. A key goes in "
+            f"{KEY_VARIABLE}.",
+            code="bad-option",
         )
     return parts.geturl().rstrip("/").removesuffix("/v1/forecast")

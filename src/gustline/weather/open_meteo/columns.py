@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gustline.farm.farm import Floats, Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.text import listed
+from gustline.support.words import Option, Words
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 from gustline.weather.open_meteo.models import DAY, HOUR, MODELS, UNKNOWN, credit, own_name
@@ -38,7 +40,7 @@ class _Name(NamedTuple):
     model: str
 
 
-def unstack(records: Records, notes: list[str]) -> list[Batch]:
+def unstack(records: Records, notes: list[Diagnostic]) -> list[Batch]:
     """One batch for each model in the columns' names, with previous days as runs and members as rows."""
     names = _parse([name for name in records.values if name not in _PLACE])
     if not any(name.day or name.member or name.model for name in names):
@@ -49,11 +51,13 @@ def unstack(records: Records, notes: list[str]) -> list[Batch]:
         model = MODELS.get(source, UNKNOWN)
         if any(name.day for name in own) and records.issued is None:
             rows = _as_runs(records, own, model.cycle, model.cycle, notes)
-            notes.append(
-                f"{records.name}: each _previous_dayN was taken as the latest run that it can be: N days "
-                f"before its time, on a cycle of {describe(model.cycle)}."
-                + ("" if model.delay else " Runs arrive hours after they start; pass --weather-delay.")
+            assumed: Words = (
+                "each _previous_dayN was taken as the latest run that it can be: N days before its time, "
+                f"on a cycle of {describe(model.cycle)}."
             )
+            if not model.delay:
+                assumed += " Runs arrive hours after they start; set " + Option("weather_delay") + "."
+            notes.append(note("assumed-runs", assumed, file=records.name, source=source))
             batches.append(Batch(rows, source, model.delay, credit=credit(source)))
         else:
             # In a table with issue times, a previous day is one more thing known at that time.
@@ -80,7 +84,9 @@ def _parse(columns: Collection[str]) -> list[_Name]:
     return names
 
 
-def _as_runs(records: Records, names: list[_Name], cycle: int, spacing: int, notes: list[str]) -> Records:
+def _as_runs(
+    records: Records, names: list[_Name], cycle: int, spacing: int, notes: list[Diagnostic]
+) -> Records:
     """Day N at time t is from the run at t - N days, rounded down to the cycle, or from an older one."""
     seconds = records.seconds
     times = np.unique(seconds)
@@ -106,9 +112,15 @@ def _as_runs(records: Records, names: list[_Name], cycle: int, spacing: int, not
         ahead, earlier = np.flatnonzero(seconds >= newest), {n.variable for n in names if n.day}
         parts.append(([n for n in hindsight if n.variable in earlier], ahead, np.full(len(ahead), newest)))
     if hindsight:
+        variables = listed(dict.fromkeys(name.variable for name in hindsight), 4)
+        period = "day 0" if newest is None else "day 0 before the newest run"
         notes.append(
-            f"{records.name}: left out {listed(dict.fromkeys(name.variable for name in hindsight), 4)} of "
-            f"day 0{'' if newest is None else ' before the newest run'}, which was not known ahead."
+            note(
+                "left-out-column",
+                f"left out {variables} of {period}, which was not known ahead.",
+                file=records.name,
+                source=names[0].model,
+            )
         )
     return _stacked(records, parts)
 

@@ -16,10 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from gustline.farm.clock import Clock, Moment
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
 from gustline.support.text import counted
+from gustline.support.words import Option, Words
 from gustline.tables.rows import Records
 from gustline.weather import archive
 from gustline.weather.archive_folder import claim
@@ -42,14 +44,15 @@ _RUNS_A_WRITE = 28
 _FAILURES_IN_A_ROW = 3
 
 
-def terms(folder: PathLike, url: str | None = None) -> list[str]:
+def terms(folder: PathLike, url: str | None = None) -> list[Diagnostic]:
     """What to say before the first fetch into `folder`."""
     if Ledger(Path(folder)).exists or Client(url).has_key:
         return []
-    return [
+    conditions = (
         "Open-Meteo's free service is for non-commercial use only (https://open-meteo.com/en/terms). "
         f"For a farm in business, buy a plan and set {KEY_VARIABLE}. Wherever the data is shown, credit it."
-    ]
+    )
+    return [note("provider-terms", conditions)]
 
 
 def fetch(
@@ -61,7 +64,7 @@ def fetch(
     url: str | None = None,
     now: int | None = None,
     progress: Progress = silent,
-) -> list[str]:
+) -> list[Diagnostic]:
     """Add the runs since `start` (a date in UTC, or an epoch second) to `folder`, and return notes.
 
     What is not given is as at the folder's last fetch; at the first, a year of `default_models`.
@@ -72,7 +75,10 @@ def fetch(
     chosen = choose(models.split(",") if isinstance(models, str) else models or [])
     first = None if start is None else _start(start, now)
     if len(set(locations.values())) > _MOST_PLACES:
-        raise InputError(f"--location gives over {_MOST_PLACES} places. Give one for each farm.")
+        raise InputError(
+            Option("location") + f" gives over {_MOST_PLACES} places. Give one for each farm.",
+            code="bad-option",
+        )
     places = list(dict.fromkeys(claim(folder, locations).values()))
     notes, ledger = terms(folder, url), Ledger(folder)
     chosen = chosen or choose(ledger.models or _common_models(places))
@@ -90,17 +96,32 @@ def fetch(
     for job in jobs:
         notes += job.summary()
     if failures:
-        raise InputError(
-            f"{folder}: Open-Meteo failed for {' Also for '.join(failures)} "
-            "What was fetched is kept; run the command again later for the rest."
-        )
+        raise _failed(folder, failures)
     return notes
 
 
+def _failed(folder: Path, failures: Mapping[str, Failure]) -> InputError:
+    """One error for all the models that failed. It has a `source` if only one did."""
+    message: Words = ""
+    opening = "Open-Meteo failed for"
+    for model, failure in failures.items():
+        message += f"{opening} {model}: " + failure.words + " "
+        opening = "Also for"
+    return InputError(
+        message + "What was fetched is kept; run the command again later for the rest.",
+        code="provider-error",
+        file=str(folder),
+        source=next(iter(failures)) if len(failures) == 1 else "",
+    )
+
+
 def _start(start: Moment | int, now: int) -> int:
-    first = int(start) if isinstance(start, int | np.integer) else Clock("UTC").parse(start, "--from")
+    first = int(start) if isinstance(start, int | np.integer) else Clock("UTC").parse(start, Option("from"))
     if not _EARLIEST <= first <= now:
-        raise InputError(f"--from {stamp(first)} must lie between 2016 and now. The archives begin in 2024.")
+        raise InputError(
+            Option("from") + f" {stamp(first)} must lie between 2016 and now. The archives begin in 2024.",
+            code="bad-option",
+        )
     return first
 
 
@@ -109,22 +130,24 @@ def _common_models(places: list[Location]) -> list[str]:
     return list(choices.pop()) if len(choices) == 1 else default_models(Location(0, 0))  # the global ones
 
 
-def _work(jobs: list[_Job], notes: list[str]) -> list[str]:
+def _work(jobs: list[_Job], notes: list[Diagnostic]) -> dict[str, Failure]:
     """Each stage for all models in turn. Returns each model's first failure."""
-    failures: dict[str, str] = {}
+    failures: dict[str, Failure] = {}
     for stage in (_Job.newest, _Job.in_part, _Job.whole):
         for job in jobs:
             try:
                 stage(job)
             except Failure as failure:
                 if isinstance(failure, NotInPlan) and stage is not _Job.newest:
-                    notes.append(f"Past runs are not in this key's plan ({failure}) Live ones are kept.")
-                    return list(failures.values())
-                text = f"{job.model.name}: {failure}"
+                    message = (
+                        "Past runs are not in this key's plan (" + failure.words + ") Live ones are kept."
+                    )
+                    notes.append(note("not-in-plan", message))
+                    return failures
                 if isinstance(failure, Stopped):
-                    return list((failures | {job.model.name: text}).values())
-                failures.setdefault(job.model.name, text)
-    return list(failures.values())
+                    return failures | {job.model.name: failure}
+                failures.setdefault(job.model.name, failure)
+    return failures
 
 
 @dataclass
@@ -204,20 +227,24 @@ class _Job:
         if failure:
             raise failure
 
-    def summary(self) -> list[str]:
+    def summary(self) -> list[Diagnostic]:
         name, kept = self.model.name, self.is_whole
         if not kept:
-            return [f"{name}: the service has no runs for this place and period."]
-        lines = [
+            return [
+                note("no-runs", f"{name}: the service has no runs for this place and period.", source=name)
+            ]
+        fetched = (
             f"{name}: {counted(len(self.added), 'run')} fetched; the folder has {len(kept):,} "
             f"from {stamp(min(kept))} to {stamp(max(kept))} UTC."
-        ]
+        )
+        notes = [note("fetched-runs", fetched, source=name)]
         if self.added and (partial := sum(not whole for run, whole in kept.items() if run >= self.first)):
-            lines.append(
+            caveat = (
                 f"{name}: {counted(partial, 'run')} could be had only from a day ahead on, so for those days "
                 "a backtest understates the skill of the first hours."
             )
-        return lines
+            notes.append(note("partial-runs", caveat, source=name))
+        return notes
 
     def _missing(self, api: str, first: int, is_kept: Callable[[int], object]) -> list[int]:
         spacing, holes = self.model.spacing, self.ledger.holes(self.model.name, api)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import quoted
+from gustline.support.words import Option
 from gustline.weather.locations import Location
 
 HOUR, DAY = 3600, 86400
@@ -78,12 +79,17 @@ def choose(names: Iterable[str]) -> list[Model]:
     for name in chosen:
         if name == "best_match" or name.endswith("_seamless"):
             raise InputError(
-                f"--models {quoted(name)} splices several models, so its runs have no time. "
-                f"Choose from {', '.join(MODELS)}."
+                Option("models")
+                + f" {quoted(name)} splices several models, so its runs have no time. Choose from "
+                f"{', '.join(MODELS)}.",
+                code="bad-option",
             )
         if name not in MODELS:
             hint = did_you_mean(name, [*MODELS, *_ALIASES])
-            raise InputError(f"--models {quoted(name)} is not known.{hint} Choose from {', '.join(MODELS)}.")
+            raise InputError(
+                Option("models") + f" {quoted(name)} is not known.{hint} Choose from {', '.join(MODELS)}.",
+                code="bad-option",
+            )
     return [MODELS[name] for name in chosen]
 
 

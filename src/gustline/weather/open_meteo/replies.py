@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.units import METRES_PER_SECOND, parse_unit, to_standard
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables.rows import Records
@@ -32,7 +33,7 @@ _BLOCKS = ("minutely_15", "hourly")  # the finer comes first, and stands where b
 MALFORMED = (ValueError, TypeError, KeyError, AttributeError, IndexError, OverflowError, RecursionError)
 
 
-def read_reply(name: str, content: bytes, notes: list[str]) -> list[Batch] | None:
+def read_reply(name: str, content: bytes, notes: list[Diagnostic]) -> list[Batch] | None:
     """One batch for each model of a saved reply; None if `content` is not one."""
     content = content.removeprefix(b"\xef\xbb\xbf")
     is_csv, is_error = _CSV.match(content), len(content) < 20_000 and _ERROR.match(content)
@@ -45,21 +46,29 @@ def read_reply(name: str, content: bytes, notes: list[str]) -> list[Batch] | Non
         reply = _from_csv(content) if is_csv else json.loads(content)
         if is_error:
             raise InputError(
-                f"{name}: holds an error from Open-Meteo, not weather: {reason(reply)} "
-                "Correct the request and save it again."
+                f"holds an error from Open-Meteo, not weather: {reason(reply)} Correct the request and "
+                "save it again.",
+                code="provider-error",
+                file=name,
             )
         records = to_rows(name, reply, notes)
     except InputError:
         raise
     except MALFORMED:
         raise InputError(
-            f"{name}: is a reply of Open-Meteo that was cut short or changed. Download it again."
+            "is a reply of Open-Meteo that was cut short or changed. Download it again.",
+            code="unreadable-file",
+            file=name,
         ) from None
     batches = [replace(batch, credit=credit(batch.source)) for batch in unstack(records, notes)]
     if any(batch.records.issued is None for batch in batches):
         notes.append(
-            f"{name}: names no runs. Its past hours are from runs made just before them, which flatters "
-            "scores beyond a few hours ahead; `gustline weather` fetches past runs with their times."
+            note(
+                "no-issue-times",
+                "names no runs. Its past hours are from runs made just before them, which flatters "
+                "scores beyond a few hours ahead; `gustline weather` fetches past runs with their times.",
+                file=name,
+            )
         )
     return batches
 
@@ -70,7 +79,7 @@ def reason(reply: Any) -> str:
     return f'"{text.rstrip(" .")}".'
 
 
-def to_rows(name: str, reply: Any, notes: list[str]) -> Records:
+def to_rows(name: str, reply: Any, notes: list[Diagnostic]) -> Records:
     """A decoded reply, for one location or a list. A malformed one raises what Python raises."""
     places = reply if isinstance(reply, list) else [reply]
     units: dict[str, str] = {}
@@ -78,7 +87,11 @@ def to_rows(name: str, reply: Any, notes: list[str]) -> Records:
     for place in places:
         blocks = [_block(place, key, units) for key in _BLOCKS if key in place]
         if not blocks:
-            raise InputError(f"{name}: has no hourly or 15-minute values. Ask for hourly=wind_speed_100m.")
+            raise InputError(
+                "has no hourly or 15-minute values. Ask for hourly=wind_speed_100m.",
+                code="no-values",
+                file=name,
+            )
         frame = blocks[0] if len(blocks) == 1 else blocks[0].combine_first(blocks[1])
         where = {key: float(place[key]) for key in (LATITUDE, LONGITUDE) if key in place}
         frames.append(pd.concat([frame, pd.DataFrame(where, index=frame.index)], axis=1))
@@ -86,10 +99,18 @@ def to_rows(name: str, reply: Any, notes: list[str]) -> Records:
     values = {str(key): column.to_numpy(float, copy=True) for key, column in table.items()}
     # A variable that the model lacks comes as nulls, not as an error.
     if blank := [key for key, column in values.items() if np.isnan(column).all()]:
-        notes.append(f"{name}: left out {listed(blank, 4)}, for which the model has no values.")
+        notes.append(
+            note(
+                "left-out-column",
+                f"left out {listed(blank, 4)}, for which the model has no values.",
+                file=name,
+            )
+        )
     values = {key: column for key, column in values.items() if key not in blank}
     if set(values) <= {LATITUDE, LONGITUDE}:
-        raise NoValues(f"{name}: has no values, only times. Ask for another model or other dates.")
+        raise NoValues(
+            "has no values, only times. Ask for another model or other dates.", code="no-values", file=name
+        )
     for key in [key for key in values if re.search(r"\dhPa", key)]:
         # The level in such a name is easily taken for the unit, so the values go on in standard units.
         unit = parse_unit(units[key])
@@ -99,7 +120,9 @@ def to_rows(name: str, reply: Any, notes: list[str]) -> Records:
             values[key], units[key] = to_standard("temperature", unit, values[key]), "°C"
         elif not key.startswith(("wind_direction", "relative_humidity", "cloud_cover")):
             del values[key]
-            notes.append(f"{name}: left out {quoted(key)}, which says nothing of the wind.")
+            notes.append(
+                note("left-out-column", f"left out {quoted(key)}, which says nothing of the wind.", file=name)
+            )
     zones = {_zone(place) for place in places}
     zone = zones.pop() if len(zones) == 1 else "UTC"
     units = {key: unit for key, unit in units.items() if key in values}
