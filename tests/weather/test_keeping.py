@@ -5,7 +5,7 @@ from farms import read, tables
 from gustline.farm.farm import ReadOptions
 from gustline.weather import keeping
 from gustline.weather.archive import read_archive
-from gustline.weather.sources import given_batches
+from gustline.weather.files import read_batches
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def see(tmp_path):
         for name, table in files.items():
             table.to_csv(tmp_path / name, index=False)
         paths = [tmp_path / name for name in files]
-        given, _ = given_batches(paths, None, ReadOptions(), [])
+        given, _ = read_batches(paths, None, ReadOptions(), [])
         keeping.keep(tmp_path / "runs", *keeping.identify(tmp_path / "runs", given, sites, []), seen=0)
         return paths
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gustline.farm.farm import ReadOptions
 from gustline.support.diagnostics import Diagnostic
@@ -20,18 +20,14 @@ from gustline.weather.batch import Batch
 from gustline.weather.grids import is_gridded, read_gridded
 from gustline.weather.locations import Location, parse_locations
 from gustline.weather.open_meteo import read_reply, unstack
+from gustline.weather.points import with_key_names
 
 WeatherFiles = Any
 """A path, "NAME=path", a table, an xarray Dataset, a list of those, or a mapping from names to those."""
 
-_LABEL = "the weather"
+_UNNAMED = "the weather"
 _NOT_DATA = re.compile(r"\.|~\$|read_?me|licen[cs]e", re.I)
 _LARGEST_REPLY = 2**28
-
-
-class Given(NamedTuple):
-    name: str  # of a source or a site, as the user wrote it; empty if none
-    batch: Batch
 
 
 def named(weather: WeatherFiles) -> list[tuple[str, Any]]:
@@ -48,36 +44,45 @@ def named(weather: WeatherFiles) -> list[tuple[str, Any]]:
 
 
 def read_batches(
-    weather: WeatherFiles, options: ReadOptions, notes: list[Diagnostic]
-) -> tuple[list[Given], dict[str, Location]]:
-    """Every batch, and the locations: those in `options`, or else those that a folder was fetched for."""
-    locations, found = parse_locations(options.location), []
+    weather: WeatherFiles, zone: str | None, options: ReadOptions, notes: list[Diagnostic]
+) -> tuple[list[Batch], dict[str, Location]]:
+    """Every batch, and the locations: those in `options`, or else those that a folder was fetched for.
+
+    Stamps that name no zone are taken to be in that of the `options`, or else in the history's `zone`.
+    """
+    options = replace(options, time=None, tz=options.weather_tz or options.tz or zone)
+    locations = parse_locations(options.location)
     things = [(name, each) for name, thing in named(weather) for each in contents(thing)]
+    found: list[Batch] = []
     grids: dict[str, list[Any]] = {}
     tables: dict[str, list[Any]] = {}
     for number, (name, thing) in enumerate(things, start=1):
         if isinstance(thing, Batch):
-            found.append(Given(name, thing))
+            found += _labelled(name, [thing])
         elif isinstance(thing, Path) and is_archive(thing):
             from gustline.weather.archive import read_archive  # Parquet is slow to import
 
             locations = locations or archive_locations(thing)
-            found += [Given(name, batch) for batch in read_archive(thing, notes)]
+            found += _labelled(name, read_archive(thing, notes))
         elif is_gridded(thing):
             grids.setdefault(name, []).append(thing)
         elif (replies := _as_reply(thing, notes)) is not None:
-            found += [Given(name, batch) for batch in replies]
+            found += _labelled(name, replies)
         else:
-            label = _LABEL if len(things) == 1 else f"{_LABEL}, table {number}"
+            title = _UNNAMED if len(things) == 1 else f"{_UNNAMED}, table {number}"
             tables.setdefault(name, []).extend(
-                load(thing, SheetChoice(role="speed"), notes, label=label, encoding=options.encoding)
+                load(thing, SheetChoice(role="speed"), notes, label=title, encoding=options.encoding)
             )
     for name, files in grids.items():
-        found += [Given(name, batch) for batch in read_gridded(files, locations, notes)]
+        found += _labelled(name, read_gridded(files, locations, notes))
     for name, own in tables.items():  # together, since one file's dates may settle another's order
-        for records in to_records(own, replace(options, time=None), notes, strict=False, weather=True):
-            found += [Given(name, batch) for batch in unstack(records, notes)]
-    return found, locations
+        for records in to_records(own, options, notes, strict=False, weather=True):
+            found += _labelled(name, unstack(records, notes))
+    return [replace(batch, records=with_key_names(batch.records)) for batch in found], locations
+
+
+def _labelled(name: str, batches: list[Batch]) -> list[Batch]:
+    return [replace(batch, label=name) for batch in batches]
 
 
 def contents(thing: Any) -> Iterator[Any]:

@@ -19,7 +19,6 @@ from gustline.tables.columns.quantities import wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.vocabulary import meaning, plain_words
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
-from gustline.weather.files import Given
 
 _MODELS = "ifs|aifs|gfs|gefs|icon|harmonie|arome|arpege|ukv|gem|hrrr|nam|grapes|wrf"
 _CENTRES = "ecmwf|ncep|noaa|dwd|ukmo|metoffice|cmc|jma|cma|knmi|dmi|meteofrance|metno|meteomatics|meteoblue"
@@ -31,6 +30,8 @@ _PERIOD = re.compile(rf"{_DATE}|(?<![a-z\d])(t?\d\d ?(z|utc)|f\d{{3}}|part[-_ ]?
 
 @dataclass
 class _File:
+    """A batch while it is being grouped, with the clues to its source worked out once."""
+
     batch: Batch
     name: str  # of its source, if the user or the data gave one
     stem: str  # its name without folders, endings, dates and its site
@@ -64,7 +65,7 @@ class _File:
         return found[~found.index.duplicated(keep="last")]
 
 
-def group(given: Sequence[Given], sites: Sequence[str], notes: list[Diagnostic]) -> dict[str, list[Batch]]:
+def group(given: Sequence[Batch], sites: Sequence[str], notes: list[Diagnostic]) -> dict[str, list[Batch]]:
     """The batches of each source, by its name."""
     files = _with_sites([part for each in given for part in _files(each, given, sites)], sites, notes)
     sources: list[list[_File]] = []
@@ -82,13 +83,13 @@ def group(given: Sequence[Given], sites: Sequence[str], notes: list[Diagnostic])
     return {name: [file.batch for file in source] for name, source in zip(names, sources, strict=True)}
 
 
-def _files(given: Given, every: Sequence[Given], sites: Sequence[str]) -> Iterator[_File]:
+def _files(batch: Batch, every: Sequence[Batch], sites: Sequence[str]) -> Iterator[_File]:
     """A batch with what names it; one for each provider, if the names of its winds give several."""
-    name, batch = given
+    name = batch.label
     if site := next((site for site in sites if name and site_key(site) == site_key(name)), None):
         yield _File(_at_site(batch, site), batch.source, "")
         return
-    if name and len({other.batch.source for other in every if other.name == name} - {""}) > 1:
+    if name and len({other.source for other in every if other.label == name} - {""}) > 1:
         name = f"{name} {batch.source}".strip()
     file = _File(batch, name or batch.source, _stem(batch.records.name))
     providers = {column: " ".join(_PROVIDER.findall(plain_words(column))) for column in file.values}

@@ -19,7 +19,6 @@ from gustline.weather import archive
 from gustline.weather.archive_folder import read_json, write_json, writing
 from gustline.weather.archive_source import home_of
 from gustline.weather.batch import Batch
-from gustline.weather.files import Given
 from gustline.weather.grouping import group, undated
 
 _NAMES = "files.json"
@@ -29,18 +28,18 @@ Names = dict[str, dict[str, str]]
 
 
 def identify(
-    folder: Path, given: Sequence[Given], sites: Sequence[str], notes: list[Diagnostic]
+    folder: Path, given: Sequence[Batch], sites: Sequence[str], notes: list[Diagnostic]
 ) -> tuple[list[Batch], Names]:
     """The batches with their sources and sites, as `read` would give them; and what `keep` remembers."""
     known: Names = read_json(folder / _NAMES) if (folder / _NAMES).exists() else {}
-    given = [each for each in given if len(each.batch.records)]
+    given = [each for each in given if len(each.records)]
     keys = [_key(folder, each) for each in given]
     present = set(keys)
     said = [_recalled(known, key, present) for key in keys]
-    spelled = same_names([each.batch.records for each in given])
+    spelled = same_names([each.records for each in given])
     placed = [
-        Given(name or said[n].get("site", ""), replace(batch, records=spelled[n], number=n))
-        for n, (name, batch) in enumerate(given)
+        replace(batch, records=spelled[n], label=batch.label or said[n].get("site", ""), number=n)
+        for n, batch in enumerate(given)
     ]
     sources = group(placed, sites, notes)
     parts = Counter(batch.number for batches in sources.values() for batch in batches)
@@ -56,10 +55,10 @@ def identify(
     return found, known
 
 
-def _key(folder: Path, given: Given) -> str:
+def _key(folder: Path, batch: Batch) -> str:
     """Relative to the folder's parent, so that the whole may be moved."""
-    path = given.batch.records.name.removeprefix(f"{folder.parent}{os.sep}").replace(os.sep, "/")
-    return "|".join(filter(None, (given.name, undated(path), given.batch.source)))
+    path = batch.records.name.removeprefix(f"{folder.parent}{os.sep}").replace(os.sep, "/")
+    return "|".join(filter(None, (batch.label, undated(path), batch.source)))
 
 
 def _recalled(known: Names, key: str, present: set[str]) -> dict[str, str]:

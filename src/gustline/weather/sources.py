@@ -25,10 +25,10 @@ from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 from gustline.weather.clocks import on_clock
-from gustline.weather.files import Given, WeatherFiles, read_batches
+from gustline.weather.files import WeatherFiles, read_batches
 from gustline.weather.grouping import group
 from gustline.weather.locations import Location
-from gustline.weather.points import at_sites, by_location_id, over_members, with_key_names, with_speeds
+from gustline.weather.points import at_sites, by_location_id, over_members, with_speeds
 
 Delays = Duration | Mapping[str, Duration]
 """One for every source, or "NAME=6h,...", or a mapping from names to delays."""
@@ -36,14 +36,18 @@ Delays = Duration | Mapping[str, Duration]
 
 @dataclass(frozen=True)
 class Weather:
-    """A source's rows that are alike: all with issue times or all without, and all by site or all not."""
+    """One source's rows, ready for the grid: on the history's clock, at its sites, in standard units.
+
+    Grid points and ensemble members have become columns. The rows all have issue times or all lack them,
+    and are all by site or all not; a source with several of these kinds has a `Weather` for each.
+    """
 
     source: str
     records: Records
     roles: dict[str, Role]
-    doubt: Words  # how to correct its clock, if that was assumed
-    delay: int
-    arrivals: Mapping[int, int]
+    clock_remedy: Words  # how to correct its clock, if that was assumed; else empty
+    delay: int  # seconds from a run's issue to its arrival, for the runs not in `arrivals`
+    arrivals: Mapping[int, int]  # when runs did arrive, by their issue time
 
 
 def parse_delays(given: Delays | None) -> dict[str, int]:
@@ -62,18 +66,6 @@ def delays_text(given: Delays | None) -> str | None:
     return ",".join(f"{name}={describe(seconds)}".removeprefix("=") for name, seconds in pairs) or None
 
 
-def given_batches(
-    weather: WeatherFiles, zone: str | None, options: ReadOptions, notes: list[Diagnostic]
-) -> tuple[list[Given], dict[str, Location]]:
-    """The weather as it was given, with stamps that name no zone taken to be in the history's `zone`."""
-    given, locations = read_batches(
-        weather, replace(options, tz=options.weather_tz or options.tz or zone), notes
-    )
-    return [
-        Given(name, replace(each, records=with_key_names(each.records))) for name, each in given
-    ], locations
-
-
 def read_weather(
     weather: WeatherFiles,
     history: Records,
@@ -84,27 +76,28 @@ def read_weather(
     strict: bool,
 ) -> tuple[list[Weather], tuple[Source, ...]]:
     """Every source's rows. A column that several sources have is called "SOURCE: column" in each."""
-    given, locations = given_batches(weather, history.zone, options, notes)
+    given, locations = read_batches(weather, history.zone, options, notes)
     sites = history.sites.names if history.sites else (LONE_SITE,)
-    doubts, usable = {}, []
-    for (name, batch), part in zip(
-        given, same_names([each.batch.records for each in given], list(history.values)), strict=True
-    ):
+    spelled = same_names([batch.records for batch in given], list(history.values))
+    clock_remedies: dict[str, Words] = {}  # by file
+    usable = []
+    for batch, part in zip(given, spelled, strict=True):
         part = in_standard_units(_without_target(batch.source, part, target, notes), (), notes)
         if len(part) and part.values.keys() - {LATITUDE, LONGITUDE, MEMBER}:
-            batch, doubts[part.name] = on_clock(replace(batch, records=part), history, options, notes)
-            usable.append(Given(name, batch))
+            batch, remedy = on_clock(replace(batch, records=part), history, options, notes)
+            clock_remedies[part.name] = remedy
+            usable.append(batch)
     if given and not usable:
         raise InputError(
             "has no columns of weather. Give a file with wind speeds.",
             code="no-such-column",
-            file=given[0].batch.records.name,
-            source=given[0].batch.source,
+            file=given[0].records.name,
+            source=given[0].source,
         )
     sources = group(usable, sites, notes)
     delays = _delays_by_source(options.weather_delay, list(sources), strict)
     weathers = [
-        _weather(name, alike, delays.get(name), doubts, sites, locations, notes)
+        _weather(name, alike, delays.get(name), clock_remedies, sites, locations, notes)
         for name, batches in sources.items()
         for alike in _by_kind(name, batches)
     ]
@@ -163,7 +156,7 @@ def _weather(
     name: str,
     batches: list[Batch],
     delay: int | None,
-    doubts: Mapping[str, Words],
+    clock_remedies: Mapping[str, Words],
     sites: Sequence[str],
     locations: Mapping[str, Location],
     notes: list[Diagnostic],
@@ -194,8 +187,8 @@ def _weather(
             )
     else:
         arrivals = {run: max(at, run + delay) for run, at in arrivals.items()}
-    doubt = next(filter(None, (doubts[batch.records.name] for batch in batches)), "")
-    return Weather(name, records, roles, doubt, delay, arrivals)
+    clock_remedy = next(filter(None, (clock_remedies[batch.records.name] for batch in batches)), "")
+    return Weather(name, records, roles, clock_remedy, delay, arrivals)
 
 
 def _named_apart(
