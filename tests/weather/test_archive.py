@@ -173,3 +173,15 @@ def test_a_newer_version_is_neither_read_nor_written(tmp_path):
     for use in (lambda: read_archive(folder, []), lambda: add(folder, run(0), seen=0)):
         with pytest.raises(InputError, match=r"version 2.*Upgrade"):
             use()
+
+
+def test_a_damaged_week_is_reported_with_its_file_and_source(tmp_path):
+    seconds = MONDAY + 3600 * np.arange(3)
+    rows = Records("f", seconds, "UTC", None, {"wind": np.ones(3)}, {}, np.full(3, MONDAY))
+    add(tmp_path, Batch(rows, "model"), seen=MONDAY)
+    [week] = tmp_path.glob("*/*.parquet")
+    week.write_bytes(b"cut")
+    damage = []
+    assert read_archive(tmp_path, [], damage=damage) == []
+    [fault] = damage
+    assert (fault.code, fault.file, fault.source) == ("unreadable-file", str(week), "model")

@@ -263,3 +263,14 @@ def test_default_models_cover_the_place():
     assert default_models(Location(53.9, 1.9)) == [IFS, ICON, GFS]
     assert default_models(Location(35, -101)) == [IFS, "cmc_gem_gdps", GFS]
     assert default_models(Location(-38, 145)) == [IFS, "dwd_icon_global", GFS]
+
+
+def test_a_fetchs_notes_and_failure_name_their_source(server, tmp_path):
+    notes = get(server, tmp_path, [IFS, GFS])
+    assert [each.source for each in notes if each.code == "fetched-runs"] == [IFS, GFS]
+    server.now += DAY
+    server.fault = lambda request: "cut" if request.model == GFS else None
+    with pytest.raises(InputError) as raised:
+        get(server, tmp_path, [IFS, GFS])
+    fault = raised.value.diagnostic
+    assert (fault.code, fault.file, fault.source) == ("provider-error", str(tmp_path), GFS)
