@@ -28,10 +28,9 @@ from gustline.tables.formats.loading import expand
 from gustline.weather import keeping
 from gustline.weather.archive import archive_locations, is_archive, read_archive
 from gustline.weather.batch import Batch
-from gustline.weather.files import Given, contents
+from gustline.weather.files import contents, read_batches
 from gustline.weather.locations import as_text, parse_locations
 from gustline.weather.open_meteo.fetch import fetch
-from gustline.weather.sources import given_batches
 
 ARCHIVE, LAST_EXPORT = "weather-archive", "last-export.zip"
 _DAY = 86400
@@ -154,11 +153,11 @@ class Feeds:
                 self._unkept = []
         return [batch.source for batch in batches]
 
-    def _read_files(self, things: Sequence[tuple[str, Path]]) -> list[Given]:
+    def _read_files(self, things: Sequence[tuple[str, Path]]) -> list[Batch]:
         """Together, as `read` does; or else in halves, so that a bad file costs only itself."""
         try:
             weather = [{name: path} for name, path in things]
-            return given_batches(weather, self.bare.clock.zone, self.bare.options, self.notes)[0]
+            return read_batches(weather, self.bare.clock.zone, self.bare.options, self.notes)[0]
         except InputError as error:
             if half := len(things) // 2:
                 return self._read_files(things[:half]) + self._read_files(things[half:])

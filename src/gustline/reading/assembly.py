@@ -227,10 +227,11 @@ def _with_weather(
     ):
         check_alignment(
             weather.records.name,
-            weather.doubt,
+            weather.clock_remedy,
             every[0].newest(wind, grid.size),
             sites[0].readings,
             grid.step,
+            weather.source,
         )
     if weather.records.issued is not None:
         return [

@@ -19,22 +19,21 @@ from gustline.tables.formats.loading import load
 from gustline.tables.formats.numbers import read_numbers
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.rows import Records
-from gustline.weather.files import WeatherFiles
-from gustline.weather.sources import given_batches
+from gustline.weather.files import WeatherFiles, read_batches
 
 _HOUR = 3600
 
 
 def blank_scada(weather: WeatherFiles, options: ReadOptions) -> Scada:
     """Rows without readings, an hour apart, from just before the weather begins to its end."""
-    given, locations = given_batches(weather, None, options, [])
+    given, locations = read_batches(weather, None, options, [])
     if not given or options.capacity is None:
         raise InputError(
             "No file of readings was given. Name one; or, for a farm that has none yet, pass --weather and "
             "--capacity."
         )
-    first = given[0].batch.records
-    times = np.concatenate([each.batch.records.seconds for each in given])
+    first = given[0].records
+    times = np.concatenate([each.records.seconds for each in given])
     seconds = np.arange(times.min() - _HOUR, max(times.max(), times.min() + 3 * _HOUR) + 1, _HOUR)
     stated = [pair.rpartition("=")[0].strip() for pair in str(options.capacity).split(",") if "=" in pair]
     names = tuple(first.sites.names if first.sites else filter(None, locations)) or tuple(stated)

@@ -57,9 +57,7 @@ def on_clock(
     return batch, ""
 
 
-def check_alignment(
-    file: str, remedy: Words, wind: Floats, readings: Floats, step: int, source: str = ""
-) -> None:
+def check_alignment(file: str, remedy: Words, wind: Floats, readings: Floats, step: int, source: str) -> None:
     """Refuse an assumed clock when the wind plainly leads or lags the readings by hours."""
     hour = 3600 // step
     if not remedy or hour == 0 or 3600 % step:
