@@ -11,13 +11,14 @@ from os.path import commonprefix
 import numpy as np
 import pandas as pd
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed
+from gustline.support.words import Option
 from gustline.tables.columns.quantities import wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.vocabulary import meaning, plain_words
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
-from gustline.weather.files import Given
 
 _MODELS = "ifs|aifs|gfs|gefs|icon|harmonie|arome|arpege|ukv|gem|hrrr|nam|grapes|wrf"
 _CENTRES = "ecmwf|ncep|noaa|dwd|ukmo|metoffice|cmc|jma|cma|knmi|dmi|meteofrance|metno|meteomatics|meteoblue"
@@ -29,6 +30,8 @@ _PERIOD = re.compile(rf"{_DATE}|(?<![a-z\d])(t?\d\d ?(z|utc)|f\d{{3}}|part[-_ ]?
 
 @dataclass
 class _File:
+    """A batch while it is being grouped, with the clues to its source worked out once."""
+
     batch: Batch
     name: str  # of its source, if the user or the data gave one
     stem: str  # its name without folders, endings, dates and its site
@@ -62,7 +65,7 @@ class _File:
         return found[~found.index.duplicated(keep="last")]
 
 
-def group(given: Sequence[Given], sites: Sequence[str], notes: list[str]) -> dict[str, list[Batch]]:
+def group(given: Sequence[Batch], sites: Sequence[str], notes: list[Diagnostic]) -> dict[str, list[Batch]]:
     """The batches of each source, by its name."""
     files = _with_sites([part for each in given for part in _files(each, given, sites)], sites, notes)
     sources: list[list[_File]] = []
@@ -74,17 +77,19 @@ def group(given: Sequence[Given], sites: Sequence[str], notes: list[str]) -> dic
     _check_not_places(sources, sites)
     names = _names(sources)
     if sum(any(file.winds for file in source) for source in sources) > 1:
-        notes.append(f"The weather was read as {len(names)} sources: {listed(names)}.")
+        notes.append(
+            note("several-sources", f"The weather was read as {len(names)} sources: {listed(names)}.")
+        )
     return {name: [file.batch for file in source] for name, source in zip(names, sources, strict=True)}
 
 
-def _files(given: Given, every: Sequence[Given], sites: Sequence[str]) -> Iterator[_File]:
+def _files(batch: Batch, every: Sequence[Batch], sites: Sequence[str]) -> Iterator[_File]:
     """A batch with what names it; one for each provider, if the names of its winds give several."""
-    name, batch = given
+    name = batch.label
     if site := next((site for site in sites if name and site_key(site) == site_key(name)), None):
         yield _File(_at_site(batch, site), batch.source, "")
         return
-    if name and len({other.batch.source for other in every if other.name == name} - {""}) > 1:
+    if name and len({other.source for other in every if other.label == name} - {""}) > 1:
         name = f"{name} {batch.source}".strip()
     file = _File(batch, name or batch.source, _stem(batch.records.name))
     providers = {column: " ".join(_PROVIDER.findall(plain_words(column))) for column in file.values}
@@ -136,7 +141,7 @@ def _site_named(path: str, sites: Sequence[str]) -> tuple[str, str] | None:
     return next(((site, stem) for site in sites if plain_words(site) == folder), None)
 
 
-def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> list[_File]:
+def _with_sites(files: list[_File], sites: Sequence[str], notes: list[Diagnostic]) -> list[_File]:
     """Files for the same period whose names say different sites are those sites' weather."""
     free = [n for n, file in enumerate(files) if file.batch.records.sites is None and len(sites) > 1]
     said = {n: found for n in free if (found := _site_named(files[n].batch.records.name, sites))}
@@ -146,8 +151,9 @@ def _with_sites(files: list[_File], sites: Sequence[str], notes: list[str]) -> l
     for number, (site, rest) in said.items():
         files[number] = _File(_at_site(files[number].batch, site), files[number].name, rest)
     number, (site, _) = next(iter(said.items()))
+    example = files[number].batch.records.name
     notes.append(
-        f'Weather files were matched to sites by name, as {files[number].batch.records.name} to "{site}".'
+        note("sites-by-name", f'Weather files were matched to sites by name, as {example} to "{site}".')
     )
     return files
 
@@ -215,8 +221,11 @@ def _check_not_places(sources: list[list[_File]], sites: Sequence[str]) -> None:
         one, other = (file.batch.records.name for file in pair)
         raise InputError(
             f"{one} and {other} give different weather for the same times. If they are different sites' "
-            f"({listed(sites, 4)}), pass each as --weather SITE=FILE; if they are different providers, "
-            "as --weather NAME=FILE."
+            f"({listed(sites, 4)}), name each file's site in "
+            + Option("weather")
+            + f", such as {sites[0]}=a.csv. If they are different providers', name each file's provider, "
+            "such as gfs=a.csv.",
+            code="unclear-source",
         )
 
 
