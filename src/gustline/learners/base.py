@@ -19,14 +19,19 @@ from gustline.support.errors import InputError, did_you_mean
 def check_count(name: str, value: Any, least: int = 1) -> None:
     """Refuse a setting that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise InputError(
+            f"{name} must be a whole number of at least {least}, not {value!r}.", code="bad-setting"
+        )
 
 
 def check_positive(name: str, value: Any, *, zero: bool = False, below: float = math.inf) -> None:
     """Refuse a setting that is not above 0 (or at 0, if `zero`) and under `below`."""
     if not isinstance(value, Real) or not (0 < float(value) < below or (zero and value == 0)):
         limit = f" and below {below:g}" if below < math.inf else ""
-        raise InputError(f"{name} must be a number {'from' if zero else 'above'} 0{limit}, not {value!r}.")
+        raise InputError(
+            f"{name} must be a number {'from' if zero else 'above'} 0{limit}, not {value!r}.",
+            code="bad-setting",
+        )
 
 
 def check_range(name: str, value: Any) -> tuple[float, float]:
@@ -36,7 +41,9 @@ def check_range(name: str, value: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         low = high = math.nan
     if not 0 < low < high < math.inf:
-        raise InputError(f"{name} must be a pair (low, high) with 0 < low < high, not {value!r}.")
+        raise InputError(
+            f"{name} must be a pair (low, high) with 0 < low < high, not {value!r}.", code="bad-setting"
+        )
     return low, high
 
 
@@ -44,7 +51,9 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Refuse a setting that is none of `choices`."""
     if not isinstance(value, str) or value not in choices:
         hint = did_you_mean(str(value), choices)
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+        raise InputError(
+            f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}", code="bad-setting"
+        )
 
 
 def spread_rows(count: int, limit: int) -> np.ndarray:

@@ -94,7 +94,8 @@ class BP(ScaledRegressor):
         if start.shape != (size,) or not np.isfinite(start).all():
             network = f"{self.n_features_in_}-{self._hidden_units()}-1"
             raise InputError(
-                f"initial_weights of a {network} network must be {size} finite numbers in a row."
+                f"initial_weights of a {network} network must be {size} finite numbers in a row.",
+                code="bad-setting",
             )
         return start
 

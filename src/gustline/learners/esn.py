@@ -128,11 +128,14 @@ class ESN(ScaledRegressor):
         check_is_fitted(self)
         check_count("steps", steps)
         if self.n_features_in_ != 1:
-            raise InputError("forecast needs a model fitted on one_step_pairs(series). Use predict instead.")
+            raise InputError(
+                "forecast needs a model fitted on one_step_pairs(series). Use predict instead.",
+                code="bad-option",
+            )
         windows = check_array(histories, input_name="histories", ensure_min_samples=0, **_WITH_GAPS)
         low, high = self.output_range_ if limits is None else self._scale_target(np.array(limits, float))
         if not low <= high:
-            raise InputError(f"limits must be (low, high), not {limits!r}.")
+            raise InputError(f"limits must be (low, high), not {limits!r}.", code="bad-option")
         width, outputs = windows.shape[1], np.empty((len(windows), steps))
         for start in range(0, len(windows), _CHUNK_WINDOWS):
             chunk = windows[start : start + _CHUNK_WINDOWS]
@@ -160,7 +163,10 @@ class ESN(ScaledRegressor):
         counts = np.isfinite(np.column_stack([inputs, np.append(np.nan, target[:-1]), target])).all(axis=1)
         if not counts.any():
             problem = "Input y contains NaN" if np.isnan(target).any() else f"X has {len(target)} sample(s)"
-            raise InputError(f"{problem}, leaving no two complete steps in a row. Give a longer series.")
+            raise InputError(
+                f"{problem}, leaving no two complete steps in a row. Give a longer series.",
+                code="too-little-history",
+            )
         # The washout may not use up a short series.
         counts[: min(self.washout, np.flatnonzero(counts)[counts.sum() // 4])] = False
         inputs, target = self._learn_scaling(inputs, target)

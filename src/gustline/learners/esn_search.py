@@ -99,11 +99,14 @@ def _one_step(model: ESN, steps: np.ndarray, start: int, stop: int) -> Scorer:
 
 def _free_runs(model: ESN, steps: np.ndarray, start: int, horizon: int) -> Scorer:
     if model.n_features_in_ != 1:
-        raise InputError("A horizon above 1 needs X and y from one_step_pairs(series).")
+        raise InputError("A horizon above 1 needs X and y from one_step_pairs(series).", code="bad-setting")
     width = min(max(model.washout, 1), start + 1)
     origins = start + np.flatnonzero(steps[start : max(len(steps) - horizon + 1, 0), -1])
     if len(origins) == 0:
-        raise InputError(f"The held-out rows are fewer than the horizon, {horizon}. Raise holdout.")
+        raise InputError(
+            f"The held-out rows are fewer than the horizon, {horizon}. Raise holdout.",
+            code="too-little-history",
+        )
     origins = origins[spread_rows(len(origins), _FREE_RUNS)]
     signals = np.full((len(origins), width + horizon - 1, 2), np.nan, np.float32)
     signals[:, :width] = steps[origins[:, None] + np.arange(1 - width, 1), :2]

@@ -20,7 +20,9 @@ def split_windows(series: ArrayLike, width: int = 6) -> np.ndarray:
     check_count("width", width)
     values = np.asarray(series, dtype=np.float64)
     if values.ndim != 1:
-        raise InputError(f"The series must have one dimension, not the shape {values.shape}.")
+        raise InputError(
+            f"The series must have one dimension, not the shape {values.shape}.", code="bad-shape"
+        )
     return values[len(values) % width :].reshape(-1, width)
 
 
@@ -39,7 +41,9 @@ def granulate(windows: ArrayLike, kind: str = "range") -> np.ndarray:
     check_choice("kind", kind, _KINDS)
     values = np.asarray(windows, dtype=np.float64)
     if values.ndim != 2 or values.shape[1] == 0:
-        raise InputError(f"Windows must be (n_windows, width), not {values.shape}. Use split_windows.")
+        raise InputError(
+            f"Windows must be (n_windows, width), not {values.shape}. Use split_windows.", code="bad-shape"
+        )
     if kind == "range":
         low, high = values.min(axis=1), values.max(axis=1)
         return np.column_stack([low, np.clip(values.mean(axis=1), low, high), high])

@@ -17,15 +17,22 @@ def _checked(*columns: ArrayLike) -> list[np.ndarray]:
     arrays = [np.asarray(column, dtype=np.float64) for column in columns]
     if arrays[0].size == 0 or any(array.shape != arrays[0].shape for array in arrays):
         shapes = ", ".join(str(array.shape) for array in arrays)
-        raise InputError(f"The actual values and both bounds need one shape, not empty; they have {shapes}.")
+        raise InputError(
+            f"The actual values and both bounds need one shape, not empty; they have {shapes}.",
+            code="bad-shape",
+        )
     if not all(np.isfinite(array).all() for array in arrays):
-        raise InputError("An actual value or a bound is missing or infinite. Drop those rows first.")
+        raise InputError(
+            "An actual value or a bound is missing or infinite. Drop those rows first.", code="bad-number"
+        )
     return arrays
 
 
 def _span(actual: np.ndarray, span: float | None) -> float:
     if span is None and np.ptp(actual) == 0:
-        raise InputError("The actual values are all equal, so they have no range. Pass span.")
+        raise InputError(
+            "The actual values are all equal, so they have no range. Give span.", code="constant-target"
+        )
     span = float(np.ptp(actual)) if span is None else span
     check_positive("span", span)
     return span

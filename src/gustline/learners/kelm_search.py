@@ -56,7 +56,7 @@ def kelm_problem(
     def objective(points: np.ndarray) -> np.ndarray:
         points = as_points(points, 2)
         if not (points > 0).all():
-            raise InputError("KELM's c and g must be above 0.")
+            raise InputError("KELM's c and g must be above 0.", code="bad-setting")
         costs = np.full(len(points), np.nan) if exact else surface(points)
         for at in np.flatnonzero(np.isnan(costs)):
             costs[at] = np.sqrt(np.mean(errors(points[at, 1], points[at, :1]) ** 2))

@@ -94,7 +94,9 @@ def as_points(points: np.ndarray, dimensions: int) -> np.ndarray:
     """Check a population's shape before it reaches a kernel that checks nothing."""
     points = np.asarray(points, dtype=np.float64)
     if points.ndim != 2 or points.shape[1] != dimensions:
-        raise InputError(f"The objective takes an array (population, {dimensions}), not {points.shape}.")
+        raise InputError(
+            f"The objective takes an array (population, {dimensions}), not {points.shape}.", code="bad-shape"
+        )
     return points
 
 
@@ -117,7 +119,10 @@ def contiguous_folds(rows: int, folds: int) -> list[slice]:
     """The held-out rows of each fold, as scikit-learn's unshuffled `KFold` cuts them."""
     check_count("folds", folds, 2)
     if rows < folds:
-        raise InputError(f"{folds} folds need at least {folds} rows, and there are {rows}. Use fewer folds.")
+        raise InputError(
+            f"{folds} folds need at least {folds} rows, and there are {rows}. Use fewer folds.",
+            code="too-little-history",
+        )
     sizes = rows // folds + (np.arange(folds) < rows % folds)
     return [slice(int(start), int(stop)) for start, stop in pairwise([0, *np.cumsum(sizes)])]
 
@@ -126,5 +131,8 @@ def holdout_start(rows: int, holdout: float) -> int:
     """The first of the last `holdout` share of the rows."""
     start = rows - round(rows * holdout)
     if not 0 < start < rows:
-        raise InputError(f"{rows} rows are too few to hold out a share of {holdout:g}. Give more rows.")
+        raise InputError(
+            f"{rows} rows are too few to hold out a share of {holdout:g}. Give more rows.",
+            code="too-little-history",
+        )
     return start

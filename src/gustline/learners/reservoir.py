@@ -44,7 +44,9 @@ class Reservoir(NamedTuple):
             sources.ndim == drive.ndim == 2 and sources.shape == weights.shape and len(drive) == len(sources)
         )
         if not (fits and sources.size and sources.min() >= 0 and sources.max() < len(sources)):
-            raise InputError("The reservoir's arrays do not fit together. Fit the model again.")
+            raise InputError(
+                "The reservoir's arrays do not fit together. Fit the model again.", code="damaged-model"
+            )
         single = (np.array(array, np.float32, order="C") for array in (weights, drive))
         return cls(np.array(sources, np.uint32, order="C"), *single)
 
@@ -70,7 +72,9 @@ def design_matrix(reservoir: Reservoir, lanes: np.ndarray, warm_up: int) -> np.n
     """
     units, signals = reservoir.drive.shape
     if lanes.shape[1:] != (signals + 2, LANES):
-        raise InputError(f"The reservoir takes {signals} signals, not {lanes.shape[1] - 2}.")
+        raise InputError(
+            f"The reservoir takes {signals} signals, not {lanes.shape[1] - 2}.", code="bad-shape"
+        )
     design = aligned(signals + units + 2, (len(lanes) - warm_up) * LANES)
     _collect(*reservoir, lanes, warm_up, aligned(2 * units, LANES), design)
     return design
@@ -91,7 +95,7 @@ def closed_loop(
     count, steps, width = signals.shape
     units = len(reservoir.drive)
     if width != reservoir.drive.shape[1] or readout.shape != (width + units + 1,):
-        raise InputError("The readout does not fit the reservoir. Fit the model again.")
+        raise InputError("The readout does not fit the reservoir. Fit the model again.", code="damaged-model")
     outputs = np.empty((count, steps))
     lanes, block, weights = aligned(steps, width, LANES), aligned(steps, LANES), readout.astype(np.float32)
     constants = np.array([*limits, *to_input], np.float32)

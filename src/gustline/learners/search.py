@@ -47,13 +47,17 @@ def search_problem(estimator: Any, X: ArrayLike, y: ArrayLike, **settings: Any) 
     name = type(estimator).__name__
     state_problem = next((_PROBLEMS[kind] for kind in type(estimator).__mro__ if kind in _PROBLEMS), None)
     if state_problem is None:
-        raise InputError(f"{name} has no search. Use one of {', '.join(k.__name__ for k in _PROBLEMS)}.")
+        raise InputError(
+            f"{name} has no search. Use one of {', '.join(k.__name__ for k in _PROBLEMS)}.", code="bad-option"
+        )
     known = list(inspect.signature(state_problem).parameters)[3:]
     for setting in settings:
         if setting not in known:
             hint = did_you_mean(setting, known + _SOLVER_SETTINGS)
             offer = f" Its settings are {', '.join(known)}." if known else ""
-            raise InputError(f'The {name} search has no setting "{setting}".{hint}{offer}')
+            raise InputError(
+                f'The {name} search has no setting "{setting}".{hint}{offer}', code="bad-setting"
+            )
     return state_problem(clone(estimator), X, y, **settings)
 
 

@@ -41,7 +41,9 @@ def to_state(estimator: Any) -> dict[str, Any]:
     name = next((name for name, kind in LEARNERS.items() if type(estimator) is kind), None)
     if name is None:
         known = ", ".join(kind.__name__ for kind in LEARNERS.values())
-        raise InputError(f"{type(estimator).__name__} cannot be saved as a state; these can: {known}.")
+        raise InputError(
+            f"{type(estimator).__name__} cannot be saved as a state; these can: {known}.", code="cannot-save"
+        )
     learnt = {key: value for key, value in vars(estimator).items() if _is_learnt(key)}
     return {
         "learner": name,
@@ -57,7 +59,8 @@ def from_state(state: Mapping[str, Any]) -> Any:
         if state["version"] != _VERSION or state["learner"] not in LEARNERS:
             raise InputError(
                 f'The saved learner "{state["learner"]}" (version {state["version"]}) is unknown to this '
-                "Gustline. Upgrade Gustline, or fit the model again."
+                "Gustline. Upgrade Gustline, or fit the model again.",
+                code="other-version",
             )
         estimator = LEARNERS[state["learner"]](**_plain(state["settings"], "settings"))
         for key, value in _plain(state["learnt"], "learnt").items():
@@ -67,7 +70,9 @@ def from_state(state: Mapping[str, Any]) -> Any:
                 value = np.array(value, dtype=object)
             vars(estimator)[key] = Bunch(**value) if key == "search_" else value
     except (AttributeError, KeyError, TypeError) as error:
-        raise InputError(f"The saved learner is damaged ({error}). Fit the model again.") from None
+        raise InputError(
+            f"The saved learner is damaged ({error}). Fit the model again.", code="damaged-model"
+        ) from None
     return estimator
 
 
@@ -86,4 +91,7 @@ def _plain(value: Any, name: str) -> Any:
         return {str(key): _plain(item, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, name) for item in value]
-    raise InputError(f"{name} is a {type(value).__name__}, which cannot be saved. Use a number or an array.")
+    raise InputError(
+        f"{name} is a {type(value).__name__}, which cannot be saved. Use a number or an array.",
+        code="cannot-save",
+    )

@@ -83,9 +83,9 @@ def minimize(
     settings = read_settings(optimizer.settings, options, method)
     for name, function in (("f", f), ("callback", callback or f)):
         if not callable(function):
-            raise InputError(f"{name} must be a function, not {function!r}.")
+            raise InputError(f"{name} must be a function, not {function!r}.", code="bad-option")
     if target is not None and not (isinstance(target, Real) and not math.isnan(target)):
-        raise InputError(f"target must be a number, not {target!r}.")
+        raise InputError(f"target must be a number, not {target!r}.", code="bad-option")
     population = read_count(population, f"The population of {method}", optimizer.least_population)
     budget = None if max_evaluations is None else read_count(max_evaluations, "max_evaluations")
     if iterations is None:
@@ -93,7 +93,10 @@ def minimize(
     space = Space(bounds, log, integer)
     given = space.read_points(x0)
     if len(given) > population:
-        raise InputError(f"x0 has {len(given)} points for a population of {population}. Raise population.")
+        raise InputError(
+            f"x0 has {len(given)} points for a population of {population}. Raise population.",
+            code="bad-option",
+        )
 
     search = Search(
         objective=f if vectorized else lambda points: [f(point) for point in points],
@@ -124,7 +127,9 @@ def _generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+        raise InputError(
+            f"seed must be a whole number of at least 0, not {seed!r}.", code="bad-option"
+        ) from None
 
 
 def _outcome(search: Search, interrupted: bool) -> tuple[bool, str]:

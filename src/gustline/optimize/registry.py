@@ -42,7 +42,8 @@ def find(name: str) -> Optimizer:
     if name not in OPTIMIZERS:
         raise InputError(
             f'There is no optimiser "{name}".{did_you_mean(str(name), OPTIMIZERS)} '
-            f"Choose from {', '.join(OPTIMIZERS)}."
+            f"Choose from {', '.join(OPTIMIZERS)}.",
+            code="bad-option",
         )
     module = import_module(f"{__package__}.{_MODULES[name]}")
     return Optimizer(module.run, module.Settings, getattr(module, "LEAST_POPULATION", 1))

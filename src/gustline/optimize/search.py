@@ -109,12 +109,15 @@ def _read_costs(returned: Any, count: int) -> Array:
     try:
         costs = np.array(returned, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("The objective must return one number for each point.") from None
+        raise InputError(
+            "The objective must return one number for each point.", code="bad-objective"
+        ) from None
     if costs.shape == (count,):
         return costs
     if costs.size != count:
         raise InputError(
             f"The objective returned {costs.size} value(s) for {count} point(s). With vectorized=True it "
-            "maps (points, dimensions) to (points,); otherwise it maps one point to one number."
+            "maps (points, dimensions) to (points,); otherwise it maps one point to one number.",
+            code="bad-objective",
         )
     return costs.reshape(count)

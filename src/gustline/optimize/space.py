@@ -52,14 +52,18 @@ class Space:
             return np.empty((0, self.dimensions))
         points = np.atleast_2d(_numbers(given))
         if points.ndim != 2 or points.shape[1] != self.dimensions:
-            raise InputError(f"x0 must be one point of {self.dimensions} numbers, or a list of such points.")
+            raise InputError(
+                f"x0 must be one point of {self.dimensions} numbers, or a list of such points.",
+                code="bad-option",
+            )
         points = np.where(self.integer, np.rint(points), points)
         outside = np.argwhere(~((self._low <= points) & (points <= self._high)))
         if len(outside):
             row, column = outside[0]
             raise InputError(
                 f"x0 has {points[row, column]:g} in dimension {column}, outside its bounds "
-                f"({self._low[column]:g}, {self._high[column]:g}). Move the point or widen the bounds."
+                f"({self._low[column]:g}, {self._high[column]:g}). Move the point or widen the bounds.",
+                code="bad-option",
             )
         return self._encode(points)
 
@@ -86,7 +90,10 @@ def _numbers(given: Any) -> Array:
 def _read_bounds(bounds: ArrayLike | Bounds) -> tuple[Array, Array]:
     pairs = _numbers(np.column_stack([bounds.lb, bounds.ub]) if isinstance(bounds, Bounds) else bounds)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise InputError("bounds must hold one (low, high) pair per dimension, such as [(-5, 5), (0, 1)].")
+        raise InputError(
+            "bounds must hold one (low, high) pair per dimension, such as [(-5, 5), (0, 1)].",
+            code="bad-option",
+        )
     low, high = pairs.T.copy()
     with np.errstate(over="ignore", invalid="ignore"):
         endless = ~np.isfinite(high - low)
@@ -98,11 +105,16 @@ def _read_bounds(bounds: ArrayLike | Bounds) -> tuple[Array, Array]:
 def _read_flags(given: ArrayLike | None, name: str, dimensions: int) -> NDArray[np.bool_]:
     flags = _numbers(False if given is None else given)
     if flags.shape not in ((), (dimensions,)) or not np.isin(flags, (0, 1)).all():
-        raise InputError(f"{name} must be True, False, or one of those for each of {dimensions} dimensions.")
+        raise InputError(
+            f"{name} must be True, False, or one of those for each of {dimensions} dimensions.",
+            code="bad-option",
+        )
     return np.broadcast_to(flags, dimensions).astype(bool)
 
 
 def _refuse(faulty: NDArray[np.bool_], low: Array, high: Array, cause: str, remedy: str) -> None:
     if faulty.any():
         at = faulty.argmax()
-        raise InputError(f"bounds[{at}] is ({low[at]:g}, {high[at]:g}): {cause}. {remedy}.")
+        raise InputError(
+            f"bounds[{at}] is ({low[at]:g}, {high[at]:g}): {cause}. {remedy}.", code="bad-option"
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from gustline.optimize import minimize
 from gustline.studies.functions import FUNCTIONS, Array
 from gustline.support.errors import InputError, did_you_mean
+from gustline.support.words import Option
 
 CHECKPOINTS = 100
 _LEAST = {"dimensions": 2, "population": 5, "iterations": 1}
@@ -31,10 +32,14 @@ class Size:
             if name not in names:
                 raise InputError(
                     f'The optimizers study has no setting "{name}".{did_you_mean(name, names)} '
-                    f"Its settings are {', '.join(names)}."
+                    f"Its settings are {', '.join(names)}.",
+                    code="bad-setting",
                 )
             if not str(value).isdecimal() or int(value) < _LEAST[name]:
-                raise InputError(f"--set {name}={value}: give a whole number of at least {_LEAST[name]}.")
+                raise InputError(
+                    Option("settings") + f" {name}={value}: give a whole number of at least {_LEAST[name]}.",
+                    code="bad-setting",
+                )
         return cls(**{name: int(value) for name, value in settings.items()})
 
     @property

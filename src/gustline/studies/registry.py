@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Study:
-    """A study's module is imported only when it runs, so that `--help` can list the names at once."""
+    """A study's module is imported only when it runs, so that the help can list the names at once."""
 
     module: str
     reads_farm: bool = True
@@ -38,6 +38,7 @@ def find_study(name: str) -> Study:
     """The study called `name`."""
     if name not in STUDIES:
         raise InputError(
-            f'There is no study "{name}".{did_you_mean(name, STUDIES)} Choose from {", ".join(STUDIES)}.'
+            f'There is no study "{name}".{did_you_mean(name, STUDIES)} Choose from {", ".join(STUDIES)}.',
+            code="bad-option",
         )
     return STUDIES[name]

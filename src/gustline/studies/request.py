@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress, silent
+from gustline.support.words import Option
 from gustline.support.workers import Workers
 
 if TYPE_CHECKING:
@@ -30,9 +31,11 @@ class StudyRequest:
 
     def __post_init__(self) -> None:
         if self.runs is not None and self.runs < 1:
-            raise InputError(f"--runs {self.runs} leaves nothing to run. Give 1 or more.")
+            raise InputError(
+                Option("runs") + f" {self.runs} leaves nothing to run. Give 1 or more.", code="bad-option"
+            )
         if self.seed < 0:
-            raise InputError(f"--seed {self.seed} is negative. Give 0 or more.")
+            raise InputError(Option("seed") + f" {self.seed} is negative. Give 0 or more.", code="bad-option")
 
     def perform(self, title: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         """Each task's result, in order, from the workers."""

@@ -12,8 +12,10 @@ from itertools import islice
 from time import monotonic, sleep
 from typing import Any
 
+from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.fingerprint import fingerprint
+from gustline.support.words import Option
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # for which a cluster may be without workers
@@ -67,13 +69,15 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
+        raise InputError(
+            Option("scheduler") + ' needs Dask. Install it with: pip install ".[cluster]"',
+            code="missing-package",
+        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask scheduler`."
-        ) from None
+        fault = "no Dask scheduler answers there. Start one with `dask scheduler`."
+        raise _error_at(address, fault, code="no-scheduler") from None
 
     def is_news(record: logging.LogRecord) -> bool:
         """Dask logs each broken connection with a traceback; our error says it in a line."""
@@ -90,10 +94,13 @@ def _connected(address: str) -> Iterator[Any]:
             log.removeFilter(is_news)
 
 
+def _error_at(address: str, fault: str, *, code: str) -> InputError:
+    return InputError(Option("scheduler") + f" {address}: {fault}", code=code)
+
+
 def _lost(address: str) -> InputError:
-    return InputError(
-        f"--scheduler {address}: the connection was lost. Check the scheduler and run this again; {_RESUME}."
-    )
+    fault = f"the connection was lost. Check the scheduler and run this again; {_RESUME}."
+    return _error_at(address, fault, code="no-scheduler")
 
 
 @contextmanager
@@ -112,19 +119,17 @@ def _needing_the_scheduler(client: Any, address: str) -> Iterator[None]:
 def _threads(client: Any, address: str) -> int:
     """How many tasks the workers can run at once. Without any, wait a while for one to join."""
     deadline, said = monotonic() + _WORKER_SECONDS, False
+    no_workers = Option("scheduler") + f" {address} has no workers. "
     while True:
         with _needing_the_scheduler(client, address):
             if threads := sum(client.nthreads().values()):
                 return threads
         if monotonic() > deadline:
-            raise InputError(
-                f"--scheduler {address} has no workers. Run `dask worker {address}`, then this again; "
-                f"{_RESUME}."
-            )
+            remedy = f"Run `dask worker {address}`, then this again; {_RESUME}."
+            raise InputError(no_workers + remedy, code="no-workers")
         if not said:
-            logging.getLogger("gustline").warning(
-                "note: --scheduler %s has no workers. Waiting up to %d s for one.", address, _WORKER_SECONDS
-            )
+            waiting = note("no-workers", no_workers + f"Waiting up to {_WORKER_SECONDS} s for one.")
+            logging.getLogger("gustline").warning("note: %s", waiting)
         said = True
         sleep(_WATCH_SECONDS)
 
@@ -137,14 +142,16 @@ def _result(future: Future[Any], address: str) -> Any:
     try:
         worker, found, result = future.result()
     except KilledWorker:
-        raise InputError(
-            f"--scheduler {address}: workers keep dying on one task. Give them more memory; {_RESUME}."
-        ) from None
+        fault = f"workers keep dying on one task. Give them more memory; {_RESUME}."
+        raise _error_at(address, fault, code="worker-killed") from None
     except ImportError as error:
-        raise InputError(f"A Dask worker says: {error}. Install Gustline's requirements on each.") from None
-    if found != fingerprint():
         raise InputError(
-            f"--scheduler {address}: this is Gustline {fingerprint()}, but the worker at {worker} has "
-            f"{found}. Its numbers could differ. Install this Gustline on every worker, and restart them."
+            f"A Dask worker says: {error}. Install Gustline's requirements on each.", code="missing-package"
+        ) from None
+    if found != fingerprint():
+        fault = (
+            f"this is Gustline {fingerprint()}, but the worker at {worker} has {found}. "
+            "Its numbers could differ. Install this Gustline on every worker, and restart them."
         )
+        raise _error_at(address, fault, code="other-version")
     return result

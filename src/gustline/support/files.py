@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -18,7 +19,11 @@ _PAUSES = (0, 0.05, 0.1, 0.25, 0.5, 1, 1, 2)  # seconds before each try at repla
 
 
 def _refusal(path: Path, reason: str) -> InputError:
-    return InputError(f"{path}: cannot be written ({reason}). Choose another place for the output.")
+    return InputError(
+        f"cannot be written ({reason}). Choose another place for the output.",
+        code="cannot-write",
+        file=str(path),
+    )
 
 
 def check_writable(path: PathLike, *, folder: bool = False) -> None:
@@ -72,7 +77,11 @@ def atomic_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
             with suppress(OSError):
                 draft.unlink()
     if held:
-        raise InputError(" ".join(held))
+        first, *others = held
+        message = first.message
+        for other in others:
+            message += " " + other.words()
+        raise InputError(message, code=first.code, file=first.file)
 
 
 def _moved(draft: Path, final: Path) -> bool:
@@ -85,13 +94,14 @@ def _moved(draft: Path, final: Path) -> bool:
     return False
 
 
-def _set_aside(path: Path, draft: Path, mark: str) -> str:
+def _set_aside(path: Path, draft: Path, mark: str) -> Diagnostic:
     """Keep finished work under a name of its own, and say where."""
     kept = draft.replace(draft.with_name(f"{path.stem}.new-{mark}{path.suffix}"))
-    return (
-        f"{path}: cannot be replaced, probably because another program has it open. The new file is "
+    message = (
+        "cannot be replaced, probably because another program has it open. The new file is "
         f"{kept}. Close the old one, and rename the new."
     )
+    return Diagnostic("error", "cannot-write", message, file=str(path))
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress
+from gustline.support.words import Option
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -53,7 +54,10 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (not isinstance(self.jobs, int) or (self.jobs < 1 and self.jobs != -1)):
-            raise InputError(f"--jobs {self.jobs} is not a number of cores. Give 1 or more, or -1 for all.")
+            raise InputError(
+                Option("jobs") + f" {self.jobs} is not a number of cores. Give 1 or more, or -1 for all.",
+                code="bad-option",
+            )
 
     def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Yield `(position, work(task))` as tasks finish. `work` must be a module-level function."""
@@ -77,9 +81,11 @@ class Workers:
         try:
             yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
         except BrokenExecutor:
+            remedy = (
+                "Run it again with fewer " + Option("jobs") + "; a backtest goes on from its finished fits."
+            )
             raise InputError(
-                "A worker process was killed, most often for want of memory. Run it again with fewer --jobs; "
-                "a backtest goes on from its finished fits."
+                "A worker process was killed, most often for want of memory. " + remedy, code="worker-killed"
             ) from None
 
     def map(self, tasks: Sequence[Callable[[], Result]], title: str, progress: Progress) -> list[Result]:

@@ -12,8 +12,10 @@ import pandas as pd
 
 from gustline.farm.farm import Floats
 from gustline.farm.units import WATT_HOURS, WATTS
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
+from gustline.support.words import IfOffered, Option
 from gustline.tables import limits
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.sites import Labels, site_key
@@ -44,7 +46,7 @@ def same_names(parts: list[Records], like: Sequence[str] = ()) -> list[Records]:
     return renamed
 
 
-def same_units(parts: list[Records], notes: list[str]) -> list[Records]:
+def same_units(parts: list[Records], notes: list[Diagnostic]) -> list[Records]:
     """Convert a power or an energy that a later table gives in another unit, as "P (MW)" after "P (kW)"."""
     first: dict[str, tuple[str, str]] = {}
     converted = []
@@ -61,7 +63,8 @@ def same_units(parts: list[Records], notes: list[str]) -> list[Records]:
                 ):
                     values[earlier] = values.pop(name) * (scale[unit] / scale[earlier_unit])
                     units[earlier] = earlier_unit
-                    notes.append(f"{part.name}: converted {quoted(name)} from {unit} to {earlier_unit}.")
+                    message = f"converted {quoted(name)} from {unit} to {earlier_unit}."
+                    notes.append(note("converted-unit", message, file=part.name))
         converted.append(replace(part, values=values, units=units))
     return converted
 
@@ -94,7 +97,12 @@ def _joint_zone(parts: list[Records]) -> str | None:
     zoned = [part for part in parts if part.zone]
     if zoned and len(zoned) < len(parts):
         bare = next(part for part in parts if not part.zone)
-        raise InputError(f"{bare.name}: its times have no zone, but those of {zoned[0].name} do. Pass --tz.")
+        remedy = "Set " + Option("tz") + "."
+        raise InputError(
+            f"its times have no zone, but those of {zoned[0].name} do. " + remedy,
+            code="no-zone",
+            file=bare.name,
+        )
     if len({part.zone for part in parts}) == 1:
         return parts[0].zone
     samples = [(part.seconds[:: len(part) // 100 + 1], part.zone or "") for part in parts]
@@ -117,15 +125,14 @@ def _joint_sites(parts: list[Records]) -> Labels | None:
         elif len(numbers) == 1:
             codes.append(np.zeros(len(part), dtype=np.int64))
         else:
-            raise InputError(
-                f"{part.name}: has no site column, but the other files name {len(numbers)} sites. "
-                "Add one, or pass it with --weather if it holds for them all."
-            )
+            fault = f"has no site column, but the other files name {len(numbers)} sites. "
+            as_weather = IfOffered(", or give it as " + Option("weather") + " if it holds for them all")
+            raise InputError(fault + "Add one" + as_weather + ".", code="no-such-column", file=part.name)
     spelling = {keys[name]: name for name in reversed(names)}
     return Labels(tuple(spelling[key] for key in numbers), np.concatenate(codes))
 
 
-def sites_by_file(parts: list[Records], target: str, notes: list[str]) -> list[Records]:
+def sites_by_file(parts: list[Records], target: str, notes: list[Diagnostic]) -> list[Records]:
     """Files without a site column that give different readings for the same times are different sites."""
     with_target = [part for part in parts if target in part.values]
     if len(with_target) < 2 or any(part.sites for part in parts) or _disagreement(with_target, target) < 0.5:
@@ -136,10 +143,11 @@ def sites_by_file(parts: list[Records], target: str, notes: list[str]) -> list[R
             by_site.setdefault(label, []).append(part)
         if all(by_site) and all(_disagreement(own, target) < 0.5 for own in by_site.values()):
             break
-    notes.append(
-        f"The files give different readings for the same times, so they were read as "
+    message = (
+        "The files give different readings for the same times, so they were read as "
         f"{counted(len(by_site), 'site')}: {listed(by_site, 4)}."
     )
+    notes.append(note("sites-by-file", message))
     return [
         replace(part, sites=Labels((label,), np.zeros(len(part), dtype=np.int64)))
         for label, own in by_site.items()
@@ -180,11 +188,12 @@ def _disagreement(parts: list[Records], target: str) -> float:
     return float(np.quantile(shares, 0.75, method="higher"))
 
 
-def to_long(records: Records, target: Target, notes: list[str]) -> Records:
+def to_long(records: Records, target: Target, notes: list[Diagnostic]) -> Records:
     """A wide table, with columns for each turbine, as rows for each. Other columns hold for all."""
     if records.sites and len(records.sites.names) > 1:
+        remedy = "Choose one column with " + Option("target") + "."
         raise InputError(
-            f"{records.name}: has sites both in rows and in columns. Choose one column with --target."
+            "has sites both in rows and in columns. " + remedy, code="unclear-column", file=records.name
         )
     labels = list(dict.fromkeys(target.sites.values()))
     own: dict[str, dict[str, str]] = {target.name: {site: column for column, site in target.sites.items()}}
@@ -201,10 +210,11 @@ def to_long(records: Records, target: Target, notes: list[str]) -> Records:
     values = {n: np.concatenate([_column(records, own[n].get(site)) for site in labels]) for n in own}
     values |= {name: np.tile(records.values[name], len(labels)) for name in shared}
     units = records.units | {n: records.units.get(next(iter(own[n].values())), "") for n in own}
-    notes.append(
-        f"{records.name}: each of {counted(len(labels), 'site')} has its own column of "
-        f"{quoted(target.name)}: {listed(labels, 4)}."
+    message = (
+        f"each of {counted(len(labels), 'site')} has its own column of {quoted(target.name)}: "
+        f"{listed(labels, 4)}."
     )
+    notes.append(note("sites-by-column", message, file=records.name))
     return replace(
         records,
         seconds=np.tile(records.seconds, len(labels)),

@@ -8,8 +8,10 @@ import numpy as np
 
 from gustline.farm.farm import Ints
 from gustline.farm.units import parse_unit
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.sites import TOTAL, Labels
 from gustline.tables.columns.vocabulary import is_time_name, meaning
@@ -29,7 +31,7 @@ def too_many(lost: float, rows: int) -> bool:
     return lost > max(5, rows // 50)
 
 
-def with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[str]) -> Mask:
+def with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[Diagnostic]) -> Mask:
     """The rows that have a time. A few without one are totals or remarks; many are a misreading."""
     keep = wall != NO_TIME
     if keep.all():
@@ -47,11 +49,10 @@ def with_time(table: Table, names: tuple[str, ...], wall: Ints, notes: list[str]
     example = " and ".join(dict.fromkeys(table.example(name, row) for name in names[:2]))
     fault = f"{counted(len(lost), 'row')} without a valid time in {listed(names)} ({example})"
     if too_many(float(np.mean(are_data)) * len(lost), len(keep)) or len(lost) > 3 * np.count_nonzero(keep):
-        raise InputError(
-            f"{table.name}: has {fault}. Give every row a time, all in one form such as "
-            "2024-05-01 06:00, or name another column with --time."
-        )
-    notes.append(f"{table.name}: left out {fault}.")
+        one_form = "Give every row a time, all in one form such as 2024-05-01 06:00"
+        remedy = one_form + ", or name another column with " + Option("time") + "."
+        raise InputError(f"has {fault}. " + remedy, code="bad-time", file=table.name)
+    notes.append(note("rows-without-time", f"left out {fault}.", file=table.name))
     return keep
 
 
@@ -74,21 +75,25 @@ def _check_headers(table: Table, rows: Ints) -> None:
         for word, name in zip(words, names, strict=True):
             if loose(word) not in name and not parse_unit(word) and meaning(word).role != "other":
                 raise InputError(
-                    f"{table.name}: another table with other columns begins at row {table.first_row + row}. "
-                    "Save each table in a file or a sheet of its own."
+                    f"another table with other columns begins at row {table.first_row + row}. "
+                    "Save each table in a file or a sheet of its own.",
+                    code="unreadable-file",
+                    file=table.name,
                 )
 
 
-def with_site(table: Table, column: str, sites: Labels, timed: Mask, notes: list[str]) -> Mask:
+def with_site(table: Table, column: str, sites: Labels, timed: Mask, notes: list[Diagnostic]) -> Mask:
     keep = sites.codes >= 0
     if blank := int(np.count_nonzero(timed & ~keep)):
         row = table.first_row + int(np.argmax(timed & ~keep))
         fault = f"{counted(blank, 'row')} without a site in {quoted(column)} (the first is row {row})"
         if too_many(blank, len(keep)):
-            raise InputError(f"{table.name}: has {fault}. Fill them in, or name another column with --site.")
-        notes.append(f"{table.name}: left out {fault}.")
+            remedy = "Fill them in, or name another column with " + Option("site") + "."
+            raise InputError(f"has {fault}. " + remedy, code="bad-site", file=table.name)
+        notes.append(note("rows-without-site", f"left out {fault}.", file=table.name))
     for code, name in enumerate(sites.names):
         if TOTAL.fullmatch(name) and len(sites.names) > 2 and np.any(timed & (sites.codes == code)):
-            notes.append(f"{table.name}: left out the rows of {quoted(name)}, which add up the other sites.")
+            message = f"left out the rows of {quoted(name)}, which add up the other sites."
+            notes.append(note("total-rows", message, file=table.name))
             keep &= sites.codes != code
     return keep

@@ -26,8 +26,10 @@ def check_unpacked(name: str, unpacked: int, most: int) -> None:
     """Refuse an archive that unpacks to more than its size makes plausible."""
     if unpacked > most:
         raise InputError(
-            f"{name}: unpacks to more than {most / 2**20:,.0f} MiB, the limit for an archive of its size. "
-            "If it is sound, unpack it first or save it as CSV."
+            f"unpacks to more than {most / 2**20:,.0f} MiB, the limit for an archive of its size. "
+            "If it is sound, unpack it first or save it as CSV.",
+            code="too-large",
+            file=name,
         )
 
 
@@ -35,11 +37,15 @@ def check_table(name: str, rows: int, columns: int) -> None:
     """Refuse a table that is too wide or too large."""
     if columns > COLUMNS:
         raise InputError(
-            f"{name}: has {columns:,} columns, and the limit is {COLUMNS:,}. "
-            "Export fewer columns, with one row per time."
+            f"has {columns:,} columns, and the limit is {COLUMNS:,}. "
+            "Export fewer columns, with one row per time.",
+            code="too-large",
+            file=name,
         )
     if rows * columns > VALUES:
         raise InputError(
-            f"{name}: {rows:,} rows of {columns:,} columns are over the limit of {VALUES:,} values. "
-            "Export fewer columns, sites or years."
+            f"{rows:,} rows of {columns:,} columns are over the limit of {VALUES:,} values. "
+            "Export fewer columns, sites or years.",
+            code="too-large",
+            file=name,
         )

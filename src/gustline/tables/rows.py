@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.farm.farm import Floats, Ints, ReadOptions
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
+from gustline.support.words import Option
 from gustline.tables.columns.reshape import melt_clock_columns, pivot, variable_column
 from gustline.tables.columns.sites import Labels, find_site, labels_of
 from gustline.tables.columns.vocabulary import is_coordinate, plain_words
@@ -57,7 +59,7 @@ class Records:
 
 
 def to_records(
-    tables: list[Table], options: ReadOptions, notes: list[str], *, strict: bool, weather: bool = False
+    tables: list[Table], options: ReadOptions, notes: list[Diagnostic], *, strict: bool, weather: bool = False
 ) -> list[Records]:
     """Interpret `tables`. Unless `strict`, the columns and the date order in `options` are only hints."""
     tables = [melt_clock_columns(_named_like(table, tables[0]), notes) for table in tables]
@@ -78,9 +80,9 @@ def _named_like(table: Table, first: Table) -> Table:
 
 
 def _records(
-    table: Table, timing: Timing, order: str, options: ReadOptions, notes: list[str], strict: bool
+    table: Table, timing: Timing, order: str, options: ReadOptions, notes: list[Diagnostic], strict: bool
 ) -> Records:
-    notes += [f"{table.name}: {remark}." for remark in timing.time.remarks]
+    notes += [replace(remark, file=table.name) for remark in timing.time.remarks]
     wall = timing.time.walls.get(order, timing.time.any_order)
     issue_wall = timing.issue.walls.get(order, timing.issue.any_order) if timing.issue else None
     issue_walls = [] if issue_wall is None else [issue_wall]
@@ -95,7 +97,11 @@ def _records(
     series = issue_walls + ([variables.codes] if variables else [])
     site_names, sites = find_site(table, free, options.site, [wall, *series], required=strict)
     if set(site_names) & {*timing.names, options.target}:
-        raise InputError(f"{table.name}: --site names the time or the target. Name the column of sites.")
+        raise InputError(
+            Option("site") + " names the time or the target. Name the column of sites.",
+            code="bad-option",
+            file=table.name,
+        )
     if sites:
         keep &= with_site(table, site_names[0], sites, keep, notes)
         series.append(sites.codes)
@@ -166,15 +172,18 @@ def _on_clock(
     bare = ~given & (wall != NO_TIME)
     if bare.any():
         if zone is None:
+            remedy = "Set " + Option("tz") + " for those that do not."
             raise InputError(
-                f"{table.name}: some times give their offset from UTC and some do not (the first is in row "
-                f"{table.first_row + int(bare.argmax())}). Pass --tz for those that do not."
+                "some times give their offset from UTC and some do not (the first is in row "
+                f"{table.first_row + int(bare.argmax())}). " + remedy,
+                code="no-zone",
+                file=table.name,
             )
         seconds[bare] = to_utc(wall[bare], zone, series and [labels[bare] for labels in series])
     return seconds, stamps.zone or zone_of_offsets(seconds[given], stamps.offsets[given])
 
 
-def _without_skipped_hour(records: Records, notes: list[str]) -> Records:
+def _without_skipped_hour(records: Records, notes: list[Diagnostic]) -> Records:
     skipped = records.seconds == NO_TIME
     if not skipped.any():
         return records
@@ -185,10 +194,13 @@ def _without_skipped_hour(records: Records, notes: list[str]) -> Records:
             "clock ignores summer time, give its zone as UTC or as an offset such as +01:00."
         )
         if too_many(count, len(records)):
-            raise InputError(f"{records.name}: has {fault}")
-        notes.append(f"{records.name}: left out {fault}")
+            raise InputError(f"has {fault}", code="bad-time", file=records.name)
+        notes.append(note("skipped-hour", f"left out {fault}", file=records.name))
     if skipped.all():
-        raise InputError(f"{records.name}: none of its times exists in {records.zone}. Check --tz.")
+        remedy = "Check " + Option("tz") + "."
+        raise InputError(
+            f"none of its times exists in {records.zone}. " + remedy, code="bad-time", file=records.name
+        )
     return records.take(~skipped)
 
 
@@ -199,15 +211,16 @@ def _counts_rows(name: str, values: Floats) -> bool:
     return bool(is_whole and (name != "column 1" or np.mean(values[1:] == values[:-1] + 1) > 0.5))
 
 
-def _without_codes(source: str, columns: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
+def _without_codes(source: str, columns: dict[str, Floats], notes: list[Diagnostic]) -> dict[str, Floats]:
     # A longitude of -99 is in Texas.
     cleaned = {n: (values, 0) if is_coordinate(n) else without_codes(values) for n, values in columns.items()}
     if coded := [name for name, (_, count) in cleaned.items() if count]:
         before, after = columns[coded[0]], cleaned[coded[0]][0]
         example = before[np.isnan(after) & ~np.isnan(before)][0]
         total = sum(count for _, count in cleaned.values())
-        notes.append(
-            f"{source}: took {counted(total, 'value')} such as {example:g} in {listed(coded, 4)} "
-            "as codes for a missing reading."
+        message = (
+            f"took {counted(total, 'value')} such as {example:g} in {listed(coded, 4)} as codes for a "
+            "missing reading."
         )
+        notes.append(note("missing-value-codes", message, file=source))
     return {name: values for name, (values, _) in cleaned.items()}

@@ -9,9 +9,11 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Floats, Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted
+from gustline.support.words import Option
 from gustline.tables import limits
 from gustline.tables.left_out import too_many
 from gustline.tables.rows import Records
@@ -38,7 +40,7 @@ def jitter(step: int) -> int:
     return min(step // 5, max(120, step // 24))
 
 
-def without_strays(records: Records, clock: Clock, notes: list[str]) -> Records:
+def without_strays(records: Records, clock: Clock, notes: list[Diagnostic]) -> Records:
     """Drop the few stamps that lie far from all the others, such as a logger's 1970 or a typed 2099."""
     first, last = int(records.seconds.min()), int(records.seconds.max())
     if last - first > 180 * DAY:
@@ -61,18 +63,21 @@ def without_strays(records: Records, clock: Clock, notes: list[str]) -> Records:
             count, example = int(np.count_nonzero(~keep)), clock.text(records.seconds[~keep][0])
             fault = f"{counted(count, 'row')} stamped far from all the others, such as {example}"
             if too_many(count, total):
-                raise InputError(f"{records.name}: has {fault}. Correct their times, or delete them.")
-            notes.append(f"{records.name}: left out {fault}.")
+                raise InputError(
+                    f"has {fault}. Correct their times, or delete them.", code="bad-time", file=records.name
+                )
+            notes.append(note("stray-times", f"left out {fault}.", file=records.name))
             records = records.take(keep)
     if not _PLAUSIBLE[0] <= records.seconds[0] <= _PLAUSIBLE[1]:
-        notes.append(
-            f"{records.name}: the year {clock.text(records.seconds[0])[:4]} is implausible. The times were "
-            "kept as written; correct them before joining other data."
+        message = (
+            f"the year {clock.text(records.seconds[0])[:4]} is implausible. "
+            "The times were kept as written; correct them before joining other data."
         )
+        notes.append(note("implausible-year", message, file=records.name))
     return records
 
 
-def find_grid(records: Records, measured: np.ndarray, notes: list[str]) -> Grid:
+def find_grid(records: Records, measured: np.ndarray, notes: list[Diagnostic]) -> Grid:
     """The grid that spans all rows, with the step and phase of the `measured` ones."""
     rows = measured if not measured.all() else slice(None)
     gaps = _gaps(records, rows)
@@ -80,7 +85,11 @@ def find_grid(records: Records, measured: np.ndarray, notes: list[str]) -> Grid:
         rows = slice(None)
         gaps = _gaps(records, rows)
     if len(gaps) == 0:
-        raise InputError(f"{records.name}: has only one time, which is too little history. Give more rows.")
+        raise InputError(
+            "has only one time, which is too little history. Give more rows.",
+            code="too-little-history",
+            file=records.name,
+        )
     step = _step(records.name, gaps, notes)
     phase = _phase(records.seconds[rows], step)
     first, last = (
@@ -100,7 +109,7 @@ def _gaps(records: Records, rows: np.ndarray | slice) -> Ints:
     return gaps[(gaps > 0) & (gaps < apart // 2)]
 
 
-def _step(source: str, gaps: Ints, notes: list[str]) -> int:
+def _step(source: str, gaps: Ints, notes: list[Diagnostic]) -> int:
     counts = pd.Series(gaps).value_counts(sort=False)
     lengths, shares = counts.index.to_numpy(), counts.to_numpy() / len(gaps)
     if shares.max() >= 0.9:
@@ -121,15 +130,14 @@ def _step(source: str, gaps: Ints, notes: list[str]) -> int:
             & (jitter(step) < _USUAL_STEPS)
         )
         if finer.any():
-            notes.append(
-                f"{source}: many rows are {describe(step)} apart, but the grid takes the finer step."
-            )
+            message = f"many rows are {describe(step)} apart, but the grid takes the finer step."
+            notes.append(note("finer-step", message, file=source))
             step = int(_USUAL_STEPS[finer][0])
     if step > DAY:
-        raise InputError(
-            f"{source}: its rows are {describe(step)} apart. Give readings for every day or more often, "
-            "and check --time and the date order."
+        remedy = (
+            "Give readings for every day or more often, and check " + Option("time") + " and the date order."
         )
+        raise InputError(f"its rows are {describe(step)} apart. " + remedy, code="bad-step", file=source)
     return step
 
 
@@ -159,7 +167,9 @@ def check_size(source: str, grid: Grid, clock: Clock, sites: int, columns: int, 
             "Average to a longer step, or give fewer years, sites or columns"
         )
         raise InputError(
-            f"{source}: {span} makes {grid.size:,} steps for {counted(sites, 'site')}, and {limit}."
+            f"{span} makes {grid.size:,} steps for {counted(sites, 'site')}, and {limit}.",
+            code="too-large",
+            file=source,
         )
 
 

@@ -100,7 +100,7 @@ def test_any_market_export_reads_back_on_time(form, season):
 @pytest.mark.parametrize("day", CHANGES["Europe/London"])
 @pytest.mark.parametrize("form", ["half hours", "hours from 1", "hours from 0"])
 def test_a_counted_day_asks_for_its_zone(form, day):
-    with pytest.raises(InputError, match=rf"counts 2[35] hours on {day}.*Pass --tz"):
+    with pytest.raises(InputError, match=rf"counts 2[35] hours on {day}.*Set --tz"):
         read(written(form, market("Europe/London", day, FORMS[form][0])))
 
 

@@ -82,7 +82,7 @@ def test_one_day_could_be_either_order():
         read_text(text)
     assert str(error.value) == (
         'scada.csv: the dates could be day-first or month-first (row 2 has "03/04/2021 00:00"). '
-        "Pass --day-first or --month-first."
+        "Set --day-first or --month-first."
     )
     for day_first, start in ((True, "2021-04-03"), (False, "2021-03-04")):
         farm = read_text(text, day_first=day_first)

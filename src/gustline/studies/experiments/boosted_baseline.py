@@ -12,6 +12,7 @@ from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.studies.experiments.holdouts import BOOSTED, Holdout
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 
 
@@ -41,13 +42,13 @@ class BoostedTask:
             tasks.append(cls(view.farm, view.split.cutoff, view.horizon, seed, queries))
         return tasks
 
-    def __call__(self) -> dict[str, tuple[Floats, Floats]] | str:
+    def __call__(self) -> dict[str, tuple[Floats, Floats]] | Diagnostic:
         """Each holdout's expected values and quantiles, as shares of the scale; or why there are none."""
         name = self.farm.sites[0].name
         try:
             model = SiteModel.fit(self.farm, name, create(BOOSTED, {}, self.seed), self.horizon, self.cutoff)
         except InputError as error:
-            return f"boosted could not take part: {error}"
+            return note("method-failed", "boosted could not take part: " + error.diagnostic.words())
         return {key: self._answer(model, query) for key, query in self.queries.items()}
 
     def _answer(self, model: SiteModel, query: Query) -> tuple[Floats, Floats]:

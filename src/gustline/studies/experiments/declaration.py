@@ -9,6 +9,7 @@ from gustline.studies.experiments.comparisons import CONTROL, Comparison, Plain
 from gustline.studies.experiments.holdouts import Holdout
 from gustline.studies.experiments.setup import Setup
 from gustline.support.document import Block, Section
+from gustline.support.words import Words
 
 HINDSIGHT = "With measured weather (not a forecast)"
 FORECAST = "True forecast"
@@ -45,7 +46,7 @@ class Paper:
     train_rows: int
     test_rows: int
     experiments: Callable[[Setup], Sequence[Experiment]]
-    remarks: Sequence[str]  # our readings, and how the published figures came about
+    remarks: Sequence[Words]  # our readings, and how the published figures came about
     best_of_runs: bool = False  # the tables give the run with the lowest search cost, not the mean
     on_wind_speed: bool = False
     unused: Sequence[str] = ("rows",)  # the method's settings that mean nothing here

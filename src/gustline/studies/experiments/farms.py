@@ -11,7 +11,9 @@ from gustline.farm.farm import Column, Farm
 from gustline.farm.flags import measured_speed
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.reading.assembly import read
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
+from gustline.support.words import Option
 
 _WEATHER = ("speed", "direction", "temperature", "humidity", "pressure", "density", "cloud")
 _LISTED = 10
@@ -22,30 +24,37 @@ def demo_farm() -> Farm:
     return replace(read(scada, weather=weather, capacity=CAPACITY), source="the simulated demo farm")
 
 
-def one_site(farm: Farm, name: str, notes: list[str]) -> Farm:
+def one_site(farm: Farm, name: str, notes: list[Diagnostic]) -> Farm:
     """The site called `name`, or the first. Planned availability is left out: no paper has it."""
     names = [site.name for site in farm.sites]
     if name and name not in names:
-        listed = ", ".join(names[:_LISTED]) + ", ..." * (len(names) > _LISTED)
-        raise InputError(f'{farm.source} has no site "{name}".{did_you_mean(name, names)} It has {listed}.')
+        listed = ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")
+        raise InputError(
+            f'has no site "{name}".{did_you_mean(name, names)} It has {listed}.',
+            code="no-such-site",
+            file=farm.source,
+        )
     if not name and len(names) > 1:
-        notes.append(f'Of {len(names)} sites, "{names[0]}" is studied. --set site=NAME chooses another.')
+        remedy = Option("settings") + " site=NAME chooses another."
+        notes.append(note("chosen-site", f'Of {len(names)} sites, "{names[0]}" is studied. ' + remedy))
     columns = tuple(column for column in farm.columns if column.role != "availability")
     return replace(farm.only([name or names[0]]), columns=columns)
 
 
-def on_wind_speed(farm: Farm, notes: list[str]) -> Farm:
+def on_wind_speed(farm: Farm, notes: list[Diagnostic]) -> Farm:
     """The farm with its measured wind speed as the target, if it has one."""
     (site,) = farm.sites
     speeds = [column.name for column in _measured_weather(farm) if column.role == "speed"]
     if farm.quantity == "speed":
         return farm
     if not speeds:
-        notes.append("The paper forecasts wind speed. None is measured here, so the study forecasts power.")
+        message = "The paper forecasts wind speed. None is measured here, so the study forecasts power."
+        notes.append(note("chosen-target", message))
         return farm
     best = measured_speed(farm, site)
     name = best[0] if best and best[0] in speeds else speeds[0]
-    notes.append(f'The paper forecasts wind speed, so the target is "{name}". --target chooses another.')
+    choice = f'The paper forecasts wind speed, so the target is "{name}". '
+    notes.append(note("chosen-target", choice + Option("target") + " chooses another."))
     inputs = dict(site.inputs)
     site = replace(site, readings=inputs.pop(name), inputs=inputs, capacity=None)
     columns = tuple(column for column in farm.columns if column.name != name)

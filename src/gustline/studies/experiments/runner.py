@@ -18,8 +18,10 @@ from gustline.studies.experiments.setup import FEWEST_TO_TEST, FEWEST_TO_TRAIN, 
 from gustline.studies.experiments.write_up import write_up
 from gustline.studies.request import StudyRequest
 from gustline.support.blas import one_thread
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.document import Document
 from gustline.support.errors import InputError, did_you_mean
+from gustline.support.words import Option
 
 _OWN_SETTINGS = ("train_rows", "test_rows", "site")
 
@@ -41,18 +43,20 @@ def _set_up(paper: Paper, request: StudyRequest) -> Setup:
         if name not in offered:
             raise InputError(
                 f'The {paper.method} study has no setting "{name}".{did_you_mean(name, offered)} '
-                f"Its settings are {', '.join(offered)}."
+                f"Its settings are {', '.join(offered)}.",
+                code="bad-setting",
             )
     for_method = {name: value for name, value in given.items() if name not in _OWN_SETTINGS}
     settings = create(paper.method, for_method, check_seed(request.seed)).settings
     train_rows = _count(given, "train_rows", paper.train_rows, FEWEST_TO_TRAIN)
     test_rows = _count(given, "test_rows", paper.test_rows, FEWEST_TO_TEST)
 
-    notes: list[str] = []
+    notes: list[Diagnostic] = []
     farm = farms.demo_farm() if request.farm is None else request.farm
     check_farm(farm)
     if given:
-        notes.append(f"Changed settings: {', '.join(f'{name}={value}' for name, value in given.items())}.")
+        changed = ", ".join(f"{name}={value}" for name, value in given.items())
+        notes.append(note("changed-settings", f"Changed settings: {changed}."))
     farm = farms.one_site(farm, str(given.get("site", "")), notes)
     if paper.on_wind_speed and not request.keep_target:
         farm = farms.on_wind_speed(farm, notes)
@@ -62,7 +66,10 @@ def _set_up(paper: Paper, request: StudyRequest) -> Setup:
 def _count(given: Mapping[str, Any], name: str, default: int, least: int) -> int:
     text = str(given.get(name, default))
     if not text.isdecimal() or int(text) < least:
-        raise InputError(f"--set {name}={text}: give a whole number of at least {least}.")
+        raise InputError(
+            Option("settings") + f" {name}={text}: give a whole number of at least {least}.",
+            code="bad-setting",
+        )
     return int(text)
 
 
@@ -75,7 +82,7 @@ def _score(setup: Setup, experiments: Sequence[Experiment], runs: int, best_of_r
 
     boosted = {}
     for answers in results[len(tasks) :]:
-        if isinstance(answers, str):
+        if isinstance(answers, Diagnostic):
             setup.notes.append(answers)
         else:
             boosted.update(answers)

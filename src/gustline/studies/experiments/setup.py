@@ -15,7 +15,9 @@ from gustline.farm.farm import Farm, Floats, Ints, Role
 from gustline.methods.published.features import Feature, lacking
 from gustline.studies.experiments.farms import starting_at, with_measurements_ahead
 from gustline.studies.request import StudyRequest
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 FEWEST_TO_TRAIN, FEWEST_TO_TEST = 150, 12
 _FURTHER_RUNS = 30
@@ -80,9 +82,11 @@ class View:
 
     def _enough(self, rows: AsOf, fewest: int, part: str) -> AsOf:
         if len(rows) < fewest:
+            remedy = "Choose another stretch with " + Option("test_from") + "."
             raise InputError(
-                f"{self.farm.source}: only {len(rows)} {part} rows have a reading and the weather that goes "
-                "with it. Choose another stretch with --test-from."
+                f"only {len(rows)} {part} rows have a reading and the weather that goes with it. " + remedy,
+                code="too-little-history",
+                file=self.farm.source,
             )
         return rows
 
@@ -111,7 +115,7 @@ class Setup:
     settings: Any
     train_rows: int
     test_rows: int
-    notes: list[str] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
 
     @cached_property
     def _whole(self) -> History:
@@ -128,14 +132,14 @@ class Setup:
 
     def step_at(self, moment: Any) -> int:
         """The first grid step at or after a time on the user's clock."""
-        return -((self.farm.start - self.farm.clock.parse(moment, "--test-from")) // self.farm.step)
+        return -((self.farm.start - self.farm.clock.parse(moment, Option("test_from"))) // self.farm.step)
 
     def span(self, steps: Ints) -> str:
         first, last = self.farm.clock.times(self.farm.seconds(steps[[0, -1]])).strftime("%Y-%m-%d %H:%M")
         return f"{first} to {last}"
 
     def split(self, usable: Ints, test_from: Any = None) -> Split:
-        """The rows on either side of `test_from` or --test-from; without either, the file's earliest."""
+        """The rows on either side of `test_from` or the request's; without either, the file's earliest."""
         test_from = test_from or self.request.test_from
         if test_from is not None:
             middle = int(np.searchsorted(usable, self.step_at(test_from)))
@@ -147,23 +151,30 @@ class Setup:
         split = Split(usable[:middle][-self.train_rows :], usable[middle:][: self.test_rows])
         if len(split.train) < FEWEST_TO_TRAIN or len(split.test) < FEWEST_TO_TEST:
             extent = f", from {self.span(usable)}" if len(usable) else ""
-            remedy = "Give a longer history." if test_from is None else "Choose another --test-from."
+            another_start = "Choose another " + Option("test_from") + "."
+            remedy = "Give a longer history." if test_from is None else another_start
             raise InputError(
-                f"{self.farm.source}: the study needs {FEWEST_TO_TRAIN} rows to learn from and "
-                f"{FEWEST_TO_TEST} to test, and finds {len(split.train)} and {len(split.test)}. The file has "
-                f"{len(usable):,} rows that it can use{extent}. {remedy}"
+                f"the study needs {FEWEST_TO_TRAIN} rows to learn from and {FEWEST_TO_TEST} to test, and "
+                f"finds {len(split.train)} and {len(split.test)}. "
+                f"The file has {len(usable):,} rows that it can use{extent}. " + remedy,
+                code="too-little-history",
+                file=self.farm.source,
             )
         if np.ptp(self._whole.actual[split.train]) == 0:
+            span = self.span(split.train)
+            remedy = "Choose another stretch with " + Option("test_from") + "."
             raise InputError(
-                f"{self.farm.source}: the target never changes from {self.span(split.train)}, so there is "
-                "nothing to learn. Choose another stretch with --test-from."
+                f"the target never changes from {span}, so there is nothing to learn. " + remedy,
+                code="constant-target",
+                file=self.farm.source,
             )
-        short = len(split.train) < self.train_rows or len(split.test) < self.test_rows
-        asked = f" The file is too short there for {self.train_rows:,} and {self.test_rows:,}." * short
-        self.notes.append(
+        message = (
             f"Training: {len(split.train):,} rows, {self.span(split.train)}. "
-            f"Test: {len(split.test):,} rows, {self.span(split.test)}.{asked}"
+            f"Test: {len(split.test):,} rows, {self.span(split.test)}."
         )
+        if len(split.train) < self.train_rows or len(split.test) < self.test_rows:
+            message += f" The file is too short there for {self.train_rows:,} and {self.test_rows:,}."
+        self.notes.append(note("study-rows", message))
         return split
 
     def hindsight_view(self, split: Split, horizon: int) -> View | None:
@@ -171,8 +182,9 @@ class Setup:
         farm, measured = with_measurements_ahead(self.farm)
         view = View(farm, split, horizon, frozenset(measured))
         if not view.hindsight:
-            self.notes.append(
-                "The paper uses weather measured at the target time. This stretch has no measured weather, "
-                "so only the true forecast is shown."
+            message = (
+                "The paper uses weather measured at the target time. "
+                "This stretch has no measured weather, so only the true forecast is shown."
             )
+            self.notes.append(note("no-measured-weather", message))
         return view if view.hindsight else None

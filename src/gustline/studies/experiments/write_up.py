@@ -13,6 +13,7 @@ from gustline.studies.experiments.holdouts import BOOSTED, PERSISTENCE
 from gustline.studies.experiments.results import RULE, Outcome, Scores, best_run
 from gustline.studies.experiments.setup import Setup, View
 from gustline.studies.experiments.verdict import headlines, verdict
+from gustline.support.diagnostics import sentences
 from gustline.support.document import (
     Bars,
     Block,
@@ -25,6 +26,7 @@ from gustline.support.document import (
     Section,
     Table,
 )
+from gustline.support.words import Option, Words, spelt
 
 _CHECKPOINTS = 150
 
@@ -34,7 +36,7 @@ def write_up(paper: Paper, setup: Setup, outcomes: Sequence[Outcome], more: Sequ
     summary = "the run with the lowest search cost" if paper.best_of_runs else "means over the runs"
     summary = f"Scores are {'those of ' * paper.best_of_runs}{summary}. " * (runs > 1)
     sections = [
-        Section("At a glance", [_glance(outcomes, summary), Bullets(list(dict.fromkeys(setup.notes)))]),
+        Section("At a glance", [_glance(outcomes, summary), Bullets(sentences(setup.notes))]),
         *(Section(outcome.experiment.title, list(_blocks(outcome, summary))) for outcome in outcomes),
         *more,
         _sources(paper, setup, outcomes),
@@ -161,17 +163,17 @@ def _searches(outcome: Outcome) -> Table:
     return Table(f"{outcome.experiment.key}-searches", "The searches", pd.DataFrame(rows), note=note)
 
 
-def _scale(view: View) -> str:
+def _scale(view: View) -> Words:
     amount = f"{view.schema.scale:,.8g} {view.farm.unit}".strip()
     if view.schema.stated:
         return f"Shares are of the stated capacity, {amount}."
-    remedy = " Pass --capacity for the true one." * (view.schema.quantity == "power")
-    return f"Shares are of the largest reading in training, {amount}.{remedy}"
+    remedy = " Set " + Option("capacity") + " for the true one." if view.schema.quantity == "power" else ""
+    return f"Shares are of the largest reading in training, {amount}." + remedy
 
 
 def _sources(paper: Paper, setup: Setup, outcomes: Sequence[Outcome]) -> Section:
     views = [scored.holdout.view for outcome in outcomes for scored in outcome.scored]
-    remarks = [
+    remarks: list[Words] = [
         f"Published figures: {paper.citation}.",
         *paper.remarks,
         "The searched models of one learner share its random draws, so their runs differ by the optimiser "
@@ -182,4 +184,4 @@ def _sources(paper: Paper, setup: Setup, outcomes: Sequence[Outcome]) -> Section
         *setup.farm.notes,
         "Each table has a CSV file beside this page, and so have every run's scores and the forecasts drawn.",
     ]
-    return Section("Sources and method", [Bullets(remarks)])
+    return Section("Sources and method", [Bullets([spelt(remark) for remark in remarks])])

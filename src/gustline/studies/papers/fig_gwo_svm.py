@@ -17,6 +17,7 @@ from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, View
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 _COLUMNS = ("MAPE of LOW", "MAPE of R", "MAPE of UP", "FICP", "FIAW")
 _TABLES_4_AND_6 = {
@@ -36,9 +37,12 @@ def _experiments(setup: Setup) -> list[Experiment]:
         """The issue steps whose next window has every reading."""
         whole = np.isfinite(settings.next_windows(view.feed.target, issued)).all(axis=1)
         if whole.sum() < fewest:
+            remedy = "Lower " + Option("settings") + " window, "
+            remedy += "or choose another stretch with " + Option("test_from") + "."
             raise InputError(
-                f"{setup.farm.source}: the stretch holds too few whole windows of {window} readings. "
-                "Lower --set window, or choose another stretch with --test-from."
+                f"the stretch holds too few whole windows of {window} readings. " + remedy,
+                code="too-little-history",
+                file=setup.farm.source,
             )
         return issued[whole]
 

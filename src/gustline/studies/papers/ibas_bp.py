@@ -18,6 +18,7 @@ from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, View
 from gustline.support.document import Table
 from gustline.support.durations import describe
+from gustline.support.words import Option
 
 _TABLE_1 = {"IBAS-BP": 0.13283, "WOA-BP": 0.14394, "BP": 0.20391}  # MAPE
 
@@ -92,7 +93,8 @@ PAPER = Paper(
         "The paper's network has five inputs and names four. The fifth is read as the last known power; each "
         "training row takes it from a lead drawn at random within the horizon.",
         "The paper trains the hidden sizes of eq. 12 to 14 and settles on eq. 14, as this study does. "
-        "--set choose_hidden=true takes the size that scores best here.",
+        + Option("settings")
+        + " choose_hidden=true takes the size that scores best here.",
         "The paper reports one run on one day. One day says little, so the same models go on to forecast the "
         "days after it. Its RMSE (2.68, 2.93 and 4.09) comes without a capacity, so it is left out.",
         "MAPE counts every reading above zero, as in the paper, and calm readings swamp it. The second MAPE "

@@ -18,6 +18,8 @@ from gustline.studies.experiments.declaration import Experiment, Paper
 from gustline.studies.experiments.holdouts import FLOORED_MAPE, FORECAST_MAPE, PointHoldout, further_holdouts
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, Split, View
+from gustline.support.diagnostics import note
+from gustline.support.words import Option
 
 _PERIODS = {"2016-03-01": "2016-01-01", "2016-08-01": "2016-06-01"}  # each test day, and its training's first
 _COMPLETE = 0.9
@@ -45,7 +47,8 @@ def _experiments(setup: Setup) -> list[Experiment]:
         and covered(start, start + setup.test_rows)
     ]
     if days:
-        setup.notes.append(f"The file covers the paper's dates, so the tests begin on {' and '.join(days)}.")
+        message = f"The file covers the paper's dates, so the tests begin on {' and '.join(days)}."
+        setup.notes.append(note("paper-dates", message))
     splits = [setup.split(usable, day) for day in days] or [setup.split(usable)]
     return [_experiment(setup, split) for split in splits]
 
@@ -119,7 +122,8 @@ PAPER = Paper(
         "The paper has one table for its two days, and it is shown beside both protocols. Its relative "
         "entropies are too small to be the sum that eq. 16 prints, given its own MAPE.",
         "The three searched dimensions are read as the reservoir's size, spectral radius and density. "
-        "--set searched=readout searches the readout itself. Plain ESN is the paper's 1-250-1 at radius 0.6.",
+        + Option("settings")
+        + " searched=readout searches the readout itself. Plain ESN is the paper's 1-250-1 at radius 0.6.",
         f"The paper does not describe its BP networks. These read the last {_BP_LAGS} readings.",
         "These are the bare recursions. The forecaster icsa-esn also draws them toward the mean.",
         "The paper's MAPE (eq. 15) divides each error by the forecast, which favours forecasts that are too "

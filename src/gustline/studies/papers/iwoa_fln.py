@@ -16,6 +16,7 @@ from gustline.studies.experiments.declaration import FORECAST, HINDSIGHT, Experi
 from gustline.studies.experiments.holdouts import BandHoldout
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, Split, View
+from gustline.support.words import Option
 
 _TABLE_3 = {  # PICP, PINRW
     0.9: {"IWOA-FLN": (0.946, 0.1215), "WOA-FLN": (0.952, 0.1729), "PSO-FLN": (0.953, 0.2619)},
@@ -87,8 +88,11 @@ PAPER = Paper(
         "PINRW is the root-mean-square width and PID the mean distance from the band's midpoint, both over "
         "the range of the test readings. The paper's PID has no stated unit, so it is not set beside ours.",
         "Every optimiser, random search too, starts from a least-squares band, which does most of the work. "
-        "The hidden units are chosen from random ones on the training rows. --set box=plain --set "
-        "candidates=0 gives the network and the search as the paper's text has them.",
+        "The hidden units are chosen from random ones on the training rows. "
+        + Option("settings")
+        + " box=plain and "
+        + Option("settings")
+        + " candidates=0 give the network and the search as the paper's text has them.",
         "Persistence's band is the last reading plus quantiles of the one-step changes in training.",
     ],
 )

@@ -16,9 +16,11 @@ from gustline.studies.experiments.holdouts import PointHoldout
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, View
 from gustline.studies.papers.kelm_sweeps import sweeps
+from gustline.support.diagnostics import note
 from gustline.support.document import Table
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 _METRICS = ("RMSE", "mean error", "best error", "worst error")
 _TABLES_2_AND_3 = {
@@ -41,15 +43,19 @@ def _experiments(setup: Setup) -> list[Experiment]:
     usable, hour = setup.usable(weather=True), max(1, round(3600 / setup.farm.step))
     if hour > 1 and len(usable):
         usable = usable[usable % hour == usable[0] % hour]
-        setup.notes.append("The paper's rows are hourly, so one reading in each hour is used.")
+        message = "The paper's rows are hourly, so one reading in each hour is used."
+        setup.notes.append(note("hourly-rows", message))
     split, day = setup.split(usable), max(1, round(86400 / setup.farm.step))
     ahead = View(setup.farm, split, day)
     horizon = day if ahead.schema.known else 1
     measured = setup.hindsight_view(split, horizon)
     if measured is None and not ahead.schema.known:
+        remedy = "Give " + Option("weather") + ", or choose another " + Option("test_from") + "."
         raise InputError(
-            f"{setup.farm.source}: woa-mvo-kelm forecasts from weather, and none is measured or known ahead "
-            f"from {setup.span(split.train)}. Pass --weather FILE, or choose another --test-from."
+            "woa-mvo-kelm forecasts from weather, and none is measured or known ahead from "
+            f"{setup.span(split.train)}. " + remedy,
+            code="needs-weather",
+            file=setup.farm.source,
         )
     experiments = [_experiment(setup, measured, "paper", HINDSIGHT)] if measured else []
     title = f"{FORECAST}, up to {describe(horizon * setup.farm.step)} ahead"

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.samples import IDLE, ColumnSamples
 from gustline.tables.columns.target import Target, families, grouped
 from gustline.tables.columns.vocabulary import (
@@ -32,29 +34,41 @@ _NOT_WIND = re.compile(
 
 
 def guess_target(
-    source: str, units: Mapping[str, str], filled: Collection[str], samples: ColumnSamples, notes: list[str]
+    source: str,
+    units: Mapping[str, str],
+    filled: Collection[str],
+    samples: ColumnSamples,
+    notes: list[Diagnostic],
 ) -> Target:
     """The target among the numeric columns, which are the keys of `units`. In doubt, the error lists them."""
     guess = _Guess(source, units, filled, samples)
     choices = guess.among_powers() or guess.among_the_rest()
     if len(choices) == 1:
-        notes += [f"{source}: {remark}; see --target." for remark in guess.remarks]
+        notes += guess.notes
         return choices[0]
     if choices:
         offered = {column for choice in choices for column in choice.columns}
         rest = [n for n in (*guess.powers, *guess.unknown) if n not in offered and not samples.objection(n)]
+        remedy = "Choose one with " + Option("target") + "."
+        if rest:
+            remedy += f" Less likely: {listed(rest, 20)}."
         raise InputError(
-            f"{source}: several columns could be the target: {listed((c.name for c in choices), 20)}. "
-            "Choose one with --target." + (f" Less likely: {listed(rest, 20)}." if rest else "")
+            f"several columns could be the target: {listed((c.name for c in choices), 20)}. " + remedy,
+            code="unclear-column",
+            file=source,
         )
     if not filled:
         raise InputError(
-            f"{source}: has no column of numbers to forecast. Export it with power or wind speed."
+            "has no column of numbers to forecast. Export it with power or wind speed.",
+            code="no-data",
+            file=source,
         )
     likeliest = sorted(filled, key=lambda name: (bool(samples.objection(name)), -(guess.fit(name) or 0)))
+    remedy = "Name one with " + Option("target") + "."
     raise InputError(
-        f"{source}: no column of measured power or wind speed was recognised among {listed(likeliest, 20)}. "
-        "Name one with --target."
+        f"no column of measured power or wind speed was recognised among {listed(likeliest, 20)}. " + remedy,
+        code="unclear-column",
+        file=source,
     )
 
 
@@ -66,7 +80,7 @@ class _Guess:
     ) -> None:
         self.source, self.units, self.filled, self.samples = source, units, filled, samples
         self.meanings = {name: meaning(name, unit) for name, unit in units.items()}
-        self.remarks: list[str] = []
+        self.notes: list[Diagnostic] = []
         self.speeds = [name for name in filled if self.meanings[name].role == "speed"]
         possible = {
             name: found
@@ -97,7 +111,7 @@ class _Guess:
                 best += self._grouped([n for n in winds if n not in outputs and self._in_mix(n, best[0])])
             powers = [name for name in self.filled if self.meanings[name].role == "power"]
             if others := [name for name in powers if name not in best[0].columns]:
-                self.remarks.append(f"chose {quoted(best[0].name)} over {listed(others, 4)}")
+                self._note("chosen-target", f"chose {quoted(best[0].name)} over {listed(others, 4)}")
         return best
 
     def among_the_rest(self) -> list[Target]:
@@ -108,30 +122,35 @@ class _Guess:
         if choices := self._grouped([name for name in plain if name in sound]):
             return self._by_curve(choices)
         if self.blank:
+            remedy = "Name another column with " + Option("target") + "."
             raise InputError(
-                f"{self.source}: {quoted(self.blank[0])} has no readings. Name another column with --target."
+                f"{quoted(self.blank[0])} has no readings. " + remedy, code="no-data", file=self.source
             )
         if bare := [t for t in families(self.unknown, self.units) if all(t.sites[c] == c for c in t.columns)]:
             return bare
         if choices := [choice for choice in self._grouped(sound) if self._follows(choice)]:
             choices = [choice for choice in choices if choice.columns[0] in named] or choices
-            self.remarks.append(f"chose {quoted(choices[0].name)}, which follows the wind like a power curve")
+            fact = f"chose {quoted(choices[0].name)}, which follows the wind like a power curve"
+            self._note("chosen-target", fact)
             return self._ordered(choices)
         if plain:
             return self._despite_objections(self._grouped(plain))
         if speeds := [name for name in self.speeds if not self.meanings[name].forecast]:
-            self.remarks.append("no column of power was recognised, so the target is wind speed")
+            self._note("speed-as-target", "no column of power was recognised, so the target is wind speed")
             return self._grouped(named + speeds)
         if len(self.unknown) == len(self.filled) == 1:
             return self._grouped(self.unknown)
         choices = self._ordered(self._grouped(named or sound))
         if choices and (others := [name for name in sound if name not in choices[0].columns]):
-            self.remarks.append(f"chose {quoted(choices[0].name)} over {listed(others, 4)}")
+            self._note("chosen-target", f"chose {quoted(choices[0].name)} over {listed(others, 4)}")
         return choices
 
     def fit(self, name: str) -> float | None:
         fits = [self.samples.curve_fit(name, speed) for speed in self.speeds[:4]]
         return max((fit for fit in fits if fit is not None), default=None)
+
+    def _note(self, code: str, fact: str) -> None:
+        self.notes.append(note(code, f"{fact}; see " + Option("target") + ".", file=self.source))
 
     def _despite_objections(self, choices: list[Target]) -> list[Target]:
         """A farm can stand still or run at full power for a whole file, so a lone candidate is kept."""
@@ -141,7 +160,8 @@ class _Guess:
         if objection == IDLE:
             others = [other for other in others if self._follows(other)]
         top = max(map(self._rank, choices))
-        self.remarks.append(f"{quoted(choices[0].name)} {objection}, but is the only column of power")
+        fact = f"{quoted(choices[0].name)} {objection}, but is the only column of power"
+        self._note("doubtful-target", fact)
         return [*self._ordered(others), *sorted(choices, key=lambda choice: self._rank(choice) != top)]
 
     def _by_curve(self, choices: list[Target]) -> list[Target]:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
+from gustline.support.words import Words
 from gustline.tables.columns.vocabulary import split_unit
 
 
@@ -27,10 +28,12 @@ def match_column(wanted: str, columns: Collection[str]) -> str | None:
     return None
 
 
-def no_column(wanted: str, columns: Collection[str], option: str, source: str) -> InputError:
+def no_column(wanted: str, columns: Collection[str], option: Words, source: str) -> InputError:
+    remedy = "Set " + option + f" to one of {listed(columns, 20)}."
     return InputError(
-        f"{source}: has no column {quoted(wanted)}.{did_you_mean(wanted, columns)} "
-        f"Pass {option} with one of {listed(columns, 20)}."
+        f"has no column {quoted(wanted)}.{did_you_mean(wanted, columns)} " + remedy,
+        code="no-such-column",
+        file=source,
     )
 
 
@@ -42,7 +45,7 @@ def split_names(given: str | Iterable[str] | None) -> list[str]:
 
 
 def find_columns(
-    given: str | Iterable[str], columns: Collection[str], option: str, source: str, *, required: bool = True
+    given: str | Iterable[str], columns: Collection[str], option: Words, source: str, *, required: bool = True
 ) -> list[str]:
     """The columns that an option names. Absent ones are an error if `required`, and else left out."""
     found = []

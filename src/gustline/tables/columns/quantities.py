@@ -11,6 +11,7 @@ import numpy as np
 
 from gustline.farm.farm import Column, Floats, Role, Source
 from gustline.farm.units import impossible, infer_unit, to_standard
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, listed, quoted
 from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
 from gustline.tables.rows import Records
@@ -20,7 +21,7 @@ _ALOFT = 300  # metres; a pressure level ranks after the winds at stated heights
 _AVAILABILITY = r"avail|verfugbar|disponib|online|in service|可用|开机|稼働|利用可能"
 
 
-def in_standard_units(records: Records, untouched: Collection[str], notes: list[str]) -> Records:
+def in_standard_units(records: Records, untouched: Collection[str], notes: list[Diagnostic]) -> Records:
     """Convert each column and note its unit. Tables may differ in units, so this precedes joining."""
     values, units = {}, {}
     for name, column in records.values.items():
@@ -31,15 +32,16 @@ def in_standard_units(records: Records, untouched: Collection[str], notes: list[
             if unstated and (inferred := infer_unit(found.role, column)):
                 unit = inferred
                 shown = "a fraction" if unit == "p.u." else unit
-                notes.append(
-                    f"{records.name}: {quoted(name)} was read as {shown}, by the size of its values."
-                )
+                message = f"{quoted(name)} was read as {shown}, by the size of its values."
+                notes.append(note("inferred-unit", message, file=records.name))
             column = to_standard(found.role, unit, column)
         values[name], units[name] = column, unit
     return replace(records, values=values, units=units)
 
 
-def with_roles(records: Records, target: str | None, notes: list[str]) -> tuple[Records, dict[str, Role]]:
+def with_roles(
+    records: Records, target: str | None, notes: list[Diagnostic]
+) -> tuple[Records, dict[str, Role]]:
     """The role of each input, and the records without the values that their role rules out."""
     values, roles = dict(records.values), {}
     cleared: dict[str, int] = {}
@@ -50,9 +52,8 @@ def with_roles(records: Records, target: str | None, notes: list[str]) -> tuple[
         wrong = impossible(role, column)
         if count := int(np.count_nonzero(wrong)):
             if count > 0.8 * np.count_nonzero(~np.isnan(column)):
-                notes.append(
-                    f"{records.name}: {quoted(name)} is named like a {role}, but its values are not."
-                )
+                message = f"{quoted(name)} is named like a {role}, but its values are not."
+                notes.append(note("misnamed-column", message, file=records.name))
                 role = "other"
             else:
                 column, cleared[name] = np.where(wrong, np.nan, column), count
@@ -60,10 +61,10 @@ def with_roles(records: Records, target: str | None, notes: list[str]) -> tuple[
             column = column % 360
         values[name], roles[name] = column, role
     if cleared:
-        notes.append(
-            f"{records.name}: took {counted(sum(cleared.values()), 'impossible value')} in "
-            f"{listed(cleared, 4)} as missing."
+        message = (
+            f"took {counted(sum(cleared.values()), 'impossible value')} in {listed(cleared, 4)} as missing."
         )
+        notes.append(note("impossible-values", message, file=records.name))
     return replace(records, values=values), roles
 
 

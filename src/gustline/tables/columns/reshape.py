@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gustline.farm.farm import Floats
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables import limits
@@ -27,7 +28,7 @@ _VARIABLE = (
 _VALUE = r"val(ue|eur|or)?|wert|reading|数值|值|値|column \d+"
 
 
-def melt_clock_columns(table: Table, notes: list[str]) -> Table:
+def melt_clock_columns(table: Table, notes: list[Diagnostic]) -> Table:
     """One row per time, from a table with a row per day and a column per time of day."""
     clocks = [name for name in table.columns if is_clock(shape_of(name))]
     if len(clocks) < 8:
@@ -41,7 +42,8 @@ def melt_clock_columns(table: Table, notes: list[str]) -> Table:
         parts = [to_cells([*cells.to_pylist(), "text"])[:-1] for cells in parts]
     columns["time of day"] = pa.chunked_array([clocks]).take(clock)
     columns["value"] = pa.chunked_array([c for cells in parts for c in cells.chunks]).take(clock * days + row)
-    notes.append(f"{table.name}: its {len(clocks)} columns were read as the times of each day.")
+    message = f"its {len(clocks)} columns were read as the times of each day."
+    notes.append(note("times-by-column", message, file=table.name))
     return replace(table, columns=columns)
 
 
@@ -77,12 +79,16 @@ def pivot(
     variables: Labels,
     values: dict[str, Floats],
     kept: Mask | slice,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> tuple[dict[str, Floats], dict[str, str]]:
     """A column for each variable, blank in the rows of the others; and the units of those columns."""
     value = next((name for name in values if re.fullmatch(_VALUE, plain_words(name))), None)
     if value is None:
-        raise InputError(f"{table.name}: has no numbers beside {quoted(column)}. Export it with its values.")
+        raise InputError(
+            f"has no numbers beside {quoted(column)}. Export it with its values.",
+            code="no-data",
+            file=table.name,
+        )
     codes = variables.codes[kept]
     present = {variables.names[code]: code for code in np.unique(codes[codes >= 0])}
     limits.check_table(table.name, len(codes), len(present))
@@ -90,5 +96,6 @@ def pivot(
     if stated := next((name for name in table.columns if plain_words(name) in ("unit", "units")), None):
         for name, code in present.items():
             units[name] = str(table.columns[stated][int(np.argmax(variables.codes == code))].as_py() or "")
-    notes.append(f"{table.name}: {quoted(column)} names each row's quantity: {listed(present, 5)}.")
+    message = f"{quoted(column)} names each row's quantity: {listed(present, 5)}."
+    notes.append(note("quantities-by-row", message, file=table.name))
     return {name: np.where(codes == code, values[value], np.nan) for name, code in present.items()}, units

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from gustline.farm.farm import Ints
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
+from gustline.support.words import Option
 from gustline.tables import limits
 from gustline.tables.columns.names import find_columns, loose
 from gustline.tables.columns.vocabulary import plain_words
@@ -57,7 +58,9 @@ def find_site(
     table: Table, free: Sequence[str], wanted: str | None, times: Sequence[Ints], *, required: bool
 ) -> tuple[list[str], Labels | None]:
     """The site columns among `free` and their labels; `times` are what else tells rows apart."""
-    names = find_columns(wanted, table.columns, "--site", table.name, required=required) if wanted else []
+    names = (
+        find_columns(wanted, table.columns, Option("site"), table.name, required=required) if wanted else []
+    )
     if not names:
         names = _guess(table, free, times)
     if not names:
@@ -66,9 +69,12 @@ def find_site(
     for name in names[1:]:
         labels = _combined(labels, labels_of(table.columns[name]))
     if len(labels.names) > limits.SITES:
+        remedy = "Check " + Option("site") + ", or split the fleet."
         raise InputError(
-            f"{table.name}: {quoted(names[0])} names {len(labels.names):,} sites, and the limit is "
-            f"{limits.SITES:,}. Check --site, or split the fleet."
+            f"{quoted(names[0])} names {len(labels.names):,} sites, and the limit is "
+            f"{limits.SITES:,}. " + remedy,
+            code="too-large",
+            file=table.name,
         )
     return names, labels
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from gustline.support.words import Option
 from gustline.tables.columns.names import loose, match_column, no_column
 from gustline.tables.columns.vocabulary import meaning, split_unit
 
@@ -30,7 +31,7 @@ class Target:
 
 
 def named_target(source: str, units: Mapping[str, str], wanted: str) -> Target:
-    """What --target names among the numeric columns, which are the keys of `units`."""
+    """What `wanted` names among the numeric columns, which are the keys of `units`."""
     if name := match_column(wanted, units):
         return Target(name, (name,), option=name)
     by_name = {family.name: family for family in families(list(units), units)}
@@ -41,7 +42,7 @@ def named_target(source: str, units: Mapping[str, str], wanted: str) -> Target:
         found = {name: re.fullmatch(pattern, name, re.I) for name in units}
         if sites := {name: match[1].strip(_SEPARATORS) for name, match in found.items() if match}:
             return Target(_free_name(without(wanted, "*"), units), tuple(sites), sites, wanted)
-    raise no_column(wanted, [*units, *by_name], "--target", source)
+    raise no_column(wanted, [*units, *by_name], Option("target"), source)
 
 
 def without(name: str, part: str) -> str:

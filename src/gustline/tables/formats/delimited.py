@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
 from gustline.tables import limits
@@ -47,7 +48,7 @@ _REWRITES: tuple[tuple[str, Callable[[bytes], bytes]], ...] = (
 )
 
 
-def read_delimited(name: str, text: bytes, notes: list[str]) -> list[Table]:
+def read_delimited(name: str, text: bytes, notes: list[Diagnostic]) -> list[Table]:
     """The table in UTF-8 `text`, with every cell as text; several if another header follows further down."""
     separator, text = _find_separator(text)
     tables: list[Table] = []
@@ -156,7 +157,7 @@ def _fit(lines: list[bytes], separator: str, *, headed: bool = False) -> float:
 
 
 def _read_body(
-    name: str, text: bytes, offset: int, separator: str, width: int, first_row: int, notes: list[str]
+    name: str, text: bytes, offset: int, separator: str, width: int, first_row: int, notes: list[Diagnostic]
 ) -> list[Cells]:
     names = [str(i) for i in range(width)]
     ragged: dict[int, str] = {}
@@ -187,7 +188,9 @@ def _read_body(
         )
     except pa.ArrowException:
         raise InputError(
-            f"{name}: a row never ends, as after a quote that is not closed. Repair it, or export it again."
+            "a row never ends, as after a quote that is not closed. Repair it, or export it again.",
+            code="unreadable-file",
+            file=name,
         ) from None
     if ragged:
         table = _restore(name, table, ragged, separator, first_row, text.endswith(b"\n"), notes)
@@ -203,7 +206,7 @@ def _restore(
     separator: str,
     first_row: int,
     finished: bool,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> pa.Table:
     """Put ragged rows back in their places: short ones padded, long or cut-off ones blank."""
     width, total = table.num_columns, len(table) + len(ragged)
@@ -214,7 +217,8 @@ def _restore(
             overlong.append(position)
             cells = []
         elif position == total - 1 and not finished and len(ragged) == 1 and 0 < len(cells) < width:
-            notes.append(f"{name}: left out the last row, {quoted(line)}, which is cut short.")
+            message = f"left out the last row, {quoted(line)}, which is cut short."
+            notes.append(note("cut-short-row", message, file=name))
             cells = []
         rows.append([cell or None for cell in cells[:width]] + [None] * (width - len(cells)))
     if overlong:
@@ -222,9 +226,11 @@ def _restore(
         fault = f"{counted(len(overlong), 'row')} with more than the header's {width} cells ({example})"
         if len(overlong) > max(1, total // 200):
             raise InputError(
-                f"{name}: has {fault}. Quote values that hold the separator, or export with another one."
+                f"has {fault}. Quote values that hold the separator, or export with another one.",
+                code="unreadable-file",
+                file=name,
             )
-        notes.append(f"{name}: left out {fault}.")
+        notes.append(note("overlong-rows", f"left out {fault}.", file=name))
     padded = pa.table(
         [pa.array(column, pa.string()) for column in zip(*rows, strict=True)], table.schema.names
     )
@@ -244,4 +250,8 @@ def _check_quotes(name: str, table: pa.Table, ragged: dict[int, str], separator:
     found = [position for position, line in ragged.items() if re.search(swallowed, line)]
     found += [pc.index(pc.match_substring_regex(cells, swallowed), True).as_py() for cells in table.columns]
     if rows := [row for row in found if row >= 0]:
-        raise InputError(f"{name}: a quote in row {first_row + min(rows)} is not closed. Close or remove it.")
+        raise InputError(
+            f"a quote in row {first_row + min(rows)} is not closed. Close or remove it.",
+            code="unreadable-file",
+            file=name,
+        )

@@ -32,8 +32,10 @@ def read_json(name: str, text: bytes) -> Table:
     found = max(_tables(name, document, {}, "", 0), key=lambda table: _size(table[0]), default=None)
     if found is None:
         raise InputError(
-            f"{name}: holds no table. Give a list of records, such as "
-            '[{"time": "2024-05-01T00:00", "power": 1.5}], or an object of equally long lists.'
+            'holds no table. Give a list of records, such as [{"time": "2024-05-01T00:00", "power": 1.5}], '
+            "or an object of equally long lists.",
+            code="no-data",
+            file=name,
         )
     columns, beside, key = found
     limits.check_table(name, 0, len(columns))
@@ -63,7 +65,9 @@ def _parse(name: str, text: bytes) -> Any:
         fault = f"{error.msg.lower()} at line {line + error.lineno}"
     except (RecursionError, ValueError):
         fault = "nested too deeply, or with an endless number"
-    raise InputError(f"{name}: is not valid JSON ({fault}). Repair it, or export it again.")
+    raise InputError(
+        f"is not valid JSON ({fault}). Repair it, or export it again.", code="unreadable-file", file=name
+    )
 
 
 def _size(columns: Columns) -> int:
@@ -134,7 +138,9 @@ def _from_object(name: str, node: dict[str, Any]) -> Columns:
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
     if len(lists) > 1 and not any(isinstance(value[0], list | dict) for value in lists.values()):
         if len(lengths := {len(value) for value in lists.values()}) > 1 and min(lengths) > 10:
-            raise InputError(f"{name}: its lists differ in length. Fill the gaps with null.")
+            raise InputError(
+                "its lists differ in length. Fill the gaps with null.", code="unreadable-file", file=name
+            )
         return lists if len(lengths) == 1 else {}
     if all(map(_is_row_label, node)):
         records = [value if isinstance(value, dict) else {"value": value} for value in node.values()]

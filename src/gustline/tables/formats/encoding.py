@@ -5,8 +5,10 @@ from __future__ import annotations
 import codecs
 import re
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
+from gustline.support.words import Option, Words
 from gustline.tables.columns.vocabulary import EAST_ASIAN_WORDS, is_time_name, meaning
 
 _MARKS = (
@@ -30,18 +32,17 @@ _SAMPLE = 2**16
 
 
 def option_encoding(given: str) -> str:
-    """The codec that the user named in --encoding."""
+    """The codec that the user gave as `encoding`."""
     try:
         "a".encode(given)  # refuses codecs that are not for text, such as "hex"
     except (LookupError, ValueError):
-        raise InputError(
-            f"--encoding {quoted(given)} is not an encoding. Give a name such as utf-8, cp1252 or cp949."
-        ) from None
+        fault = Option("encoding") + f" {quoted(given)} is not an encoding. "
+        raise InputError(fault + "Give a name such as utf-8, cp1252 or cp949.", code="bad-option") from None
     codec = codecs.lookup(given).name
     return _SUPERSETS.get(codec, codec)
 
 
-def to_utf8(name: str, content: bytes, notes: list[str], encoding: str | None = None) -> bytes:
+def to_utf8(name: str, content: bytes, notes: list[Diagnostic], encoding: str | None = None) -> bytes:
     """The text of a file as UTF-8, without a byte-order mark. Such a mark overrules `encoding`."""
     if wide := _wide_encoding(content):
         content = content.decode(wide, errors="replace").encode()
@@ -50,12 +51,18 @@ def to_utf8(name: str, content: bytes, notes: list[str], encoding: str | None = 
     # Loggers pad with NULs, and DOS tools end with Ctrl-Z.
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if not content or content.isspace():
-        raise InputError(f"{name}: the file is empty. Export it again with its readings.")
+        raise InputError("the file is empty. Export it again with its readings.", code="no-data", file=name)
     head = content[:4096]
     if len(re.findall(rb"[\0-\x08\x0e-\x1a]", head)) > len(head) // 50 or head.startswith(b"%PDF"):
-        raise InputError(f"{name}: is not a table. Save the data as CSV, Excel, Parquet or JSON.")
+        raise InputError(
+            "is not a table. Save the data as CSV, Excel, Parquet or JSON.", code="unreadable-file", file=name
+        )
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", head, re.I):
-        raise InputError(f"{name}: holds a web page or XML, not a table. Save the data as CSV or xlsx.")
+        raise InputError(
+            "holds a web page or XML, not a table. Save the data as CSV or xlsx.",
+            code="unreadable-file",
+            file=name,
+        )
     if not content.isascii() and not _decodes(content, "utf-8"):
         content = _as_guessed(name, content, notes)
     if b"\r\r\n" in head:  # written on Windows through a second newline translation
@@ -63,15 +70,16 @@ def to_utf8(name: str, content: bytes, notes: list[str], encoding: str | None = 
     return content.replace(b"\r", b"\n") if b"\r" in head[:-1] and b"\r\n" not in head else content
 
 
-def _as_told(name: str, content: bytes, encoding: str, notes: list[str]) -> bytes:
+def _as_told(name: str, content: bytes, encoding: str, notes: list[Diagnostic]) -> bytes:
     """One option serves all the files, so one that is plainly in UTF-8 is let through."""
     try:
         text = content.decode(encoding)
     except UnicodeError as error:
         if not _decodes(content, "utf-8"):
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            remedy = "Name another " + Option("encoding") + ", or leave it out."
             raise InputError(
-                f"{name}: line {line} is not {encoding} text. Name another --encoding, or leave it out."
+                f"line {line} is not {encoding} text. " + remedy, code="bad-encoding", file=name
             ) from None
     else:
         told, plain = text[:_SAMPLE], content[:_SAMPLE].decode(errors="replace")
@@ -79,21 +87,24 @@ def _as_told(name: str, content: bytes, encoding: str, notes: list[str]) -> byte
         if not garbled or not _decodes(content, "utf-8"):
             return text.encode(errors="replace")
     if not content.isascii():
-        notes.append(f"{name}: the text is in UTF-8, so --encoding was not applied to it.")
+        message = "the text is in UTF-8, so " + Option("encoding") + " was not applied to it."
+        notes.append(note("encoding-not-applied", message, file=name))
     return content
 
 
-def _as_guessed(name: str, content: bytes, notes: list[str]) -> bytes:
+def _as_guessed(name: str, content: bytes, notes: list[Diagnostic]) -> bytes:
     first = _NOT_ASCII.search(content)
     start = first.start() if first else 0
     encoding = _legacy_encoding(content[start : start + _SAMPLE])
     text = content.decode(encoding, errors="replace")
     near = text[max(0, start - 100) : start + _SAMPLE]  # all before `start` is ASCII, a byte a letter
-    doubt = ""
+    doubt: Words = ""
     if encoding != "utf-8" and not _known_words(near):
         example = re.search(r"[^\0-\40,;|]*[^\0-\x7f][^\0-\40,;|]*", near)
-        doubt = f", which is a guess. If {quoted(example[0] if example else '')} is garbled, pass --encoding"
-    notes.append(f"{name}: the text was read as {_NAMES.get(encoding, encoding)}{doubt}.")
+        word = quoted(example[0] if example else "")
+        doubt = f", which is a guess. If {word} is garbled, set " + Option("encoding")
+    message = f"the text was read as {_NAMES.get(encoding, encoding)}" + doubt + "."
+    notes.append(note("guessed-encoding", message, file=name))
     return text.encode()
 
 

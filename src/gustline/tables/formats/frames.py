@@ -50,7 +50,9 @@ def read_parquet(name: str, content: bytes) -> Table:
         limits.check_unpacked(name, max(packed, shape.num_rows * shape.num_columns), most)
         table = file.read(use_threads=False)
     except (pa.ArrowException, OSError):
-        raise InputError(f"{name}: the Parquet file is damaged or cut short. Export it again.") from None
+        raise InputError(
+            "the Parquet file is damaged or cut short. Export it again.", code="unreadable-file", file=name
+        ) from None
     return read_arrow(name, table)
 
 
@@ -58,7 +60,9 @@ def read_arrow(name: str, data: ArrowStream) -> Table:
     try:
         table = pa.table(data)
     except (pa.ArrowException, TypeError):
-        raise InputError(f"{name}: is not a table. Give one with columns of times and readings.") from None
+        raise InputError(
+            "is not a table. Give one with columns of times and readings.", code="unreadable-file", file=name
+        ) from None
     limits.check_table(name, *table.shape)
     names, columns = [], []
     for label, cells in zip(table.column_names, table.columns, strict=True):

@@ -126,8 +126,10 @@ def _key_column(name: str, kinds: list[list[Kind]]) -> tuple[int, Kind]:
         if most and (wanted == "number" or 3 * most >= with_numbers):
             return min(i for i, count in counts.items() if count >= 0.8 * most), wanted
     raise InputError(
-        f"{name}: has no rows of data: no times or numbers were found in its first {HEAD_ROWS} rows. "
-        "It needs a column of times and a column of readings."
+        f"has no rows of data: no times or numbers were found in its first {HEAD_ROWS} rows. "
+        "It needs a column of times and a column of readings.",
+        code="no-data",
+        file=name,
     )
 
 

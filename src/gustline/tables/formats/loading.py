@@ -18,6 +18,7 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed
 from gustline.tables import limits
@@ -41,7 +42,11 @@ class GriddedFileError(InputError):
     """A file of weather on a map's grid, where a table was expected."""
 
     def __init__(self, name: str, kind: str) -> None:
-        super().__init__(f"{name}: is a {kind} file, not a table. Give it unpacked, as a file of its own.")
+        super().__init__(
+            f"is a {kind} file, not a table. Give it unpacked, as a file of its own.",
+            code="gridded-file",
+            file=name,
+        )
         self.name, self.kind = name, kind
 
 
@@ -71,12 +76,12 @@ _DEEPEST = 2  # archives within archives
 
 
 def load(
-    sources: Sources, sheet: SheetChoice, notes: list[str], *, label: str, encoding: str | None = None
+    sources: Sources, sheet: SheetChoice, notes: list[Diagnostic], *, label: str, encoding: str | None = None
 ) -> list[Table]:
     """Every table in `sources`, in order. `label` stands in messages for what has no name of its own."""
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given:
-        raise InputError(f"No file was given for {label}. Name at least one.")
+        raise InputError(f"No file was given for {label}. Name at least one.", code="missing-file")
     choices = _Choices(sheet, option_encoding(encoding) if encoding else None)
     tables = []
     for number, source in enumerate(given, start=1):
@@ -96,12 +101,13 @@ def load(
         else:
             raise InputError(
                 f"A {type(source).__name__} cannot be read. Give a path, an open file, a pandas or Polars "
-                "DataFrame, or an Arrow table."
+                "DataFrame, or an Arrow table.",
+                code="unreadable-file",
             )
     return tables
 
 
-def _read_open_file(label: str, file: Any, choices: _Choices, notes: list[str]) -> list[Table]:
+def _read_open_file(label: str, file: Any, choices: _Choices, notes: list[Diagnostic]) -> list[Table]:
     """From where the file stands to its end. It is left open."""
     own = getattr(file, "name", None)
     name = own if own and isinstance(own, str) else label
@@ -109,11 +115,19 @@ def _read_open_file(label: str, file: Any, choices: _Choices, notes: list[str]) 
         is_text = isinstance(file.read(0), str)
         content = _read_up_to(file, limits.FILE_BYTES)
     except UnicodeError:
-        raise InputError(f'{name}: was opened with the wrong encoding. Open it in mode "rb".') from None
+        raise InputError(
+            'was opened with the wrong encoding. Open it in mode "rb".', code="unreadable-file", file=name
+        ) from None
     except _DAMAGE as error:
-        raise InputError(f'{name}: cannot be read ({error}). Open it in mode "rb".') from None
+        raise InputError(
+            f'cannot be read ({error}). Open it in mode "rb".', code="unreadable-file", file=name
+        ) from None
     if not content:
-        raise InputError(f"{name}: nothing is left to read. Rewind it with seek(0), or open it again.")
+        raise InputError(
+            "nothing is left to read. Rewind it with seek(0), or open it again.",
+            code="unreadable-file",
+            file=name,
+        )
     _check_size(name, len(content))
     return _parse(name, content, replace(choices, encoding=None) if is_text else choices, notes)
 
@@ -129,9 +143,13 @@ def expand(given: str) -> list[Path]:
 def _read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
-            raise InputError(f"{path}: is a folder. Name the files in it, such as {path / '*.csv'}.")
+            raise InputError(
+                f"is a folder. Name the files in it, such as {path / '*.csv'}.",
+                code="unreadable-file",
+                file=str(path),
+            )
         if path.is_char_device() or path.is_block_device():
-            raise InputError(f"{path}: is a device. Name a file.")
+            raise InputError("is a device. Name a file.", code="unreadable-file", file=str(path))
         _check_size(str(path), path.stat().st_size)
         if path.is_file():
             return path.read_bytes()
@@ -142,16 +160,20 @@ def _read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         beside = [entry.name for entry in path.parent.glob("*")] if path.parent.is_dir() else []
         hint = did_you_mean(path.name, beside[:2000]) or " Check the path."
-        raise InputError(f"{path}: no such file.{hint}") from None
+        raise InputError(f"no such file.{hint}", code="missing-file", file=str(path)) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from None
+        raise InputError(
+            f"cannot be opened ({error.strerror}). Check the path.", code="unreadable-file", file=str(path)
+        ) from None
 
 
 def _check_size(name: str, size: int) -> None:
     if size > limits.FILE_BYTES:
         raise InputError(
-            f"{name}: is larger than the limit of {limits.FILE_BYTES / 2**30:g} GiB. "
-            "Export fewer columns, sites or years."
+            f"is larger than the limit of {limits.FILE_BYTES / 2**30:g} GiB. "
+            "Export fewer columns, sites or years.",
+            code="too-large",
+            file=name,
         )
 
 
@@ -164,7 +186,7 @@ def _read_up_to(stream: Any, most: int) -> bytes:
 
 
 def _parse(
-    name: str, content: bytes, choices: _Choices, notes: list[str], depth: int = 0, room: int = 0
+    name: str, content: bytes, choices: _Choices, notes: list[Diagnostic], depth: int = 0, room: int = 0
 ) -> list[Table]:
     room = room or limits.largest_unpacked(len(content))  # inner archives share that of the outermost
     if content.startswith(b"PAR1"):
@@ -173,7 +195,9 @@ def _parse(
         return read_workbook(name, content, choices.sheet, notes)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", *_STREAMS)):
         if depth == _DEEPEST:
-            raise InputError(f"{name}: is an archive within archives. Unpack it first.")
+            raise InputError(
+                "is an archive within archives. Unpack it first.", code="unreadable-file", file=name
+            )
         return [
             table
             for member, inner, share in _unpack(name, content, room, notes)
@@ -196,7 +220,9 @@ def _is_zipped_workbook(content: bytes) -> bool:
         return False
 
 
-def _unpack(name: str, content: bytes, room: int, notes: list[str]) -> Iterator[tuple[str, bytes, int]]:
+def _unpack(
+    name: str, content: bytes, room: int, notes: list[Diagnostic]
+) -> Iterator[tuple[str, bytes, int]]:
     """The name and bytes of each data file in an archive, and its share of the `room` to unpack in."""
     try:
         for magic, opener in _STREAMS.items():
@@ -218,19 +244,30 @@ def _unpack(name: str, content: bytes, room: int, notes: list[str]) -> Iterator[
         raise
     except _DAMAGE:
         raise InputError(
-            f"{name}: the archive is damaged, cut short or locked by a password. "
-            "Fetch it again, or unpack it and give the files."
+            "the archive is damaged, cut short or locked by a password. "
+            "Fetch it again, or unpack it and give the files.",
+            code="unreadable-file",
+            file=name,
         ) from None
 
 
-def _data_members(name: str, archive: zipfile.ZipFile, notes: list[str]) -> list[zipfile.ZipInfo]:
+def _data_members(name: str, archive: zipfile.ZipFile, notes: list[Diagnostic]) -> list[zipfile.ZipInfo]:
     files = [m for m in archive.infolist() if not m.is_dir() and not _SIDE_MEMBER.search(m.filename)]
     if len(files) > limits.ARCHIVE_MEMBERS:
-        raise InputError(f"{name}: holds over {limits.ARCHIVE_MEMBERS:,} files, the limit. Join them first.")
+        raise InputError(
+            f"holds over {limits.ARCHIVE_MEMBERS:,} files, the limit. Join them first.",
+            code="too-large",
+            file=name,
+        )
     members = files if len(files) == 1 else [m for m in files if TABLE_ENDING.search(m.filename)]
     if not members:
-        raise InputError(f"{name}: holds no CSV, Excel, Parquet or JSON file. Give the data file itself.")
+        raise InputError(
+            "holds no CSV, Excel, Parquet or JSON file. Give the data file itself.",
+            code="unreadable-file",
+            file=name,
+        )
     if len(members) < len(files):
         others = [m.filename for m in files if not TABLE_ENDING.search(m.filename)]
-        notes.append(f"{name}: left out {listed(others, 3)}, which are not tables.")
+        message = f"left out {listed(others, 3)}, which are not tables."
+        notes.append(note("members-left-out", message, file=name))
     return sorted(members, key=lambda member: member.filename)

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from gustline.farm.farm import Floats
 from gustline.farm.units import DEGREE_SIGNS, parse_unit
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
+from gustline.support.words import Option
 from gustline.tables.formats.table import Cells, Table, is_number, is_text, sample
 
 Mask = NDArray[np.bool_]
@@ -55,7 +57,7 @@ class _Written:
 
 
 def read_numbers(
-    table: Table, names: Iterable[str], rows: Mask | None, decimal: str | None, notes: list[str]
+    table: Table, names: Iterable[str], rows: Mask | None, decimal: str | None, notes: list[Diagnostic]
 ) -> tuple[dict[str, Floats], str | None]:
     """The numeric columns among `names`, and the decimal mark if the text showed one.
 
@@ -85,10 +87,11 @@ def read_numbers(
     for name, column in columns.items():
         if isinstance(column, _Written):
             if column.junk.any():
-                notes.append(
-                    f"{table.name}: {quoted(name)} has {counted(int(column.junk.sum()), 'cell')} of text, "
-                    f"taken as missing ({table.example(name, int(column.junk.argmax()))})."
+                message = (
+                    f"{quoted(name)} has {counted(int(column.junk.sum()), 'cell')} of text, taken as "
+                    f"missing ({table.example(name, int(column.junk.argmax()))})."
                 )
+                notes.append(note("text-among-numbers", message, file=table.name))
             column = _convert(column, _decimal_mark(table, name, column, shown or decimal, bool(shown)))
         numbers[name] = column if rows is None else column[rows]
     return numbers, shown if table.separator else None
@@ -130,7 +133,9 @@ def _examine(table: Table, name: str, cells: Cells) -> _Written | None:
         table.units[name] = unit
         if others := [other for other in endings if parse_unit(other) not in ("", unit)]:
             raise InputError(
-                f"{table.name}: {quoted(name)} mixes {unit} and {others[0]}. Export it all in one unit."
+                f"{quoted(name)} mixes {unit} and {others[0]}. Export it all in one unit.",
+                code="bad-unit",
+                file=table.name,
             )
     if _matches(text, r"[ '’(=]|-$").any():
         text = pc.replace_substring_regex(text, r"^([\d.,'’ ]*\d) ?-$", r"-\1")  # as SAP writes it
@@ -175,9 +180,12 @@ def _decimal_mark(table: Table, name: str, column: _Written, fallback: str | Non
     # A column with a decimal point shows it in nearly every cell; one with thousands marks often does not.
     if has_points and table.separator != ";" and doubtful.sum() > 0.9 * column.by_point.sum():
         return "."
+    remedy = "Set " + Option("decimal") + " to point or comma."
     raise InputError(
-        f"{table.name}: in {quoted(name)} the mark could be for decimals or for thousands "
-        f"({table.example(name, row)}). Pass --decimal point or --decimal comma."
+        f"in {quoted(name)} the mark could be for decimals or for thousands "
+        f"({table.example(name, row)}). " + remedy,
+        code="unclear-number",
+        file=table.name,
     )
 
 

@@ -74,7 +74,9 @@ def name_columns(source: str, names: Sequence[str], columns: Sequence[Cells]) ->
             unique = f"{name} ({copy})"
         named[unique] = cells
     if not named or not len(columns[0]):
-        raise InputError(f"{source}: has no rows of data. Export it again with its readings.")
+        raise InputError(
+            "has no rows of data. Export it again with its readings.", code="no-data", file=source
+        )
     return named
 
 

@@ -10,8 +10,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables import limits
 from gustline.tables.columns.vocabulary import is_time_name, meaning
 from gustline.tables.formats.layout import kind, read_rows
@@ -29,7 +31,7 @@ class SheetChoice:
     role: str = "power"
 
 
-def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[str]) -> list[Table]:
+def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[Diagnostic]) -> list[Table]:
     """The chosen sheet, or every sheet of data if they all have the same columns."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -42,13 +44,16 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[st
             if not titles:
                 titles = shown or every
                 if hidden := [title for title in every if title not in titles]:
-                    notes.append(f"{name}: left out {listed(hidden, 3)}, being hidden; see --sheet.")
+                    message = f"left out {listed(hidden, 3)}, being hidden; see " + Option("sheet") + "."
+                    notes.append(note("hidden-sheets", message, file=name))
             sheets = {title: _filled_rows(book.get_sheet_by_name(title)) for title in titles}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the Rust reader is not an Exception
         raise InputError(
-            f"{name}: the workbook is damaged or locked by a password. Save it again as xlsx or CSV."
+            "the workbook is damaged or locked by a password. Save it again as xlsx or CSV.",
+            code="unreadable-file",
+            file=name,
         ) from None
     if len(sheets) == 1:
         return [_with_offsets(read_rows(name, sheets[titles[0]]))]
@@ -69,9 +74,13 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[st
         }
         if not _alike(with_role):
             fault = "several sheets hold data" if tables else "no sheet has times and readings"
-            raise InputError(f"{name}: {fault} ({listed(tables or sheets)}). Choose one with --sheet.")
+            remedy = "Choose one with " + Option("sheet") + "."
+            raise InputError(
+                f"{fault} ({listed(tables or sheets)}). " + remedy, code="unclear-sheet", file=name
+            )
         tables = with_role
-    notes.append(f"{name}: read {listed(tables)} of its {len(sheets)} sheets; --sheet chooses one.")
+    message = f"read {listed(tables)} of its {len(sheets)} sheets; " + Option("sheet") + " chooses one."
+    notes.append(note("chosen-sheets", message, file=name))
     return [_with_offsets(table) for table in tables.values()]
 
 
@@ -111,10 +120,9 @@ def _chosen(name: str, titles: list[str], shown: list[str], choice: SheetChoice)
     if wanted.isdecimal() and 1 <= int(wanted) <= len(shown):
         return [shown[int(wanted) - 1]]
     if choice.required:
-        raise InputError(
-            f"{name}: has no sheet {quoted(wanted)}.{did_you_mean(wanted, titles)} "
-            f"Pass --sheet with one of {listed(titles)}."
-        )
+        fault = f"has no sheet {quoted(wanted)}.{did_you_mean(wanted, titles)} "
+        remedy = "Set " + Option("sheet") + f" to one of {listed(titles)}."
+        raise InputError(fault + remedy, code="no-such-sheet", file=name)
     return []
 
 
@@ -145,8 +153,10 @@ def _check_size(name: str, content: bytes) -> None:
             rows, columns = int(last[1]) if last else 0, max(map(_column_number, far), default=26)
             if rows * columns > limits.SHEET_CELLS:
                 raise InputError(
-                    f"{name}: a sheet spans {rows:,} rows and {columns:,} columns, over the limit of "
-                    f"{limits.SHEET_CELLS:,} cells. Delete the stray cells, or save the data as CSV."
+                    f"a sheet spans {rows:,} rows and {columns:,} columns, over the limit of "
+                    f"{limits.SHEET_CELLS:,} cells. Delete the stray cells, or save the data as CSV.",
+                    code="too-large",
+                    file=name,
                 )
 
 

@@ -10,8 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gustline.farm.farm import Floats
+from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.vocabulary import is_time_name, plain_words
 from gustline.tables.formats.table import Cells, Table, is_text, sample
@@ -54,7 +56,9 @@ def find_timing(table: Table, wanted: str | None, *, required: bool, weather: bo
     dated = [name for name, cells in table.columns.items() if holds_stamps(cells)]
     parts = _parts(table, list(table.columns))
     spent = {*dated, *(parts.values() if {"year", "month", "day"} <= set(parts) else ())}
-    names = find_columns(wanted, table.columns, "--time", table.name, required=required) if wanted else []
+    names = (
+        find_columns(wanted, table.columns, Option("time"), table.name, required=required) if wanted else []
+    )
     told = bool(names)
     if not names:
         dated += [name for name in _numbered(table, bool(dated or spent)) if name not in spent]
@@ -147,9 +151,12 @@ def _read(table: Table, names: list[str], *, told: bool, strict: bool) -> tuple[
             stamps = replace(clock, walls=walls, remarks=stamps.remarks + clock.remarks)
             used += clock_names
     if told and strict and (unused := [name for name in left if name not in used]):
+        remedy = "Take it out of " + Option("time") + "."
         raise InputError(
-            f"{table.name}: {quoted(unused[0])} cannot be added to the time, since {listed(used)} gives it "
-            f"in full ({table.example(used[-1], 0)}). Take it out of --time."
+            f"{quoted(unused[0])} cannot be added to the time, since {listed(used)} gives it in "
+            f"full ({table.example(used[-1], 0)}). " + remedy,
+            code="bad-option",
+            file=table.name,
         )
     if stamps.zone is None or (stamps.absolute and stamps.remarks):
         zones = (declared_zone(name, table.units.get(name, ""), table.preamble) for name in used)
@@ -180,11 +187,11 @@ def _dates(table: Table, names: list[str], parts: dict[str, str]) -> tuple[list[
             stamps = Stamps({FIXED: midnights(year, ones, ones)}).plus(whole_seconds((day - 1) * DAY))
             if "year" in parts:
                 return [parts["year"], parts["day"]], stamps
-            remark = (
+            message = (
                 f"{quoted(parts['day'])} numbers the days without a date, so day 1 was given the nominal "
-                f"date {_NOMINAL_YEAR}-01-01"
+                f"date {_NOMINAL_YEAR}-01-01."
             )
-            return [parts["day"]], replace(stamps, remarks=(remark,))
+            return [parts["day"]], replace(stamps, remarks=(note("nominal-dates", message),))
     raise _no_time(table, names)
 
 
@@ -199,13 +206,17 @@ def _zone_column(table: Table) -> str | None:
 def _no_time(table: Table, names: list[str]) -> InputError:
     suspects = names or [name for name in table.columns if is_time_name(name)]
     if suspects:
+        remedy = "Write them as 2024-05-01 06:00, or name another column with " + Option("time") + "."
         return InputError(
-            f"{table.name}: {quoted(suspects[0])} does not hold dates ({table.example(suspects[0], 0)}). "
-            "Write them as 2024-05-01 06:00, or name another column with --time."
+            f"{quoted(suspects[0])} does not hold dates ({table.example(suspects[0], 0)}). " + remedy,
+            code="bad-time",
+            file=table.name,
         )
+    remedy = "Add one with times such as 2024-05-01 06:00, or name it with " + Option("time") + "."
     return InputError(
-        f"{table.name}: no time column was found among {listed(table.columns)}. "
-        "Add one with times such as 2024-05-01 06:00, or name it with --time."
+        f"no time column was found among {listed(table.columns)}. " + remedy,
+        code="no-such-column",
+        file=table.name,
     )
 
 

@@ -18,13 +18,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.farm.farm import Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
+from gustline.support.words import Option
 from gustline.tables.formats.numbers import Mask
 from gustline.tables.times.stamps import DAY, Numbering, Stamps
 from gustline.tables.times.zones import AUTUMN, NO_TIME, SPRING, may_change, to_utc
 
 _HOUR = 3600
+_SET_THE_ZONE = "Set " + Option("tz") + " to its zone, such as Europe/London."
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def market_seconds(
     zone: str | None,
     series: list[Ints],
     filled: Mask,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Ints:
     """`wall` as UTC, or as written if there is no `zone`. Only the `filled` rows hold readings."""
     days = _days(stamps, wall)
@@ -64,12 +67,10 @@ def market_seconds(
     if days.numbering and not days.numbering.periods and not days.back:
         beyond &= may_change(days.midnight, AUTUMN)  # elsewhere, hour 24 is the next midnight
     if days.numbering and np.any(beyond & filled):
-        remedy = "Pass --tz with its zone, such as --tz Europe/London."
-        raise InputError(
-            f"{source}: {quoted(days.numbering.column)} counts 25 hours on "
-            f"{_date(days.midnight[beyond & filled][0])}, as when the clocks go back. "
-            + (f"Those of {zone} do not on that day; check the zone." if zone else remedy)
-        )
+        date = _date(days.midnight[beyond & filled][0])
+        fault = f"{quoted(days.numbering.column)} counts 25 hours on {date}, as when the clocks go back. "
+        remedy = f"Those of {zone} do not on that day; check the zone." if zone else _SET_THE_ZONE
+        raise InputError(fault + remedy, code="bad-time" if zone else "no-zone", file=source)
     seconds[beyond] = NO_TIME  # the blank 25th hour that some tables give every day
     return seconds
 
@@ -119,7 +120,7 @@ def _best_ways(days: _Days, ways: dict[int, dict[str, Ints]], filled: dict[int, 
     return {day: max(fits, key=lambda way: (votes[way], way == custom)) for day, fits in fitting.items()}
 
 
-def _check_short_days(source: str, days: _Days, filled: Mask, notes: list[str]) -> None:
+def _check_short_days(source: str, days: _Days, filled: Mask, notes: list[Diagnostic]) -> None:
     """Without a zone, nothing tells which hour a day of 23 lacks."""
     if days.numbering is None:
         return
@@ -128,14 +129,12 @@ def _check_short_days(source: str, days: _Days, filled: Mask, notes: list[str]) 
         starts = np.unique(days.since[filled & (days.midnight == day)]) - days.back * length
         if len(starts) * length != DAY - _HOUR:
             continue
-        fault = (
-            f"{source}: {quoted(days.numbering.column)} counts 23 hours on {_date(day)}, as when the clocks "
-            "go forward. Pass --tz with its zone, such as --tz Europe/London."
-        )
+        column = quoted(days.numbering.column)
+        fault = f"{column} counts 23 hours on {_date(day)}, as when the clocks go forward. "
         if starts[-1] + length == DAY - _HOUR:
-            raise InputError(fault)
+            raise InputError(fault + _SET_THE_ZONE, code="no-zone", file=source)
         if np.count_nonzero(starts < 4 * _HOUR) * length == 3 * _HOUR:  # the rest of the day is on time
-            notes.append(fault)
+            notes.append(note("short-day", fault + _SET_THE_ZONE, file=source))
 
 
 def _date(midnight: int) -> str:

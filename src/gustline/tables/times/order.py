@@ -7,15 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from gustline.farm.farm import Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
+from gustline.support.words import IfOffered, Option
 from gustline.tables.formats.table import Table
 from gustline.tables.times.stamps import DAY, FIXED, Stamps
 from gustline.tables.times.timing import Timing
 from gustline.tables.times.zones import NO_TIME
 
+_EITHER_ORDER = Option("day_first") + IfOffered(" or " + Option("month_first"))
+
 
 def settle_orders(
-    timed: Sequence[tuple[Table, Timing]], day_first: bool | None, notes: list[str], *, binding: bool
+    timed: Sequence[tuple[Table, Timing]], day_first: bool | None, notes: list[Diagnostic], *, binding: bool
 ) -> list[str]:
     """The date order of each table.
 
@@ -29,9 +33,12 @@ def settle_orders(
             if FIXED not in orders and asked not in orders:
                 walls = timing.time.walls
                 row = int(np.argmax((walls[asked] == NO_TIME) & (walls[orders[0]] != NO_TIME)))
+                example = table.example(timing.names[0], row)
+                option = Option("day_first") if day_first else _EITHER_ORDER
                 raise InputError(
-                    f"{table.name}: the dates are not {asked}-first ({table.example(timing.names[0], row)}). "
-                    f"Leave out --{asked}-first."
+                    f"the dates are not {asked}-first ({example}). Leave out " + option + ".",
+                    code="bad-time",
+                    file=table.name,
                 )
         return [FIXED if FIXED in orders else asked for orders in possible]
 
@@ -53,21 +60,25 @@ def settle_orders(
     ]
 
 
-def _confirmed(table: Table, timing: Timing, order: str | None, orders: list[str], notes: list[str]) -> str:
+def _confirmed(
+    table: Table, timing: Timing, order: str | None, orders: list[str], notes: list[Diagnostic]
+) -> str:
     """Say which order was taken, or ask."""
     if order is not None:
         if order != FIXED:
-            notes.append(f"{table.name}: the dates were read as {order}-first.")
+            notes.append(note("date-order", f"the dates were read as {order}-first.", file=table.name))
         return order
     walls = timing.time.walls
     differs = np.logical_or.reduce([walls[other] != walls[orders[0]] for other in orders])
     if not differs.any():
         return FIXED
     example = table.example(timing.names[0], int(differs.argmax()))
-    flags = " or ".join(f"--{one}-first" for one in orders if one != "year")
+    readings = " or ".join(f"{one}-first" for one in orders)
+    remedy = "Set " + (_EITHER_ORDER if "month" in orders else Option("day_first"))
+    if "year" in orders:
+        remedy += ", or write the years in full"
     raise InputError(
-        f"{table.name}: the dates could be {' or '.join(f'{one}-first' for one in orders)} ({example}). "
-        f"Pass {flags}{', or write the years in full' if 'year' in orders else ''}."
+        f"the dates could be {readings} ({example}). " + remedy + ".", code="unclear-time", file=table.name
     )
 
 

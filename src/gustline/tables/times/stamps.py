@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gustline.farm.farm import Floats, Ints
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.tables.formats.table import Cells, is_number, is_text, sample
 from gustline.tables.times.shapes import Shape, is_stamp, parse_clock, parse_stamp, shape_of
 from gustline.tables.times.zones import ABBREVIATIONS, NO_TIME, named_zone
@@ -21,7 +22,8 @@ Small = NDArray[np.int32]
 DAY = 86400
 FIXED = "fixed"  # the order of dates that can be read in one way only
 _MOST_SHAPES = 5000
-_INTERVALS = "each interval was stamped with its start"
+_INTERVALS = note("intervals", "each interval was stamped with its start.")
+_SWAPPED = note("swapped-dates", "day and month were put back in the dates that a spreadsheet had swapped.")
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FIRST, _LAST = -62135596800, 253402300799  # the years 1 and 9999
@@ -46,7 +48,7 @@ class Stamps:
     offsets: Ints | None = None  # seconds east of Greenwich; NO_TIME where a stamp gives none
     zone: str | None = None  # the zone that the column itself names
     absolute: bool = False  # the walls are UTC already, and `zone` is only how to show them
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Diagnostic, ...] = ()  # without a file, which only the table knows
     side: Literal["start", "end"] | None = None  # of its period, where the file shows which a stamp marks
     numbering: Numbering | None = None
     marked: NDArray[np.bool_] | None = None  # by a flag or a letter for the hour that autumn repeats
@@ -125,11 +127,11 @@ def _from_numbers(numbers: Floats) -> Stamps | None:
                 return stamps
     for (low, high), origin in _SERIAL_ORIGINS.items():
         if low <= middle < high:
-            remark = "the times were read as serial day numbers"
+            remark = note("serial-days", "the times were read as serial day numbers.")
             return Stamps({FIXED: whole_seconds((numbers - origin) * DAY)}, remarks=(remark,))
     for unit, ticks in _PER_SECOND.items():
         if 3e8 <= middle / ticks < 4.2e9:
-            remark = f"the times were read as Unix time ({unit} since 1970, UTC)"
+            remark = note("unix-time", f"the times were read as Unix time ({unit} since 1970, UTC).")
             return Stamps({FIXED: whole_seconds(numbers / ticks)}, None, "UTC", True, (remark,))
     return None
 
@@ -175,7 +177,7 @@ class _Clocks:
         self.seconds = np.full(size, NO_TIME)
         self.offsets: Ints | None = None
         self.zone: str | None = None
-        self.remarks: dict[str, None] = {}
+        self.remarks: dict[Diagnostic, None] = {}
 
     def add(self, shape: Shape, rows: Ints | slice, numbers: dict[str, Small]) -> None:
         hour = numbers.get("hour", np.zeros(1, dtype=np.int32))
@@ -192,7 +194,8 @@ class _Clocks:
         if shape.zone and "/" in shape.zone:
             self.zone = named_zone(shape.zone)
         if shape.zone and offset is None and self.zone is None:
-            self.remarks[f'"{shape.zone}" after the times names no single zone, so it was ignored'] = None
+            message = f'"{shape.zone}" after the times names no single zone, so it was ignored.'
+            self.remarks[note("ignored-zone", message)] = None
         if shape.interval:
             self.remarks[_INTERVALS] = None
 
@@ -258,9 +261,7 @@ def _from_text(cells: Cells) -> Stamps:
             repaired = np.where(converted, swapped, dates)
             if order != "year" and _travel(repaired) < _travel(dates) / 2:
                 days[order] = repaired
-                clocks.remarks["day and month were put back in the dates that a spreadsheet had swapped"] = (
-                    None
-                )
+                clocks.remarks[_SWAPPED] = None
     return clocks.stamps(days)
 
 

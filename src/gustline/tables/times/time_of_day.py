@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gustline.farm.farm import Floats
+from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.tables.columns.vocabulary import plain_words
@@ -78,9 +79,10 @@ def told_time_of_day(table: Table, names: list[str], parts: Mapping[str, str]) -
         if stamps := _periods(table, first, told=True):
             return [first], stamps
     raise InputError(
-        f"{table.name}: {quoted(first)} cannot give the time of day ({table.example(first, 0)}). It must "
-        "hold times such as 06:30, hours up to 25, or whole days of periods numbered up to 24, 48, 96, 144 "
-        "or 288."
+        f"{quoted(first)} cannot give the time of day ({table.example(first, 0)}). It must hold times such "
+        "as 06:30, hours up to 25, or whole days of periods numbered up to 24, 48, 96, 144 or 288.",
+        code="bad-time",
+        file=table.name,
     )
 
 
@@ -168,7 +170,8 @@ def _periods(table: Table, name: str, *, told: bool) -> Stamps | None:
     if count is None:
         return None
     seconds = whole_seconds((numbers - first) * DAY / count)
-    remark = f"{quoted(name)} was read as {count} periods a day, each stamped with its start"
+    message = f"{quoted(name)} was read as {count} periods a day, each stamped with its start."
+    remark = note("numbered-periods", message)
     numbering = Numbering(name, seconds, DAY // count, periods=True)
     return Stamps({FIXED: seconds}, remarks=(remark,), side="start", numbering=numbering)
 

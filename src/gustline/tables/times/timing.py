@@ -66,8 +66,10 @@ def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
         )
         if is_issue and name not in timing.spent and cells.null_count < len(cells):
             raise InputError(
-                f"{table.name}: {quoted(name)} does not hold dates ({table.example(name, 0)}). "
-                "Write each run's issue time in full, as 2024-05-01 06:00."
+                f"{quoted(name)} does not hold dates ({table.example(name, 0)}). "
+                "Write each run's issue time in full, as 2024-05-01 06:00.",
+                code="bad-time",
+                file=table.name,
             )
     if lead is None:
         return timing
@@ -80,8 +82,10 @@ def with_issue(table: Table, timing: Timing, others: list[str]) -> Timing:
     if ISSUE.search(words) or _spacing(timing.time.any_order) > _spacing(seconds):
         return replace(timing, time=timing.time.plus(seconds), issue=timing.time)
     raise InputError(
-        f"{table.name}: beside {quoted(lead)}, {quoted(timing.names[0])} could be when a forecast was issued "
-        "or when it is valid. Rename it to issue_time or valid_time."
+        f"beside {quoted(lead)}, {quoted(timing.names[0])} could be when a forecast was issued or when it "
+        "is valid. Rename it to issue_time or valid_time.",
+        code="unclear-time",
+        file=table.name,
     )
 
 
@@ -114,8 +118,10 @@ def _with_hour(table: Table, dates: Stamps, spent: frozenset[str]) -> tuple[Stam
         }
         if len(seconds) < len(found):
             raise InputError(
-                f"{table.name}: {quoted(name)} is not a time of day ({table.example(name, 0)}). "
-                "Write each run's issue time in full, in one column, as 2024-05-01 06:00."
+                f"{quoted(name)} is not a time of day ({table.example(name, 0)}). "
+                "Write each run's issue time in full, in one column, as 2024-05-01 06:00.",
+                code="bad-time",
+                file=table.name,
             )
         if seconds:
             return dates.plus(np.array([seconds.get(text, NO_TIME) for text in texts])), {name}

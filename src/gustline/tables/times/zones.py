@@ -13,6 +13,7 @@ import pandas as pd
 
 from gustline.farm.farm import Ints
 from gustline.support.errors import InputError, did_you_mean
+from gustline.support.words import Words
 
 NO_TIME = np.iinfo(np.int64).min
 SPRING, AUTUMN = (3, 4, 9, 10), (4, 10, 11)  # the months in which clocks change, in either hemisphere
@@ -69,17 +70,16 @@ def named_zone(text: str) -> str | None:
         return None
 
 
-def option_zone(value: object, option: str) -> str:
+def option_zone(value: object, option: Words) -> str:
     """The zone that the user gave for `option`."""
     if zone := named_zone(str(value)):
         return zone
     zones = sorted(available_timezones())
     if same := [zone for zone in zones if zone.lower() == str(value).strip().lower()]:
         return same[0]
-    raise InputError(
-        f'{option} "{value}" is not a time zone.{did_you_mean(str(value), zones)} '
-        "Give a name such as Europe/Berlin or UTC, or an offset such as +08:00."
-    )
+    hint = did_you_mean(str(value), zones)
+    remedy = "Give a name such as Europe/Berlin or UTC, or an offset such as +08:00."
+    raise InputError(option + f' "{value}" is not a time zone.{hint} {remedy}', code="bad-option")
 
 
 def declared_zone(column: str, unit: str, preamble: str) -> str | None:
