@@ -19,7 +19,7 @@ Spelling = Callable[[str], str | None]
 
 def as_flag(keyword: str) -> str:
     """The command's spelling, which Python's messages share."""
-    return "--" + keyword.replace("_", "-")
+    return "--set" if keyword == "settings" else "--" + keyword.replace("_", "-")
 
 
 class Phrase:
