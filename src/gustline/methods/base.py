@@ -14,6 +14,7 @@ import numpy as np
 
 from gustline.barrier import AsOf, History, Input, Schema
 from gustline.farm.farm import Floats
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.records import record
 
 SCORES = np.linspace(-2.4, 2.4, 13)
@@ -42,7 +43,7 @@ class Method:
 
     settings: Any = field(default_factory=NoSettings)
     seed: int = 0
-    notes: list[str] = field(default_factory=list)  # what the user should know, in whole sentences
+    notes: list[Diagnostic] = field(default_factory=list)  # what the user should know, in whole sentences
 
     holds_at_any_lead: ClassVar[bool] = False  # needs no fallback when the last reading is old
     starts_from_physics: ClassVar[bool] = False  # a generic power curve serves while the history is short

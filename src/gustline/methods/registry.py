@@ -50,7 +50,8 @@ def _locate(name: str) -> tuple[str, dict[str, Any]]:
         return LEARNERS[learner], {"optimizer": optimizer}
     raise InputError(
         f'There is no method "{name}".{did_you_mean(name, METHODS)} Choose from {", ".join(METHODS)}; or '
-        f"join an optimiser ({', '.join(OPTIMIZERS)}) and a learner ({', '.join(LEARNERS)}), as in pso-kelm."
+        f"join an optimiser ({', '.join(OPTIMIZERS)}) and a learner ({', '.join(LEARNERS)}), as in pso-kelm.",
+        code="bad-option",
     )
 
 
@@ -80,7 +81,7 @@ def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> list[di
         takers = [name for name in names if owner in ("", name) and key in offered[name]]
         if not takers:
             listing = "; ".join(f"{name} has {', '.join(keys) or 'none'}" for name, keys in offered.items())
-            raise InputError(f'There is no setting "{full_key}": {listing}.')
+            raise InputError(f'There is no setting "{full_key}": {listing}.', code="bad-setting")
         for name in takers:
             shares[name][key] = settings[full_key]
     return [shares[name] for name in names]
@@ -98,4 +99,6 @@ def _convert(key: str, value: Any, default: Any) -> Any:
         return converted
     except (KeyError, ValueError):
         kind = {bool: "true or false", int: "a whole number", float: "a number"}[type(default)]
-        raise InputError(f'The setting {key} cannot be "{value}". Give {kind}, such as {default}.') from None
+        raise InputError(
+            f'The setting {key} cannot be "{value}". Give {kind}, such as {default}.', code="bad-setting"
+        ) from None

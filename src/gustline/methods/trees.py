@@ -44,7 +44,9 @@ def _lightgbm() -> Any:
         import lightgbm
     except OSError as error:
         cause, remedy = str(error).partition("\n")[0], _OPENMP.get(sys.platform, "Install one.")
-        raise InputError(f"LightGBM cannot load ({cause}). It needs an OpenMP runtime. {remedy}") from None
+        raise InputError(
+            f"LightGBM cannot load ({cause}). It needs an OpenMP runtime. {remedy}", code="missing-package"
+        ) from None
     return lightgbm
 
 

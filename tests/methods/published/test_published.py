@@ -14,6 +14,7 @@ from gustline.methods.published.fig_gwo_svm import Svm
 from gustline.methods.published.searched import SearchSettings
 from gustline.methods.registry import LEARNERS, create, method_class
 from gustline.optimize import OPTIMIZERS
+from gustline.support.diagnostics import sentences
 
 PUBLISHED = ["iwoa-fln", "woa-mvo-kelm", "ibas-bp", "fig-gwo-svm", "icsa-esn"]
 SMALL = {
@@ -136,10 +137,10 @@ def test_a_row_does_not_depend_on_its_company_even_after_an_idle_start(name):
 def test_kelm_keeps_only_what_correlates_and_refuses_without_weather():
     method = small("woa-mvo-kelm")
     fit(method, windy(), 4)
-    assert method.notes == [
+    assert sentences(method.notes) == [
         "woa-mvo-kelm chose its inputs by correlation: wind_speed. It left out temperature."
     ]
-    with pytest.raises(gl.InputError, match=r"no column is known ahead. Pass --weather"):
+    with pytest.raises(gl.InputError, match=r"no column is known ahead. Give --weather"):
         fit(small("pso-kelm"), waving(), 4)
     noise = farm_of(wave(np.arange(HOURS)), temperature=np.random.default_rng(0).normal(10, 3, HOURS))
     with pytest.raises(gl.InputError, match=r'exceeds 0.1, and the best, "temperature"'):
@@ -149,7 +150,9 @@ def test_kelm_keeps_only_what_correlates_and_refuses_without_weather():
 def test_a_lacking_input_is_named_and_shrinks_the_network():
     method = small("gwo-bp")
     fit(method, windy(), 4)
-    assert method.notes == ["gwo-bp has no forecast of wind direction or humidity, and does without."]
+    assert sentences(method.notes) == [
+        "gwo-bp has no forecast of wind direction or humidity, and does without."
+    ]
     network = from_state(method.networks[0])
     assert network.search_.method == "gwo"
     assert len(network.weights_) == 7 * (3 + 1) + 7 + 1  # three inputs, so 2n + 1 = 7 hidden units

@@ -14,6 +14,7 @@ from gustline.methods.auto.boosted import Boosted
 from gustline.methods.auto.network import mean_of
 from gustline.methods.auto.recent_features import RecentFeatures
 from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
@@ -47,7 +48,10 @@ class Auto(Boosted):
             for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
                 if name in tried and weight < _EARNS_ITS_COST:
                     self.notes.append(
-                        f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}."
+                        note(
+                            "member-dropped",
+                            f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}.",
+                        )
                     )
                     del self.published[name], tried[name]
         forecasts |= tried
@@ -65,7 +69,9 @@ class Auto(Boosted):
                 if trial.covariates().has(member.needs(history.schema)).all():
                     forecasts[name], self.published[name] = member.fit(history, trial).mean, member
             except InputError:
-                self.notes.append(f"auto did not try {name}, which cannot work on this data.")
+                self.notes.append(
+                    note("member-not-tried", f"auto did not try {name}, which cannot work on this data.")
+                )
         return forecasts
 
     def predict(self, rows: AsOf) -> Prediction:

@@ -21,6 +21,7 @@ from gustline.methods.base import Method, Prediction, whole_folds
 from gustline.methods.trees import Trees
 from gustline.support.errors import InputError
 from gustline.support.records import record
+from gustline.support.words import Option
 
 _MEMORY_HOURS, _MEMORY_HOURS_WITH_WEATHER = (
     72,
@@ -36,7 +37,9 @@ class Effort:
 
     def __post_init__(self) -> None:
         if self.effort not in (1, 2, 3):
-            raise InputError(f"--effort {self.effort} is not offered. Give 1, 2 or 3.")
+            raise InputError(
+                Option("effort") + f" {self.effort} is not offered. Give 1, 2 or 3.", code="bad-setting"
+            )
 
 
 @record("second-layer")

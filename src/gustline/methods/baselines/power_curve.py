@@ -9,6 +9,7 @@ from gustline.farm.power_curve import PowerCurve
 from gustline.methods.base import Prediction, TrainedMethod
 from gustline.support.errors import InputError
 from gustline.support.records import record
+from gustline.support.words import IfOffered, Option
 
 
 @record("power-curve")
@@ -23,7 +24,12 @@ class PowerCurveMethod(TrainedMethod):
         if (speed := schema.ahead("speed")) is None:
             raise InputError(
                 "power-curve needs a forecast of wind speed that overlaps the history. "
-                "Pass --weather FILE or --known COLUMN, or use --method auto."
+                "Give "
+                + Option("weather")
+                + IfOffered(" or " + Option("known"))
+                + IfOffered(", or set " + Option("method") + " to auto")
+                + ".",
+                code="needs-weather",
             )
         return [speed]
 

@@ -15,6 +15,7 @@ from gustline.learners.base import spread_rows
 from gustline.methods.leads import lead_knots, position
 from gustline.methods.published.features import Feature, by_role, lacking, matrix
 from gustline.methods.published.searched import SearchedMethod
+from gustline.support.diagnostics import Diagnostic, note
 
 _ENOUGH_ROWS = 200  # a lead with fewer, such as the very end of the weather runs, borrows a learner
 
@@ -37,9 +38,11 @@ class DirectMethod(SearchedMethod):
     def needs(self, schema: Schema) -> list[Input]:
         return [speed] if (speed := schema.ahead("speed")) else []
 
-    def remarks(self, history: History) -> list[str]:
+    def remarks(self, history: History) -> list[Diagnostic]:
         absent = lacking(history.schema, self.roles)
-        return [f"{self.name} has no forecast of {absent}, and does without."] if absent else []
+        if not absent:
+            return []
+        return [note("missing-input", f"{self.name} has no forecast of {absent}, and does without.")]
 
     def tables(self, history: History, rows: AsOf) -> list[tuple[Floats, Floats]]:
         """Choose the features and the leads, and give the inputs and outcomes to learn each lead from."""

@@ -15,7 +15,9 @@ from gustline.learners.base import check_positive, spread_rows
 from gustline.methods.base import Prediction
 from gustline.methods.published.features import Feature, correlated, correlations, matrix
 from gustline.methods.published.searched import SearchedMethod, SearchSettings, State, search_summary
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
+from gustline.support.words import IfOffered, Option
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,13 @@ class WeatherMethod(SearchedMethod):
     def needs(self, schema: Schema) -> list[Input]:
         if not schema.known:
             raise InputError(
-                f"{self.name} forecasts from weather alone, and no column is known ahead. Pass --weather "
-                "FILE or --known COLUMN with forecasts that overlap the history, or use --method auto."
+                f"{self.name} forecasts from weather alone, and no column is known ahead. Give "
+                + Option("weather")
+                + IfOffered(" or " + Option("known"))
+                + " with forecasts that overlap the history"
+                + IfOffered(", or set " + Option("method") + " to auto")
+                + ".",
+                code="needs-weather",
             )
         threshold = self.settings.threshold
         strong = [column for column in schema.known if abs(column.correlation) > threshold]
@@ -50,7 +57,10 @@ class WeatherMethod(SearchedMethod):
             raise InputError(
                 f"{self.name} keeps the known-ahead columns whose correlation with the target exceeds "
                 f'{threshold:g}, and the best, "{best.name}", has {best.correlation:.2f}. Check that the '
-                "weather is for this site and these times, or lower --set threshold."
+                "weather is for this site and these times"
+                + IfOffered(", or lower the threshold with " + Option("settings"))
+                + ".",
+                code="needs-weather",
             )
         return [column for column in strong if column.essential] or strong[:1]
 
@@ -79,12 +89,12 @@ class WeatherMethod(SearchedMethod):
         covariates, place = rows.covariates().distinct()
         return Prediction(from_state(self.learner).predict(matrix(self.features, covariates))[place])
 
-    def remarks(self, history: History) -> list[str]:
+    def remarks(self, history: History) -> list[Diagnostic]:
         used = {each.column.name for each in self.features}
         kept = ", ".join(each.name for each in self.features)
         dropped = ", ".join(column.name for column in history.schema.known if column.name not in used)
         left_out = f" It left out {dropped}." if dropped else ""
-        return [f"{self.name} chose its inputs by correlation: {kept}.{left_out}"]
+        return [note("inputs-chosen", f"{self.name} chose its inputs by correlation: {kept}.{left_out}")]
 
     def explain(self) -> dict[str, Any]:
         search = search_summary(self.learner, *self.found)

@@ -42,7 +42,10 @@ class BpSettings(SearchSettings):
         check_count("epochs", self.epochs, 0)
         check_positive("goal", self.goal, zero=True)
         if self.choose_hidden and self.hidden:
-            raise InputError(f"hidden={self.hidden} leaves nothing to choose_hidden. Set only one of them.")
+            raise InputError(
+                f"hidden={self.hidden} leaves nothing to choose_hidden. Set only one of them.",
+                code="bad-setting",
+            )
 
     def learner(self, seed: int) -> BP:
         return BP(

@@ -14,7 +14,9 @@ from gustline.learners.base import check_count
 from gustline.methods.base import Method, Prediction, forward_folds, held_out
 from gustline.optimize.registry import find
 from gustline.optimize.settings import read_settings
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
+from gustline.support.words import IfOffered, Option
 
 State = dict[str, Any]
 """A fitted estimator as `gustline.learners.to_state` gives it."""
@@ -48,7 +50,8 @@ class SearchSettings:
                 options[name.replace("-", "_")] = float(truths.get(value.lower(), value))
             except ValueError:
                 raise InputError(
-                    f'optimizer_options cannot hold "{pair}". Write NAME=NUMBER, with commas between several.'
+                    f'optimizer_options cannot hold "{pair}". Write NAME=NUMBER, with commas between several.',
+                    code="bad-setting",
                 ) from None
         return options
 
@@ -91,10 +94,14 @@ class SearchedMethod(Method):
         """Learn from `history`. `rows` are the trial rows whose outcomes it holds."""
         raise NotImplementedError
 
-    def remarks(self, history: History) -> list[str]:
+    def remarks(self, history: History) -> list[Diagnostic]:
         """What to say of the inputs of the final fit; by default, that it uses no weather."""
         schema = history.schema
-        return [f"{self.name} uses the past {schema.quantity} alone, not the weather."] * bool(schema.known)
+        if not schema.known:
+            return []
+        return [
+            note("weather-unused", f"{self.name} uses the past {schema.quantity} alone, not the weather.")
+        ]
 
     def fit(self, history: History, trial: AsOf) -> Prediction:
         self.reach = int(trial.leads.max())
@@ -111,7 +118,10 @@ class SearchedMethod(Method):
         if rows < FEWEST_ROWS:
             raise InputError(
                 f"{self.name} finds only {rows} complete rows to learn from in the history's first part. "
-                "Give a longer history with fewer gaps, or use --method auto."
+                "Give a longer history with fewer gaps"
+                + IfOffered(", or set " + Option("method") + " to auto")
+                + ".",
+                code="too-little-history",
             )
 
 
