@@ -18,7 +18,10 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.records import record
 
 SCORES = np.linspace(-2.4, 2.4, 13)
-"""The normal scores at which a method may give quantiles of its own."""
+"""The normal scores at which a method may give quantiles of its own: from about 1% to 99%."""
+
+FOLD_SHARES = (0.4, 0.6, 0.8)
+"""The shares of the history that the forward folds learn from. Each is scored on the fifth after it."""
 
 
 @dataclass
@@ -75,7 +78,7 @@ class Method:
         return {}
 
 
-def forward_folds(trial: AsOf, shares: tuple[float, ...] = (0.4, 0.6, 0.8)) -> list[tuple[int, np.ndarray]]:
+def forward_folds(trial: AsOf, shares: tuple[float, ...] = FOLD_SHARES) -> list[tuple[int, np.ndarray]]:
     """Time-ordered folds: each is the last step that may be learnt from, and the trial rows after it."""
     steps = np.unique(trial.steps)
     cutoffs = np.unique(steps[[int(share * (len(steps) - 1)) for share in shares]])
@@ -87,14 +90,15 @@ def forward_folds(trial: AsOf, shares: tuple[float, ...] = (0.4, 0.6, 0.8)) -> l
     ]
 
 
-def whole_folds(trial: AsOf) -> list[tuple[np.ndarray, np.ndarray]]:
+def covering_folds(trial: AsOf) -> list[tuple[np.ndarray, np.ndarray]]:
     """The rows to learn from and the rows to hold out: the forward folds, then their first part.
 
     That last fold learns from later rows, so nothing is chosen on it. It lets the bands rest on every
     season of the history.
     """
     forward = [(trial.steps <= cutoff, later) for cutoff, later in forward_folds(trial)]
-    return [*forward, (~forward[0][0], forward[0][0])]
+    first_part, _ = forward[0]
+    return [*forward, (~first_part, first_part)]
 
 
 def held_out(size: int, parts: list[tuple[np.ndarray, Prediction]]) -> Prediction:
@@ -106,15 +110,14 @@ def held_out(size: int, parts: list[tuple[np.ndarray, Prediction]]) -> Predictio
             whole[rows] = piece
         return whole
 
-    each = [prediction for _, prediction in parts]
-    return Prediction(
-        joined([prediction.mean for prediction in each]),
-        {
-            name: joined([prediction.error_features[name] for prediction in each])
-            for name in each[0].error_features
-        },
-        {name: joined([prediction.extras[name] for prediction in each]) for name in each[0].extras},
-    )
+    predictions = [prediction for _, prediction in parts]
+    mean = joined([each.mean for each in predictions])
+    error_features = {
+        name: joined([each.error_features[name] for each in predictions])
+        for name in predictions[0].error_features
+    }
+    extras = {name: joined([each.extras[name] for each in predictions]) for name in predictions[0].extras}
+    return Prediction(mean, error_features, extras)
 
 
 @dataclass
@@ -125,7 +128,7 @@ class TrainedMethod(Method):
     found (a search's result) rather than pay for it again.
     """
 
-    fold_shares: ClassVar[tuple[float, ...]] = (0.4, 0.6, 0.8)
+    fold_shares: ClassVar[tuple[float, ...]] = FOLD_SHARES
 
     def train(self, history: History, rows: AsOf) -> None:
         """Learn from `history`. `rows` are the trial rows whose outcomes it holds."""

@@ -38,6 +38,11 @@ _ZERO = float(np.float32(1e-35))  # LightGBM takes anything smaller for zero
 _walks_left = 5_000_000
 
 
+def slowed_rate(learning_rate: float, effort: int) -> float:
+    """The rate for `effort` times the rounds. A power under one lets them also fit a little closer."""
+    return learning_rate / effort**0.75
+
+
 def _lightgbm() -> Any:
     """Its wheels leave the OpenMP runtime to the system, and slim containers have none."""
     try:

@@ -4,7 +4,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.methods.auto.blend import cautious_weights
+from gustline.methods.auto.blend import shrunk_weights
 from gustline.methods.auto.kernel import fit_kernels
 
 DAY = pd.Timedelta(days=1)
@@ -106,8 +106,8 @@ def test_a_neighbour_s_weather_helps_a_site_whose_own_is_poor():
 
 def test_weights_follow_the_evidence_as_it_grows():
     gram, prior = np.diag([1.0, 4.0]), np.array([0.0, 1.0])
-    np.testing.assert_allclose(cautious_weights(gram, prior, 1e9), [0.8, 0.2], atol=1e-4)
-    assert cautious_weights(gram, prior, 1)[1] > 0.9
+    np.testing.assert_allclose(shrunk_weights(gram, prior, 1e9), [0.8, 0.2], atol=1e-4)
+    assert shrunk_weights(gram, prior, 1)[1] > 0.9
 
 
 def test_the_kernel_s_folds_never_see_their_own_outcomes():

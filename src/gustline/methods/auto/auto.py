@@ -18,14 +18,15 @@ from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
+# The two layers already draw on every other member, so those must earn any weight of their own.
 _PRIOR = {"boosted": 0.9, "linear": 0.1}
 _PUBLISHED = {  # the published methods tried at each effort, on top of those of lower efforts
     1: (),
     2: ("woa-mvo-kelm", "ibas-bp"),
     3: ("iwoa-fln", "icsa-esn", "fig-gwo-svm"),
 }
-_PUBLISHED_PRIOR = 0.01
-_EARNS_ITS_COST = 0.05  # the least mean weight for which a published method is kept
+_PUBLISHED_PRIOR = 0.01  # small, but above zero, which the blend holds to more firmly
+_LEAST_WEIGHT_KEPT = 0.05  # below this mean weight, a published method adds more time than skill
 
 
 @record("auto")
@@ -40,21 +41,13 @@ class Auto(Boosted):
         recent, forecasts = self._fit_layers(history, trial, ensemble=True)
         forecasts |= recent.members
         # Weights are chosen only on rows that came after what their forecasts learnt from.
-        outcomes = np.where(trial.steps > forward_folds(trial)[0][0], history.outcome(trial), np.nan)
+        first_cutoff, _ = forward_folds(trial)[0]
+        outcomes = np.where(trial.steps > first_cutoff, history.outcome(trial), np.nan)
         tried = self._fit_published(history, trial)
         prior = _PRIOR | dict.fromkeys(tried, _PUBLISHED_PRIOR)
         if tried:
-            blend = Blend.fit(forecasts | tried, outcomes, trial, prior)
-            for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
-                if name in tried and weight < _EARNS_ITS_COST:
-                    self.notes.append(
-                        note(
-                            "member-dropped",
-                            f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}.",
-                        )
-                    )
-                    del self.published[name], tried[name]
-        forecasts |= tried
+            self._drop_weak_published(Blend.fit(forecasts | tried, outcomes, trial, prior))
+        forecasts |= {name: tried[name] for name in self.published}
         self.blend = Blend.fit(forecasts, outcomes, trial, prior)
         return self._mix(forecasts, trial, recent)
 
@@ -62,38 +55,50 @@ class Auto(Boosted):
         """The held-out forecasts of the published methods that can work on this data."""
         from gustline.methods.registry import create
 
+        names = [name for effort in range(1, self.settings.effort + 1) for name in _PUBLISHED[effort]]
         forecasts = {}
-        for name in (name for effort in range(1, self.settings.effort + 1) for name in _PUBLISHED[effort]):
+        for name in names:
             member = create(name, {}, self.seed)
             try:
                 if trial.covariates().has(member.needs(history.schema)).all():
-                    forecasts[name], self.published[name] = member.fit(history, trial).mean, member
+                    forecasts[name] = member.fit(history, trial).mean
+                    self.published[name] = member
             except InputError:
                 self.notes.append(
                     note("member-not-tried", f"auto did not try {name}, which cannot work on this data.")
                 )
         return forecasts
 
+    def _drop_weak_published(self, blend: Blend) -> None:
+        for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
+            if name in self.published and weight < _LEAST_WEIGHT_KEPT:
+                del self.published[name]
+                message = f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}."
+                self.notes.append(note("member-dropped", message))
+
     def predict(self, rows: AsOf) -> Prediction:
         recent, forecasts = self._predict_layers(rows)
         forecasts |= recent.members
         for name, member in self.published.items():
-            able = rows.covariates().has(member.needs(rows.schema))
+            has_inputs = rows.covariates().has(member.needs(rows.schema))
             forecasts[name] = forecasts["boosted"].copy()
-            if able.any():
-                forecasts[name][able] = member.predict(rows[able]).mean
+            if has_inputs.any():
+                forecasts[name][has_inputs] = member.predict(rows[has_inputs]).mean
         return self._mix(forecasts, rows, recent)
 
     def _mix(self, forecasts: dict[str, Floats], rows: AsOf, recent: RecentFeatures) -> Prediction:
         assert self.blend is not None
-        mean, quantiles = self.blend(forecasts, rows.leads), recent.quantiles
+        mean = self.blend(forecasts, rows.leads)
+        quantiles = recent.quantiles
         if quantiles is not None:  # they know the weather alone, and go half the way to what the readings add
-            quantiles = quantiles + (mean - mean_of(quantiles))[:, None] / 2
+            shift = mean - mean_of(quantiles)
+            quantiles = quantiles + shift[:, None] / 2
         return Prediction(mean, recent.error_features, quantiles=quantiles)
 
     def explain(self) -> dict[str, Any]:
         assert self.blend is not None
-        names, errors = self.blend.names, np.round(self.blend.errors.T, 5).tolist()
+        names = self.blend.names
+        errors = np.round(self.blend.errors.T, 5).tolist()
         return {
             "leads": self.blend.knots.tolist(),
             "weights": dict(zip(names, np.round(self.blend.weights.T, 3).tolist(), strict=True)),

@@ -17,17 +17,27 @@ from gustline.methods.auto.lead_regression import LeadRegression
 from gustline.methods.auto.recent_features import FeatureBuilder, RecentFeatures
 from gustline.methods.auto.weather_fitting import fit_weather_model
 from gustline.methods.auto.weather_model import WeatherModel
-from gustline.methods.base import Method, Prediction, whole_folds
-from gustline.methods.trees import Trees
+from gustline.methods.base import Method, Prediction, covering_folds
+from gustline.methods.trees import Trees, slowed_rate
 from gustline.support.errors import InputError
 from gustline.support.records import record
 from gustline.support.words import Option
 
-_MEMORY_HOURS, _MEMORY_HOURS_WITH_WEATHER = (
-    72,
-    24,
-)  # beyond this, recent readings leave trees nothing to learn
-_MOST_ROWS = 30_000
+# Beyond these leads, recent readings leave trees nothing to learn. A weather forecast takes over sooner.
+_MEMORY_HOURS = 72
+_MEMORY_HOURS_WITH_WEATHER = 24
+_TAPER_SLOPE = 3  # the trees' correction falls to zero over the last third of those leads
+_ERROR_GROWTH_HOURS = 6  # errors grow about as the root of the lead until then, and slowly after
+
+# The regression leaves mostly noise, so the trees are few, small and randomised, with large leaves.
+_ROUNDS = 80  # for each unit of effort
+_LEARNING_RATE = 0.05
+_LEAVES = 20
+_FEATURE_FRACTION = 0.5
+_FEWEST_IN_A_LEAF = 100
+_ROWS_PER_LEAF_ROW = 200  # a leaf also holds at least one in this many of all rows
+_FEWEST_ROWS = 2 * _FEWEST_IN_A_LEAF  # fewer allow no split
+_MOST_ROWS = 30_000  # for each unit of effort; bounds the time of a fit
 
 
 @record("effort")
@@ -75,88 +85,105 @@ class Boosted(Method):
         self, history: History, trial: AsOf, *, ensemble: bool
     ) -> tuple[RecentFeatures, dict[str, Floats]]:
         """Fit both layers, and give the held-out forecasts of the regression and of the whole."""
-        schema, expect = history.schema, None
+        schema, effort = history.schema, self.settings.effort
+        first_layer = None
         if schema.known:
-            effort, self.memory_hours = self.settings.effort, _MEMORY_HOURS_WITH_WEATHER
+            self.memory_hours = _MEMORY_HOURS_WITH_WEATHER
             self.weather, folds = fit_weather_model(
                 history, trial, ensemble=ensemble, effort=effort, seed=self.seed
             )
-            expect = partial(self.weather, schema=schema, folds=folds)
+            first_layer = partial(self.weather, schema=schema, folds=folds)
         outside = [each for each in schema.known if each.role == "forecast" and each.mean > 0]
-        self.builder = FeatureBuilder.fit(history, trial, expect, outside)
-        recent = self.builder(trial, expect)
-        layer = _Inputs(recent, trial, self.memory_hours)
+        self.builder = FeatureBuilder.fit(history, trial, first_layer, outside)
+        recent = self.builder(trial, first_layer)
+        inputs = _SecondLayerInputs(recent, trial, self.memory_hours)
         outcomes = history.outcome(trial)
 
         forecasts = {name: np.full(len(trial), np.nan) for name in ("linear", "boosted")}
-        for learnt, held in whole_folds(trial):
-            second = layer.fit(learnt, outcomes, self.settings.effort, self.seed)
-            for name, values in layer.predict(second, held).items():
+        for training, held in covering_folds(trial):
+            second = inputs.fit(training, outcomes, effort, self.seed)
+            for name, values in inputs.predict(second, held).items():
                 forecasts[name][held] = values
-        self.second = layer.fit(np.ones(len(trial), dtype=bool), outcomes, self.settings.effort, self.seed)
+        every_row = np.ones(len(trial), dtype=bool)
+        self.second = inputs.fit(every_row, outcomes, effort, self.seed)
         return recent, forecasts
 
     def _predict_layers(self, rows: AsOf) -> tuple[RecentFeatures, dict[str, Floats]]:
         assert self.builder is not None and self.second is not None
-        expect = None if self.weather is None else partial(self.weather, schema=rows.schema)
-        recent = self.builder(rows, expect)
-        return recent, _Inputs(recent, rows, self.memory_hours).predict(
-            self.second, np.ones(len(rows), dtype=bool)
-        )
+        first_layer = None if self.weather is None else partial(self.weather, schema=rows.schema)
+        recent = self.builder(rows, first_layer)
+        inputs = _SecondLayerInputs(recent, rows, self.memory_hours)
+        every_row = np.ones(len(rows), dtype=bool)
+        return recent, inputs.predict(self.second, every_row)
 
 
-class _Inputs:
+class _SecondLayerInputs:
     """The features as matrices, from which any subset of rows can be learnt or forecast."""
 
     def __init__(self, recent: RecentFeatures, rows: AsOf, memory_hours: int) -> None:
-        self.base, self.hour = recent.base, rows.schema.hour
-        self.leads, self.steps = rows.leads, rows.steps
+        self.base = recent.base
+        self.last_reading = recent.context["last"]
+        self.hour = rows.schema.hour
+        self.leads = rows.leads
+        self.steps = rows.steps
         self.linear, self.kinds = recent.linear()
         self.context = np.column_stack([self.leads, *recent.context.values()])
-        memory = max(2, rows.schema.steps(memory_hours))
-        self.near = self.leads < memory
+        memory = max(2, rows.schema.steps(memory_hours))  # the first lead is always within it
+        self.within_memory = self.leads < memory
+        taper = np.minimum(_TAPER_SLOPE - _TAPER_SLOPE * self.leads / memory, 1)
         # Trees have seen short outages end, and would go on expecting that of a lasting change.
-        self.trust = np.minimum(3 - 3 * self.leads / memory, 1) * recent.familiar
-
-    def _start(self, regression: LeadRegression, rows: np.ndarray) -> Floats:
-        return self.base[rows] + regression(self.linear[rows], self.leads[rows])
-
-    def _for_trees(self, start: Floats, rows: np.ndarray) -> Floats:
-        context = self.context[rows]
-        return np.column_stack([start, start - context[:, 1], context, self.linear[rows, 1:]]).astype(
-            np.float32
-        )
+        self.tree_weight = taper * recent.normal_running
 
     def fit(self, chosen: np.ndarray, outcomes: Floats, effort: int, seed: int) -> SecondLayer:
-        known = (self.linear[chosen], (outcomes - self.base)[chosen], self.leads[chosen], self.steps[chosen])
-        regression = LeadRegression.fit(*known, self.kinds, self.hour)
-        rows = np.flatnonzero(chosen & self.near)
-        if len(rows) < 200:
+        """Fit the regression to departures from the base, and the trees to its residuals."""
+        departures = outcomes - self.base
+        regression = LeadRegression.fit(
+            self.linear[chosen],
+            departures[chosen],
+            self.leads[chosen],
+            self.steps[chosen],
+            self.kinds,
+            self.hour,
+        )
+        rows = np.flatnonzero(chosen & self.within_memory)
+        if len(rows) < _FEWEST_ROWS:
             return SecondLayer(regression, None)
-        rows = np.sort(np.random.default_rng(seed).permutation(rows)[: _MOST_ROWS * effort])
-        start = self._start(regression, rows)
+        shuffled = np.random.default_rng(seed).permutation(rows)
+        rows = np.sort(shuffled[: _MOST_ROWS * effort])
+        linear = self._linear_forecast(regression, rows)
         trees = Trees.fit(
-            self._for_trees(start, rows),
-            (outcomes[rows] - start) / self._typical(rows),
-            rounds=80 * effort,
-            learning_rate=0.05 / effort**0.75,
-            num_leaves=20,
-            min_data_in_leaf=max(100, len(rows) // 200),
-            feature_fraction=0.5,
+            self._tree_inputs(linear, rows),
+            (outcomes[rows] - linear) / self._error_scale(rows),
+            rounds=_ROUNDS * effort,
+            learning_rate=slowed_rate(_LEARNING_RATE, effort),
+            num_leaves=_LEAVES,
+            min_data_in_leaf=max(_FEWEST_IN_A_LEAF, len(rows) // _ROWS_PER_LEAF_ROW),
+            feature_fraction=_FEATURE_FRACTION,
             extra_trees=True,
             seed=seed,
         )
         return SecondLayer(regression, trees)
 
-    def _typical(self, rows: np.ndarray) -> Floats:
-        """Errors grow about as the root of the lead at first; in these units all leads count alike."""
-        return np.sqrt(np.minimum(self.leads[rows] / (6 * self.hour), 1))
-
     def predict(self, second: SecondLayer, chosen: np.ndarray) -> dict[str, Floats]:
+        """The forecast of the regression alone, and as the trees correct it."""
         rows = np.flatnonzero(chosen)
-        linear = self._start(second.regression, rows)
-        boosted, near = linear.copy(), self.near[rows]
+        linear = self._linear_forecast(second.regression, rows)
+        boosted = linear.copy()
         if second.trees is not None:
-            correction = second.trees(self._for_trees(linear[near], rows[near]))
-            boosted[near] += correction * self._typical(rows[near]) * self.trust[rows[near]]
+            near = self.within_memory[rows]
+            correction = second.trees(self._tree_inputs(linear[near], rows[near]))
+            boosted[near] += correction * self._error_scale(rows[near]) * self.tree_weight[rows[near]]
         return {"linear": linear, "boosted": boosted}
+
+    def _linear_forecast(self, regression: LeadRegression, rows: np.ndarray) -> Floats:
+        return self.base[rows] + regression(self.linear[rows], self.leads[rows])
+
+    def _tree_inputs(self, linear: Floats, rows: np.ndarray) -> Floats:
+        expected_change = linear - self.last_reading[rows]
+        without_constant = self.linear[rows, 1:]
+        columns = [linear, expected_change, self.context[rows], without_constant]
+        return np.column_stack(columns).astype(np.float32)
+
+    def _error_scale(self, rows: np.ndarray) -> Floats:
+        """The relative size of errors at each lead. In these units all leads count alike."""
+        return np.sqrt(np.minimum(self.leads[rows] / (_ERROR_GROWTH_HOURS * self.hour), 1))

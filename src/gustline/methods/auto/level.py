@@ -15,12 +15,18 @@ from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.support.records import record
 
-SAMPLES = 168  # hourly readings that the filter looks at
-_BLOCK = 3
+WEEK_HOURS = 168  # hourly readings that the filter looks at
+_BLOCK = 3  # hours to a step of the filter, which saves time
+# The states: normal running first, then an outage, each tenth of the farm, and added capacity.
 _LEVELS = np.array([1, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.15, 1.3, 1.5, 2])
+_NORMAL_AT_FIRST, _CHANGED_AT_FIRST = 0.99, 0.01  # the probabilities at the week's start
 _JUMP = _BLOCK / (24 * 90)  # chance per block that the level changes: once a season
-_RETURN = _BLOCK / (24 * 7)  # chance per block that a changed level goes back to one
-_NOISE = 0.02
+_JUMP_AGAIN = 10  # how much likelier a changed level is to change again, as when turbines return in turn
+_RETURN = _BLOCK / (24 * 7)  # chance per block that a changed level goes back to one: within a week
+_NOISE = 0.02  # of capacity: the least scatter, since even a stopped farm seldom reads exactly zero
+_OUTLIER = 5  # standard deviations, beyond which a reading counts no more, so that one spike cannot decide
+_AUTOCORRELATION_RANGE = (0.5, 0.95)  # so that from 3 to 39 hours make one independent observation
+_SHORT_STOP_HOURS = 12  # a change that is older is expected to go on for far longer than it has so far
 
 
 @record("yardstick")
@@ -32,50 +38,71 @@ class NormalBehaviour:
     independence: float  # how much of a new observation each hour's error is
 
     @classmethod
-    def fit(cls, inputs: Floats, outcomes: Floats, trust: float = 1.0) -> NormalBehaviour:
+    def fit(cls, inputs: Floats, outcomes: Floats, discount: float = 1.0) -> NormalBehaviour:
         """From two columns each: a reading, and the one an hour before it."""
         curve = PowerCurve.fit(inputs[:, 0], outcomes[:, 0])
         errors = outcomes - curve(inputs)
-        memory = float(np.clip(correlation(errors[:, 0], errors[:, 1]), 0.5, 0.95))
-        return cls(curve, trust * (1 - memory) / (1 + memory))
+        autocorrelation = float(np.clip(correlation(errors[:, 0], errors[:, 1]), *_AUTOCORRELATION_RANGE))
+        # The effective sample size of a first-order autoregression, for each sample.
+        return cls(curve, discount * (1 - autocorrelation) / (1 + autocorrelation))
 
 
 def level_now(readings: Floats, estimates: list[tuple[NormalBehaviour, Floats]]) -> tuple[Floats, Floats]:
-    """The level, and the samples for which it has held, from a row of readings per issue, newest first.
+    """The level, and the hours for which it has held, from a row of readings per issue, newest first.
 
     `estimates` are inputs at the same times, the more exact last; each is used where it is known.
     """
-    expected, spread, weight = (np.zeros(readings.shape, dtype=np.float32) for _ in range(3))
+    probability, weighted_age = _forward_filter(_likelihoods(readings, estimates))
+    level = np.sum(probability * _LEVELS[:, None], axis=0)
+    departure = np.abs(_LEVELS - 1)[:, None]  # the larger a change, the more its age counts
+    mean_departure = np.maximum(np.sum(probability * departure, axis=0), 1e-12)  # never zero: it divides
+    duration = np.sum(weighted_age * departure, axis=0) / mean_departure
+    # Rounded, so that the last bits do not depend on which issues are filtered together.
+    return np.round(level, 4), np.round(duration, 2)
+
+
+def _likelihoods(readings: Floats, estimates: list[tuple[NormalBehaviour, Floats]]) -> Floats:
+    """Gaussian likelihoods (blocks, levels, issues), oldest block first, relative to the best level's."""
+    expected = np.zeros(readings.shape, dtype=np.float32)
+    spread = np.zeros_like(expected)
+    weight = np.zeros_like(expected)
     for normal, inputs in estimates:
         usable = np.isfinite(inputs) & np.isfinite(readings)
         expected[usable] = normal.curve(inputs[usable])
         spread[usable] = normal.curve.spread(inputs[usable])
         weight[usable] = normal.independence
-    readings, levels = np.nan_to_num(readings).astype(np.float32), _LEVELS.astype(np.float32)[:, None, None]
+    readings = np.nan_to_num(readings).astype(np.float32)
+    levels = _LEVELS.astype(np.float32)[:, None, None]
     variance = (levels * spread) ** 2 + np.float32(_NOISE**2)
-    misfit = np.minimum((readings - levels * expected) ** 2 / variance, 25)
-    evidence = (-0.5 * weight * (misfit + np.log(variance))).reshape(len(_LEVELS), len(readings), -1, _BLOCK)
-    evidence = evidence.sum(axis=3, dtype=np.float64).transpose(2, 0, 1)[::-1]
-    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-
-    belief = np.full((len(_LEVELS), len(readings)), 0.01 / len(_LEVELS))
-    belief[0] = 0.99
-    held = np.zeros_like(belief)  # samples since the level began, times the belief in it
-    for block in likelihood:
-        changed = belief[1:].sum(axis=0)
-        belief[1:] *= 1 - _RETURN
-        belief[0] += _RETURN * changed
-        belief += _JUMP / len(_LEVELS) * (1 + 10 * changed)
-        held = (held * (1 - _RETURN) + _BLOCK * belief) * block
-        belief *= block
-        total = belief.sum(axis=0)
-        belief /= total
-        held /= total
-    away = np.abs(_LEVELS - 1)[:, None]
-    duration = np.sum(held * away, axis=0) / np.maximum(np.sum(belief * away, axis=0), 1e-12)
-    return np.round(np.sum(belief * _LEVELS[:, None], axis=0), 4), np.round(duration, 2)
+    squared_score = np.minimum((readings - levels * expected) ** 2 / variance, _OUTLIER**2)
+    log_by_hour = -0.5 * weight * (squared_score + np.log(variance))
+    log_by_block = log_by_hour.reshape(len(_LEVELS), len(readings), -1, _BLOCK).sum(axis=3, dtype=np.float64)
+    oldest_first = log_by_block.transpose(2, 0, 1)[::-1]
+    return np.exp(oldest_first - oldest_first.max(axis=1, keepdims=True))
 
 
-def level_ahead(level: Floats, duration: Floats, lead: Floats) -> Floats:
-    """The level `lead` samples on: a stop of three hours fades in four, one of three days in weeks."""
-    return 1 + (level - 1) * np.exp(-lead / (1 + duration + duration**2 / 12))
+def _forward_filter(likelihoods: Floats) -> tuple[Floats, Floats]:
+    """Each level's probability at the end, and that times the hours since it began: (levels, issues)."""
+    probability = np.full(likelihoods.shape[1:], _CHANGED_AT_FIRST / len(_LEVELS))
+    probability[0] = _NORMAL_AT_FIRST
+    weighted_age = np.zeros_like(probability)
+    for likelihood in likelihoods:
+        # Predict: a changed level may return to one, and any level may jump.
+        changed = probability[1:].sum(axis=0)
+        probability[1:] *= 1 - _RETURN
+        probability[0] += _RETURN * changed
+        probability += _JUMP / len(_LEVELS) * (1 + _JUMP_AGAIN * changed)
+        weighted_age = weighted_age * (1 - _RETURN) + _BLOCK * probability
+        # Update by the block's readings.
+        probability *= likelihood
+        weighted_age *= likelihood
+        total = probability.sum(axis=0)
+        probability /= total
+        weighted_age /= total
+    return probability, weighted_age
+
+
+def level_ahead(level: Floats, duration: Floats, lead_hours: Floats) -> Floats:
+    """The level some hours on: a stop of three hours fades in about five, one of three days in weeks."""
+    decay_hours = 1 + duration + duration**2 / _SHORT_STOP_HOURS
+    return 1 + (level - 1) * np.exp(-lead_hours / decay_hours)

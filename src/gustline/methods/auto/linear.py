@@ -12,10 +12,10 @@ import numpy as np
 from gustline.barrier import AsOf, Covariates, History, Input, Schema
 from gustline.farm.power_curve import PowerCurve
 from gustline.methods.auto.lead_regression import LeadRegression
-from gustline.methods.auto.recent_features import Expect, FeatureBuilder
+from gustline.methods.auto.recent_features import FeatureBuilder
 from gustline.methods.auto.weather_features import main_input
-from gustline.methods.auto.weather_model import Expectation
-from gustline.methods.base import Method, Prediction, whole_folds
+from gustline.methods.auto.weather_model import Expectation, FirstLayer
+from gustline.methods.base import Method, Prediction, covering_folds
 from gustline.support.records import record
 
 
@@ -38,13 +38,16 @@ class Linear(Method):
     def needs(self, schema: Schema) -> list[Input]:
         return [main_input(schema)] if self.settings.weather and schema.known else []
 
-    def _expect(self, schema: Schema) -> Expect | None:
+    def _first_layer(self, schema: Schema) -> FirstLayer | None:
+        """The power curve, averaged over the hour before, the hour itself and the hour after."""
+
         def expect(covariates: Covariates) -> Expectation:
             assert self.curve is not None
             points, place = covariates.distinct()
             around = self.curve(points.get(main_input(schema), np.array([-1, 0, 1]) * schema.hour))
             around = np.where(np.isnan(around), around[:, 1:2], around)
-            return Expectation(around.mean(axis=1), {}, {"change": np.ptp(around, axis=1)})[place]
+            error_features = {"change": np.ptp(around, axis=1)}
+            return Expectation(around.mean(axis=1), members={}, error_features=error_features)[place]
 
         return None if self.curve is None else expect
 
@@ -52,24 +55,25 @@ class Linear(Method):
         schema = history.schema
         for column in self.needs(schema):
             self.curve = PowerCurve.fit(trial.covariates().get(column), history.outcome(trial, clean=True))
-        self.builder = FeatureBuilder.fit(history, trial, self._expect(schema), outside=[])
-        recent = self.builder(trial, self._expect(schema))
-        (features, kinds), leads = recent.linear(), trial.leads
+        self.builder = FeatureBuilder.fit(history, trial, self._first_layer(schema), outside=[])
+        recent = self.builder(trial, self._first_layer(schema))
+        features, kinds = recent.linear()
+        leads, steps = trial.leads, trial.steps
         departures = history.outcome(trial) - recent.base
 
         def regress(rows: np.ndarray) -> LeadRegression:
-            known = (features[rows], departures[rows], leads[rows], trial.steps[rows])
-            return LeadRegression.fit(*known, kinds, schema.hour)
+            return LeadRegression.fit(
+                features[rows], departures[rows], leads[rows], steps[rows], kinds, schema.hour
+            )
 
         mean = np.full(len(trial), np.nan)
-        for learnt, held in whole_folds(trial):
-            mean[held] = regress(learnt)(features[held], leads[held])
+        for training, held in covering_folds(trial):
+            mean[held] = regress(training)(features[held], leads[held])
         self.regression = regress(np.ones(len(trial), dtype=bool))
         return Prediction(mean + recent.base, recent.error_features)
 
     def predict(self, rows: AsOf) -> Prediction:
         assert self.builder is not None and self.regression is not None
-        recent = self.builder(rows, self._expect(rows.schema))
-        return Prediction(
-            recent.base + self.regression(recent.linear()[0], rows.leads), recent.error_features
-        )
+        recent = self.builder(rows, self._first_layer(rows.schema))
+        features, _ = recent.linear()
+        return Prediction(recent.base + self.regression(features, rows.leads), recent.error_features)

@@ -18,15 +18,31 @@ from gustline.support.records import record
 
 Singles = NDArray[np.float32]
 
-HOURS = np.arange(-13, 14)
+HOURS = np.arange(-13, 14)  # 3 x 3 x 3 positions
 _LEVELS = ndtr(SCORES).astype(np.float32)
-_MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (SCORES[1:] + SCORES[:-1]) / 2, [np.inf]])))
-_EMPHASIS = np.sqrt(_MASSES).astype(np.float32)
-_BLOCK = 1024
-_WIDTH, _BATCH, _RATE = 48, 128, 5e-3
+_EDGES = np.concatenate([[-np.inf], (SCORES[1:] + SCORES[:-1]) / 2, [np.inf]])
+_MASSES = np.diff(ndtr(_EDGES))  # the probability that each quantile stands for
+_LOSS_WEIGHTS = np.sqrt(_MASSES).astype(np.float32)  # the middle counts most, but the tails are still learnt
+_BLOCK = 1024  # rows at once, which bounds the memory
+
+# The layers by number: three convolutions, then these. The network is small, to train in seconds on a core.
+_DENSE, _OUTPUT = 3, 4
+_WIDTH = 48
+_BATCH = 128
+_PEAK_RATE = 5e-3  # high for Adam, since there are only some hundreds of steps
+_WARM_UP = 0.1  # the share of steps over which the rate rises; it then falls to zero
 _PASSES = 6  # over the hours of the history; more learn its weather by heart
-_DECAY = 180  # over the root of the hours
-_FEWEST_STEPS, _MOST_STEPS = 100, 800
+_FEWEST_STEPS, _MOST_STEPS = (
+    100,
+    800,
+)  # enough to settle on a short history; a bound on the time of a long one
+_DECAY = 180  # over the root of the hours: a weight decay of about 2 for a year
+_MOST_DECAY = 12  # reached at nine days
+_FIRST_SPREAD = 0.1  # of capacity: the quantiles start as a normal distribution of about a usual error
+_BEYOND_BOUNDS = 0.1  # of the loss: forecasts are held within their bounds, so going beyond one costs little
+# Adam's running means span about 10 and 100 steps, which suits so short a training.
+_MEAN_RATE, _SQUARE_RATE = 0.1, 0.01
+_EPSILON = 1e-6
 
 
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
@@ -36,9 +52,9 @@ def mean_of(quantiles: np.ndarray) -> np.ndarray:
 
 def _swish(sums: Singles) -> tuple[Singles, Singles]:
     """x sigmoid(x), and its slope."""
-    gate = 0.5 + 0.5 * np.tanh(0.5 * sums)
-    values = sums * gate
-    return values, gate + values * (1 - gate)
+    sigmoid = 0.5 + 0.5 * np.tanh(0.5 * sums)
+    values = sums * sigmoid
+    return values, sigmoid + values * (1 - sigmoid)
 
 
 @record("sequence-network")
@@ -46,42 +62,54 @@ def _swish(sums: Singles) -> tuple[Singles, Singles]:
 class Network:
     layers: list[Singles]  # a matrix and its biases, for each layer in turn
 
+    def _matrix(self, layer: int) -> Singles:
+        return self.layers[2 * layer]
+
+    def _biases(self, layer: int) -> Singles:
+        return self.layers[2 * layer + 1]
+
     def _forward(self, sequence: Singles, static: Singles) -> tuple[Singles, list[Singles], list[Singles]]:
         """The outputs (rows, SCORES), each layer's inputs, and each activation's slope."""
-        rows, inputs, slopes = len(static), [], []
-        hidden = sequence.reshape(rows * len(HOURS), -1)
-        for depth in range(3):
-            inputs.append(hidden.reshape(len(hidden) // 3, -1))
-            values, slope = _swish(inputs[-1] @ self.layers[2 * depth] + self.layers[2 * depth + 1])
-            hidden = values + hidden[1::3] if depth else values
+        inputs, slopes = [], []
+        hidden = sequence.reshape(len(static) * len(HOURS), -1)
+        for layer in range(_DENSE):
+            triples = hidden.reshape(len(hidden) // 3, -1)
+            values, slope = _swish(triples @ self._matrix(layer) + self._biases(layer))
+            # After the first layer, a residual connection adds the middle of each three.
+            hidden = values if layer == 0 else values + hidden[1::3]
+            inputs.append(triples)
             slopes.append(slope)
-        inputs.append(np.hstack([hidden, sequence[:, len(HOURS) // 2], static]))
-        values, slope = _swish(inputs[-1] @ self.layers[6] + self.layers[7])
-        inputs.append(values + hidden)
-        return inputs[-1] @ self.layers[8] + self.layers[9], inputs, [*slopes, slope]
+        middle_hour = sequence[:, len(HOURS) // 2]
+        dense_inputs = np.hstack([hidden, middle_hour, static])
+        values, slope = _swish(dense_inputs @ self._matrix(_DENSE) + self._biases(_DENSE))
+        hidden = values + hidden
+        outputs = hidden @ self._matrix(_OUTPUT) + self._biases(_OUTPUT)
+        return outputs, [*inputs, dense_inputs, hidden], [*slopes, slope]
 
-    def _gradients(self, error: Singles, inputs: list[Singles], slopes: list[Singles]) -> list[Singles]:
-        """Of the loss by each of `layers`, from its gradient `error` by the outputs."""
-        found = [inputs[4].T @ error, error.sum(axis=0)]
-        hidden = error @ self.layers[8].T
-        for depth in (3, 2, 1, 0):
-            sums = hidden * slopes[depth]
-            found[:0] = inputs[depth].T @ sums, sums.sum(axis=0)
-            if depth == 3:
-                hidden = hidden + sums @ self.layers[6][: hidden.shape[1]].T
-            elif depth:
-                below = (sums @ self.layers[2 * depth].T).reshape(-1, hidden.shape[1])
-                below[1::3] += hidden
-                hidden = below
-        return found
+    def _gradients(self, by_outputs: Singles, inputs: list[Singles], slopes: list[Singles]) -> list[Singles]:
+        """Backpropagation: the loss's gradient by each of `layers`, from its gradient by the outputs."""
+        gradients = [inputs[_OUTPUT].T @ by_outputs, by_outputs.sum(axis=0)]
+        by_hidden = by_outputs @ self._matrix(_OUTPUT).T
+        width = by_hidden.shape[1]
+        for layer in reversed(range(_OUTPUT)):
+            by_sums = by_hidden * slopes[layer]
+            gradients = [inputs[layer].T @ by_sums, by_sums.sum(axis=0), *gradients]
+            if layer == _DENSE:
+                by_hidden = by_hidden + by_sums @ self._matrix(layer)[:width].T
+            elif layer > 0:
+                by_triples = (by_sums @ self._matrix(layer).T).reshape(-1, width)
+                by_triples[1::3] += by_hidden
+                by_hidden = by_triples
+        return gradients
 
     def __call__(self, sequence: Singles, static: Singles) -> np.ndarray:
         """The quantiles, (rows, SCORES)."""
         # In double precision and rounded, since BLAS sums in an order that depends on the number of rows.
-        blocks = [
-            self._forward(sequence[first : first + _BLOCK].astype(float), static[first : first + _BLOCK])[0]
-            for first in range(0, len(static), _BLOCK)
-        ]
+        blocks = []
+        for first in range(0, len(static), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            outputs, _, _ = self._forward(sequence[block].astype(float), static[block])
+            blocks.append(outputs)
         return np.sort(np.vstack(blocks), axis=1).round(6)
 
     @classmethod
@@ -92,38 +120,73 @@ class Network:
 
         The rows come from this many different `hours`. The fewer those are, the stronger the weight decay.
         """
-        random, channels = np.random.default_rng(seed), sequence.shape[2]
-        flat, network = _blank(
-            [3 * channels, 3 * _WIDTH, 3 * _WIDTH, _WIDTH + channels + static.shape[1], _WIDTH]
-        )
-        for matrix in network.layers[:8:2]:
+        random = np.random.default_rng(seed)
+        parameters, network = _zero_network(channels=sequence.shape[2], static_inputs=static.shape[1])
+        for layer in range(_OUTPUT):
+            matrix = network._matrix(layer)
             matrix[:] = random.standard_normal(matrix.shape) / np.sqrt(len(matrix))
-        network.layers[9][:] = outcomes[rows].mean() + 0.1 * SCORES
-        decay = min(_DECAY / np.sqrt(hours), 12)
-        decays = np.concatenate([np.full(each.size, decay * (each.ndim - 1), "f") for each in network.layers])
+        network._biases(_OUTPUT)[:] = outcomes[rows].mean() + _FIRST_SPREAD * SCORES
+        decays = _weight_decays(network, hours)
+        highest = outcomes[rows].max()
 
-        steps, top = int(np.clip(_PASSES * hours / _BATCH, _FEWEST_STEPS, _MOST_STEPS)), outcomes[rows].max()
-        order = np.concatenate([random.permutation(rows) for _ in range(steps * _BATCH // len(rows) + 1)])
-        first, second = np.zeros_like(flat), np.zeros_like(flat)
-        for step, batch in enumerate(order[: steps * _BATCH].reshape(steps, _BATCH), start=1):
+        steps = int(np.clip(_PASSES * hours / _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+        mean_gradient = np.zeros_like(parameters)
+        mean_square = np.zeros_like(parameters)
+        for step, batch in enumerate(_batches(rows, steps, random), start=1):
             outputs, inputs, slopes = network._forward(sequence[batch], static[batch])
-            error = ((outputs > outcomes[batch, None]) - _LEVELS) * _EMPHASIS
-            # Forecasts are held within their bounds, so going beyond one costs little.
-            error[((outputs < 0) & (error > 0)) | ((outputs > top) & (error < 0))] *= 0.1
-            gradient = np.concatenate([each.ravel() for each in network._gradients(error, inputs, slopes)])
-            first += 0.1 * (gradient - first)
-            second += 0.01 * (gradient**2 - second)
-            rate = np.float32(_RATE * min(step / (0.1 * steps), (steps - step + 1) / (0.9 * steps)))
-            unbiased = np.float32(np.sqrt(1 - 0.99**step) / (1 - 0.9**step))
-            flat -= rate * (unbiased * first / (np.sqrt(second) + 1e-6) + decays * flat)
+            by_outputs = _pinball_gradient(outputs, outcomes[batch], highest)
+            gradients = network._gradients(by_outputs, inputs, slopes)
+            gradient = np.concatenate([each.ravel() for each in gradients])
+            mean_gradient += _MEAN_RATE * (gradient - mean_gradient)
+            mean_square += _SQUARE_RATE * (gradient**2 - mean_square)
+            bias_correction = np.sqrt(1 - (1 - _SQUARE_RATE) ** step) / (1 - (1 - _MEAN_RATE) ** step)
+            direction = np.float32(bias_correction) * mean_gradient / (np.sqrt(mean_square) + _EPSILON)
+            parameters -= _learning_rate(step, steps) * (direction + decays * parameters)
         return network
 
 
-def _blank(inputs: list[int]) -> tuple[Singles, Network]:
-    """One vector of zeros, and a network whose layers, with this many `inputs` each, are views of it."""
-    outputs = [_WIDTH] * (len(inputs) - 1) + [len(SCORES)]
-    shapes = [shape for pair in zip(inputs, outputs, strict=True) for shape in (pair, pair[1:])]
+def _zero_network(channels: int, static_inputs: int) -> tuple[Singles, Network]:
+    """One vector of zeros, and a network whose layers are views of it."""
+    matrices = [
+        (3 * channels, _WIDTH),
+        (3 * _WIDTH, _WIDTH),
+        (3 * _WIDTH, _WIDTH),
+        (_WIDTH + channels + static_inputs, _WIDTH),
+        (_WIDTH, len(SCORES)),
+    ]
+    shapes: list[tuple[int, ...]] = []
+    for inputs, outputs in matrices:
+        shapes += [(inputs, outputs), (outputs,)]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
-    flat = np.zeros(ends[-1], dtype=np.float32)
-    parts = zip(np.split(flat, ends[:-1]), shapes, strict=True)
-    return flat, Network([part.reshape(shape) for part, shape in parts])
+    parameters = np.zeros(ends[-1], dtype=np.float32)
+    parts = zip(np.split(parameters, ends[:-1]), shapes, strict=True)
+    return parameters, Network([part.reshape(shape) for part, shape in parts])
+
+
+def _weight_decays(network: Network, hours: int) -> Singles:
+    """One for each parameter. Matrices decay, and biases do not."""
+    decay = min(_DECAY / np.sqrt(hours), _MOST_DECAY)
+    parts = [np.full(each.size, decay if each.ndim == 2 else 0, np.float32) for each in network.layers]
+    return np.concatenate(parts)
+
+
+def _batches(rows: Ints, steps: int, random: np.random.Generator) -> Ints:
+    """The rows for each step, (steps, batch), shuffled anew for each pass."""
+    passes = steps * _BATCH // len(rows) + 1
+    order = np.concatenate([random.permutation(rows) for _ in range(passes)])
+    return order[: steps * _BATCH].reshape(steps, _BATCH)
+
+
+def _pinball_gradient(quantiles: Singles, outcomes: Floats, highest: float) -> Singles:
+    too_high = quantiles > outcomes[:, None]
+    gradient = (too_high - _LEVELS) * _LOSS_WEIGHTS
+    pushed_below_zero = (quantiles < 0) & (gradient > 0)
+    pushed_above_highest = (quantiles > highest) & (gradient < 0)
+    gradient[pushed_below_zero | pushed_above_highest] *= _BEYOND_BOUNDS
+    return gradient
+
+
+def _learning_rate(step: int, steps: int) -> np.float32:
+    rising = step / (_WARM_UP * steps)
+    falling = (steps - step + 1) / ((1 - _WARM_UP) * steps)
+    return np.float32(_PEAK_RATE * min(rising, falling))

@@ -13,8 +13,12 @@ from gustline.methods.auto.network import HOURS, Singles
 from gustline.methods.auto.weather_features import Features, main_input, window
 from gustline.support.records import record
 
-_TAPER = np.exp(-((HOURS[:, None] / 7) ** 2) / 2).astype(np.float32)  # far hours must earn their weight
-_MOST_CHANNELS = 6  # of the site's own, beside its main wind and direction
+_TAPER_HOURS = 7  # half the window: far hours start small, and must earn their weight
+_TAPER = np.exp(-((HOURS[:, None] / _TAPER_HOURS) ** 2) / 2).astype(np.float32)
+_MOST_CHANNELS = 6  # of the site's own, beside its main wind and direction; bounds the time of training
+_SCALING_ROWS = 2000  # enough for a mean and a spread
+_LEAST_SPREAD = 1e-5  # an input that varies less is constant, and is scaled to zero
+_MOST_DEVIATIONS = 4  # static inputs are held within this many, since a network extrapolates badly
 
 
 @record("sequence-inputs")
@@ -36,13 +40,12 @@ class SequenceInputs:
         curve: PowerCurve,
         neighbours: list[str],
     ) -> SequenceInputs:
-        some = slice(None, None, len(covariates) // 2000 + 1)
-        sequence, fixed = cls(curve, neighbours, np.zeros(0), np.zeros(0))._raw(
-            covariates[some], schema, features[some]
-        )
-        middle = np.hstack([sequence[:, len(HOURS) // 2], fixed]).astype(float)
+        sample = slice(None, None, len(covariates) // _SCALING_ROWS + 1)
+        unscaled = cls(curve, neighbours, centre=np.zeros(0), spread=np.zeros(0))
+        sequence, static = unscaled._raw(covariates[sample], schema, features[sample])
+        middle = np.hstack([sequence[:, len(HOURS) // 2], static]).astype(float)
         spread = middle.std(axis=0)
-        return cls(curve, neighbours, middle.mean(axis=0), np.where(spread > 1e-5, spread, np.inf))
+        return cls(curve, neighbours, middle.mean(axis=0), np.where(spread > _LEAST_SPREAD, spread, np.inf))
 
     def _raw(self, covariates: Covariates, schema: Schema, features: Features) -> tuple[Singles, Singles]:
         def around(column: Input, otherwise: Floats | float, there: Covariates = covariates) -> np.ndarray:
@@ -54,22 +57,30 @@ class SequenceInputs:
         if (direction := schema.ahead("direction")) is not None:
             angle = np.radians(around(direction, np.nan))
             channels += [np.nan_to_num(turn(angle)) for turn in (np.sin, np.cos)]
-        roles = ("speed", "forecast", "u", "v")
-        others = [each for each in schema.known if each.role in roles and each is not main]
-        others = [each for each in others if each.name not in {part.name for part in main.parts}]
-        now = features.columns["wind"] / (main.mean or 1.0)
+        in_main = {part.name for part in main.parts}
+        others = [
+            each
+            for each in schema.known
+            if each.role in ("speed", "forecast", "u", "v") and each is not main and each.name not in in_main
+        ]
+        # A missing speed or forecast is taken to be as far from its mean as the main wind is.
+        relative_wind = features.columns["wind"] / (main.mean or 1.0)
         for column in others[:_MOST_CHANNELS]:
-            channels.append(around(column, column.mean * (now if column.role in roles[:2] else 1)))
+            follows_wind = column.role in ("speed", "forecast")
+            channels.append(around(column, column.mean * relative_wind if follows_wind else column.mean))
         for name in self.neighbours:
             speed = main_input(schema.neighbours[name])
-            channels.append(around(speed, now * speed.mean, covariates.at(name)))
+            channels.append(around(speed, relative_wind * speed.mean, covariates.at(name)))
         return np.stack(channels, axis=2, dtype=np.float32), features.matrix()
 
     def __call__(self, covariates: Covariates, schema: Schema, features: Features) -> tuple[Singles, Singles]:
         """The sequence (rows, HOURS, channels) and the static inputs (rows, inputs)."""
         sequence, static = self._raw(covariates, schema, features)
-        for values, own in ((sequence, slice(sequence.shape[2])), (static, slice(sequence.shape[2], None))):
-            values -= self.centre[own].astype(np.float32)
-            values /= self.spread[own].astype(np.float32)
+        centre = self.centre.astype(np.float32)
+        spread = self.spread.astype(np.float32)
+        channels = sequence.shape[2]
+        sequence -= centre[:channels]
+        sequence /= spread[:channels]
         sequence *= _TAPER
-        return sequence, np.clip(static, -4, 4)
+        static = (static - centre[channels:]) / spread[channels:]
+        return sequence, np.clip(static, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)

@@ -7,11 +7,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.barrier import Covariates, Input, Schema
-from gustline.farm.farm import Floats
+from gustline.farm.farm import Floats, Ints
 
-_HOURS = np.arange(-12, 13)
-_SEASON_DAYS = 330
-_SOFTENING = np.array([1, 2, 3, 4, 3, 2, 1]) / 16  # from three hours before to three after
+_DAY_SECONDS = 86400
+_HOURS = np.arange(-12, 13)  # of the main wind: wide enough to show a weather system pass
+_SEASON_DAYS = 330  # with less than about a year, the date would only stand for that year's weather
+_OUTSIDE_SMOOTHING = np.array([1, 2, 3, 4, 3, 2, 1]) / 16  # from three hours before to three after
+_LEAST_CORRELATION = 0.5  # with the target; a weaker column is not worth a feature for the hours around
+_CALM = 0.1  # added to both winds, so that their ratio stays finite
+_SAME_UNIT = (0.7, 1.4)  # a forecast whose mean is within these multiples of the target's shares its unit
+_NEAREST_SITES = 4  # the site and the three most like it
+
+# Weights in the kernel's distance, where the usual one is 1. Speed and direction decide most of the power.
+_MAJOR = 2
+_SECONDARY = 0.7  # the season and the neighbours' speeds: about half a feature, once squared
+_MINOR = 0.5  # what only qualifies the wind
+_NEIGHBOUR_DIRECTION = 0.4  # each neighbour has two of these
+_NEARBY_POINT = 0.2  # there may be many, and all alike
 
 
 @dataclass
@@ -21,7 +33,7 @@ class Features:
     columns: dict[str, Floats] = field(default_factory=dict)
     weights: dict[str, float] = field(default_factory=dict)
     outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
-    trusted: list[str] = field(default_factory=list)  # of those, the ones fit to use as they are
+    outside_members: list[str] = field(default_factory=list)  # of those, the ones fit to use as is
     departures: list[str] = field(default_factory=list)  # those that are another wind less the main one
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
@@ -37,6 +49,11 @@ class Features:
 def main_input(schema: Schema) -> Input:
     """The forecast wind speed, or failing that the known-ahead column that says most."""
     return schema.ahead("speed") or schema.known[0]
+
+
+def day_angle(seconds: Ints) -> Floats:
+    """The time of day in UTC, in radians."""
+    return 2 * np.pi * (seconds % _DAY_SECONDS) / _DAY_SECONDS
 
 
 def window(
@@ -61,70 +78,105 @@ def _wind_vectors(covariates: Covariates, schema: Schema, hours: int) -> tuple[F
 
 
 def _own_features(covariates: Covariates, schema: Schema) -> Features:
-    """The site's own weather. Nearby hours count because forecasts get the timing of fronts wrong."""
-    features, main = Features(), main_input(schema)
+    """The site's own weather."""
+    features = Features()
+    main = main_input(schema)
     wind = window(covariates, main, schema, int(_HOURS[-1]), main.mean)
-
-    def over(first: int, last: int) -> Floats:
-        return wind[:, (first <= _HOURS) & (last >= _HOURS)].mean(axis=1)
-
-    now = over(0, 0)
-    features.add("wind", now, 2)
-    for hours in (-3, -2, -1, 1, 2, 3):
-        features.add(f"wind {hours:+}h", over(hours, hours))
-    features.add("wind within 1h", over(-1, 1), 2)
-    for first, last in ((-3, 3), (-6, 6), (-12, -4), (4, 12)):
-        features.add(f"wind {first:+}h to {last:+}h", over(first, last))
-    features.add("wind trend", over(2, 2) - over(-2, -2))
-    features.add("wind spread", wind[:, np.abs(_HOURS) <= 4].std(axis=1), 0.5)
-    if (vectors := _wind_vectors(covariates, schema, 3)) is not None:
-        for name, part in zip(("east", "north"), vectors, strict=True):
-            features.add(name, part[:, 3], 2)
-            features.add(f"{name} wind", part[:, 3] * now, 2)
-            features.add(f"{name} wind within 3h", (part * wind[:, np.abs(_HOURS) <= 3]).mean(axis=1))
+    _add_speed(features, wind)
+    vectors = _wind_vectors(covariates, schema, hours=3)
+    if vectors is not None:
+        _add_direction(features, wind, vectors)
     for column in schema.known:
-        if column is main or (vectors is not None and column.role in ("u", "v", "direction")):
-            continue
-        if column.role == "nearby":
-            features.add(f":{column.name}", _departure(covariates, column, schema, now), 0.2)
-            features.departures.append(f":{column.name}")
-            continue
-        if column.role == "spread" or (
-            column.role not in ("speed", "forecast") and abs(column.correlation) < 0.5
-        ):
-            features.add(f":{column.name}", covariates.filled(column), 0.5)
-            continue
-        like_main = now * column.mean / main.mean if main.mean > 0 else column.mean
-        values = window(covariates, column, schema, 3, like_main)
-        features.add(f":{column.name}", values[:, 3])
-        features.add(f":{column.name} within 1h", values[:, 2:5].mean(axis=1))
-        if column.role == "speed":
-            features.add(f":{column.name} shear", (now + 0.1) / (np.abs(values[:, 3]) + 0.1))
-        else:
-            features.add(f":{column.name} before", values[:, :3].mean(axis=1))
-            features.add(f":{column.name} after", values[:, 4:].mean(axis=1))
-        if column.role == "forecast" and column.mean > 0:
-            # In the target's unit it is taken at its word; in any other, matched to the target's mean.
-            alike = 0.7 < column.mean / (schema.mean * schema.scale) < 1.4
-            share = 1 / schema.scale if alike else schema.mean / column.mean
-            features.add(f":{column.name} as a share", np.sum(values * _SOFTENING, axis=1) * share)
-            features.outside += list(features.columns)[-5:]
-            if column.essential:
-                features.trusted.append(features.outside[-1])
-    if spreads := [features.columns[f":{each.name}"] for each in schema.known if each.role == "spread"]:
-        features.add("ensemble spread", np.mean(spreads, axis=0), 0)
+        in_vectors = vectors is not None and column.role in ("u", "v", "direction")
+        if column is not main and not in_vectors:
+            _add_column(features, covariates, column, schema)
+    spreads = [features.columns[f":{each.name}"] for each in schema.known if each.role == "spread"]
+    if spreads:
+        features.add("ensemble spread", np.mean(spreads, axis=0), weight=0)  # its parts already count
     if main.consensus is not None:
         _add_sources(features, covariates, main)
+    _add_times(features, covariates, schema)
+    return features
 
-    day = 2 * np.pi * (covariates.seconds % 86400) / 86400
+
+def _add_speed(features: Features, wind: Floats) -> None:
+    """From `wind` (rows, _HOURS). Nearby hours count because forecasts get the timing of fronts wrong."""
+
+    def mean_over(first: int, last: int) -> Floats:
+        return wind[:, (first <= _HOURS) & (last >= _HOURS)].mean(axis=1)
+
+    def at(hour: int) -> Floats:
+        return mean_over(hour, hour)
+
+    features.add("wind", at(0), _MAJOR)
+    for hour in (-3, -2, -1, 1, 2, 3):
+        features.add(f"wind {hour:+}h", at(hour))
+    features.add("wind within 1h", mean_over(-1, 1), _MAJOR)
+    for first, last in ((-3, 3), (-6, 6), (-12, -4), (4, 12)):
+        features.add(f"wind {first:+}h to {last:+}h", mean_over(first, last))
+    features.add("wind trend", at(2) - at(-2))
+    features.add("wind spread", wind[:, np.abs(_HOURS) <= 4].std(axis=1), _MINOR)
+
+
+def _add_direction(features: Features, wind: Floats, vectors: tuple[Floats, Floats]) -> None:
+    """From unit `vectors` over three hours either side."""
+    wind_within_3h = wind[:, np.abs(_HOURS) <= 3]
+    for name, component in zip(("east", "north"), vectors, strict=True):
+        now = component[:, 3]
+        features.add(name, now, _MAJOR)
+        features.add(f"{name} wind", now * features.columns["wind"], _MAJOR)
+        features.add(f"{name} wind within 3h", (component * wind_within_3h).mean(axis=1))
+
+
+def _add_column(features: Features, covariates: Covariates, column: Input, schema: Schema) -> None:
+    """A known-ahead column other than the main wind. The more it says of power, the more features it gets."""
+    name = f":{column.name}"
+    main = main_input(schema)
+    wind = features.columns["wind"]
+    if column.role == "nearby":
+        features.add(name, _departure(covariates, column, schema, wind), _NEARBY_POINT)
+        features.departures.append(name)
+        return
+    is_weak = column.role not in ("speed", "forecast") and abs(column.correlation) < _LEAST_CORRELATION
+    if column.role == "spread" or is_weak:
+        features.add(name, covariates.filled(column), _MINOR)
+        return
+
+    like_main = wind * column.mean / main.mean if main.mean > 0 else column.mean
+    values = window(covariates, column, schema, hours=3, otherwise=like_main)
+    before, now, after = values[:, :3], values[:, 3], values[:, 4:]
+    features.add(name, now)
+    features.add(f"{name} within 1h", values[:, 2:5].mean(axis=1))
+    if column.role == "speed":
+        features.add(f"{name} shear", (wind + _CALM) / (np.abs(now) + _CALM))
+    else:
+        features.add(f"{name} before", before.mean(axis=1))
+        features.add(f"{name} after", after.mean(axis=1))
+    if column.role == "forecast" and column.mean > 0:
+        smoothed = np.sum(values * _OUTSIDE_SMOOTHING, axis=1)
+        features.add(f"{name} as a share", smoothed * _to_share(column, schema))
+        features.outside += [name + part for part in ("", " within 1h", " before", " after", " as a share")]
+        if column.essential:
+            features.outside_members.append(f"{name} as a share")
+
+
+def _to_share(forecast: Input, schema: Schema) -> float:
+    """In the target's unit a forecast is taken at its word; in any other, matched to the target's mean."""
+    low, high = _SAME_UNIT
+    if low < forecast.mean / (schema.mean * schema.scale) < high:
+        return 1 / schema.scale
+    return schema.mean / forecast.mean
+
+
+def _add_times(features: Features, covariates: Covariates, schema: Schema) -> None:
+    day = day_angle(covariates.seconds)
     features.add("day sine", np.sin(day))
     features.add("day cosine", np.cos(day))
     if schema.days >= _SEASON_DAYS:  # air density and stability follow the year
-        year = 2 * np.pi * covariates.seconds / (365.25 * 86400)
-        features.add("year sine", np.sin(year), 0.7)
-        features.add("year cosine", np.cos(year), 0.7)
-    features.add("run age", covariates.age, 0.5)
-    return features
+        year = 2 * np.pi * covariates.seconds / (365.25 * _DAY_SECONDS)
+        features.add("year sine", np.sin(year), _SECONDARY)
+        features.add("year cosine", np.cos(year), _SECONDARY)
+    features.add("run age", covariates.age, _MINOR)
 
 
 def _departure(covariates: Covariates, column: Input, schema: Schema, wind: Floats) -> Floats:
@@ -138,36 +190,52 @@ def _add_sources(features: Features, covariates: Covariates, wind: Input) -> Non
     consensus = wind.consensus
     assert consensus is not None
     shares = covariates.shares(wind)
-    winds = (
-        np.array([covariates.filled(part) for part in wind.parts]).T * consensus.slopes + consensus.offsets
-    )
+    raw = np.array([covariates.filled(part) for part in wind.parts]).T
+    winds = raw * consensus.slopes + consensus.offsets
     squares = np.sum(shares.T * (winds - features.columns["wind"][:, None]) ** 2, axis=1)
-    features.add("sources present", shares.sum(axis=0), 1)
-    features.add("source disagreement", np.sqrt(squares), 0.5)
+    features.add("sources present", shares.sum(axis=0))
+    features.add("source disagreement", np.sqrt(squares), _MINOR)
 
 
 def all_features(
     covariates: Covariates, schema: Schema, neighbours: list[str], earlier_runs: int = 0
 ) -> Features:
-    """The site's own weather, then the neighbours' wind. Where theirs is unknown, its own stands in."""
+    """The site's own weather, then what earlier runs said of it, then the neighbours' wind."""
     features = _own_features(covariates, schema)
-    own, main = features.columns["wind within 1h"], main_input(schema)
-    older, now = covariates, features.columns["wind"]
-    for age in range(1, earlier_runs + 1):  # where runs disagree, the truth is often between them
-        older = older.earlier()
-        change = np.nan_to_num(window(older, main, schema, 1, now).mean(axis=1) - own)
-        features.add(f"run {age} earlier", change, 0.5)
-        features.departures.append(f"run {age} earlier")
-    winds = [own]
-    for rank, name in enumerate(neighbours):
-        theirs, there = schema.neighbours[name], covariates.at(name)
-        speed = main_input(theirs)
-        wind = window(there, speed, theirs, 1, own * speed.mean / (main.mean or 1.0))
-        winds.append(wind.mean(axis=1))
-        features.add(f"neighbour {rank}", winds[-1], 0.7)
-        for side, part in zip(("east", "north"), _wind_vectors(there, theirs, 1) or (), strict=False):
-            features.add(f"neighbour {rank} {side}", (part * wind).mean(axis=1), 0.4)
+    _add_earlier_runs(features, covariates, schema, earlier_runs)
     if neighbours:
-        features.add("nearest neighbours", np.mean(winds[:4], axis=0), 0.7)
-        features.add("all neighbours", np.mean(winds, axis=0), 0.7)
+        _add_neighbours(features, covariates, schema, neighbours)
     return features
+
+
+def _add_earlier_runs(features: Features, covariates: Covariates, schema: Schema, count: int) -> None:
+    """Where runs disagree, the truth is often between them."""
+    run = covariates
+    for age in range(1, count + 1):
+        run = run.earlier()
+        wind = window(run, main_input(schema), schema, hours=1, otherwise=features.columns["wind"])
+        difference = np.nan_to_num(wind.mean(axis=1) - features.columns["wind within 1h"])
+        features.add(f"run {age} earlier", difference, _MINOR)
+        features.departures.append(f"run {age} earlier")
+
+
+def _add_neighbours(features: Features, covariates: Covariates, schema: Schema, names: list[str]) -> None:
+    """Where a neighbour's wind is unknown, the site's own stands in."""
+    own = features.columns["wind within 1h"]
+    winds = [own]
+    for rank, name in enumerate(names):
+        their_schema = schema.neighbours[name]
+        there = covariates.at(name)
+        speed = main_input(their_schema)
+        like_own = own * speed.mean / (main_input(schema).mean or 1.0)
+        wind = window(there, speed, their_schema, hours=1, otherwise=like_own)
+        winds.append(wind.mean(axis=1))
+        features.add(f"neighbour {rank}", winds[-1], _SECONDARY)
+        vectors = _wind_vectors(there, their_schema, hours=1)
+        if vectors is not None:
+            for side, component in zip(("east", "north"), vectors, strict=True):
+                features.add(
+                    f"neighbour {rank} {side}", (component * wind).mean(axis=1), _NEIGHBOUR_DIRECTION
+                )
+    features.add("nearest neighbours", np.mean(winds[:_NEAREST_SITES], axis=0), _SECONDARY)
+    features.add("all neighbours", np.mean(winds, axis=0), _SECONDARY)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gustline.barrier import AsOf, Covariates, History, Schema
 from gustline.farm.farm import Floats, Ints
-from gustline.methods.auto.blend import cautious_weights
+from gustline.methods.auto.blend import shrunk_weights
 from gustline.methods.auto.kernel import fit_kernels
 from gustline.methods.auto.network import Network, Singles
 from gustline.methods.auto.sequences import SequenceInputs
@@ -24,13 +25,42 @@ from gustline.methods.auto.weather_model import (
 )
 from gustline.methods.auto.wind_regression import WindRegression
 from gustline.methods.leads import independent_cases
-from gustline.methods.trees import Trees
+from gustline.methods.trees import Trees, slowed_rate
 from gustline.support.workers import on_a_spare_core
 
-_FOLDS = 4
-_EARLIER_RUNS = 2
-_MOST_ROWS = 20_000
-# An outside forecast was made with more history than ours, and has the benefit of the doubt.
+_FOLDS = 4  # each model learns from three quarters; each further fold would cost a fit of every member
+_EARLIER_RUNS = 2  # older runs have less skill, and add little
+_ERROR_CORRELATION_HOURS = 3  # about how long an error of the forecast wind lasts
+_MOST_FLAGGED = 0.5  # if more readings than this are flagged, too few are left, and all are used
+
+_ROWS_AN_HOUR = 2  # rows minutes apart say much the same
+_FEWEST_ROWS = 3000  # a short history is thinned no further than this
+_MOST_ROWS = 20_000  # for each unit of effort: over a year of rows, and a bound on the time of a fit
+
+_LEARNING_RATE = 0.065  # small steps, which some 200 rounds can still complete
+_FEATURE_FRACTION = 0.35  # low, since most features are versions of the same wind
+
+
+@dataclass(frozen=True)
+class _Size:
+    """A size that grows with the training rows: small enough for a month, and quick enough for years."""
+
+    rows_for_each: int
+    least: int
+    most: int
+
+    def given(self, rows: int) -> int:
+        return int(np.clip(rows // self.rows_for_each, self.least, self.most))
+
+
+_ROUNDS = _Size(rows_for_each=60, least=130, most=220)
+_LEAVES = _Size(rows_for_each=400, least=6, most=32)
+_POOLED_LEAVES = _Size(rows_for_each=400, least=6, most=48)  # these must also tell the sites apart
+_ROWS_IN_A_LEAF = _Size(rows_for_each=20, least=5, most=30)
+_LANDMARKS = _Size(rows_for_each=20, least=400, most=800)
+
+# The members' relative weights before any evidence. The network's mean adds most in docs/benchmarks.md,
+# and the pooled trees little. An outside forecast was probably made with more history than ours.
 _PRIOR = {"boosted": 0.35, "kelm": 0.3, "pooled": 0.15, "network": 0.45, "outside": 0.7}
 _PLAIN_PRIOR = _PRIOR | {"linear": 0.15}  # beside the kernel machine and the network, it adds nothing
 
@@ -39,45 +69,55 @@ def fit_weather_model(
     history: History, trial: AsOf, *, ensemble: bool, effort: int, seed: int
 ) -> tuple[WeatherModel, HeldOut]:
     """The model of the whole history, and those that each hold out a part of it."""
-    schema, points = history.schema, _training_points(history, trial, effort, seed)
+    schema = history.schema
+    points = _training_points(history, trial, effort, seed)
     outcomes = history.outcome(points)
+    neighbours = _with_other_weather(points, schema)
+    earlier_runs = _EARLIER_RUNS if points.age.any() else 0
+    features = all_features(points, schema, neighbours, earlier_runs)
+
     edges = np.quantile(points.steps, np.arange(1, _FOLDS) / _FOLDS)
     folds = np.searchsorted(edges, points.steps)
-    neighbours = _with_other_weather(points, schema)
-    earlier = _EARLIER_RUNS * bool(points.age.any())
-    features = all_features(points, schema, neighbours, earlier)
-    # The last model holds nothing out.
-    masks = [folds != n for n in range(_FOLDS + 1)]
+    # The rows that each model learns from. The last model holds nothing out.
+    masks = [folds != fold for fold in range(_FOLDS + 1)]
     regressions = [WindRegression.fit(features, outcomes, rows) for rows in masks]
-    sequences, trainings = None, []
+    sequences = None
+    trainings = []
     if ensemble:
         sequences = SequenceInputs.fit(points, schema, features, regressions[-1].curve, neighbours)
         hours = points.steps // schema.hour
         trainings = _trainings(sequences(points, schema, features), outcomes, hours, masks[:-1], seed)
     with on_a_spare_core(trainings) as networks:
-        models = [
-            WeatherModel(neighbours, regression, _refine(regression, features, outcomes, rows, effort, seed))
-            for regression, rows in zip(regressions, masks, strict=True)
-        ]
+        models = []
+        for regression, rows in zip(regressions, masks, strict=True):
+            trees = _refine(regression, features, outcomes, rows, effort, seed)
+            models.append(WeatherModel(neighbours, regression, trees))
+        *fold_models, final = models
         if ensemble:
             _add_kernels(models, features, outcomes, folds, effort)
             _add_pooled(models, history, points, edges, effort, seed)
-            # Together the folds' networks are the last model's, which saves training more.
-            models[-1].sequences, models[-1].networks = sequences, list(networks)
-            for model, network in zip(models[:-1], models[-1].networks, strict=True):
-                model.sequences, model.networks = sequences, [network]
-    models[-1].earlier_runs = earlier
-    cases = independent_cases(points.steps, 3 * schema.hour, schema.hour)
-    held = [(model, points[folds == n], features[folds == n]) for n, model in enumerate(models[:-1])]
-    parts = [model.members(own, model.quantiles(rows, schema, own)) for model, rows, own in held if len(rows)]
-    models[-1].weights = _weigh_members(parts, outcomes, cases, _PRIOR if ensemble else _PLAIN_PRIOR)
-    return models[-1], HeldOut(edges, models[:-1])
+            # Together the folds' networks are the final model's, which saves training more.
+            final.sequences = sequences
+            final.networks = list(networks)
+            for model, network in zip(fold_models, final.networks, strict=True):
+                model.sequences = sequences
+                model.networks = [network]
+    final.earlier_runs = earlier_runs
+
+    forecasts = _held_out_forecasts(fold_models, points, schema, features, folds)
+    cases = independent_cases(points.steps, _ERROR_CORRELATION_HOURS * schema.hour, schema.hour)
+    final.weights = _weigh_members(forecasts, outcomes, cases, _PRIOR if ensemble else _PLAIN_PRIOR)
+    return final, HeldOut(edges, fold_models)
 
 
 def _with_other_weather(points: Covariates, schema: Schema) -> list[str]:
     """The neighbours whose forecast wind is not the site's own."""
-    wind, known = points.get(main_input(schema)), {n: s for n, s in schema.neighbours.items() if s.known}
-    return [name for name in known if not np.allclose(points.at(name).get(main_input(known[name])), wind)]
+    wind = points.get(main_input(schema))
+    return [
+        name
+        for name, theirs in schema.neighbours.items()
+        if theirs.known and not np.allclose(points.at(name).get(main_input(theirs)), wind)
+    ]
 
 
 def _refine(
@@ -85,16 +125,18 @@ def _refine(
 ) -> Trees:
     """The trees that refine the regression, from the mask `rows` over `outcomes` (points,)."""
     start = regression(features)
-    return _grow(with_start(features, start)[rows], (outcomes - START_SHARE * start)[rows], 32, effort, seed)
+    residuals = outcomes - START_SHARE * start
+    return _grow(with_start(features, start)[rows], residuals[rows], _LEAVES, effort, seed)
 
 
 def _add_kernels(
     models: list[WeatherModel], features: Features, outcomes: Floats, folds: Ints, effort: int
 ) -> None:
     """A kernel machine on what each model's regression leaves, which is (models, points)."""
-    rest = outcomes - np.array([model.regression(features) for model in models])
-    landmarks = int(np.clip(len(outcomes) // 20, 400, 800)) + 400 * (effort - 1)
-    kernels = fit_kernels(features.matrix(), np.array([*features.weights.values()]), rest, folds, landmarks)
+    residuals = outcomes - np.array([model.regression(features) for model in models])
+    landmarks = _LANDMARKS.given(len(outcomes)) + _LANDMARKS.least * (effort - 1)
+    weights = np.array(list(features.weights.values()))
+    kernels = fit_kernels(features.matrix(), weights, residuals, folds, landmarks)
     for model, kernel in zip(models, kernels, strict=True):
         model.kernel = kernel
 
@@ -103,10 +145,27 @@ def _trainings(
     inputs: tuple[Singles, Singles], outcomes: Floats, hours: Ints, masks: list[np.ndarray], seed: int
 ) -> list[Callable[[], Network]]:
     """A call for each mask, which trains a network on its rows."""
-    return [
-        partial(Network.fit, *inputs, outcomes, np.flatnonzero(rows), len(np.unique(hours[rows])), seed + n)
-        for n, rows in enumerate(masks)
-    ]
+    sequence, static = inputs
+    trainings: list[Callable[[], Network]] = []
+    for fold, mask in enumerate(masks):
+        rows = np.flatnonzero(mask)
+        distinct_hours = len(np.unique(hours[rows]))
+        trainings.append(partial(Network.fit, sequence, static, outcomes, rows, distinct_hours, seed + fold))
+    return trainings
+
+
+def _held_out_forecasts(
+    models: list[WeatherModel], points: Covariates, schema: Schema, features: Features, folds: Ints
+) -> list[dict[str, Floats]]:
+    """The members' forecasts of each fold, by the model that did not learn from it."""
+    forecasts = []
+    for fold, model in enumerate(models):
+        held = folds == fold
+        if held.any():
+            held_features = features[held]
+            quantiles = model.quantiles(points[held], schema, held_features)
+            forecasts.append(model.members(held_features, quantiles))
+    return forecasts
 
 
 def _weigh_members(
@@ -114,11 +173,10 @@ def _weigh_members(
 ) -> dict[str, float]:
     """From each fold's held-out forecasts. The `outcomes` are in time order, as the folds are."""
     names = [name for name in parts[0] if name in priors]
-    misses = (
-        np.vstack([np.column_stack([part[name] for name in names]) for part in parts]) - outcomes[:, None]
-    )
+    forecasts = np.vstack([np.column_stack([part[name] for name in names]) for part in parts])
+    errors = forecasts - outcomes[:, None]
     prior = np.array([priors[name] for name in names])
-    found = cautious_weights(misses.T @ misses / len(misses), prior / prior.sum(), cases)
+    found = shrunk_weights(errors.T @ errors / len(errors), prior / prior.sum(), cases)
     return dict(zip(names, found.tolist(), strict=True))
 
 
@@ -129,44 +187,48 @@ def _training_points(history: History, trial: AsOf, effort: int, seed: int) -> C
     points = history.at(history.steps - leads, leads).covariates()
     points = points[points.has([column for column in schema.known if column.essential])]
     flagged = np.isnan(history.outcome(points, clean=True))
-    points = points if flagged.mean() > 0.5 else points[~flagged]
-    # Rows minutes apart say much the same; two an hour are kept once there are plenty.
-    count = min(max(2 * len(points) // schema.hour, 3000), _MOST_ROWS * effort, len(points))
+    if flagged.mean() <= _MOST_FLAGGED:
+        points = points[~flagged]
+    thinned = max(_ROWS_AN_HOUR * len(points) // schema.hour, _FEWEST_ROWS)
+    count = min(thinned, _MOST_ROWS * effort, len(points))
     return points[np.linspace(0, len(points) - 1, count).astype(int)]
 
 
-def _grow(matrix: Floats, outcomes: Floats, leaves: int, effort: int, seed: int) -> Trees:
+def _grow(matrix: Floats, outcomes: Floats, leaves: _Size, effort: int, seed: int) -> Trees:
     return Trees.fit(
         matrix,
         outcomes,
-        rounds=int(np.clip(len(matrix) // 60, 130, 220)) * effort,
-        learning_rate=0.065 / effort**0.75,
-        num_leaves=int(np.clip(len(matrix) // 400, 6, leaves)),
-        min_data_in_leaf=int(np.clip(len(matrix) // 20, 5, 30)),
-        feature_fraction=0.35,
+        rounds=_ROUNDS.given(len(matrix)) * effort,
+        learning_rate=slowed_rate(_LEARNING_RATE, effort),
+        num_leaves=leaves.given(len(matrix)),
+        min_data_in_leaf=_ROWS_IN_A_LEAF.given(len(matrix)),
+        feature_fraction=_FEATURE_FRACTION,
         extra_trees=True,
         seed=seed,
     )
 
 
-def _pool_points(other: History) -> tuple[History, Covariates]:
+def _pool_points(other: History) -> Covariates:
+    """A neighbour's unflagged times, thinned to its share of the rows."""
     points = other.at(other.steps - 1, 1).covariates()
     points = points[points.has([main_input(other.schema)]) & np.isfinite(other.outcome(points, clean=True))]
-    return other, points[:: len(points) * POOLED_SITES // _MOST_ROWS + 1]
+    stride = len(points) * POOLED_SITES // _MOST_ROWS + 1
+    return points[::stride]
 
 
 def _add_pooled(
     models: list[WeatherModel], history: History, own: Covariates, edges: Floats, effort: int, seed: int
 ) -> None:
     """Trees on several sites' rows. A held-out stretch is held out at every site."""
-    if not (others := [other for other in history.neighbours.values() if other.schema.known]):
+    others = [other for other in history.neighbours.values() if other.schema.known]
+    if not others:
         return
-    pool = [(history, own), *map(_pool_points, others[:POOLED_SITES])]
+    pool = [(history, own)] + [(other, _pool_points(other)) for other in others[:POOLED_SITES]]
     features = [all_features(points, site.schema, []) for site, points in pool]
     shared = [name for name in features[0].columns if all(name in each.columns for each in features)]
     matrix = np.vstack([pooled_inputs(each, shared, rank) for rank, each in enumerate(features)])
     outcomes = np.concatenate([site.outcome(points) for site, points in pool])
     folds = np.searchsorted(edges, np.concatenate([points.steps for _, points in pool]))
     for fold, model in enumerate(models):
-        model.pooled = _grow(matrix[folds != fold], outcomes[folds != fold], 48, effort, seed)
+        model.pooled = _grow(matrix[folds != fold], outcomes[folds != fold], _POOLED_LEAVES, effort, seed)
         model.pooled_features = shared

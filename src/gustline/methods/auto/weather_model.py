@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gustline.barrier import Covariates, Schema
-from gustline.farm.farm import Floats
+from gustline.farm.farm import Floats, Ints
 from gustline.methods.auto.kernel import LandmarkKernel
 from gustline.methods.auto.network import Network, mean_of
 from gustline.methods.auto.sequences import SequenceInputs
@@ -17,10 +18,12 @@ from gustline.methods.base import SCORES
 from gustline.methods.trees import Trees
 from gustline.support.records import record
 
-POOLED_SITES = 4
-_BLOCK = 50_000
+POOLED_SITES = 4  # beside the site itself, which so keeps a fair share of the rows
+_BLOCK = 50_000  # rows at once, which bounds the memory
 START_SHARE = 0.5  # of the regression, from which the trees start: a steady guide, but not the truth
-_SMOOTHING = np.array([0.2, 0.6, 0.2])  # over the hour before, the hour itself and the hour after
+# Over the hour before, the hour itself and the hour after, since forecasts are often an hour out.
+_SMOOTHING = np.array([0.2, 0.6, 0.2])
+_BAND_LOW, _BAND_HIGH = 3, -4  # the places in SCORES of the 12% and 88% quantiles
 _ERROR_FEATURES = ("wind within 1h", "wind spread", "wind trend", *ANGLES, "run age")
 
 
@@ -34,11 +37,13 @@ class Expectation:
     quantiles: Floats | None = None  # the network's, (rows, SCORES)
 
     def __getitem__(self, rows: np.ndarray | slice) -> Expectation:
-        members, error_features = (
-            {name: part[name][rows] for name in part} for part in (self.members, self.error_features)
-        )
+        members = {name: values[rows] for name, values in self.members.items()}
+        error_features = {name: values[rows] for name, values in self.error_features.items()}
         quantiles = None if self.quantiles is None else self.quantiles[rows]
         return Expectation(self.mean[rows], members, error_features, quantiles)
+
+
+FirstLayer = Callable[[Covariates], Expectation]
 
 
 @record("weather-model")
@@ -68,8 +73,8 @@ class WeatherModel:
         """Each member's expected power."""
         start = self.regression(features)
         found = {"linear": start, "boosted": START_SHARE * start + self.trees(with_start(features, start))}
-        if features.trusted:
-            found["outside"] = np.mean([features.columns[name] for name in features.trusted], axis=0)
+        if features.outside_members:
+            found["outside"] = np.mean([features.columns[name] for name in features.outside_members], axis=0)
         if self.kernel is not None:
             found["kelm"] = start + self.kernel(features.matrix())
         if self.pooled is not None:
@@ -84,36 +89,48 @@ class WeatherModel:
         shifts = np.array([-1, 0, 1]) * schema.hour
         points, around = asked.shifted(shifts).distinct()
         around = around.reshape(-1, len(shifts))
-        known = points.has([main_input(schema)])
-        fold = np.searchsorted(folds.edges, points.steps) if folds else np.zeros(len(points), dtype=int)
-        telling = (*_ERROR_FEATURES, *["source disagreement"] * bool(schema.combined_wind))
-        telling += ("ensemble spread",) * bool(schema.ahead("spread"))
-        found = {name: np.full(len(points), np.nan) for name in (*self.weights, *telling)}
-        quantiles = np.full((len(points), len(SCORES) if self.networks else 0), np.nan)
-        for number, model in enumerate(folds.models if folds else [self]):
-            rows = np.flatnonzero(known & (fold == number))
+        middle = around[:, 1]
+        error_names = _error_feature_names(schema)
+        found, quantiles = self._at_points(points, schema, folds, error_names)
+
+        three_hours = {name: _three_hours(found[name], around) for name in self.weights}
+        combined = np.sum([weight * three_hours[name] for name, weight in self.weights.items()], axis=0)
+        mean = np.sum(combined * _SMOOTHING, axis=1)
+        members = {name: np.sum(values * _SMOOTHING, axis=1) for name, values in three_hours.items()}
+        error_features = {name: found[name][middle] for name in error_names}
+        error_features["change"] = np.ptp(combined, axis=1)
+        error_features["disagreement"] = np.ptp(list(members.values()), axis=0)
+        if quantiles is not None:
+            quantiles = quantiles[middle]
+            error_features["band"] = quantiles[:, _BAND_HIGH] - quantiles[:, _BAND_LOW]
+        return Expectation(mean, members, error_features, quantiles)[place]
+
+    def _at_points(
+        self, points: Covariates, schema: Schema, folds: HeldOut | None, error_names: list[str]
+    ) -> tuple[dict[str, Floats], Floats | None]:
+        """Each member and error feature by name, and the network's quantiles, before any smoothing."""
+        if folds is None:
+            models = [self]
+            model_of_point = np.zeros(len(points), dtype=int)
+        else:
+            models = folds.models
+            model_of_point = np.searchsorted(folds.edges, points.steps)
+        has_weather = points.has([main_input(schema)])
+        found = {name: np.full(len(points), np.nan) for name in (*self.weights, *error_names)}
+        quantiles = np.full((len(points), len(SCORES)), np.nan) if self.networks else None
+        for number, model in enumerate(models):
+            rows = np.flatnonzero(has_weather & (model_of_point == number))
             for first in range(0, len(rows), _BLOCK):
                 block = rows[first : first + _BLOCK]
-                features = all_features(own := points[block], schema, self.neighbours, self.earlier_runs)
-                if (given := model.quantiles(own, schema, features)) is not None:
-                    quantiles[block] = given
-                values = features.columns | model.members(features, given)
-                for name, whole in found.items():
-                    whole[block] = values.get(name, 0)
-
-        hours = {name: found[name][around] for name in self.weights}
-        hours = {name: np.where(np.isnan(values), values[:, 1:2], values) for name, values in hours.items()}
-        mean = np.sum([weight * hours[name] for name, weight in self.weights.items()], axis=0)
-        members = {name: np.sum(values * _SMOOTHING, axis=1) for name, values in hours.items()}
-        error_features = {name: found[name][around[:, 1]] for name in telling}
-        error_features |= {
-            "change": np.ptp(mean, axis=1),
-            "disagreement": np.ptp(list(members.values()), axis=0),
-        }
-        middle = quantiles[around[:, 1]] if self.networks else None
-        if middle is not None:
-            error_features["band"] = middle[:, -4] - middle[:, 3]
-        return Expectation(np.sum(mean * _SMOOTHING, axis=1), members, error_features, middle)[place]
+                covariates = points[block]
+                features = all_features(covariates, schema, self.neighbours, self.earlier_runs)
+                block_quantiles = model.quantiles(covariates, schema, features)
+                if quantiles is not None:
+                    quantiles[block] = block_quantiles
+                values = features.columns | model.members(features, block_quantiles)
+                for name, column in found.items():
+                    column[block] = values.get(name, 0)  # a site may have no direction
+        return found, quantiles
 
 
 @dataclass(frozen=True)
@@ -124,11 +141,29 @@ class HeldOut:
     models: list[WeatherModel]
 
 
+def _error_feature_names(schema: Schema) -> list[str]:
+    """The features that tell how large the error will be."""
+    names = list(_ERROR_FEATURES)
+    if schema.combined_wind:
+        names.append("source disagreement")
+    if schema.ahead("spread"):
+        names.append("ensemble spread")
+    return names
+
+
+def _three_hours(values: Floats, around: Ints) -> Floats:
+    """`values` at the places `around` (rows, 3). The middle hour stands in for one that is unknown."""
+    hours = values[around]
+    return np.where(np.isnan(hours), hours[:, 1:2], hours)
+
+
 def with_start(features: Features, start: Floats) -> Floats:
+    """The trees' inputs: the features, and the regression's forecast."""
     return np.column_stack([features.matrix(), start.astype(np.float32)])
 
 
 def pooled_inputs(features: Features, names: list[str], rank: int) -> Floats:
+    """The pooled trees' inputs: the features that all sites have, and an indicator of the site."""
     columns = [features.columns[name] for name in names]
     site = np.broadcast_to(np.arange(POOLED_SITES + 1) == rank, (len(columns[0]), POOLED_SITES + 1))
     return np.column_stack([*columns, site]).astype(np.float32)

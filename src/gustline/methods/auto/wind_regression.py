@@ -11,7 +11,8 @@ from gustline.farm.power_curve import PowerCurve
 from gustline.methods.auto.weather_features import Features
 from gustline.support.records import record
 
-_PENALTY = 0.03  # as a share of the outcomes' variance
+_PENALTY = 0.03  # as a share of the outcomes' variance: light, but enough to steady winds that are so alike
+_ANGLE_SCALE = 0.1  # sines swing far wider than power does; scaled down, they are penalised more
 _WINDS = ("wind within 1h", "wind", "wind -2h", "wind +2h", "wind -3h to +3h", "wind -6h to +6h")
 _NEARBY = "nearest neighbours"
 ANGLES = ("east", "north", "day sine", "day cosine")
@@ -30,24 +31,32 @@ class WindRegression:
     def fit(cls, features: Features, outcomes: Floats, rows: np.ndarray) -> WindRegression:
         """Learn from the chosen `rows`."""
         outcomes, columns = outcomes[rows], features.columns
-        curve = PowerCurve.fit(columns[_WINDS[0]][rows], outcomes)
+        curve = PowerCurve.fit(columns["wind within 1h"][rows], outcomes)
         nearby = PowerCurve.fit(columns[_NEARBY][rows], outcomes) if _NEARBY in columns else None
         outside = {name: outcomes.std() / (columns[name][rows].std() or 1.0) for name in features.outside}
-        design = cls(curve, nearby, outside, np.zeros(0), 0.0)._design(features)[rows]
+        unfitted = cls(curve, nearby, outside, coefficients=np.zeros(0), constant=0.0)
+        design = unfitted._design(features)[rows]
         centre = design.mean(axis=0)
         design -= centre
-        gram = design.T @ design / len(design) + (_PENALTY * outcomes.var() + 1e-9) * np.eye(len(centre))
+        penalty = _PENALTY * outcomes.var() + 1e-9  # above zero even if the output never varies
+        gram = design.T @ design / len(design) + penalty * np.eye(len(centre))
         coefficients = np.linalg.solve(gram, design.T @ outcomes / len(design))
         return cls(curve, nearby, outside, coefficients, float(outcomes.mean() - centre @ coefficients))
 
     def _design(self, features: Features) -> Floats:
         columns = features.columns
-        powers = [self.curve(columns[name]) for name in _WINDS]
-        powers += [] if self.nearby is None else [self.nearby(columns[_NEARBY])]
-        angles = [columns[name] for name in ANGLES if name in columns]
-        others = [columns[name] * scale for name, scale in self.outside.items()]
-        powers += [self.curve(columns["wind"] + columns[name]) - powers[1] for name in features.departures]
-        return np.column_stack([*powers, *others, *(a * b for a in angles for b in (0.1, powers[0] / 2))])
+        power = {name: self.curve(columns[name]) for name in _WINDS}
+        terms = list(power.values())
+        if self.nearby is not None:
+            terms.append(self.nearby(columns[_NEARBY]))
+        for name in features.departures:  # how much more power that other wind would give
+            terms.append(self.curve(columns["wind"] + columns[name]) - power["wind"])
+        terms += [columns[name] * scale for name, scale in self.outside.items()]
+        for name in ANGLES:  # direction and time of day each shift the curve, and scale it
+            if name in columns:
+                terms.append(columns[name] * _ANGLE_SCALE)
+                terms.append(columns[name] * (power["wind within 1h"] / 2))  # halved, so also penalised more
+        return np.column_stack(terms)
 
     def __call__(self, features: Features) -> Floats:
         return np.sum(self._design(features) * self.coefficients, axis=1) + self.constant

@@ -50,7 +50,8 @@ class SearchSettings:
                 options[name.replace("-", "_")] = float(truths.get(value.lower(), value))
             except ValueError:
                 raise InputError(
-                    f'optimizer_options cannot hold "{pair}". Write NAME=NUMBER, with commas between several.',
+                    f'optimizer_options cannot hold "{pair}". '
+                    "Write NAME=NUMBER, with commas between several.",
                     code="bad-setting",
                 ) from None
         return options
