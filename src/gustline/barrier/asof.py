@@ -20,6 +20,14 @@ _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no readi
 _MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit
 _FASTEST = 1.5  # the bound on wind speed, as a multiple of the largest in training
 _UNAVAILABLE = 0.05  # below this planned availability, output says nothing about the wind
+_MEAN_DECIMALS = 8  # coarser than a running sum's rounding error, and far finer than any meter
+
+
+def _stated_limit(site: Site, schema: Schema) -> float | None:
+    """The stated capacity as a multiple of the scale. One stated with newer data overrides the model's."""
+    if site.capacity:
+        return site.capacity / schema.scale
+    return 1.0 if schema.stated else None
 
 
 class Feed:
@@ -40,7 +48,9 @@ class Feed:
     ) -> None:
         nothing = Site(name, np.full(len(farm), np.nan), {})
         site = next((site for site in farm.sites if site.name == name), nothing)
-        self.schema, self.start, site = schema, farm.start, without_faulty_runs(site, schema)
+        site = without_faulty_runs(site, schema)
+        self.schema = schema
+        self.start = farm.start
         self.neighbours = {
             other: Feed(farm, other, theirs, hindsight, withheld)
             for other, theirs in schema.neighbours.items()
@@ -49,21 +59,31 @@ class Feed:
         ahead = {name: values for name, values in site.inputs.items() if name in known}
         nearby = {other: feed.weather for other, feed in self.neighbours.items()}
         self.weather: KnownAhead = KnownAhead(
-            farm.start, farm.step, ahead, site.dated, hindsight, withheld or {}, nearby
+            start=farm.start,
+            step=farm.step,
+            series=ahead,
+            dated=site.dated,
+            hindsight=hindsight,
+            withheld=withheld or {},
+            neighbours=nearby,
         )
         self.inputs = site.inputs
         self._last_step = max(map(len, (site.readings, *site.inputs.values()))) - 1
 
-        # A capacity stated with newer data overrides the model's.
-        self._limit = site.capacity / schema.scale if site.capacity else 1.0 if schema.stated else None
-        share = np.where(frozen_for(site, schema) > 0, np.nan, site.readings / schema.scale)
-        highest = self._highest(share)
-        lowest = -OWN_CONSUMPTION if schema.quantity == "power" else 0
-        share = np.where((share >= lowest) & (share <= highest), np.maximum(share, 0), np.nan)
+        self._limit = _stated_limit(site, schema)
+        share = self._valid_shares(site)
         steps = np.arange(len(share))
         available = self.available(steps, steps)
         self.target: Floats = share / np.where(available >= _UNAVAILABLE, available, np.nan)
         self._share = share
+
+    def _valid_shares(self, site: Site) -> Floats:
+        """The readings as shares of the scale; NaN where they are frozen or out of range."""
+        is_frozen = frozen_for(site, self.schema) > 0
+        share = np.where(is_frozen, np.nan, site.readings / self.schema.scale)
+        lowest = -OWN_CONSUMPTION if self.schema.quantity == "power" else 0
+        in_range = (share >= lowest) & (share <= self._highest(share))
+        return np.where(in_range, np.maximum(share, 0), np.nan)
 
     def _highest(self, share: Floats) -> Floats | float:
         """The largest valid reading at each step. Unless it was stated, a site's capacity may grow:
@@ -101,8 +121,9 @@ class Feed:
     def at(self, issued: ArrayLike, leads: ArrayLike) -> AsOf:
         """One row for each pair of issue step and lead (in steps), which are broadcast together."""
         issued, leads = (np.ravel(array).astype(np.int64) for array in np.broadcast_arrays(issued, leads))
-        anchors = np.where(issued >= 0, self.latest.take(issued, mode="clip"), -1)
-        return AsOf(self, issued, np.where(anchors >= 0, anchors, np.minimum(issued, -1)), issued + leads)
+        last_read = np.where(issued >= 0, self.latest.take(issued, mode="clip"), -1)
+        anchors = np.where(last_read >= 0, last_read, np.minimum(issued, -1))  # off the grid, if none
+        return AsOf(self, issued=issued, anchors=anchors, steps=issued + leads)
 
 
 @dataclass(frozen=True)
@@ -126,8 +147,12 @@ class AsOf:
 
     def joined(self, other: AsOf) -> AsOf:
         """These rows, then the other's."""
-        pairs = ((self.issued, other.issued), (self.anchors, other.anchors), (self.steps, other.steps))
-        return AsOf(self._feed, *map(np.concatenate, pairs))
+        return replace(
+            self,
+            issued=np.concatenate([self.issued, other.issued]),
+            anchors=np.concatenate([self.anchors, other.anchors]),
+            steps=np.concatenate([self.steps, other.steps]),
+        )
 
     @property
     def schema(self) -> Schema:
@@ -182,11 +207,12 @@ class AsOf:
             values = np.abs(np.diff(values, prepend=np.nan))
         end = np.maximum(self.anchors + 1, 0)
         begin = np.maximum(end - count, 0)
-        sums, counts = (np.cumsum(np.append(0, part)) for part in (np.nan_to_num(values), ~np.isnan(values)))
+        sums = np.cumsum(np.append(0, np.nan_to_num(values)))
+        counts = np.cumsum(np.append(0, ~np.isnan(values)))
         seen = counts[end] - counts[begin] + usual
         total = sums[end] - sums[begin] + usual * self.schema.mean
         # Rounded, so that the result does not depend on how much older history the file holds.
-        return np.round(total / np.where(seen > 0, seen, np.nan), 8)
+        return np.round(total / np.where(seen > 0, seen, np.nan), _MEAN_DECIMALS)
 
     def covariates(self) -> Covariates:
         """The known-ahead data for the times forecast."""

@@ -20,9 +20,16 @@ _COMBINED: tuple[Role, ...] = (
     "density",
     "cloud",
 )
-_FEWEST_ROWS = 100
+_FEWEST_ROWS = 100  # that sources must share to be compared row by row; fewer would fit noise
 _LEAST_WEIGHT = 0.02  # so that even the worst source can serve alone
-_WITHHELD_SHARE, _WITHHELD_SECONDS = 0.3, 36 * 3600
+_TINY = 1e-9  # keeps a divisor, or a covariance's diagonal, above zero
+_INTERVAL_QUANTILE = (
+    0.8  # of the gaps between runs: above the median, so that an uneven timetable is not late
+)
+_WITHHELD_SHARE = 0.3  # of the history: enough to learn a source's absence, while most rows have them all
+_WITHHELD_SECONDS = 36 * 3600  # longer than a day-ahead forecast, and starting by day and by night in turn
+_GOLDEN_SECTION = 0.6180339887  # its multiples, modulo 1, spread evenly however few are taken
+_MOST_PATTERN_BITS = 16  # one for each source that may be hidden; keeps the patterns' numbers small
 
 
 def combine(
@@ -35,25 +42,40 @@ def combine(
     winds = _best_of_each(inputs, "speed")
     if len(winds) < 2:
         return [], list(inputs)
-    weights = dict(zip((wind.source for wind in winds), _skill_weights(winds, values, target), strict=True))
-    combined, spent = [], set()
+    skills = _skill_weights(winds, values, target)
+    weights = {wind.source: skill for wind, skill in zip(winds, skills, strict=True)}
+    combined, replaced = [], set()
     for role in _COMBINED:
-        if len(parts := _best_of_each(inputs, role)) < 2:
+        parts = _best_of_each(inputs, role)
+        if len(parts) < 2:
             continue
-        own = np.array([values[part.name] for part in parts])
-        shares = np.array([weights.get(part.source, _LEAST_WEIGHT) for part in parts])
-        offsets, slopes = np.array([_onto(own[0], each, role) for each in own]).T
-        intervals = tuple(_interval(farm, part.name) for part in parts)
-        consensus = Consensus(tuple(parts), shares / shares.sum(), offsets, slopes, intervals)
-        if role == "speed":
-            consensus = replace(consensus, covariance=_covariance(own * slopes[:, None]))
-        together = consensus(own, np.ones(own.shape))
+        by_source = np.array([values[part.name] for part in parts])
+        consensus = _fit_consensus(parts, by_source, weights, farm)
+        together = consensus(by_source, np.ones(by_source.shape))
         if role == "speed":
             consensus = replace(consensus, curve=PowerCurve.fit(together, target))
-        if found := Input.measure(Column(f"{role} of all sources", role, True), together, target):
+        if found := Input.measure(Column(f"{role} of all sources", role, known=True), together, target):
             combined.append(replace(found, consensus=consensus))
-            spent |= {part.name for part in parts if role != "speed"}
-    return combined, [each for each in inputs if each.name not in spent]
+            if role != "speed":  # each source's own wind stays an input
+                replaced |= {part.name for part in parts}
+    return combined, [each for each in inputs if each.name not in replaced]
+
+
+def _fit_consensus(
+    parts: Sequence[Input], by_source: Floats, weights: Mapping[str, float], farm: Farm
+) -> Consensus:
+    """The consensus of one role's columns, whose values are the rows of `by_source`, the best first."""
+    role = parts[0].role
+    shares = np.array([weights.get(part.source, _LEAST_WEIGHT) for part in parts])
+    offsets, slopes = np.array([_onto(by_source[0], each, role) for each in by_source]).T
+    return Consensus(
+        parts=tuple(parts),
+        weights=shares / shares.sum(),
+        offsets=offsets,
+        slopes=slopes,
+        intervals=tuple(_interval(farm, part.name) for part in parts),
+        covariance=_covariance(by_source * slopes[:, None]) if role == "speed" else None,
+    )
 
 
 def _best_of_each(inputs: Sequence[Input], role: Role) -> list[Input]:
@@ -69,13 +91,16 @@ def _skill_weights(winds: Sequence[Input], values: Mapping[str, Floats], target:
     from scipy.optimize import nnls
 
     powers = np.array([PowerCurve.fit(values[each.name], target)(values[each.name]) for each in winds])
-    weights = 1 / (np.nanmean((powers - target) ** 2, axis=1) + 1e-9) ** 2
+    squared_errors = np.nanmean((powers - target) ** 2, axis=1)
+    weights = 1 / (squared_errors + _TINY) ** 2  # squared again, since sources share most of their error
     weights /= weights.sum()
     complete = np.isfinite(powers).all(axis=0) & np.isfinite(target)
-    if (rows := int(complete.sum())) >= _FEWEST_ROWS:
+    rows = int(complete.sum())
+    if rows >= _FEWEST_ROWS:
         design, outcomes = powers[:, complete].T, target[complete]
-        found, _ = nnls(design - design.mean(axis=0), outcomes - outcomes.mean())
-        weights = rows * found / max(found.sum(), 1e-9) + _FEWEST_ROWS * weights
+        regressed, _ = nnls(design - design.mean(axis=0), outcomes - outcomes.mean())
+        # The weights by error still count, as much as `_FEWEST_ROWS` rows of the regression.
+        weights = rows * regressed / max(regressed.sum(), _TINY) + _FEWEST_ROWS * weights
     return np.maximum(weights / weights.sum(), _LEAST_WEIGHT)
 
 
@@ -87,20 +112,24 @@ def _onto(best: Floats, other: Floats, role: Role) -> tuple[float, float]:
     elif role != "speed":
         return 0.0, 1.0
     if role == "direction":
-        return float(np.degrees(np.angle(np.exp(1j * np.radians(best - other)).sum()))), 1.0
+        mean_turn = np.angle(np.exp(1j * np.radians(best - other)).sum())  # the circular mean
+        return float(np.degrees(mean_turn)), 1.0
     slope = float(np.nanstd(best) / (np.nanstd(other) or 1.0)) if role == "speed" else 1.0
     return float(np.nanmean(best) - slope * np.nanmean(other)), slope
 
 
 def _covariance(winds: Floats) -> Floats | None:
     complete = np.isfinite(winds).all(axis=0)
-    return np.cov(winds[:, complete]) + 1e-9 * np.eye(len(winds)) if complete.sum() >= _FEWEST_ROWS else None
+    if complete.sum() < _FEWEST_ROWS:
+        return None
+    return np.cov(winds[:, complete]) + _TINY * np.eye(len(winds))
 
 
 def _interval(farm: Farm, column: str) -> int:
+    """The usual seconds between the runs that hold `column`; 0 if there are too few to tell."""
     runs = farm.sites[0].dated.get(column)
     arrived = () if runs is None else runs.usable[runs.usable <= farm.seconds(len(farm) - 1)]
-    return int(np.quantile(np.diff(arrived), 0.8)) if len(arrived) > 2 else 0
+    return int(np.quantile(np.diff(arrived), _INTERVAL_QUANTILE)) if len(arrived) > 2 else 0
 
 
 def withheld(wind: Input | None, values: Mapping[str, Floats], farm: Farm) -> dict[str, np.ndarray]:
@@ -111,13 +140,22 @@ def withheld(wind: Input | None, values: Mapping[str, Floats], farm: Farm) -> di
     if wind is None or wind.consensus is None:
         return {}
     parts = wind.consensus.parts
-    block = np.arange(len(farm)) * farm.step // _WITHHELD_SECONDS
-    # Low-discrepancy sequences, so that even a short history has every case in its right share.
-    chosen = (block * 0.6180339887 + 0.5) % 1 < _WITHHELD_SHARE
-    turn = np.cumsum(np.append(False, np.diff(block) > 0) & chosen)
-    pattern = np.where(chosen, 1 + turn % (2 ** min(len(parts), 16) - 2), 0)
-    hidden = np.array([(pattern >> place) & 1 == 1 for place in range(len(parts))])
-    hidden &= (np.isfinite([values[part.name] for part in parts]) & ~hidden).any(axis=0)
+    hidden = _hidden_sources(len(parts), farm)
+    has_wind = np.isfinite([values[part.name] for part in parts])
+    another_serves = (has_wind & ~hidden).any(axis=0)
+    hidden &= another_serves
     by_source = {part.source: own for part, own in zip(parts, hidden, strict=True)}
     weather = [each for each in farm.columns if each.known and each.role not in ("forecast", "availability")]
     return {column.name: by_source[column.source] for column in weather if column.source in by_source}
+
+
+def _hidden_sources(sources: int, farm: Farm) -> np.ndarray:
+    """(sources, steps): true where hidden. The chosen blocks of time go through the subsets in turn."""
+    block = np.arange(len(farm)) * farm.step // _WITHHELD_SECONDS
+    # Spread evenly, not drawn, so that even a short history has every case in its right share.
+    chosen = (block * _GOLDEN_SECTION + 0.5) % 1 < _WITHHELD_SHARE
+    starts_block = np.append(False, np.diff(block) > 0)
+    turn = np.cumsum(starts_block & chosen)
+    subsets = 2 ** min(sources, _MOST_PATTERN_BITS) - 2  # all but "none" and "every source"
+    pattern = np.where(chosen, 1 + turn % subsets, 0)  # a bit for each source
+    return np.array([(pattern >> source) & 1 == 1 for source in range(sources)])

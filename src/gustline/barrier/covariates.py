@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gustline.barrier.known_ahead import KnownAhead, Located
+from gustline.barrier.known_ahead import NEVER, KnownAhead, Located
 from gustline.barrier.schema import Input
 from gustline.farm.farm import Floats, Ints
 
-_STALE_HOURS = 24
+_STALE_HOURS = 24  # a source this long overdue keeps 1/e of its weight: its forecasts are a day older
+_MOST_OVERDUE_HOURS = 240  # the weight stays above zero, so that a silent source can still serve alone
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Covariates:
             return cls(weather, steps, np.zeros_like(steps))
         arrival = weather.arrival(steps, weather.start + issued * weather.step)
         before_any = weather.start + np.minimum(steps, issued) * weather.step
-        return cls(weather, steps, np.where(arrival > np.iinfo(np.int64).min, arrival, before_any))
+        return cls(weather, steps, np.where(arrival > NEVER, arrival, before_any))
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -63,7 +64,7 @@ class Covariates:
         assert column.consensus is not None
         pairs = zip(column.consensus.parts, column.consensus.intervals, strict=True)
         hours = np.array([self._weather.overdue(part.name, self._moments, each) for part, each in pairs])
-        return np.exp(-np.minimum(hours, 240) / _STALE_HOURS)
+        return np.exp(-np.minimum(hours, _MOST_OVERDUE_HOURS) / _STALE_HOURS)
 
     def shares(self, column: Input) -> Floats:
         """(sources, rows) of a consensus: how much of its usual weight each source brings; 0 if absent."""
@@ -77,7 +78,10 @@ class Covariates:
 
     def has(self, columns: list[Input]) -> np.ndarray:
         """Where all of `columns` are known."""
-        return np.all([np.ones(len(self), bool), *(np.isfinite(self.get(each)) for each in columns)], axis=0)
+        known = np.ones(len(self), bool)
+        for column in columns:
+            known &= np.isfinite(self.get(column))
+        return known
 
     def at(self, neighbour: str) -> Covariates:
         """The same steps and moments at another site."""
@@ -114,4 +118,5 @@ class Covariates:
         """Hours from the run's arrival to each step; 0 if the weather has no issue times."""
         if not self._weather.dated:
             return np.zeros(len(self))
-        return np.maximum(self.seconds - self._moments, 0) * (self._moments != 0) / 3600  # 0: always known
+        always_known = self._moments == 0
+        return np.where(always_known, 0, np.maximum(self.seconds - self._moments, 0)) / 3600

@@ -9,7 +9,7 @@ import numpy as np
 
 from gustline.farm.farm import Floats, Ints, Runs
 
-_NEVER = np.iinfo(np.int64).min
+NEVER = np.iinfo(np.int64).min  # earlier than any time or step; appended to an array, it is what run -1 finds
 
 
 def take(values: Floats | None, steps: Ints) -> Floats:
@@ -25,21 +25,27 @@ def newest_run(runs: Runs, steps: Ints, moments: Ints) -> Ints:
     usable = np.searchsorted(runs.usable, moments, side="right")
     earliest = np.minimum.accumulate(runs.first[::-1])[::-1]  # of each run and all after it
     run = np.minimum(usable, np.searchsorted(earliest, steps, side="right")) - 1
-    first, rows = np.append(runs.first, _NEVER), np.arange(len(run))
-    while len(rows := rows[first[run[rows]] > steps[rows]]):
-        run[rows] -= 1
+    first = np.append(runs.first, NEVER)
+    too_late = np.flatnonzero(first[run] > steps)
+    while len(too_late):
+        run[too_late] -= 1
+        too_late = too_late[first[run[too_late]] > steps[too_late]]
     return run
 
 
 def _covering(runs: Runs, steps: Ints, run: Ints) -> tuple[Ints, Ints]:
     """The newest run up to `run` that holds each step, and the step's place in the values (or -1)."""
-    reached = np.append(np.maximum.accumulate(runs.first + runs.length), _NEVER)
-    run, place, rows = run.copy(), np.full(len(steps), -1), np.arange(len(steps))
-    while len(rows := rows[steps[rows] < reached[run[rows]]]):
+    reached = np.append(np.maximum.accumulate(runs.first + runs.length), NEVER)
+    run = run.copy()
+    place = np.full(len(steps), -1)
+    rows = np.flatnonzero(steps < reached[run])  # those that some run may yet hold
+    while len(rows):
         within = steps[rows] - runs.first[run[rows]]
         covered = (within >= 0) & (within < runs.length[run[rows]])
         place[rows[covered]] = (runs.offset[run[rows]] + within)[covered]
-        run[rows := rows[~covered]] -= 1
+        rows = rows[~covered]
+        run[rows] -= 1
+        rows = rows[steps[rows] < reached[run[rows]]]
     return run, place
 
 
@@ -60,9 +66,9 @@ class KnownAhead:
     neighbours: Mapping[str, KnownAhead] = field(default_factory=dict)
 
     def arrival(self, steps: Ints, moments: Ints) -> Ints:
-        """When the newest run of any source that applies to each step arrived; the least integer if none."""
+        """When the newest run of any source that applies to each step arrived; `NEVER` if none."""
         sources = {id(runs): runs for runs in self.dated.values()}.values()
-        times = [np.append(runs.usable, _NEVER)[newest_run(runs, steps, moments)] for runs in sources]
+        times = [np.append(runs.usable, NEVER)[newest_run(runs, steps, moments)] for runs in sources]
         return np.max(times, axis=0)
 
     def overdue(self, name: str, moments: Ints, interval: int) -> Floats:

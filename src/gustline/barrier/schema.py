@@ -10,6 +10,10 @@ from gustline.farm.farm import Column, Floats, Role
 from gustline.farm.power_curve import PowerCurve
 from gustline.support.records import record
 
+_RANGE_QUANTILES = (0.001, 0.999)  # an input's range in training, without its lone spikes
+_RANGE_MARGIN = 0.25  # of that range, on either side: room for new weather, but not for a broken sensor
+_SLOPE_BOUNDS = (0.3, 1.1)  # on regressing fewer sources, lest a noisy covariance erase or inflate the wind
+
 
 @record("input")
 @dataclass(frozen=True)
@@ -35,19 +39,18 @@ class Input:
     def measure(cls, column: Column, values: Floats, target: Floats) -> Input | None:
         """Describe `values` on the rows that have a target; None if they never vary."""
         both = np.isfinite(values) & np.isfinite(target)
-        low, high = np.quantile(values[both], [0.001, 0.999]) if both.any() else (0.0, 0.0)
+        low, high = np.quantile(values[both], _RANGE_QUANTILES) if both.any() else (0.0, 0.0)
         if low == high:
             return None
-        margin = (high - low) / 4
+        margin = (high - low) * _RANGE_MARGIN
         held = np.clip(values[both], low - margin, high + margin)
-        strength = correlation(held, target[both])
         return cls(
-            column.name,
-            column.role,
-            float(held.mean()),
-            low - margin,
-            high + margin,
-            strength,
+            name=column.name,
+            role=column.role,
+            mean=float(held.mean()),
+            low=low - margin,
+            high=high + margin,
+            correlation=correlation(held, target[both]),
             source=column.source,
         )
 
@@ -69,12 +72,13 @@ class Consensus:
         """From `values` (sources, rows, ...), NaN where absent, and factors (sources, rows) on weights."""
         by_source = (-1,) + (1,) * (values.ndim - 1)
         trust = trust.reshape(trust.shape + (1,) * (values.ndim - 2))
-        weights = self.weights.reshape(by_source) * trust * ~np.isnan(values)
+        weights = self.weights.reshape(by_source) * trust * ~np.isnan(values)  # an absent source has none
         total = weights.sum(axis=0)
         weights /= np.where(total > 0, total, np.nan)
         values = np.nan_to_num(values) * self.slopes.reshape(by_source) + self.offsets.reshape(by_source)
         if self.parts[0].role == "direction":
-            east, north = (np.sum(weights * turn(np.radians(values)), axis=0) for turn in (np.sin, np.cos))
+            east = np.sum(weights * np.sin(np.radians(values)), axis=0)
+            north = np.sum(weights * np.cos(np.radians(values)), axis=0)
             return np.degrees(np.arctan2(east, north)) % 360
         mean = np.sum(weights * values, axis=0)
         if self.covariance is None:
@@ -83,7 +87,7 @@ class Consensus:
         shared = np.einsum("ij,j...->i...", self.covariance, weights)
         slope = np.einsum("i,i...->...", self.weights, shared) / np.sum(weights * shared, axis=0)
         usual = self.parts[0].mean
-        return np.maximum(usual + np.clip(slope, 0.3, 1.1) * (mean - usual), 0)
+        return np.maximum(usual + np.clip(slope, *_SLOPE_BOUNDS) * (mean - usual), 0)
 
 
 @record("schema")
@@ -131,7 +135,7 @@ class Schema:
 def correlation(first: Floats, second: Floats) -> float:
     """Pearson's correlation over the rows where both have values; 0 if either is constant."""
     both = np.isfinite(first) & np.isfinite(second)
-    if both.sum() < 3:
+    if both.sum() < 3:  # any two points lie on a line
         return 0.0
     first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
     norm = np.sqrt(np.sum(first**2) * np.sum(second**2))
