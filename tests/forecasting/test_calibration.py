@@ -5,7 +5,7 @@ from farms import POWER, read, width
 from scipy.special import ndtr
 
 import gustline as gl
-from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Distribution, Z, covering_widths
+from gustline.forecasting.distribution import BAND_EDGES, HALF_WIDTHS, Distribution, Z, covering_widths
 
 
 def noisy_farm(spread, middle=25.0, seed=0):

@@ -12,16 +12,24 @@ import numpy as np
 
 from gustline.barrier import Schema
 from gustline.farm.farm import Floats, Ints
-from gustline.forecasting.calibration import BAND_EDGES, HALF_WIDTHS, Calibration, capped, covering_widths
+from gustline.forecasting.calibration import Calibration
+from gustline.forecasting.distribution import BAND_EDGES, HALF_WIDTHS, band_of, capped, covering_widths
 from gustline.methods.leads import between, position
 from gustline.support.records import record
 
-WINDOW = 21 * 86400
-_STRIDE_HOURS = 2
-_LEAD_HOURS = (1, 2, 4, 8, 16, 24, 48)
-_LASTING_HOURS = 240
-_CENTRE_PRIOR_CASES = 40
-_PRIOR_CASES = 20  # the training period counts as this many independent recent outcomes
+WINDOW = 21 * 86400  # seconds: several weather systems, yet well within one season
+_STRIDE_HOURS = 2  # between replayed forecasts; closer ones would cost more and repeat the same errors
+_LEAD_HOURS = (1, 2, 4, 8, 16, 24, 48)  # about doubling, as the calibration's knots do
+_LASTING_HOURS = 240  # the last three weeks say little about leads beyond this, so corrections fade
+_WIDTH_PRIOR_CASES = 20  # the training period counts as this many independent recent outcomes
+_CENTRE_PRIOR_CASES = 40  # twice as many for the centre, which one spell of weather can pull to a side
+_LONGEST_OVERLAP_HOURS = 24  # errors further apart than this count as independent, whatever their lead
+_OVERLAP_EXPONENT = 0.75  # 1 if overlapping forecasts had the same error, 0 if they shared none of it
+_SCORE_UNITS = 100  # scores are summed in whole hundredths
+_FAR_OUTSIDE = 2.6  # the half-width of the 99% band
+_FEWEST_DAILY_CHECKS = (
+    12  # a day's checks at one lead; the least divisor, so that a lone miss raises no alarm
+)
 
 
 def checked_leads(schema: Schema, horizon: int) -> Ints:
@@ -33,7 +41,10 @@ def timetable(start: int, schema: Schema, horizon: int, first: int, last: int) -
     """The issue steps and leads of the checks whose outcomes fall on steps `first` to `last`."""
     leads = checked_leads(schema, horizon)
     issued = np.arange(max(first - leads[-1], 0), max(last, 0))
-    issued = issued[(start // schema.step + issued) % schema.steps(_STRIDE_HOURS) == 0]
+    steps_since_1970 = (
+        start // schema.step + issued
+    )  # so that the timetable is the same wherever a file begins
+    issued = issued[steps_since_1970 % schema.steps(_STRIDE_HOURS) == 0]
     issued, leads = (array.ravel() for array in np.broadcast_arrays(issued[:, None], leads))
     inside = (issued + leads >= first) & (issued + leads <= last)
     return issued[inside], leads[inside]
@@ -49,47 +60,87 @@ class Checks:
     bands: Ints  # the narrowest band that held it
     scores: Floats | None = None  # its normal score; a model without them adapts its bands' width only
 
-    def joined(self, other: Checks) -> Checks:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Checks(*(None if ours is None else np.concatenate([ours, new]) for ours, new in pairs))  # type: ignore[arg-type]
+    @classmethod
+    def of(cls, seconds: Ints, leads: Ints, scores: Floats) -> Checks:
+        return cls(seconds=seconds, leads=leads, bands=band_of(scores), scores=scores)
 
-    def surprise(self, issued: Ints) -> Floats:
+    @classmethod
+    def none(cls) -> Checks:
+        empty = np.zeros(0, dtype=np.int64)
+        return cls(seconds=empty, leads=empty, bands=empty)
+
+    def joined(self, other: Checks) -> Checks:
+        scores = None
+        if self.scores is not None and other.scores is not None:
+            scores = np.concatenate([self.scores, other.scores])
+        return Checks(
+            seconds=np.concatenate([self.seconds, other.seconds]),
+            leads=np.concatenate([self.leads, other.leads]),
+            bands=np.concatenate([self.bands, other.bands]),
+            scores=scores,
+        )
+
+    def share_far_outside(self, issued: Ints) -> Floats:
         """For each issue time (seconds), the share of the last day's outcomes outside their 99% band."""
         age = issued[:, None] - self.seconds
-        recent = (age >= 0) & (age < 86400)
-        return np.sum(recent & (BAND_EDGES[self.bands] > 2.6), axis=1) / np.maximum(recent.sum(axis=1), 12)
+        in_last_day = (age >= 0) & (age < 86400)
+        misses = np.sum(in_last_day & (BAND_EDGES[self.bands] > _FAR_OUTSIDE), axis=1)
+        return misses / np.maximum(in_last_day.sum(axis=1), _FEWEST_DAILY_CHECKS)
 
     def corrections(
         self, calibration: Calibration, schema: Schema, horizon: int, issued: Ints, leads: Ints
     ) -> tuple[Floats, Floats]:
         """What to add to the usual half-widths (rows, HALF_WIDTHS) and centre (rows,), in normal scores.
 
-        The rows are issued at `issued` (seconds), with these leads.
+        The rows are issued at `issued` (seconds), with these leads. The corrections are found at each
+        checked lead, and interpolated between them.
         """
         moments, issue = np.unique(issued, return_inverse=True)
         knots = checked_leads(schema, horizon)
-        places, total = position(leads, knots), np.zeros((len(leads), len(HALF_WIDTHS)))
+        places = position(leads, knots)
+        usual_bands = calibration.usual_bands(knots)
+        widening = np.zeros((len(leads), len(HALF_WIDTHS)))
         shift = np.zeros(len(leads))
-        for number, (knot, usual) in enumerate(zip(knots, calibration.usual_bands(knots), strict=True)):
-            own = self.leads == knot
-            age = moments[:, None] - self.seconds[own]
-            # Whole numbers, whose sums are exact: other issue times in the batch cannot change them.
-            weights = np.where(age >= 0, np.maximum(WINDOW - age, 0), 0).astype(float)
-            counts = weights @ np.eye(len(BAND_EDGES))[self.bands[own]]
-            overlap = max(1.0, min(knot, schema.steps(24)) / schema.steps(_STRIDE_HOURS)) ** 0.75
-            counts = counts / WINDOW / overlap + _PRIOR_CASES * usual
-            change = covering_widths(counts / counts.sum(axis=1, keepdims=True)) - covering_widths(
-                usual[None]
+        for number, lead in enumerate(knots):
+            at_lead = self.leads == lead
+            weights = _recency(moments, self.seconds[at_lead])
+            overlap = _checks_per_case(lead, schema)
+            share = np.maximum(1 - np.abs(places - number), 0)  # of this lead's correction in each row's
+            widening += (
+                share[:, None] * _widening(self.bands[at_lead], usual_bands[number], weights, overlap)[issue]
             )
-            near = np.maximum(1 - np.abs(places - number), 0)
-            total += near[:, None] * change[issue]
-            if self.scores is not None and calibration.lean is not None:
-                lean = between(calibration.lean, position(knots, calibration.knots))[number]
-                scores = np.round(100 * (capped(self.scores[own]) - lean))
-                cases = weights.sum(axis=1) + _CENTRE_PRIOR_CASES * WINDOW * overlap
-                shift += near * (weights @ scores / 100 / cases)[issue]
-        # The last three weeks say little about the errors of forecasts for weeks ahead.
-        fading = np.minimum(
-            schema.steps(_LEAD_HOURS[-1] if self.scores is None else _LASTING_HOURS) / leads, 1
-        )
-        return total * fading[:, None], shift * fading
+            if self.scores is not None and calibration.mean_score is not None:
+                usual_score = between(calibration.mean_score, position(knots, calibration.knots))[number]
+                shift += share * _shift(self.scores[at_lead], usual_score, weights, overlap)[issue]
+        lasting_hours = _LEAD_HOURS[-1] if self.scores is None else _LASTING_HOURS
+        fading = np.minimum(schema.steps(lasting_hours) / leads, 1)
+        return widening * fading[:, None], shift * fading
+
+
+def _recency(moments: Ints, known_at: Ints) -> Floats:
+    """(moments, checks): weights that fall from `WINDOW` for a new outcome to 0; 0 for one not yet known.
+
+    They are whole numbers, whose sums are exact: other issue times in the batch cannot change them.
+    """
+    age = moments[:, None] - known_at
+    return np.where(age >= 0, np.maximum(WINDOW - age, 0), 0).astype(float)
+
+
+def _checks_per_case(lead: int, schema: Schema) -> float:
+    """How many checks count as one independent outcome. Forecasts that overlap share much of their error."""
+    overlapping = min(lead, schema.steps(_LONGEST_OVERLAP_HOURS)) / schema.steps(_STRIDE_HOURS)
+    return max(1.0, overlapping) ** _OVERLAP_EXPONENT
+
+
+def _widening(bands: Ints, usual: Floats, weights: Floats, overlap: float) -> Floats:
+    """(moments, HALF_WIDTHS): how much wider the bands must be, once recent `bands` join the `usual` ones."""
+    recent = weights @ np.eye(len(BAND_EDGES))[bands]  # a histogram for each moment
+    cases = recent / WINDOW / overlap + _WIDTH_PRIOR_CASES * usual
+    return covering_widths(cases / cases.sum(axis=1, keepdims=True)) - covering_widths(usual[None])
+
+
+def _shift(scores: Floats, usual: float, weights: Floats, overlap: float) -> Floats:
+    """(moments,): how far recent `scores` lie above their `usual` mean, shrunk toward zero."""
+    excess = np.round(_SCORE_UNITS * (capped(scores) - usual))  # whole numbers, like the weights
+    total_weight = weights.sum(axis=1) + _CENTRE_PRIOR_CASES * WINDOW * overlap
+    return weights @ excess / _SCORE_UNITS / total_weight

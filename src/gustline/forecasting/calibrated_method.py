@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.barrier import AsOf, History
+from gustline.barrier import AsOf, History, Input
 from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.calibration import Calibration
 from gustline.methods.base import Method
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
-_LEADS_PER_ISSUE = 8
-_FEWEST_ROWS = 50
+_LEADS_PER_ISSUE = 8  # about one for each doubling of the lead, up to two days of quarter hours
+_FEWEST_OUTCOMES = 50  # different times; fewer leave too few in each fold
+_NEARLY_REACHED = 0.9  # a sample may just miss the longest leads; weather runs that end sooner miss by far
 
 
 @record("route")
@@ -32,34 +33,54 @@ class CalibratedMethod:
 
         Also gives the held-out normal scores of the `wanted` issue steps and leads, NaN where it has none.
         """
-        needs, random = method.needs(history.schema), np.random.default_rng(method.seed)
-        pool = history.steps[history.at(history.steps, 1).covariates().has(needs)]
-        pool = random.permutation(pool)[:issues, None]
-        # Evenly over the logarithm of the lead, so that each doubling is equally well known.
-        strata = (
-            np.arange(_LEADS_PER_ISSUE) + random.random((len(pool), _LEADS_PER_ISSUE))
-        ) / _LEADS_PER_ISSUE
-        leads = np.minimum(((reach + 1) ** strata).astype(np.int64), reach)
-        wanted_keys = wanted[0] * (reach + 1) + wanted[1]
-        keys = np.union1d(pool * (reach + 1) + leads, wanted_keys)
-        trial = history.at(*np.divmod(keys, reach + 1))
-        usable = (trial.anchors == trial.issued) & np.isfinite(history.outcome(trial))
-        usable &= trial.covariates().has(needs)
+        needs = method.needs(history.schema)
+        sampled_keys = _keys(*_sample(history, needs, reach, issues, method.seed), reach)
+        wanted_keys = _keys(*wanted, reach)
+        keys = np.union1d(sampled_keys, wanted_keys)
+        issued, leads = np.divmod(keys, reach + 1)
+        trial = history.at(issued, leads)
+
+        has_last_reading = trial.anchors == trial.issued
+        usable = has_last_reading & np.isfinite(history.outcome(trial)) & trial.covariates().has(needs)
         trial, keys = trial[usable], keys[usable]
-        if len(np.unique(trial.steps)) < _FEWEST_ROWS:
+        if len(np.unique(trial.steps)) < _FEWEST_OUTCOMES:
             raise InputError(
-                "too few readings follow one another to learn from. Give a history with fewer gaps."
+                "too few readings follow one another to learn from. Give a history with fewer gaps.",
+                code="too-little-history",
             )
-        held = (method.fit(history, trial), history.outcome(trial), history.ceiling(trial))
-        recent = method.uses_recent_readings
-        calibration, scores = Calibration.fit(trial, *held, recent=recent, seed=method.seed)
+
+        calibration, scores = Calibration.fit(
+            trial,
+            prediction=method.fit(history, trial),
+            outcomes=history.outcome(trial),
+            ceiling=history.ceiling(trial),
+            recent=method.uses_recent_readings,
+            seed=method.seed,
+        )
+        longest_tried = int(trial.leads.max())
+        if longest_tried < _NEARLY_REACHED * reach:
+            reach = longest_tried
         place = np.minimum(np.searchsorted(keys, wanted_keys), len(keys) - 1)
-        tried = int(trial.leads.max())
-        # The sample may just miss the very longest leads; weather runs that end sooner miss them by far.
-        fitted = cls(method, calibration, reach if tried >= 0.9 * reach else tried)
-        return fitted, np.where(keys[place] == wanted_keys, scores[place], np.nan)
+        wanted_scores = np.where(keys[place] == wanted_keys, scores[place], np.nan)
+        return cls(method=method, calibration=calibration, reach=reach), wanted_scores
 
     def serves(self, rows: AsOf) -> np.ndarray:
         """The rows for which the method has its inputs."""
         within = self.method.holds_at_any_lead | (rows.leads <= self.reach)
         return within & rows.covariates().has(self.method.needs(rows.schema))
+
+
+def _sample(history: History, needs: list[Input], reach: int, issues: int, seed: int) -> tuple[Ints, Ints]:
+    """Random issue steps (a column) that have the inputs in `needs`, and a row of leads for each."""
+    random = np.random.default_rng(seed)
+    has_inputs = history.at(history.steps, 1).covariates().has(needs)
+    issued = random.permutation(history.steps[has_inputs])[:issues, None]
+    # One lead from each equal stretch of its logarithm, so that each doubling is equally well known.
+    within_stretch = random.random((len(issued), _LEADS_PER_ISSUE))
+    exponents = (np.arange(_LEADS_PER_ISSUE) + within_stretch) / _LEADS_PER_ISSUE
+    return issued, np.minimum(((reach + 1) ** exponents).astype(np.int64), reach)
+
+
+def _keys(issued: Ints, leads: Ints, reach: int) -> Ints:
+    """One number for each pair of issue step and lead, which sorts by the first and then the second."""
+    return issued * (reach + 1) + leads

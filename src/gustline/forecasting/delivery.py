@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm, Floats, Ints
-from gustline.forecasting.calibration import Z
 from gustline.forecasting.dependence import Dependence
-from gustline.forecasting.ramps import ramps
+from gustline.forecasting.distribution import Z
 from gustline.forecasting.request import Request, quantile_column
-from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.scenarios import path_columns, summed_paths
+from gustline.forecasting.site_model import SiteForecast, SiteModel
 from gustline.support.errors import InputError
 from gustline.support.normal import ndtri
 from gustline.support.records import record
+from gustline.support.words import Option
 
 TOTAL = "total"
-DRAWS, _RAMP_DRAWS = 2000, 200
-_VALUES_AT_ONCE = 4_000_000
+DRAWS = 2000  # scenarios behind a sum's quantiles: a hundred lie beyond each edge of a 90% band
+_SCALE_DECIMALS = 6  # values are rounded to a millionth of the scale
+_CHANCE_DECIMALS = 3  # finer than the ramps' draws can tell
 
 
 @record("delivery")
@@ -32,110 +34,107 @@ class Delivery:
     capacity: float
     issued: Ints
     columns: dict[str, Floats]
-    stale: Ints
-    without_weather: np.ndarray
+    stale: Ints  # steps from the last reading to the issue time
+    without_weather: np.ndarray  # the method's weather was missing, so a fallback served
     # What a total or scenarios are drawn from; kept only when the request needs them.
-    curve: np.ndarray | None = None
-    last: Floats | None = None
+    curve: np.ndarray | None = None  # (rows, Z): quantiles
+    last: Floats | None = None  # the reading at each issue time
     dependence: Dependence | None = None
     surprise: Floats | None = None  # as in `SiteForecast`
 
 
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
     """Forecast one site from each of the grid steps `issued`."""
-    draws = request.total or request.paths or request.ramp is not None or request.scenarios > 0
-    parts = []
+    drawn_from_later = request.total or request.paths
+    needs_curve = drawn_from_later or request.ramp is not None or request.scenarios > 0
+    stated_capacity = next(each.capacity for each in farm.sites if each.name == site)
+    capacity = stated_capacity or model.schema.scale
+
+    columns, curves, stale, without_weather, last, surprise = [], [], [], [], [], []
     for batch in model.forecast(farm, site, issued, request.horizon):
-        quantiles = batch.quantiles(ndtri(np.array(request.quantiles)))
-        named = dict(zip(map(quantile_column, request.quantiles), quantiles.T, strict=True))
-        curve = batch.quantiles(Z).astype(np.float32) if draws else np.zeros(0)
-        others = (batch.stale, batch.without_weather, curve, batch.last, batch.surprise)
-        parts.append(({"forecast": batch.mean} | named | batch.extras, *others))
-    stale, without_weather, curve, last, surprise = map(np.concatenate, list(zip(*parts, strict=True))[1:])
-    columns = {name: np.concatenate([part[0][name] for part in parts]) for name in parts[0][0]}
-    scale = next(each.capacity for each in farm.sites if each.name == site) or model.schema.scale
-    if draws:
-        sources = [Delivery(site, scale, issued, {}, stale, without_weather, curve, last, model.dependence)]
-        columns |= _from_paths(sources, request)
-    kept = (curve, last, model.dependence) if request.total or request.paths else ()
-    return Delivery(
-        site, scale, issued, rounded(columns, scale), stale, without_weather, *kept, surprise=surprise
-    )  # type: ignore[misc]
+        columns.append(_columns(batch, request.quantiles))
+        stale.append(batch.stale)
+        without_weather.append(batch.without_weather)
+        last.append(batch.last)
+        surprise.append(batch.surprise)
+        if needs_curve:
+            curves.append(batch.quantiles(Z).astype(np.float32))
+    delivery = Delivery(
+        site=site,
+        capacity=capacity,
+        issued=issued,
+        columns={name: np.concatenate([part[name] for part in columns]) for name in columns[0]},
+        stale=np.concatenate(stale),
+        without_weather=np.concatenate(without_weather),
+        curve=np.concatenate(curves) if needs_curve else None,
+        last=np.concatenate(last),
+        dependence=model.dependence,
+        surprise=np.concatenate(surprise),
+    )
+
+    all_columns = delivery.columns | path_columns([delivery], request)
+    delivery = replace(delivery, columns=rounded(all_columns, capacity))
+    return delivery if drawn_from_later else replace(delivery, curve=None, last=None, dependence=None)
+
+
+def _columns(batch: SiteForecast, levels: Sequence[float]) -> dict[str, Floats]:
+    """The expected value, the quantiles at `levels`, and the method's own columns."""
+    quantiles = batch.quantiles(ndtri(np.array(levels)))
+    return {"forecast": batch.mean} | _quantile_columns(levels, quantiles.T) | batch.extras
+
+
+def _quantile_columns(levels: Sequence[float], quantiles: Floats) -> dict[str, Floats]:
+    return {quantile_column(level): values for level, values in zip(levels, quantiles, strict=True)}
 
 
 def check_total(farm: Farm) -> None:
     """Refuse a total that would mean nothing."""
     if farm.quantity != "power":
-        raise InputError(f"{farm.source}: wind speeds have no total. Leave out --total.")
+        raise InputError(
+            "wind speeds have no total. Leave out " + Option("total") + ".",
+            code="bad-option",
+            file=farm.source,
+        )
     if any(site.name == TOTAL for site in farm.sites):
         raise InputError(
-            f'{farm.source}: a site is already called "{TOTAL}". Rename it, or leave out --total.'
+            f'a site is already called "{TOTAL}". Rename it, or leave out ' + Option("total") + ".",
+            code="bad-option",
+            file=farm.source,
         )
 
 
 def total(sites: Sequence[Delivery], request: Request) -> Delivery:
     """The sum of the sites, with quantiles from scenarios in which they err together as they have."""
-    capacity, issued = sum(site.capacity for site in sites), sites[0].issued
+    capacity = sum(site.capacity for site in sites)
     levels = np.array(request.quantiles)
-    found = [
+    batches = [
         np.quantile(paths, levels, axis=2).reshape(len(levels), -1)
         for paths in summed_paths(sites, request, DRAWS)
     ]
     columns = {"forecast": np.sum([site.columns["forecast"] for site in sites], axis=0)}
-    columns |= dict(zip(map(quantile_column, request.quantiles), np.hstack(found), strict=True))
-    columns |= _from_paths(sites, request)
-    stale = np.max([site.stale for site in sites], axis=0)
-    without_weather = np.any([site.without_weather for site in sites], axis=0)
-    return Delivery(TOTAL, capacity, issued, rounded(columns, capacity), stale, without_weather)
-
-
-def summed_paths(sites: Sequence[Delivery], request: Request, count: int) -> Iterator[Floats]:
-    """Scenarios of the sites' sum, (issues, leads, count), some issue times at once."""
-    horizon, issues = request.horizon, len(sites[0].issued)
-    batch = max(1, _VALUES_AT_ONCE // (horizon * count))
-    places = []
-    for site in sites:
-        assert site.dependence is not None
-        scores = site.dependence.draw(horizon, count, request.seed)
-        places.append(np.interp(scores, Z, np.arange(len(Z))).astype(np.float32).clip(max=len(Z) - 1.001))
-    for first in range(0, issues, batch):
-        paths = np.zeros((min(batch, issues - first), horizon * count))
-        for site, place in zip(sites, places, strict=True):
-            assert site.curve is not None
-            curve = site.curve.reshape(issues, -1)[first : first + batch]
-            below = (place.astype(int) + len(Z) * np.arange(horizon)[:, None]).ravel()
-            low = curve.take(below, axis=1)
-            paths += low + (place % 1).ravel() * (curve.take(below + 1, axis=1) - low)
-        yield paths.reshape(-1, horizon, count)
-
-
-def _from_paths(sites: Sequence[Delivery], request: Request) -> dict[str, Floats]:
-    """The columns of ramp probabilities and of scenarios, for the sum of `sites`."""
-    columns: dict[str, Floats] = {}
-    if request.ramp is not None:
-        capacity, last = sum(site.capacity for site in sites), np.array([s.last for s in sites]).sum(axis=0)
-        chances = []
-        for paths in summed_paths(sites, request, _RAMP_DRAWS):
-            events = ramps(last[: len(paths)], paths, request.ramp, capacity)
-            chances.append({name: event.mean(axis=2).ravel() for name, event in events.items()})
-            last = last[len(paths) :]
-        columns |= {name: np.concatenate([chance[name] for chance in chances]) for name in chances[0]}
-    if request.scenarios:
-        paths = np.vstack(list(summed_paths(sites, request, request.scenarios)))
-        columns |= {f"s{number + 1}": paths[:, :, number].ravel() for number in range(request.scenarios)}
-    return columns
+    columns |= _quantile_columns(request.quantiles, np.hstack(batches))
+    columns |= path_columns(sites, request)
+    return Delivery(
+        site=TOTAL,
+        capacity=capacity,
+        issued=sites[0].issued,
+        columns=rounded(columns, capacity),
+        stale=np.max([site.stale for site in sites], axis=0),
+        without_weather=np.any([site.without_weather for site in sites], axis=0),
+    )
 
 
 def rounded(columns: dict[str, Floats], scale: float) -> dict[str, Floats]:
     """To a millionth of the scale, but never up past it: more digits would be noise."""
-    decimals = 6 - int(np.floor(np.log10(scale)))
+    decimals = _SCALE_DECIMALS - int(np.floor(np.log10(scale)))
     result = {}
     for name, values in columns.items():
         if name.startswith("ramp_"):
-            result[name] = np.round(values, 3)
+            result[name] = np.round(values, _CHANCE_DECIMALS)
         else:
-            near = np.round(values, decimals) + 0.0
-            result[name] = np.where(values <= scale * (1 + 1e-6), np.minimum(near, scale), near)
+            nearest = np.round(values, decimals) + 0.0  # adding zero turns -0.0 into 0.0
+            within_scale = values <= scale * (1 + 10**-_SCALE_DECIMALS)
+            result[name] = np.where(within_scale, np.minimum(nearest, scale), nearest)
     return result
 
 
@@ -144,11 +143,13 @@ def to_table(farm: Farm, deliveries: Sequence[Delivery], horizon: int) -> pd.Dat
     issued = np.concatenate([np.repeat(each.issued, horizon) for each in deliveries])
     leads = np.tile(np.arange(1, horizon + 1), len(issued) // horizon)
     sizes = [len(each.stale) for each in deliveries]
-    names = dict.fromkeys(name for each in deliveries for name in each.columns)
-    pairs = [(each, np.full(len(each.stale), np.nan)) for each in deliveries]
-    values = {name: np.concatenate([each.columns.get(name, gap) for each, gap in pairs]) for name in names}
-    sites = pd.Index([each.site for each in deliveries]).repeat(sizes)
-    times = {"issue_time": issued, "time": issued + leads}
-    return pd.DataFrame(
-        {"site": sites} | {n: farm.clock.times(farm.seconds(s)) for n, s in times.items()} | values
-    )
+    table = {
+        "site": pd.Index([each.site for each in deliveries]).repeat(sizes),
+        "issue_time": farm.clock.times(farm.seconds(issued)),
+        "time": farm.clock.times(farm.seconds(issued + leads)),
+    }
+    blanks = [np.full(size, np.nan) for size in sizes]  # the total lacks a method's own columns
+    for name in dict.fromkeys(name for each in deliveries for name in each.columns):
+        parts = [each.columns.get(name, blank) for each, blank in zip(deliveries, blanks, strict=True)]
+        table[name] = np.concatenate(parts)
+    return pd.DataFrame(table)

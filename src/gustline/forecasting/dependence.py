@@ -14,15 +14,19 @@ import numpy as np
 from gustline.farm.farm import Floats, Ints
 from gustline.support.records import record
 
-PATHS = 200
-_LONGEST = 192
-_FEWEST = 20
+PATHS = 200  # held-out forecasts: they give a correlation to within about 0.07
+_MOST_LEADS = 192  # two days of quarter hours; bounds the rows that fitting must forecast
+_FEWEST_PATHS = 20  # at any lead; a correlation from fewer is mostly noise
+_FIRST_SHARE = 0.42  # of the history: just past the first 40%, which `forward_folds` never holds out
+_ASSUMED_MEMORY_HOURS = 6  # without enough paths, errors fade to 1/e in about the time that a front passes
+_TINY = 1e-9  # keeps a divisor above zero
 
 
 def path_rows(cutoff: int, horizon: int) -> tuple[Ints, Ints]:
     """The issue steps (a column) and leads (a row) of the paths; the same for every site of a farm."""
-    leads = np.arange(1, min(horizon, _LONGEST) + 1)
-    return np.linspace(0.42 * cutoff, cutoff - len(leads), PATHS).astype(np.int64)[:, None], leads
+    leads = np.arange(1, min(horizon, _MOST_LEADS) + 1)
+    issued = np.linspace(_FIRST_SHARE * cutoff, cutoff - len(leads), PATHS).astype(np.int64)
+    return issued[:, None], leads
 
 
 @record("dependence")
@@ -33,11 +37,11 @@ class Dependence:
     @classmethod
     def fit(cls, scores: Floats, site: str, hour: int) -> Dependence:
         """From held-out scores in the layout of `path_rows`, NaN where there are none."""
-        if np.isfinite(scores).sum(axis=0).min() < _FEWEST:  # no common period: errors fade in six hours
-            noise = np.random.default_rng(crc32(site.encode())).standard_normal(scores.shape)
-            scores = _wander(noise, np.exp(-1 / (6 * hour)))
+        if np.isfinite(scores).sum(axis=0).min() < _FEWEST_PATHS:
+            scores = _assumed_scores(scores.shape, site, hour)
         paths = np.nan_to_num(scores - np.nanmean(scores, axis=0))
-        return cls((paths / np.maximum(np.linalg.norm(paths, axis=0), 1e-9)).astype(np.float32))
+        lengths = np.maximum(np.linalg.norm(paths, axis=0), _TINY)
+        return cls(paths=(paths / lengths).astype(np.float32))
 
     def draw(self, horizon: int, count: int, seed: int) -> Floats:
         """Normal scores, (horizon, count). Sites that are given the same seed move together."""
@@ -45,16 +49,19 @@ class Dependence:
         weights = random.standard_normal((count, PATHS))
         scores = [(weights @ self.paths[:, :horizon]).T]
         # Past their end, the paths' later halves are walked to and fro under slowly changing weights.
-        half, memory = length // 2, np.exp(-1 / length)
+        half = length // 2
+        memory = np.exp(-1 / length)  # the weights are renewed over about one length of the paths
         for beyond in range(1, horizon - length + 1):
             weights = memory * weights + np.sqrt(1 - memory**2) * random.standard_normal(weights.shape)
-            scores.append(
-                (weights @ self.paths[:, length - 1 - half + abs(beyond % (2 * half) - half)])[None]
-            )
+            steps_back = half - abs(beyond % (2 * half) - half)
+            scores.append((weights @ self.paths[:, length - 1 - steps_back])[None])
         return np.vstack(scores)
 
 
-def _wander(noise: Floats, memory: float) -> Floats:
+def _assumed_scores(shape: tuple[int, ...], site: str, hour: int) -> Floats:
+    """Paths of first-order autoregressive noise, seeded by the site's name. `hour` is an hour's steps."""
     from scipy.signal import lfilter  # slow to import, and seldom needed
 
+    noise = np.random.default_rng(crc32(site.encode())).standard_normal(shape)
+    memory = np.exp(-1 / (_ASSUMED_MEMORY_HOURS * hour))
     return lfilter([1], [1, -memory], noise, axis=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,16 +10,39 @@ from gustline.barrier import AsOf, History, Input
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm, Floats
 from gustline.farm.power_curve import PowerCurve
-from gustline.forecasting.calibration import Z, interpolate_rows
+from gustline.forecasting.distribution import Z, interpolate_rows
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 from gustline.tables.columns.vocabulary import meaning
 
-HANDOVER_DAYS = 28  # of readings, by which the learnt model has taken over
-_MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (Z[1:] + Z[:-1]) / 2, [np.inf]])))
-_ERROR = (1.3, 0.11)  # of the forecast wind at the hub: m/s, plus a share of the speed
-_DOUBT = 0.15  # of a site's wind against the forecast's, as a share, before any reading
-_INDEPENDENT_HOURS = 8
+_LOWEST_CUT_OUT = 18  # m/s; a stated curve that ends sooner was cut short, and shows no cut-out
+
+# The storm stop.
+_LEAST_CURVE_TOP = 0.5  # of capacity; a fitted curve that stays lower does not show where half power lies
+_SAME_HEIGHT = (0.75, 1.25)  # a factor this near 1 means a hub wind already, and turbines of another class
+_RUNNING_SHARE = 0.3  # of capacity; in a strong wind, less means that most turbines have stopped
+_CUT_OUT_MARGIN = 2  # m/s; a farm that ran in some wind stops no sooner than this much above it
+_SURELY_RUNNING = 0.98  # a greater chance counts as 1, so that ordinary winds' forecasts stay as they are
+_LEAST_CHANCE, _LEAST_LEVEL = 1e-9, 1e-6  # keep a divisor above zero, and a normal score finite
+
+# The rough curve. Its errors are judgements, since it serves where there are no errors to learn from.
+_WIND_ERROR, _WIND_ERROR_SHARE = 1.3, 0.11  # m/s, plus a share of the speed: about 2 m/s in a wind of 7
+_ERROR_DOUBLING_HOURS = 150  # that error grows with the run's age, to twice its size in about six days
+_OLDEST_HOURS = 240  # after ten days a run says little, and its error grows no more
+_OUTPUT_ERROR_SHARE, _OUTPUT_ERROR = 0.07, 0.01  # given the wind: of the output, plus a share of capacity
+_CHANCE_DECIMALS = 3  # so that far below the cut-out the chance of running is exactly 1
+_USUAL_WIND = 7.0  # m/s: the mean at an ordinary site
+_RAYLEIGH_SCALE = 8  # m/s: gives about that mean
+_STRONGEST_WIND = 40.0  # m/s: beyond any cut-out
+_LEAST_REAL_WIND = 1.5  # a wind that stays below this is scaled from 0 to 1, and not in m/s
+_MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (Z[1:] + Z[:-1]) / 2, [np.inf]])))  # the chance near each Z
+
+# Scaling its wind to the first readings.
+_LOG_FACTORS = np.linspace(-0.9, 0.9, 91)  # those tried: from 0.4 to 2.5 times, in steps of 2%
+_PRIOR_SCALE_ERROR = 0.15  # of a site's wind against the forecast's, as a share, before any reading
+_USUAL_MISFIT = 0.18  # of capacity: the error to expect in an hour's output, even with the right factor
+_WORST_MISFIT = 3**2  # a reading counts as three such errors at most, so that an outage cannot decide
+_INDEPENDENT_HOURS = 8  # a weather forecast's error lasts for hours, so this many readings count as one
 
 
 def _own_curve(farm: Farm) -> tuple[Floats, float]:
@@ -27,8 +50,9 @@ def _own_curve(farm: Farm) -> tuple[Floats, float]:
     if farm.options.power_curve is None:
         return generic.farm_curve(), generic.CUT_OUT
     speeds, outputs = generic.parse_curve(farm.options.power_curve)
-    last = float(speeds[outputs > 0][-1])
-    return generic.farm_curve((speeds, outputs)), last if last >= 18 else generic.CUT_OUT
+    last_running = float(speeds[outputs > 0][-1])
+    cut_out = last_running if last_running >= _LOWEST_CUT_OUT else generic.CUT_OUT
+    return generic.farm_curve((speeds, outputs)), cut_out
 
 
 @record("storm-stop")
@@ -44,31 +68,40 @@ class StormStop:
     @classmethod
     def fit(cls, history: History, farm: Farm) -> StormStop | None:
         """The forecast wind may be at any height and in any unit, so its scale is read from the curve."""
-        if (wind := history.schema.ahead("speed")) is None or history.schema.quantity != "power":
+        wind = history.schema.ahead("speed")
+        if wind is None or history.schema.quantity != "power":
             return None
         speeds = history.at(history.steps - 1, 1).covariates().get(wind, bounded=False)
-        output, (shares, cut_out) = history.actual[history.steps], _own_curve(farm)
-        curve = PowerCurve.fit(speeds, output)
-        if curve.means.max() < 0.5 or (half := generic.half_power_speed(curve.knots, curve.means)) <= 0:
+        output = history.actual[history.steps]
+        shares, cut_out = _own_curve(farm)
+        fitted = PowerCurve.fit(speeds, output)
+        if fitted.means.max() < _LEAST_CURVE_TOP:
             return None
-        to_hub = generic.half_power_speed(generic.SPEEDS, shares) / half
-        to_hub = 1.0 if 0.75 < to_hub < 1.25 else to_hub  # a hub wind already, with turbines of another class
-        strongest = np.sort(np.nan_to_num(speeds[output > 0.3]))[-history.schema.hour :]
-        return cls(wind, to_hub, to_hub * float(strongest[0]), cut_out)
+        half_power = generic.half_power_speed(fitted.knots, fitted.means)
+        if half_power <= 0:
+            return None
+        to_hub = generic.half_power_speed(generic.SPEEDS, shares) / half_power
+        if _SAME_HEIGHT[0] < to_hub < _SAME_HEIGHT[1]:
+            to_hub = 1.0
+        while_running = np.sort(np.nan_to_num(speeds[output > _RUNNING_SHARE]))
+        strongest_hour = while_running[-history.schema.hour :]
+        return cls(wind=wind, to_hub=to_hub, seen=to_hub * float(strongest_hour[0]), cut_out=cut_out)
 
     def chance(self, rows: AsOf) -> Floats:
-        """That the farm still runs at each row."""
+        """That the farm still runs at each row, given that it ran in the strongest wind seen."""
         speeds = np.nan_to_num(rows.covariates().get(self.wind, bounded=False)) * self.to_hub
-        limit = max(self.cut_out, self.seen + 2)
-        found = generic.running(np.maximum(speeds, self.seen), limit) / generic.running(self.seen, limit)
-        return np.where(found > 0.98, 1.0, found)
+        cut_out = max(self.cut_out, self.seen + _CUT_OUT_MARGIN)
+        chance = generic.running(np.maximum(speeds, self.seen), cut_out) / generic.running(self.seen, cut_out)
+        return np.where(chance > _SURELY_RUNNING, 1.0, chance)
 
 
 def with_stops(curve: Floats, chance: Floats) -> Floats:
     """The quantiles (rows, Z) of a farm that runs with this `chance`, and otherwise gives nothing."""
-    rows, curve = np.flatnonzero(chance < 1), curve.copy()
-    levels = 1 - ndtr(-Z) / np.maximum(chance[rows, None], 1e-9)
-    running = interpolate_rows(ndtri(np.clip(levels, 1e-6, 1 - 1e-6)), Z, curve[rows])
+    curve = curve.copy()
+    rows = np.flatnonzero(chance < 1)
+    # Stops take the lowest levels; each other level is found among the outcomes in which the farm runs.
+    levels = 1 - ndtr(-Z) / np.maximum(chance[rows, None], _LEAST_CHANCE)
+    running = interpolate_rows(ndtri(np.clip(levels, _LEAST_LEVEL, 1 - _LEAST_LEVEL)), Z, curve[rows])
     curve[rows] = np.where(levels > 0, np.maximum(running, 0), 0)
     return curve
 
@@ -81,8 +114,8 @@ class RoughCurve:
     wind: Input
     shares: Floats  # at `generic.SPEEDS`
     cut_out: float
-    to_hub: float
-    doubt: float  # of `to_hub`, as a share
+    to_hub: float  # what turns the forecast wind into one at the hub
+    scale_error: float = field(metadata={"stored_as": "doubt"})  # the standard error of `to_hub`, as a share
     weight: float  # against the learnt model; 1 if there is none
 
     @classmethod
@@ -90,32 +123,50 @@ class RoughCurve:
         """The wind is brought to the hub's height, and then scaled as far as any readings call for."""
         shares, cut_out = _own_curve(farm)
         height = meaning(wind.parts[0].name.rpartition(": ")[2]).height or generic.USUAL_HUB
-        start = ((farm.options.hub_height or generic.USUAL_HUB) / height) ** generic.SHEAR
-        steps = history.steps[:: history.schema.hour]
-        speeds = history.at(steps - 1, 1).covariates().get(wind, bounded=False)
-        speeds, output = speeds[np.isfinite(speeds)], history.actual[steps][np.isfinite(speeds)]
-        logs = np.linspace(-0.9, 0.9, 91)
-        expected = np.interp(start * np.exp(logs)[:, None] * speeds, generic.SPEEDS, shares)
-        misfit = np.minimum((expected - output) ** 2 / 0.18**2, 9).sum(axis=1) / _INDEPENDENT_HOURS
-        belief = np.exp(-0.5 * (misfit - misfit.min() + (logs / _DOUBT) ** 2))
-        mean = np.average(logs, weights=belief)
-        doubt = np.sqrt(np.average((logs - mean) ** 2, weights=belief))
-        return cls(wind, shares, cut_out, float(start * np.exp(mean)), float(doubt), weight)
+        shear_factor = ((farm.options.hub_height or generic.USUAL_HUB) / height) ** generic.SHEAR
+        hourly = history.steps[:: history.schema.hour]
+        speeds = history.at(hourly - 1, 1).covariates().get(wind, bounded=False)
+        has_wind = np.isfinite(speeds)
+        output = history.actual[hourly][has_wind]
+        to_hub, scale_error = _fit_scale(speeds[has_wind], output, shares, shear_factor)
+        return cls(
+            wind=wind, shares=shares, cut_out=cut_out, to_hub=to_hub, scale_error=scale_error, weight=weight
+        )
 
     def __call__(self, rows: AsOf) -> tuple[Floats, Floats]:
         """The expected shares, and the quantiles (rows, Z). Without wind, those of a usual climate."""
         covariates = rows.covariates()
         speeds = covariates.get(self.wind, bounded=False) * self.to_hub
-        growth = 1 + np.minimum(covariates.age, 240) / 150
-        error = np.hypot((_ERROR[0] + _ERROR[1] * speeds) * growth, self.doubt * speeds)
-        winds = speeds[:, None] + error[:, None] * Z
-        winds[np.isnan(speeds)] = 8 * np.sqrt(-np.log(ndtr(-Z)))  # Rayleigh, with a mean of 7 m/s
+        output = np.interp(self._wind_quantiles(speeds, covariates.age), generic.SPEEDS, self.shares)
         # Output is less sure than the wind alone would make it: turbines stop, and farms outdo their losses.
-        curve = np.interp(winds, generic.SPEEDS, self.shares) * (1 + 0.07 * Z) + 0.01 * Z
-        curve = with_stops(
-            np.clip(curve, 0, 1), generic.running(np.nan_to_num(speeds), self.cut_out).round(3)
-        )
+        output = output * (1 + _OUTPUT_ERROR_SHARE * Z) + _OUTPUT_ERROR * Z
+        running = generic.running(np.nan_to_num(speeds), self.cut_out).round(_CHANCE_DECIMALS)
+        curve = with_stops(np.clip(output, 0, 1), running)
         return np.sum(curve * _MASSES, axis=1), curve
+
+    def _wind_quantiles(self, speeds: Floats, age: Floats) -> Floats:
+        """(rows, Z): the wind at the hub in m/s, around forecast `speeds` from runs `age` hours old."""
+        growth = 1 + np.minimum(age, _OLDEST_HOURS) / _ERROR_DOUBLING_HOURS
+        forecast_error = (_WIND_ERROR + _WIND_ERROR_SHARE * speeds) * growth
+        error = np.hypot(forecast_error, self.scale_error * speeds)
+        winds = speeds[:, None] + error[:, None] * Z
+        winds[np.isnan(speeds)] = _RAYLEIGH_SCALE * np.sqrt(-np.log(ndtr(-Z)))
+        return winds
+
+
+def _fit_scale(speeds: Floats, output: Floats, shares: Floats, first_guess: float) -> tuple[float, float]:
+    """The factor on `speeds` with which the curve `shares` gives `output`, and its error as a share.
+
+    They come from the posterior of the factor's logarithm, under a normal prior around `first_guess`.
+    """
+    factors = first_guess * np.exp(_LOG_FACTORS)
+    expected = np.interp(factors[:, None] * speeds, generic.SPEEDS, shares)
+    misfits = np.minimum((expected - output) ** 2 / _USUAL_MISFIT**2, _WORST_MISFIT)
+    misfit = misfits.sum(axis=1) / _INDEPENDENT_HOURS
+    posterior = np.exp(-0.5 * (misfit - misfit.min() + (_LOG_FACTORS / _PRIOR_SCALE_ERROR) ** 2))
+    mean = np.average(_LOG_FACTORS, weights=posterior)
+    deviation = np.sqrt(np.average((_LOG_FACTORS - mean) ** 2, weights=posterior))
+    return float(first_guess * np.exp(mean)), float(deviation)
 
 
 def rough_wind(history: History, farm: Farm) -> Input | None:
@@ -123,8 +174,18 @@ def rough_wind(history: History, farm: Farm) -> Input | None:
     if not history.schema.stated:
         return None
     if (wind := history.schema.ahead("speed")) is not None:
-        return wind if wind.mean > 1.5 else None
+        return wind if wind.mean > _LEAST_REAL_WIND else None
     for column in farm.columns:
-        if column.known and column.role == "speed" and np.fmax.reduce(history.ahead(column), initial=0) > 1.5:
-            return Input(column.name, "speed", 7.0, 0.0, 40.0, 1.0, essential=True, source=column.source)
+        is_forecast_wind = column.known and column.role == "speed"
+        if is_forecast_wind and np.fmax.reduce(history.ahead(column), initial=0) > _LEAST_REAL_WIND:
+            return Input(
+                name=column.name,
+                role="speed",
+                mean=_USUAL_WIND,
+                low=0.0,
+                high=_STRONGEST_WIND,
+                correlation=1.0,
+                essential=True,
+                source=column.source,
+            )
     return None

@@ -18,8 +18,11 @@ def ramps(last: Floats, paths: Floats, ramp: Ramp, capacity: float) -> dict[str,
 
     start = np.broadcast_to(last[:, None, None], (len(paths), 1, paths.shape[2]))
     whole = np.concatenate([start, paths], axis=1, dtype=np.float32)
+    # The filters' windows are centred unless `origin` moves them; these end at each step.
     trailing = {"size": ramp.window + 1, "axis": 1, "mode": "nearest", "origin": ramp.window // 2}
     lowest = minimum_filter1d(np.nan_to_num(whole, nan=np.inf), **trailing)
     highest = maximum_filter1d(np.nan_to_num(whole, nan=-np.inf), **trailing)
     size = ramp.share * capacity
-    return {"ramp_up": (whole - lowest >= size)[:, 1:], "ramp_down": (highest - whole >= size)[:, 1:]}
+    rise = (whole - lowest)[:, 1:]
+    fall = (highest - whole)[:, 1:]
+    return {"ramp_up": rise >= size, "ramp_down": fall >= size}

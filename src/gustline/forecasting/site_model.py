@@ -12,22 +12,25 @@ from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
 from gustline.forecasting.calibrated_method import CalibratedMethod
-from gustline.forecasting.calibration import HALF_WIDTHS, Distribution, Z, band_of, interpolate_rows
 from gustline.forecasting.dependence import PATHS, Dependence, path_rows
-from gustline.forecasting.physics import HANDOVER_DAYS, RoughCurve, StormStop, rough_wind, with_stops
+from gustline.forecasting.distribution import HALF_WIDTHS, Distribution, Z, interpolate_rows
+from gustline.forecasting.history_length import check_length, physics_weight, readings_needed
+from gustline.forecasting.physics import RoughCurve, StormStop, rough_wind, with_stops
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
-from gustline.support.durations import describe
-from gustline.support.errors import InputError
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.records import record
 
-_ISSUES, _FALLBACK_ISSUES = 8000, 1500
-_FEWEST_READINGS = 120
-_FEWEST_SECONDS = 3 * 86400
-_STALE_HOURS = 72  # how much older than the issue time a last reading is trained for
-_ROWS_AT_ONCE = 60_000
-_ISSUES_AT_ONCE = 1500
+_TRIAL_ISSUES = 8000  # issue times to learn from: about one an hour in a year, which bounds the time to fit
+_FALLBACK_ISSUES = 1500  # a linear model has few coefficients, and seldom serves
+_STALE_HOURS = 72  # how much older than the issue time a last reading is trained for: a weekend's outage
+_LAST_READING_HOURS = 8  # until this lead the last reading says more than a rough curve, which fades in
+_ASSUMED_PATH_HOURS = 48  # the length of the error paths without a history; `Dependence` continues them
+_ROWS_AT_ONCE = 60_000  # bounds the memory of a batch's features
+_ISSUES_AT_ONCE = 1500  # bounds that of adaptation, which sets every issue time against every check
+
+_BY_METHOD, _BY_NONE = 0, -1  # places in the chain
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,9 @@ class SiteForecast:
     without_weather: np.ndarray  # the method's weather was missing, so a fallback served
     surprise: Floats  # per issue time: the share of the last day's outcomes that fell far outside their bands
     _distribution: Distribution
-    _widths: Floats
-    _shift: Floats
-    _unit: Floats
+    _widths: Floats  # (rows, HALF_WIDTHS): the adapted half-widths
+    _shift: Floats  # the adapted centre, in normal scores
+    _unit: Floats  # what turns a share into the target's unit
 
     def quantiles(self, z: Floats) -> Floats:
         """The quantiles at the normal scores `z`, a column each."""
@@ -61,9 +64,14 @@ class SiteModel:
     chain: list[CalibratedMethod] = field(metadata={"stored_as": "routes"})  # the method, then its fallbacks
     checks: Checks  # the held-out forecasts of the training period's last weeks
     dependence: Dependence
-    notes: list[str]
+    notes: list[Diagnostic]
     storm: StormStop | None = None
     rough: RoughCurve | None = None  # for a short history. Without any, it serves alone and `chain` is empty
+
+    def __post_init__(self) -> None:
+        # A model file may hold its notes as plain text.
+        notes = [note("saved", each) if isinstance(each, str) else each for each in self.notes]
+        object.__setattr__(self, "notes", notes)
 
     @classmethod
     def fit(
@@ -79,54 +87,40 @@ class SiteModel:
         """Fit on what was known at grid step `cutoff`, without the columns in `ignore`."""
         history = History(farm, name, cutoff, neighbours if method.uses_neighbours else (), ignore)
         wind = rough_wind(history, farm) if method.starts_from_physics else None
-        needed = _readings_needed(history, horizon)
-        if wind is not None and len(history.steps) < needed:
+        if wind is not None and len(history.steps) < readings_needed(history, horizon):
             return cls._from_physics(history, farm, horizon, wind)
-        schema, notes = history.schema, history.notes + _check_length(history, horizon)
-        far = max(horizon, min(horizon + schema.steps(_STALE_HOURS), len(history.steps) // 4))
-        recent = adaptation.timetable(
-            farm.start, schema, horizon, cutoff - adaptation.WINDOW // farm.step, cutoff
-        )
-        paths = np.broadcast_arrays(*path_rows(cutoff, horizon))
-        issued, leads = (np.concatenate([a, b.ravel()]) for a, b in zip(recent, paths, strict=True))
+        length_notes = check_length(history, horizon)
 
-        main, scores = CalibratedMethod.fit(
-            method, history, far if method.holds_at_any_lead else horizon, _ISSUES, (issued, leads)
+        chain, checks, dependence = _fit_chain(method, history, farm, horizon)
+        storm = StormStop.fit(history, farm) if method.needs(history.schema) else None
+        weight = physics_weight(history, horizon)
+        rough = RoughCurve.fit(history, farm, wind, weight) if wind is not None and weight > 0 else None
+        return cls(
+            name=name,
+            schema=history.schema,
+            horizon=horizon,
+            chain=chain,
+            checks=checks,
+            dependence=dependence,
+            notes=history.notes + length_notes + method.notes,
+            storm=storm,
+            rough=rough,
         )
-        chain, (checked, scores) = [main], np.split(scores, [len(recent[0])])
-        uses_weather = bool(method.needs(schema))
-        fallbacks = [True] if uses_weather and not method.holds_at_any_lead else []
-        fallbacks += [False] if uses_weather or not method.holds_at_any_lead else []
-        for weather in fallbacks:
-            # The last fallback also supplies the paths at leads that past weather runs never reached.
-            gaps = np.isnan(scores) & (not weather)
-            linear = Linear(LinearSettings(weather), method.seed)
-            fallback, theirs = CalibratedMethod.fit(
-                linear, history, far, _FALLBACK_ISSUES, (paths[0].ravel()[gaps], paths[1].ravel()[gaps])
-            )
-            chain.append(fallback)
-            scores[gaps] = theirs
-
-        held = np.isfinite(checked)
-        checks = Checks(
-            farm.seconds(recent[0] + recent[1])[held], recent[1][held], band_of(checked[held]), checked[held]
-        )
-        dependence = Dependence.fit(scores.reshape(paths[0].shape), name, schema.hour)
-        storm = StormStop.fit(history, farm) if uses_weather else None
-        first = needed * farm.step / 86400
-        weight = (max(HANDOVER_DAYS, 2 * first) - schema.days) / max(HANDOVER_DAYS - first, first)
-        rough = RoughCurve.fit(history, farm, wind, min(weight, 1) ** 2) if wind and weight > 0 else None
-        return cls(name, schema, horizon, chain, checks, dependence, notes + method.notes, storm, rough)
 
     @classmethod
     def _from_physics(cls, history: History, farm: Farm, horizon: int, wind: Input) -> SiteModel:
         schema = replace(history.schema, observed=(), known=(wind,), neighbours={})
-        paths = np.full((PATHS, min(horizon, schema.steps(48)) + 1), np.nan)
-        dependence = Dependence.fit(
-            paths, "", schema.hour
-        )  # the same at every site, so that they err together
-        checks, rough = Checks(*np.zeros((3, 0), dtype=np.int64)), RoughCurve.fit(history, farm, wind, 1.0)
-        return cls(history.name, schema, horizon, [], checks, dependence, [], rough=rough)
+        no_scores = np.full((PATHS, min(horizon, schema.steps(_ASSUMED_PATH_HOURS)) + 1), np.nan)
+        return cls(
+            name=history.name,
+            schema=schema,
+            horizon=horizon,
+            chain=[],
+            checks=Checks.none(),
+            dependence=Dependence.fit(no_scores, site="", hour=schema.hour),  # nameless: sites err together
+            notes=[],
+            rough=RoughCurve.fit(history, farm, wind, weight=1.0),
+        )
 
     @property
     def method(self) -> Method:
@@ -156,8 +150,8 @@ class SiteModel:
             last=np.where(stale == 0, last, new.mean * unit)[::horizon],
             stale=stale,
             without_weather=~rows.covariates().has(self.method.needs(self.schema)),
-            surprise=checks.surprise(feed.start + issues * self.schema.step),
-            _distribution=Distribution(new.curve, new.ceiling),
+            surprise=checks.share_far_outside(feed.start + issues * self.schema.step),
+            _distribution=Distribution(curve=new.curve, ceiling=new.ceiling),
             _widths=widths,
             _shift=shift,
             _unit=unit,
@@ -174,33 +168,35 @@ class SiteModel:
 
     def _serve(self, feed: Feed, rows: AsOf, fallbacks_until: int) -> _Served:
         """Each row from the first of the chain that can serve it; the later rows from the method alone."""
-        ceiling, columns = feed.ceiling(rows.issued), self.method.extra_columns
-        blank = (np.zeros((len(rows), size)) for size in (len(Z), len(HALF_WIDTHS)))
-        extras = np.full((len(rows), len(columns)), np.nan)
-        served = _Served(np.full(len(rows), -1), np.zeros(len(rows)), ceiling, extras, *blank)
+        columns = self.method.extra_columns
+        served = _Served.blank(feed.ceiling(rows.issued), len(columns))
         for number, link in enumerate(self.chain):
-            own = served.by < 0
-            own[fallbacks_until:] &= number == 0
-            own[own] = link.serves(rows[own])
-            if own.any():
-                prediction = link.method.predict(part := rows[own])
-                served.by[own], served.mean[own] = number, np.clip(prediction.mean, 0, ceiling[own])
-                served.curve[own] = link.calibration(part, prediction, ceiling[own]).curve
-                served.widths[own] = link.calibration.usual_widths(part.leads)
-                for column, values in prediction.extras.items():
-                    extras[own, columns.index(column)] = np.clip(values, 0, ceiling[own])
+            chosen = served.by == _BY_NONE
+            if number != _BY_METHOD:
+                chosen[fallbacks_until:] = False
+            chosen[chosen] = link.serves(rows[chosen])
+            if not chosen.any():
+                continue
+            part, ceiling = rows[chosen], served.ceiling[chosen]
+            prediction = link.method.predict(part)
+            served.by[chosen] = number
+            served.mean[chosen] = np.clip(prediction.mean, 0, ceiling)
+            served.curve[chosen] = link.calibration(part, prediction, ceiling).curve
+            served.widths[chosen] = link.calibration.usual_widths(part.leads)
+            for column, values in prediction.extras.items():
+                served.extras[chosen, columns.index(column)] = np.clip(values, 0, ceiling)
         self._apply_physics(rows, served)
         return served
 
     def _apply_physics(self, rows: AsOf, served: _Served) -> None:
         if self.storm is not None:
             chance = self.storm.chance(rows)
-            served.mean[:], served.curve[:] = served.mean * chance, with_stops(served.curve, chance)
+            served.mean[:] *= chance
+            served.curve[:] = with_stops(served.curve, chance)
         if self.rough is not None:
             mean, curve = self.rough(rows)
-            # In the first hours the last reading says more than any curve.
-            late = np.minimum(rows.leads / self.schema.steps(8), 1)
-            weight = np.where(served.by < 0, 1.0, self.rough.weight * late)[:, None]
+            faded_in = np.minimum(rows.leads / self.schema.steps(_LAST_READING_HOURS), 1)
+            weight = np.where(served.by == _BY_NONE, 1.0, self.rough.weight * faded_in)[:, None]
             served.mean[:] += weight[:, 0] * (mean - served.mean)
             served.curve[:] += weight * (curve - served.curve)
             served.widths[:] += weight * (HALF_WIDTHS - served.widths)
@@ -214,50 +210,86 @@ class SiteModel:
             self.chain[0].calibration, self.schema, self.horizon, moments, rows.leads
         )
         # A fallback's own record is not followed, so it takes the method's widening but not its narrowing.
-        change = np.where(served.by[:, None] == 0, change, np.maximum(change, 0))
+        by_method = served.by == _BY_METHOD
+        change = np.where(by_method[:, None], change, np.maximum(change, 0))
         widths = np.maximum.accumulate(np.clip(served.widths + change, 0, HALF_WIDTHS[-1]), axis=1)
-        return widths, np.where(served.by == 0, shift, 0)
+        return widths, np.where(by_method, shift, 0)
 
 
 @dataclass(frozen=True)
 class _Served:
     """Forecasts as shares of the scale, before their bands are adapted."""
 
-    by: Ints  # (rows,): the place in the chain of what made each; -1 if nothing could
+    by: Ints  # (rows,): the place in the chain of what made each; `_BY_NONE` if nothing could
     mean: Floats  # (rows,)
     ceiling: Floats  # (rows,)
     extras: Floats  # (rows, the method's extra columns)
     curve: Floats  # (rows, Z)
     widths: Floats  # (rows, HALF_WIDTHS)
 
+    @classmethod
+    def blank(cls, ceiling: Floats, extra_columns: int) -> _Served:
+        size = len(ceiling)
+        return cls(
+            by=np.full(size, _BY_NONE),
+            mean=np.zeros(size),
+            ceiling=ceiling,
+            extras=np.full((size, extra_columns), np.nan),
+            curve=np.zeros((size, len(Z))),
+            widths=np.zeros((size, len(HALF_WIDTHS))),
+        )
+
     def __getitem__(self, rows: slice) -> _Served:
-        return _Served(*(values[rows] for values in vars(self).values()))
+        return _Served(**{name: values[rows] for name, values in vars(self).items()})
 
 
 def _checked(feed: Feed, rows: AsOf, served: _Served) -> Checks:
-    own = served.by == 0
-    scores = Distribution(served.curve[own], served.ceiling[own]).score(feed.target[rows.steps[own]])
-    return Checks(rows.seconds[own], rows.leads[own], band_of(scores), scores)
+    """The replayed forecasts that the method itself made, set against their outcomes."""
+    by_method = served.by == _BY_METHOD
+    distribution = Distribution(curve=served.curve[by_method], ceiling=served.ceiling[by_method])
+    scores = distribution.score(feed.target[rows.steps[by_method]])
+    return Checks.of(rows.seconds[by_method], rows.leads[by_method], scores)
 
 
-def _readings_needed(history: History, horizon: int) -> int:
-    return max(_FEWEST_READINGS, 3 * horizon, _FEWEST_SECONDS // history.schema.step)
+def _fit_chain(
+    method: Method, history: History, farm: Farm, horizon: int
+) -> tuple[list[CalibratedMethod], Checks, Dependence]:
+    """Fit the method and its fallbacks. Their held-out forecasts give the first checks and the copula."""
+    schema, cutoff = history.schema, history.cutoff
+    # Leads count from the last reading, so a stale one needs longer leads, as far as the history has them.
+    longest_learnable = len(history.steps) // 4  # three quarters of the issue times then have an outcome
+    stale_reach = max(horizon, min(horizon + schema.steps(_STALE_HOURS), longest_learnable))
+
+    window_start = cutoff - adaptation.WINDOW // farm.step
+    check_issued, check_leads = adaptation.timetable(farm.start, schema, horizon, window_start, cutoff)
+    path_issued, path_leads = (grid.ravel() for grid in np.broadcast_arrays(*path_rows(cutoff, horizon)))
+    wanted = np.concatenate([check_issued, path_issued]), np.concatenate([check_leads, path_leads])
+    reach = stale_reach if method.holds_at_any_lead else horizon
+    main, scores = CalibratedMethod.fit(method, history, reach, _TRIAL_ISSUES, wanted)
+    check_scores, path_scores = np.split(scores, [len(check_issued)])
+
+    chain = [main]
+    for linear in _fallbacks(method, schema):
+        # The one without weather also supplies the paths at leads that past weather runs never reached.
+        gaps = np.zeros(len(path_scores), bool) if linear.settings.weather else np.isnan(path_scores)
+        wanted = path_issued[gaps], path_leads[gaps]
+        fallback, gap_scores = CalibratedMethod.fit(linear, history, stale_reach, _FALLBACK_ISSUES, wanted)
+        chain.append(fallback)
+        path_scores[gaps] = gap_scores
+
+    scored = np.isfinite(check_scores)
+    outcome_seconds = farm.seconds(check_issued + check_leads)
+    checks = Checks.of(outcome_seconds[scored], check_leads[scored], check_scores[scored])
+    return chain, checks, Dependence.fit(path_scores.reshape(PATHS, -1), history.name, schema.hour)
 
 
-def _check_length(history: History, horizon: int) -> list[str]:
-    """Refuse a history that is too short for honest bands, and warn of one that is barely enough."""
-    step, readings = history.schema.step, len(history.steps)
-    needed = _readings_needed(history, horizon)
-    if readings < needed:
-        shorter = ", or a shorter --horizon" if needed == 3 * horizon else ""
-        raise InputError(
-            f"too little history: {readings:,} valid readings, where a horizon of {describe(horizon * step)} "
-            f"needs {needed:,} ({describe(needed * step)}). Give a longer history{shorter}."
-            + " With --weather and --capacity, auto gives a rough forecast from none."
-            * (history.schema.quantity == "power")
-        )
-    if np.ptp(history.actual[history.steps]) == 0:
-        raise InputError("the target never changes, so there is nothing to learn. Check --target.")
-    if readings < max(10 * horizon, 7 * _FEWEST_SECONDS // step):
-        return [f"The bands rest on only {readings * step / 86400:.0f} days of readings, and may not hold."]
-    return []
+def _fallbacks(method: Method, schema: Schema) -> list[Linear]:
+    """Simpler models for the rows that `method` cannot forecast, in the order in which they are tried."""
+    needs_weather = bool(method.needs(schema))
+    needs_recent_readings = not method.holds_at_any_lead
+    models = []
+    if needs_weather and needs_recent_readings:  # readings are stale, but the wind forecast is there
+        models.append(Linear(LinearSettings(weather=True), method.seed))
+    if needs_weather or needs_recent_readings:
+        models.append(Linear(LinearSettings(weather=False), method.seed))
+    return models

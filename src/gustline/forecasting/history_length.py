@@ -1,0 +1,68 @@
+"""How much history a model needs, and how far a short one leaves the forecast to physics."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gustline.barrier import History
+from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.durations import describe
+from gustline.support.errors import InputError
+from gustline.support.words import IfOffered, Option, Words
+
+_FEWEST_READINGS = 120  # leaves a few dozen in each fold, however long the steps
+_FEWEST_DAYS = 3  # less is a single spell of weather
+_FEWEST_HORIZONS = 3  # about one to learn from, and two to try the longest lead on
+_AMPLE_DAYS, _AMPLE_HORIZONS = 21, 10  # with less, the bands rest on a handful of independent errors
+_HANDOVER_DAYS = 28  # of readings, by which the learnt model has seen enough winds to take over
+
+
+def readings_needed(history: History, horizon: int) -> int:
+    """The fewest valid readings that a method can learn from."""
+    return max(_FEWEST_READINGS, _FEWEST_HORIZONS * horizon, _FEWEST_DAYS * 86400 // history.schema.step)
+
+
+def check_length(history: History, horizon: int) -> list[Diagnostic]:
+    """Refuse a history that is too short to calibrate bands on, and note one that is barely enough."""
+    step, readings = history.schema.step, len(history.steps)
+    if readings < readings_needed(history, horizon):
+        raise _too_little_history(history, horizon)
+    if np.ptp(history.actual[history.steps]) == 0:
+        raise InputError(
+            "the target never changes, so there is nothing to learn. Check " + Option("target") + ".",
+            code="constant-target",
+        )
+    if readings < max(_AMPLE_HORIZONS * horizon, _AMPLE_DAYS * 86400 // step):
+        days = readings * step / 86400
+        return [
+            note("short-history", f"The bands rest on only {days:.0f} days of readings, and may not hold.")
+        ]
+    return []
+
+
+def _too_little_history(history: History, horizon: int) -> InputError:
+    step = history.schema.step
+    needed = readings_needed(history, horizon)
+    message: Words = (
+        f"too little history: {len(history.steps):,} valid readings, where a horizon of "
+        f"{describe(horizon * step)} needs {needed:,} ({describe(needed * step)}). Give a longer history"
+    )
+    if needed == _FEWEST_HORIZONS * horizon:
+        message += IfOffered(", or a shorter " + Option("horizon"))
+    message += "."
+    if history.schema.quantity == "power":
+        both = Option("weather") + " and " + Option("capacity")
+        message += IfOffered(" With " + both + ", auto gives a rough forecast from none.")
+    return InputError(message, code="too-little-history")
+
+
+def physics_weight(history: History, horizon: int) -> float:
+    """The generic power curve's weight: 1 when there is just enough to learn from, and 0 after the handover.
+
+    The handover lasts at least as long again as the wait for enough readings.
+    """
+    first_day = readings_needed(history, horizon) * history.schema.step / 86400
+    last_day = max(_HANDOVER_DAYS, 2 * first_day)
+    length = max(_HANDOVER_DAYS - first_day, first_day)
+    remaining = (last_day - history.schema.days) / length
+    return min(max(remaining, 0), 1) ** 2  # squared, since the first days teach the most
