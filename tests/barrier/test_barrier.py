@@ -94,4 +94,4 @@ def test_weather_that_does_not_overlap_the_history_is_left_out_aloud():
     scada, weather = tables(runs=False)
     history = History(read(scada, weather.tail(96)), "farm", 900)
     assert history.schema.known == ()
-    assert any("wind_speed_100m" in note and "left out" in note for note in history.notes)
+    assert any("wind_speed_100m" in str(note) and note.code == "input-left-out" for note in history.notes)

@@ -1,11 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import POWER, read, width
+from farms import POWER, read, tables, width
 from scipy.special import ndtr
 
 import gustline as gl
+from gustline.barrier import History
 from gustline.forecasting.distribution import BAND_EDGES, HALF_WIDTHS, Distribution, Z, covering_widths
+from gustline.forecasting.history_length import check_length
+from gustline.forecasting.site_model import SiteModel
+from gustline.support.diagnostics import note
 
 
 def noisy_farm(spread, middle=25.0, seed=0):
@@ -55,3 +59,18 @@ def test_scores_and_quantiles_are_inverses(seed):
     distribution = Distribution(np.sort(random.random((200, len(Z)))), np.ones(200))
     z = random.uniform(-4, 4, 200)
     np.testing.assert_allclose(distribution.score(distribution.at(z[:, None])[:, 0]), z, atol=1e-6)
+
+
+def test_notes_saved_as_text_become_diagnostics():
+    model = SiteModel("farm", None, 1, [], None, None, notes=["The bands may not hold."])
+    assert model.notes == [note("saved", "The bands may not hold.")]
+
+
+def test_too_little_history_offers_a_shorter_horizon_only_to_those_who_can_set_one():
+    history = History(read(*tables(days=10)), "farm", 200)
+    with pytest.raises(gl.InputError) as raised:
+        check_length(history, horizon=100)
+    found = raised.value.diagnostic
+    assert found.code == "too-little-history"
+    assert "Give a longer history, or a shorter --horizon. With --weather and --capacity" in str(found)
+    assert found.spelt(lambda keyword: None).endswith("Give a longer history.")
