@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gustline.barrier.known_ahead import take
+from gustline.evaluation.compared_columns import check_comparison, outside_forecast
 from gustline.evaluation.costs import ONE_FORECAST_EACH
 from gustline.evaluation.folds import parse_gate
 from gustline.evaluation.grid_scores import Thresholds
-from gustline.evaluation.outcomes import Outcomes, Truth, check_comparison, outside_forecast, summed, truths
+from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.plan import Cell, Plan, refuse_unworkable, usable_cells
 from gustline.evaluation.prices import Penalties, read_tariff
 from gustline.evaluation.ramp_scores import ramp_table
@@ -149,7 +150,7 @@ def backtest(
     }
     made = {name: _tables(farm, each, plan) for name, each in found.items()}
     if total:
-        truth[delivery.TOTAL] = summed([truth[site] for site in dict(cells)])
+        truth = with_total(truth, dict(cells))
     labels = [f"column {column}" if column in made else column for column in compared]
 
     def lined_up(place: int, product: Product | None) -> tuple[dict[str, pd.DataFrame], Outcomes]:

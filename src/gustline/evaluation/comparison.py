@@ -13,7 +13,7 @@ from gustline.evaluation.costs import Tariff
 from gustline.evaluation.delivered import KEYS, Delivered
 from gustline.evaluation.folds import gate_before, parse_gate
 from gustline.evaluation.grid_scores import Thresholds
-from gustline.evaluation.outcomes import Outcomes, Truth, summed, truths, without_noise
+from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total, without_noise
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import PERSISTENCE, score_forecasts
 from gustline.farm.farm import Farm, Floats
@@ -57,8 +57,7 @@ def score_delivered(
     has_leads = len(dated) == len(frames) and bool((issues == issued).all())
     if not has_leads:
         notes.append(_on_issue_times(frames, dated, closes or _ASSUMED_GATE))
-    truth = truths(farm)
-    truth.setdefault(TOTAL, summed(list(truth.values())))
+    truth = with_total(truths(farm), [site.name for site in farm.sites])
     head = pd.DataFrame(
         {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
     )

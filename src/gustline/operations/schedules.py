@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.barrier.known_ahead import take
 from gustline.evaluation.metrics import row_losses, summarize
+from gustline.evaluation.outcomes import Outcomes, Truth, seconds_of, truths, with_total
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
-from gustline.farm.flags import Quality
 from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.schedule import Product, covered_from, overlaps
+from gustline.forecasting.schedule import DAY, Product
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.store import Store
 from gustline.report.sections.fan import levels_of
@@ -58,10 +57,11 @@ def deliver(
         return f"The gate for {day} has closed, so its schedule stands."
     if earlier and path.exists() and set(parse(earlier["csv"], clock)["site"]) > set(table["site"]):
         return f"The earlier schedule for {day} stands, since it has sites that this run lacks."
-    write_csv(text := to_csv(table), path)
+    text = to_csv(table)
+    write_csv(text, path)
     if not earlier or earlier["csv"] != text:
         store.add_forecast(day, now, text, model, late=is_late, energy=file.energy)
-    return f"Wrote {path}" + ", late" * is_late
+    return f"Wrote {path}, late" if is_late else f"Wrote {path}"
 
 
 def adopt(file: FarmFile, store: Store, clock: Clock, model: str) -> None:
@@ -71,10 +71,14 @@ def adopt(file: FarmFile, store: Store, clock: Clock, model: str) -> None:
         if (day := path.stem) >= newest:
             with suppress(OSError, ValueError, LookupError, csv.Error):  # not a schedule
                 text, earlier = path.read_bytes().decode(), store.schedule(day)
-                if (not earlier or earlier["csv"] != text) and levels_of(table := parse(text, clock)):
+                if earlier and earlier["csv"] == text:
+                    continue
+                table = parse(text, clock)
+                if levels_of(table):
                     issued = int(table.dropna(subset="forecast")["issue_time"].iloc[0].timestamp())
                     # The table's issue time is on the data's grid, and so may be before the gate.
-                    if day_of(clock, began := store.get("last_run") or issued, 1) == day:
+                    began = store.get("last_run") or issued
+                    if day_of(clock, began, 1) == day:
                         issued = max(issued, began)
                     late = issued > gate_of(file, clock, day)
                     store.add_forecast(day, issued, text, model, late=late, energy=file.energy)
@@ -91,37 +95,31 @@ def parse(text: str, clock: Clock) -> pd.DataFrame:
     return pd.DataFrame(table | {name: [float(x or "nan") for x in column] for name, column in cells.items()})
 
 
-def outcomes(row: Any, farm: Farm, qualities: Mapping[str, Quality]) -> pd.DataFrame:
-    """A recorded schedule with each period's `actual` (NaN unless all its readings are in) and `capacity`."""
+def _with_outcomes(row: Any, farm: Farm, truth: dict[str, Truth]) -> pd.DataFrame:
+    """A recorded schedule with each period's `actual` and `capacity`; NaN for a site that the farm lacks."""
     table = parse(row["csv"], farm.clock)
-    starts, period = np.unique(pd.DatetimeIndex(table["time"]).as_unit("s").asi8, return_inverse=True)
-    edges = np.append(starts, farm.clock.midnight(int(starts[0]), 1))
-    first, end = (edges[[0, -1]] - covered_from(farm, 0)) // farm.step
-    steps = np.arange(first, end + 1)
-    shares = overlaps(farm, edges, int(first), len(steps))
-    factors = Product(None, farm.step, bool(row["energy"])).factors(farm, edges)
-    sites = table.groupby("site").indices
-    actual, capacity = np.full((2, len(table)), np.nan)
-    for site, rows in sites.items():
-        names = (
-            [name for name in sites if name != TOTAL] if site == TOTAL and site not in qualities else [site]
-        )
-        if all(name in qualities for name in names):
-            values = np.sum([np.maximum(take(qualities[name].actual, steps), 0) for name in names], axis=0)
-            means = np.where(shares @ np.isnan(values) > 0, np.nan, shares @ np.nan_to_num(values))
-            actual[rows] = (means * factors)[period[rows]]
-            capacity[rows] = sum(qualities[name].capacity for name in names) * factors[period[rows]]
-    return table.assign(actual=actual, capacity=capacity)
+    starts = np.unique(seconds_of(table["time"]))
+    period = int(np.diff(starts).min()) if len(starts) > 1 else DAY
+    product = Product(day=None, period=period, energy=bool(row["energy"]))
+    truth = with_total(truth, [site for site in table["site"].unique() if site != TOTAL])
+    known = table["site"].isin(list(truth))
+    table = table.assign(actual=np.nan, capacity=np.nan)
+    if known.any():
+        outcomes = Outcomes.of(farm, table[known], truth, product)
+        table.loc[known, "actual"] = outcomes.actual
+        table.loc[known, "capacity"] = outcomes.capacity
+    return table
 
 
-def score(store: Store, farm: Farm, qualities: Mapping[str, Quality], now: int) -> list[pd.DataFrame]:
-    """Score each day's last schedule, and give the recent ones with their `outcomes`."""
+def score(store: Store, farm: Farm, now: int) -> list[pd.DataFrame]:
+    """Score each day's last schedule, and give the recent ones with each period's `actual`."""
     recent, today = day_of(farm.clock, now, -RESCORED_DAYS), day_of(farm.clock, now)
     since = min(recent, store.one("SELECT max(day) AS day FROM scores")["day"] or "")
     rows = store.run(
         "SELECT * FROM forecasts WHERE day BETWEEN ? AND ? AND +final = 1 ORDER BY day", since, today
     )
-    tables = {row["day"]: outcomes(row, farm, qualities) for row in rows}
+    truth = truths(farm)
+    tables = {row["day"]: _with_outcomes(row, farm, truth) for row in rows}
     store.change([change for day, table in tables.items() for change in _scores(day, table)])
     return [table for day, table in tables.items() if day >= recent]
 
