@@ -171,8 +171,7 @@ class _Run:
     def report(self) -> None:
         """Score, write the page, and tell the user's command; also after a run that failed."""
         store, alerts, farm = self.store, self.alerts, self.farm
-        qualities = {site.name: assess(farm, site) for site in farm.sites} if farm else {}
-        recent = schedules.score(store, farm, qualities, self.now) if farm else []
+        recent = schedules.score(store, farm, self.now) if farm else []
         store.prune(self.now, to_seconds(self.file.keep, "keep"))
         with alerts.catching(NOT_KEPT):
             self._record()
