@@ -124,7 +124,7 @@ def test_the_gate_picks_the_last_forecast_that_was_in_time(vendor):
     write_table(pd.concat(runs), "runs.csv")
     write_table(vendor, "vendor.csv")
     assert run("runs.csv")[0].loc["runs", ["n", "bias"]].tolist() == pytest.approx([3 * 73, 3])
-    with pytest.raises(gl.InputError, match="Pass --gate"):
+    with pytest.raises(gl.InputError, match="Set --gate"):
         run("runs.csv", "vendor.csv")
     assert run("runs.csv", "vendor.csv", "--gate", "11:00")[0].at["runs", "bias"] == pytest.approx(3)
 
@@ -170,13 +170,13 @@ def test_a_doubtful_size_is_a_warning_in_the_report(vendor):
     ("change", "options", "message"),
     [
         (lambda t: t.assign(intraday=3.5), (), '"Forecast .MW.", "intraday" could each be'),
-        (lambda t: t.assign(value=t.pop("Forecast (MW)") * 1000), (), "pass --forecast-unit"),
+        (lambda t: t.assign(value=t.pop("Forecast (MW)") * 1000), (), "set --forecast-unit"),
         (lambda t: t.assign(Valid=t["Valid"] + pd.Timedelta("99D")), (), "no valid reading covers"),
         (lambda t: pd.concat([t, t.assign(**{"Forecast (MW)": 1.5})]), (), "has different forecasts"),
         (lambda t: t.rename(columns={"Valid": "Issued"}), (), "named like an issue time"),
         (lambda t: t, ("--stamps", "end"), "--forecast-stamps"),
         (lambda t: t, ("--period", "15min"), "a multiple of them"),
-        (lambda t: t, ("--forecast-time", "when"), "Pass --forecast-time"),
+        (lambda t: t, ("--forecast-time", "when"), "Set --forecast-time"),
         (lambda t: t, ("--forecast-unit", "other=kW"), 'no forecast is "other"'),
         (lambda t: t, ("out/forecasts.csv",), "already reads or writes"),
     ],

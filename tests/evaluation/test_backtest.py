@@ -4,6 +4,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
+from gustline.support.diagnostics import sentences
 
 QUICK = {"horizon": "4h", "every": "2h", "refit": "5d", "jobs": 1}
 
@@ -103,6 +104,7 @@ def test_an_interrupted_backtest_resumes_but_never_from_other_data_or_settings(t
 
     assert already_done(farm, seed=1)[0] == 0
     assert already_done(farm, quantiles=[0.2, 0.8])[0] == 0
+    assert already_done(read(scada, power_curve="3:0,12:50,25:50"))[0] == 0
     scada.loc[5, POWER] += 0.001
     assert already_done(read(scada))[0] == 0
 
@@ -123,3 +125,22 @@ def test_an_interrupted_backtest_resumes_but_never_from_other_data_or_settings(t
 def test_bad_requests_name_the_remedy(options, message):
     with pytest.raises(gl.InputError, match=message):
         gl.backtest(read(tables()[0]), **{"methods": "persistence", "jobs": 1} | options)
+
+
+@pytest.mark.parametrize("test_from", ["2020-01-01", "2024-01-02"])
+def test_a_short_history_has_one_code_and_advice_only_for_those_who_can_take_it(test_from):
+    with pytest.raises(gl.InputError, match="--test-from") as raised:
+        gl.backtest(read(tables()[0]), "persistence", test_from=test_from, jobs=1)
+    assert raised.value.diagnostic.code == "too-little-history"
+    assert "--test-from" not in raised.value.diagnostic.spelt(lambda keyword: None)
+
+
+def test_notes_and_failures_are_strings_with_their_data_behind_them():
+    scada, _ = tables(sites=2)
+    scada.loc[(scada["site"] == "farm-2") & (scada["time"] < "2024-01-29"), POWER] = np.nan
+    result = gl.backtest(read(scada), "persistence", test_from="2024-01-30", **QUICK)
+    context = result._context
+    assert result.notes == sentences(context.notes, context.sites)
+    assert result.notes[0].startswith("Known ahead")  # it holds for both sites, so it names neither
+    assert context.failures["farm-2"].code == "too-little-history"
+    assert 'site "farm-2": in the fit at 2024-01-30' in result.failures["farm-2"]

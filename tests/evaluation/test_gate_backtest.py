@@ -92,7 +92,7 @@ def test_each_weather_source_is_weighed_and_the_noisy_one_saves_nothing():
         ({"every": "1h"}, "Leave out --every"),
         ({"ramp": 0.3}, "Leave out --ramp"),
         ({"horizon": "24h"}, "ends before the next day does"),
-        ({"gate": None, "period": "1h"}, "as --gate 11:00"),
+        ({"gate": None, "period": "1h"}, "Set --gate to the time they are due"),
         ({"test_from": "2024-04-03"}, "Give an earlier --test-from"),
     ],
 )

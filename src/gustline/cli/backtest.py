@@ -13,6 +13,7 @@ import typer
 from gustline.cli import options
 from gustline.cli.console import emit, finish, note, notes, progress_bar, say, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.support.diagnostics import entries
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ def check_folder(out: Path, inputs: list[Path | None]) -> None:
 
 def print_result(result: Backtest, out: Path, as_json: bool) -> None:
     notes([*result._context.farm.notes, *result.notes])
-    warn(result._context.warnings)
+    warn(entries(result._context.warnings))
     if as_json:
         emit(_as_json(result) + "\n")
     else:
@@ -158,8 +159,9 @@ def _as_json(result: Backtest) -> str:
     from gustline.report.verdict import verdict
 
     tables = {"summary": result.summary, "differences": result.differences, "ramps": result.ramps}
-    tables |= {name: table for name in ("costs", "day_scores") if len(table := getattr(result, name))}
+    optional = {"costs": result.costs, "day_scores": result.day_scores}
+    tables |= {name: table for name, table in optional.items() if len(table)}
     content = {name: json.loads(to_json(table)) for name, table in tables.items()}
     remarks = {"notes": [*result._context.farm.notes, *result.notes], "failures": result.failures}
-    content["warnings"] = list(result._context.warnings)
+    content["warnings"] = entries(result._context.warnings)
     return json.dumps({"verdict": verdict(result)} | content | remarks, indent=1)

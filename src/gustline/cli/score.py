@@ -10,6 +10,7 @@ import typer
 from gustline.cli import options
 from gustline.cli.backtest import ScoreOptions, check_folder, print_result
 from gustline.cli.options import DataOptions, grouped_options
+from gustline.support.diagnostics import Diagnostic
 
 
 def _theirs(metavar: str, text: str) -> Any:
@@ -64,7 +65,7 @@ def score(
     said |= {"tz": forecast_tz, "stamps": forecast_stamps}
     decimal = data.decimal and {".": "point", ",": "comma"}.get(data.decimal, data.decimal)
     shared = ReadOptions(day_first=data.day_first, decimal=decimal, encoding=data.encoding, sheet=data.sheet)
-    notes: list[str] = []
+    notes: list[Diagnostic] = []
     found = read_forecasts(files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes)
     result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, notes)
     write_backtest(result, out)

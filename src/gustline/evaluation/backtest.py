@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import time
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gustline.barrier.known_ahead import take
-from gustline.evaluation.compared_columns import check_comparison, outside_forecast
-from gustline.evaluation.costs import ONE_FORECAST_EACH
-from gustline.evaluation.folds import parse_gate
+from gustline.evaluation.compared_columns import check_comparison
 from gustline.evaluation.grid_scores import Thresholds
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
-from gustline.evaluation.plan import Cell, Plan, refuse_unworkable, usable_cells
+from gustline.evaluation.plans import BacktestPlan, GatedPlan, RollingPlan
 from gustline.evaluation.prices import Penalties, read_tariff
-from gustline.evaluation.ramp_scores import ramp_table
+from gustline.evaluation.replay import Replay, run_methods
 from gustline.evaluation.result import Backtest, Context
-from gustline.evaluation.scoring import score_forecasts, with_days
-from gustline.evaluation.tasks import run_all
+from gustline.evaluation.scoring import score_forecasts
 from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
-from gustline.forecasting import delivery
+from gustline.forecasting.delivery import check_total
 from gustline.forecasting.fitted import check_farm
-from gustline.forecasting.fleet import merge_notes
 from gustline.forecasting.request import (
     DEFAULT_QUANTILES,
     Quantiles,
@@ -36,15 +30,18 @@ from gustline.forecasting.request import (
     horizon_steps,
     parse_quantiles,
 )
-from gustline.forecasting.schedule import DAY, Product, to_schedule
 from gustline.methods.registry import share_settings
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
+from gustline.support.words import IfOffered, Option
 from gustline.support.workers import Workers
 from gustline.tables.columns.names import find_columns
 from gustline.tables.formats.loading import Sources
+
+_SMALLEST_SHARE_NOTED = 0.001  # the least that the note's one decimal of a percentage can show
 
 
 def backtest(
@@ -102,128 +99,113 @@ def backtest(
     The other arguments are `Forecaster`'s.
     """
     check_farm(farm)
-    asked = _names(methods)
-    compared = find_columns(compare or (), [each.name for each in farm.columns], "--compare", farm.source)
-    if not asked:
-        raise InputError("--method is empty. Name one or more, such as auto,persistence.")
-    steps, levels = horizon_steps(horizon or "24h", farm.step), parse_quantiles(quantiles)
-    request = Request(steps, levels, check_seed(seed), total, Ramp.parse(ramp, ramp_window, farm.step))
+    names = _method_names(methods)
+    columns = [column.name for column in farm.columns]
+    compared = find_columns(compare or (), columns, Option("compare"), farm.source)
+    request = Request(
+        horizon=horizon_steps(horizon or "24h", farm.step),
+        quantiles=parse_quantiles(quantiles),
+        seed=check_seed(seed),
+        total=total,
+        ramp=Ramp.parse(ramp, ramp_window, farm.step),
+    )
     thresholds = Thresholds.parse(tolerance, day_ahead_goal, fourth_hour_goal)
     farm, tariff = read_tariff(farm, prices, price_file, penalties)
-    closes = None if gate is None else parse_gate(gate)
-    product = Product.parse(farm, "tomorrow" if closes else None, period, energy)
-    if closes and product:
-        if every or ramp:
-            raise InputError(
-                f"--gate issues one schedule a day. Leave out {'--every' if every else '--ramp'}."
-            )
-        plan = Plan.daily(farm, request, test_from, closes, refit, product, horizon)
-    elif product:
-        raise InputError(
-            "--period and --energy are for schedules. Add the time they are due, as --gate 11:00."
+    timing: dict[str, Any] = {"test_from": test_from, "refit": refit, "every": every}
+    plan: BacktestPlan
+    if gate is None:
+        plan = RollingPlan.of(
+            farm, request, **timing, period=period, energy=energy, priced=tariff is not None
         )
     else:
-        plan = Plan.rolling(farm, request, test_from, every, refit)
-        if tariff and steps * farm.step < DAY and plan.every < steps * farm.step:
-            raise InputError(ONE_FORECAST_EACH)
+        plan = GatedPlan.of(farm, request, **timing, period=period, energy=energy, gate=gate, horizon=horizon)
+
     truth = truths(farm)
     if total:
-        delivery.check_total(farm)
+        check_total(farm)
     for column in compared:
         check_comparison(farm, column, truth)
-    ignore = tuple(each.name for each in farm.columns if each.name in compared and not each.named)
-    chosen = dict(zip(asked, share_settings(asked, settings or {}), strict=True))
-    refuse_unworkable(farm, chosen, int(plan.folds[-1][0]), ignore)
+    ignore = tuple(column.name for column in farm.columns if column.name in compared and not column.named)
+    chosen = dict(zip(names, share_settings(names, settings or {}), strict=True))
+    replay = run_methods(plan, chosen, ignore, Workers(jobs, scheduler), checkpoint, progress)
 
-    has_wind = any(column.known and column.role == "speed" for column in farm.columns)
-    baselines = [
-        name for name in ("persistence", "climatology", "power-curve")[: 2 + has_wind] if name not in asked
-    ]
-    tasks = plan.tasks(farm, chosen | {name: {} for name in baselines}, asked, ignore)
-    done, recalled = run_all(list(tasks.values()), Workers(jobs, scheduler), checkpoint, progress)
-    parts = dict(zip(tasks, done, strict=True))
-
-    cells, failures = usable_cells(farm, parts, asked, plan.folds)
-    baselines = [name for name in baselines if all(parts[name, cell].delivery for cell in cells)]
-    found = {
-        name: {c: each for c in cells if (each := parts[name, c].delivery)} for name in asked + baselines
-    }
-    made = {name: _tables(farm, each, plan) for name, each in found.items()}
     if total:
-        truth = with_total(truth, dict(cells))
-    labels = [f"column {column}" if column in made else column for column in compared]
-
-    def lined_up(place: int, product: Product | None) -> tuple[dict[str, pd.DataFrame], Outcomes]:
-        tables = {name: own[place] for name, own in made.items()}
-        rows, head = Outcomes.of(farm, tables[asked[0]], truth, product), tables[asked[0]].iloc[:, :3]
-        for label, column in zip(labels, compared, strict=True):
-            tables[label] = head.assign(forecast=outside_forecast(farm, column, rows, product))
-        return tables, rows
-
-    tables, rows = lined_up(0, product)
-    if np.isnan(rows.actual).all():
-        raise InputError(f"{farm.source}: no valid reading falls in the test. Give an earlier --test-from.")
-    last = {name: {site: parts[name, (site, fit)] for site, fit in dict(cells).items()} for name in asked}
-    notes = merge_notes({site: [n for name in asked for n in last[name][site].notes] for site in dict(cells)})
-    notes += _notes(list(found[asked[0]].values()), truth, plan, compared, ignore)
-    explanations = {name: {site: own.explanation for site, own in last[name].items()} for name in asked}
-    capacities = {name: truth[name].capacity for name in rows.names}
-    sources = [each for cell in cells for each in parts[asked[0], cell].sources]
-    test = (asked, baselines, labels, plan.every, len(plan.folds), thresholds, capacities, explanations)
-    context = Context(farm, plan.request, *test, recalled, sources, product, closes, tariff)
-    result = score_forecasts(tables, rows, context, notes, failures)
-    if request.ramp:
-        return replace(result, ramps=ramp_table(farm, tables, rows, truth, request.ramp))
-    return with_days(result, *lined_up(1, replace(product.whole(farm), period=DAY))) if product else result
-
-
-def _names(methods: Sequence[str] | str) -> list[str]:
-    names = methods.split(",") if isinstance(methods, str) else methods
-    return list(dict.fromkeys(name.strip() for name in names if name.strip()))
-
-
-def _tables(farm: Farm, found: dict[Cell, delivery.Delivery], plan: Plan) -> tuple[pd.DataFrame, ...]:
-    """A method's forecasts site by site, then the total for each fit that has every site.
-
-    For schedules, a second table has each day's whole.
-    """
-    sites, request = list(dict.fromkeys(site for site, _ in found)), plan.request
-    fits = [[found[site, fit] for site in sites if (site, fit) in found] for fit in range(len(plan.folds))]
-    if plan.product is None:
-        own = request if "ramp_up" in next(iter(found.values())).columns else replace(request, ramp=None)
-        totals = [delivery.total(each, own) for each in fits if request.total and len(each) == len(sites)]
-        return (delivery.to_table(farm, [*found.values(), *totals], request.horizon),)
-    schedules = [
-        to_schedule(
-            farm, each, replace(request, total=request.total and len(each) == len(sites)), plan.product
-        )
-        for each in fits
-        if each
-    ]
-    order = {site: place for place, site in enumerate(dict.fromkeys([*sites, delivery.TOTAL]))}
-    return tuple(
-        pd.concat(tables).sort_values(
-            "site", key=lambda site: site.map(order), kind="stable", ignore_index=True
-        )
-        for tables in zip(*schedules, strict=True)
+        truth = with_total(truth, replay.sites)
+    labelled = _labelled(compared, replay)
+    lineup = plan.line_up(replay.deliveries, truth, labelled)
+    _check_readings(farm, lineup.rows)
+    context = Context(
+        farm=farm,
+        request=plan.request,
+        methods=replay.methods,
+        baselines=replay.baselines,
+        compared=list(labelled),
+        every=plan.every,
+        fits=len(plan.folds),
+        thresholds=thresholds,
+        capacities={name: truth[name].capacity for name in lineup.rows.names},
+        explanations=replay.explanations,
+        resumed=replay.resumed,
+        sources=replay.sources,
+        product=plan.product,
+        gate=plan.gate,
+        tariff=tariff,
+        sites=replay.sites,
+        notes=replay.notes + _on_compared(compared, ignore) + _on_lacking_inputs(plan, replay, truth),
+        failures=replay.failures,
     )
+    result = score_forecasts(lineup.tables, lineup.rows, context)
+    return plan.with_own_scores(result, lineup, truth)
 
 
-def _notes(
-    deliveries: list[delivery.Delivery],
-    truth: dict[str, Truth],
-    plan: Plan,
-    compared: list[str],
-    ignore: tuple[str, ...],
-) -> list[str]:
-    uses = {column: "no input" if column in ignore else "an input too" for column in compared}
-    notes = [f'"{column}" is scored as a forecast and is {use}.' for column, use in uses.items()]
+def _method_names(methods: Sequence[str] | str) -> list[str]:
+    given = methods.split(",") if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(name.strip() for name in given if name.strip()))
+    if not names:
+        raise InputError(
+            Option("method") + " is empty. Name one or more, such as auto,persistence.", code="bad-option"
+        )
+    return names
+
+
+def _labelled(compared: list[str], replay: Replay) -> dict[str, str]:
+    """The compared columns by their names in the scores, which must differ from the methods'."""
+    taken = replay.methods + replay.baselines
+    return {f"column {column}" if column in taken else column: column for column in compared}
+
+
+def _check_readings(farm: Farm, rows: Outcomes) -> None:
+    if np.isnan(rows.actual).all():
+        raise InputError(
+            "no valid reading falls in the test."
+            + IfOffered(" Give an earlier " + Option("test_from") + "."),
+            code="nothing-to-score",
+            file=farm.source,
+        )
+
+
+def _on_compared(compared: list[str], ignore: tuple[str, ...]) -> list[Diagnostic]:
+    notes = []
+    for column in compared:
+        use = "no input" if column in ignore else "an input too"
+        notes.append(note("compared-column", f'"{column}" is scored as a forecast and is {use}.'))
+    return notes
+
+
+def _on_lacking_inputs(plan: BacktestPlan, replay: Replay, truth: dict[str, Truth]) -> list[Diagnostic]:
+    """How many of the first method's scored forecasts did without recent readings, or without weather."""
+    deliveries = replay.deliveries[replay.methods[0]].values()
     leads = np.arange(1, plan.request.horizon + 1)
     read = [np.isfinite(take(truth[each.site].actual, each.issued[:, None] + leads)) for each in deliveries]
     scored = (np.vstack(read) & (leads >= plan.first_lead)).ravel()
-    stale = np.concatenate([each.stale > 0 for each in deliveries])[scored].mean()
-    lacking = np.concatenate([each.without_weather for each in deliveries])[scored].mean()
-    for share, cause in ((stale, "the latest readings"), (lacking, "weather")):
-        if share >= 0.001:
-            notes.append(f"{share:.1%} of the forecasts lacked {cause}, and have wider bands for it.")
+    lacking = {
+        "the latest readings": np.concatenate([each.stale > 0 for each in deliveries]),
+        "weather": np.concatenate([each.without_weather for each in deliveries]),
+    }
+    notes = []
+    for cause, rows in lacking.items():
+        share = rows[scored].mean()
+        if share >= _SMALLEST_SHARE_NOTED:
+            message = f"{share:.1%} of the forecasts lacked {cause}, and have wider bands for it."
+            notes.append(note("lacking-inputs", message))
     return notes

@@ -21,13 +21,27 @@ from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.schedule import Product
+from gustline.support.diagnostics import Diagnostic, WarningKind, note
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
+from gustline.support.words import Option
 
 _ASSUMED_GATE = time(12)
 _ODD_RATIO = 1.7  # energy per half hour, taken for power, is out by 2
-_UNITS = "If its unit is not the readings', pass --forecast-unit, or --energy for schedules of energy."
+_UNITS = (
+    "If its unit is not the readings', set "
+    + Option("forecast_unit")
+    + ", or "
+    + Option("energy")
+    + " for schedules of energy."
+)
+
+FORECAST_SIZE = WarningKind(
+    "forecast-size",
+    cause="A forecast given to `score` is on average far above or below the readings, perhaps for its unit.",
+    effect="It is scored as it is.",
+)
 
 
 def score_delivered(
@@ -38,7 +52,7 @@ def score_delivered(
     energy: bool,
     thresholds: Thresholds,
     tariff: Tariff | None,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Backtest:
     """The backtest's scores, over the periods that every forecast has."""
     closes = None if gate is None else parse_gate(gate)
@@ -56,46 +70,63 @@ def score_delivered(
     issued = issues.max(axis=0) if dated else gate_before(farm.clock, closes or _ASSUMED_GATE, starts)
     has_leads = len(dated) == len(frames) and bool((issues == issued).all())
     if not has_leads:
-        notes.append(_on_issue_times(frames, dated, closes or _ASSUMED_GATE))
+        notes.append(note("no-leads", _on_issue_times(frames, dated, closes or _ASSUMED_GATE)))
     truth = with_total(truths(farm), [site.name for site in farm.sites])
     head = pd.DataFrame(
         {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
     )
     rows = replace(Outcomes.of(farm, head, truth, product), has_leads=has_leads)
     if np.isnan(rows.actual).all():
-        ends = (starts.min(), starts.max(), farm.start, farm.seconds(last_reading(farm)))
+        forecast_span = f"{farm.clock.text(starts.min())} to {farm.clock.text(starts.max())}"
+        read_span = f"{farm.clock.text(farm.start)} to {farm.clock.text(farm.seconds(last_reading(farm)))}"
         raise InputError(
-            "{}: no valid reading covers the forecasts, which run from {} to {}; it runs from {} to {}. "
-            "Give --actual the readings of those days.".format(farm.source, *map(farm.clock.text, ends))
+            f"no valid reading covers the forecasts, which run from {forecast_span}; "
+            f"it runs from {read_span}. Give " + Option("actual") + " the readings of those days.",
+            code="nothing-to-score",
+            file=farm.source,
         )
 
-    factors, capacities = (
-        product.factors_over(farm, rows.ends - rows.starts),
-        {n: truth[n].capacity for n in rows.names},
-    )
+    factors = product.factors_over(farm, rows.ends - rows.starts)
+    capacities = {name: truth[name].capacity for name in rows.names}
     tables = {}
     for name, frame in frames.items():
-        columns = [
-            "forecast",
-            *(map(quantile_column, levels) if set(levels) <= set(forecasts[name].levels) else ()),
-        ]
+        columns = ["forecast"]
+        if set(levels) <= set(forecasts[name].levels):
+            columns += map(quantile_column, levels)
         values = {c: without_noise(frame[c].to_numpy(), min(capacities.values())) * factors for c in columns}
         own = pd.Series(farm.clock.times(frame["issued"])).where(np.full(len(frame), name in dated))
         tables[name] = head.assign(issue_time=own, **values)
     warnings = [w for name in frames for w in _check_size(forecasts[name].source, tables[name], rows)]
     last = _last_readings(farm, truth, rows) * factors
-    if baselines := [PERSISTENCE] * bool(np.isfinite(last + rows.actual).any()):
+    baselines = []
+    if np.isfinite(last + rows.actual).any():
+        baselines.append(PERSISTENCE)
         tables[PERSISTENCE] = head.assign(forecast=last)
     else:
-        notes.append("Persistence is not scored: there is no reading from before the forecasts were issued.")
-    request = Request(int(rows.leads.max()) // farm.step + 1, levels, 0, rows.has_total)
-    test = (list(frames), baselines, list[str](), product.period, 0, thresholds, capacities)
-    context = Context(farm, request, *test, {}, 0, (), product, closes, tariff, warnings=warnings)
-    result = score_forecasts(tables, rows, context, notes, {})
+        message = "Persistence is not scored: there is no reading from before the forecasts were issued."
+        notes.append(note("no-persistence", message))
+    horizon = int(rows.leads.max()) // farm.step + 1
+    context = Context(
+        farm=farm,
+        request=Request(horizon=horizon, quantiles=levels, seed=0, total=rows.has_total),
+        methods=list(frames),
+        baselines=baselines,
+        compared=[],
+        every=product.period,
+        fits=0,
+        thresholds=thresholds,
+        capacities=capacities,
+        product=product,
+        gate=closes,
+        tariff=tariff,
+        notes=notes,
+        warnings=warnings,
+    )
+    result = score_forecasts(tables, rows, context)
     return result if dated else replace(result, _context=replace(result._context, day_ahead=()))
 
 
-def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[str]) -> Delivered:
+def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[Diagnostic]) -> Delivered:
     """For each period, the last forecast issued by the gate on the day before."""
     if not forecast.dated:
         return forecast
@@ -104,14 +135,17 @@ def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[str]) 
     kept = kept.sort_values("issued").drop_duplicates(["site", "start"], keep="last")
     if kept.empty:
         raise InputError(
-            f"{forecast.source}: nothing was issued by {gate:%H:%M} on the day before. Check --gate."
+            f"nothing was issued by {gate:%H:%M} on the day before. Check " + Option("gate") + ".",
+            code="nothing-to-score",
+            file=forecast.source,
         )
     if missed := len(rows.drop_duplicates(["site", "start"])) - len(kept):
-        notes.append(f"{forecast.source}: left out {counted(missed, 'period')} with no forecast by the gate.")
+        message = f"left out {counted(missed, 'period')} with no forecast by the gate."
+        notes.append(note("rows-left-out", message, file=forecast.source))
     return replace(forecast, rows=kept)
 
 
-def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[str]) -> Delivered:
+def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[Diagnostic]) -> Delivered:
     """Means over longer periods, where the forecast fills them."""
     if forecast.period == product.period:
         return forecast
@@ -123,15 +157,20 @@ def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[s
     sums = rows[KEYS].assign(start=outer, forecast=rows["forecast"] * share, share=share).groupby(KEYS).sum()
     if (whole := sums[np.isclose(sums["share"], 1)]).empty:
         raise InputError(
-            f"{forecast.source}: its periods of {describe(forecast.period)} fill none of "
-            f"{describe(product.period)}. Give a --period that is a multiple of them."
+            f"its periods of {describe(forecast.period)} fill none of "
+            f"{describe(product.period)}. Set " + Option("period") + " to a multiple of them.",
+            code="bad-option",
+            file=forecast.source,
         )
     lost = " Quantiles do not add, so its own are not scored." if forecast.levels else ""
-    notes.append(f"{forecast.source}: averaged over periods of {describe(product.period)}.{lost}")
+    message = f"averaged over periods of {describe(product.period)}.{lost}"
+    notes.append(note("averaged-periods", message, file=forecast.source))
     return replace(forecast, rows=whole.drop(columns="share").reset_index(), period=product.period, levels=())
 
 
-def _shared_rows(forecasts: dict[str, Delivered], farm: Farm, notes: list[str]) -> dict[str, pd.DataFrame]:
+def _shared_rows(
+    forecasts: dict[str, Delivered], farm: Farm, notes: list[Diagnostic]
+) -> dict[str, pd.DataFrame]:
     """The same periods of each, in the same order; and the same issue times, if any has several for one."""
     repeating = [each.source for each in forecasts.values() if each.rows.duplicated(["site", "start"]).any()]
     keys = KEYS if repeating else ["site", "start"]
@@ -140,30 +179,35 @@ def _shared_rows(forecasts: dict[str, Delivered], farm: Farm, notes: list[str]) 
         shared = shared.merge(other)
     if shared.empty and repeating:
         raise InputError(
-            f"{repeating[0]}: has several forecasts for a period, from other issue times than the rest. "
-            "Pass --gate, such as --gate 11:00, to compare the last of each by then on the day before."
+            "has several forecasts for a period, from other issue times than the rest. "
+            "Set "
+            + Option("gate")
+            + ", such as 11:00, to compare the last of each by then on the day before.",
+            code="overlapping-forecasts",
+            file=repeating[0],
         )
     if shared.empty:
         raise InputError(
             f"{listed(forecasts)} have no site and period in common. If they are parts of one forecast, put "
-            "them in a folder, or give each as NAME=FILE with the same name."
+            "them in a folder, or give each the same name, as in vendor=may.csv.",
+            code="nothing-to-score",
         )
     order = {name: place for place, name in enumerate(dict.fromkeys([*(s.name for s in farm.sites), TOTAL]))}
     shared = shared.sort_values(keys, key=lambda key: key.map(order) if key.name == "site" else key)
     for name, each in forecasts.items():
         if extra := len(each.rows) - len(shared):
-            notes.append(f"{name}: left out {extra:,} of its {len(each.rows):,} rows, which another lacks.")
+            message = f"left out {extra:,} of its {len(each.rows):,} rows, which another lacks."
+            notes.append(note("rows-left-out", message, file=name))
     return {name: shared.merge(each.rows, how="left") for name, each in forecasts.items()}
 
 
-def _shared_levels(forecasts: dict[str, Delivered], notes: list[str]) -> tuple[float, ...]:
+def _shared_levels(forecasts: dict[str, Delivered], notes: list[Diagnostic]) -> tuple[float, ...]:
     """Pinball losses compare only over the same levels."""
     every = [set(each.levels) for each in forecasts.values() if each.levels]
     levels = tuple(sorted(set.intersection(*every) or every[0])) if every else ()
     if any(own != set(levels) for own in every):
-        notes.append(
-            f"The forecasts have different quantiles; only {', '.join(map(str, levels))} are scored."
-        )
+        message = f"The forecasts have different quantiles; only {', '.join(map(str, levels))} are scored."
+        notes.append(note("shared-quantiles", message))
     return levels
 
 
@@ -185,7 +229,7 @@ def _last_readings(farm: Farm, truth: dict[str, Truth], rows: Outcomes) -> Float
     return values
 
 
-def _check_size(source: str, table: pd.DataFrame, rows: Outcomes) -> list[dict[str, str]]:
+def _check_size(source: str, table: pd.DataFrame, rows: Outcomes) -> list[Diagnostic]:
     """Refuse a forecast that must be in another unit, and warn of one that may be."""
     read = np.isfinite(rows.actual)
     theirs, ours = (
@@ -193,7 +237,7 @@ def _check_size(source: str, table: pd.DataFrame, rows: Outcomes) -> list[dict[s
     )
     if ours.mean() <= 0 or 1 / _ODD_RATIO < (ratio := theirs.mean() / ours.mean()) < _ODD_RATIO:
         return []
-    message = f"{source}: averages {ratio:.3g} times the readings. {_UNITS}"
+    message = f"averages {ratio:.3g} times the readings. " + _UNITS
     if theirs.max() > 100 or 0 < 100 * theirs.max() < ours.max():
-        raise InputError(message)
-    return [{"code": "forecast-size", "message": message}]
+        raise InputError(message, code="bad-unit", file=source)
+    return [FORECAST_SIZE(message, file=source)]

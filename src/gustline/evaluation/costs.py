@@ -19,7 +19,9 @@ from gustline.evaluation.outcomes import Outcomes, period_means
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.farm.units import WATT_HOURS
 from gustline.forecasting.schedule import Product
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 
 COLUMNS = (
     *("method", "site", "month", "n", "energy", "short", "long"),
@@ -27,7 +29,7 @@ COLUMNS = (
 )
 ONE_FORECAST_EACH = (
     "Costs need one forecast for each period, but these overlap and none covers a whole next day. "
-    "Pass the time at which the schedule is due, as --gate 11:00."
+    "Set " + Option("gate") + " to the time at which the schedule is due, such as 11:00."
 )
 
 
@@ -51,7 +53,7 @@ class Prices:
 class Tariff:
     prices: Prices | None
     bands: Sequence[tuple[float, float]]  # a share of capacity, and the rate beyond it; narrowest first
-    notes: Sequence[str] = ()
+    notes: Sequence[Diagnostic] = ()
 
     def penalty(self, error: Floats, capacity: Floats) -> Floats:
         steps = np.diff([0, *(rate for _, rate in self.bands)])
@@ -81,11 +83,14 @@ def cost_table(
             prices[:, own] = tariff.prices.over(rows.names[number], starts[own], ends[own])
     errors = {name: table["forecast"].to_numpy()[sent] * to_mwh - actual for name, table in tables.items()}
     needed = [error for name, error in errors.items() if name not in baselines and np.isfinite(error).any()]
-    if not (priced := np.isfinite([actual, *prices, *needed]).all(axis=0)).any():
+    priced = np.isfinite([actual, *prices, *needed]).all(axis=0)
+    if not priced.any():
         source = tariff.prices.source if tariff.prices else farm.source
         raise InputError(
-            f"{source}: no period from {farm.clock.text(starts.min())} to {farm.clock.text(ends.max())} has "
-            "a reading, every forecast and all prices. Give data for those days."
+            f"no period from {farm.clock.text(starts.min())} to {farm.clock.text(ends.max())} has "
+            "a reading, every forecast and all prices. Give data for those days.",
+            code="nothing-to-score",
+            file=source,
         )
     months = farm.clock.times(starts[priced]).strftime("%Y-%m").to_numpy()
     found = []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,9 +18,11 @@ from gustline.farm.units import WATT_HOURS, parse_unit
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import DAY, HOUR, Product
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
+from gustline.support.words import Option, with_options
 from gustline.tables.columns import sites as site_names
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.vocabulary import plain_words
@@ -35,6 +36,8 @@ from gustline.tables.times.zones import option_zone
 KEYS = ["site", "issued", "start"]
 _ALL_SITES = "all sites together"
 _OURS = {"site", "issue_time", "time", "forecast"}
+# A forecast's file is read by the readings' code, whose errors name the readings' options.
+_FORECAST_OPTIONS = {"time": "forecast_time", "site": "forecast_site", "tz": "forecast_tz"}
 
 
 @dataclass(frozen=True)
@@ -55,14 +58,20 @@ def read_delivered(
     said: Mapping[str, str],
     shared: ReadOptions,
     energy: bool,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> dict[str, Delivered]:
-    """The forecasts in `files`, by name. `said` has the options --forecast-column, -unit, -time and so on."""
+    """The forecasts in `files`, by name. `said` has `forecast_column` as "column", and so on."""
     if said.get("stamps") not in (None, "start", "end"):
-        raise InputError(f"--forecast-stamps {quoted(said['stamps'])} cannot be used. Pass start or end.")
+        raise InputError(
+            Option("forecast_stamps") + f" {quoted(said['stamps'])} cannot be used. Give start or end.",
+            code="bad-option",
+        )
     if "unit" in said and not parse_unit(said["unit"]):
-        raise InputError(f"--forecast-unit {quoted(said['unit'])} is not a unit. Give one such as kW or MWh.")
-    zone = option_zone(said["tz"], "--forecast-tz") if "tz" in said else None
+        raise InputError(
+            Option("forecast_unit") + f" {quoted(said['unit'])} is not a unit. Give one such as kW or MWh.",
+            code="bad-unit",
+        )
+    zone = option_zone(said["tz"], Option("forecast_tz")) if "tz" in said else None
     tables = [_keeping_totals(table) for table in read_tables(files, shared, notes, name)]
     ours = all(set(table.columns) >= _OURS for table in tables)
     columns = {"time": "time", "site": "site"} if ours else {key: said.get(key) for key in ("time", "site")}
@@ -72,10 +81,15 @@ def read_delivered(
         try:
             parts = same_units(same_names(to_records(own, options, notes, strict=True, weather=True)), notes)
         except InputError as error:
-            raise InputError(re.sub(r"--(time|site|tz)\b", r"--forecast-\1", str(error))) from None
+            message = with_options(error.diagnostic.message, _FORECAST_OPTIONS)
+            raise InputError.of(replace(error.diagnostic, message=message)) from None
         if len({part.issued is None for part in parts}) > 1:
             bare = next(part.name for part in parts if part.issued is None)
-            raise InputError(f"{bare}: has no issue times, but the other files of {name} do. Add them.")
+            raise InputError(
+                f"has no issue times, but the other files of {name} do. Add them.",
+                code="no-issue-times",
+                file=bare,
+            )
         records = on_the_farms_clock(parts, farm, zone, notes)
         if (
             records.issued is None
@@ -83,9 +97,12 @@ def read_delivered(
             and ISSUE.search(plain_words(records.chosen.time or ""))
         ):
             raise InputError(
-                f"{records.name}: {quoted(records.chosen.time)} is the only time found, and is named like "
+                f"{quoted(records.chosen.time)} is the only time found, and is named like "
                 "an issue time. Write the times forecast as 2024-05-01 06:00, or name them with "
-                "--forecast-time."
+                + Option("forecast_time")
+                + ".",
+                code="unclear-time",
+                file=records.name,
             )
         wanted = [said["column"]] if "column" in said else []
         if ours:
@@ -128,7 +145,7 @@ def _periods(
     said: Mapping[str, str],
     ours: bool,
     energy: bool,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Delivered:
     dated, source = records.issued is not None, records.name
     names = {"forecast": choice.point} | {quantile_column(q): name for q, name in choice.quantiles.items()}
@@ -142,7 +159,8 @@ def _periods(
         subset=["site", "forecast"]
     )
     if blank := int(np.isnan(records.values[choice.point]).sum()):
-        notes.append(f"{source}: left out {counted(blank, 'row')} with no {quoted(choice.point)}.")
+        message = f"left out {counted(blank, 'row')} with no {quoted(choice.point)}."
+        notes.append(note("rows-left-out", message, file=source))
     rows = _without_repeats(rows, source, farm, dated, notes)
 
     # A forecast table follows the readings in its stamps and its unit, and a schedule does not.
@@ -154,8 +172,10 @@ def _periods(
     side = said.get("stamps") or records.chosen.stamps or (farm.options.stamps if follows else None)
     if side is None and farm.options.stamps == "end" and not ours:
         raise InputError(
-            f"{source}: the readings' stamps end their periods, and these might too. "
-            "Pass --forecast-stamps start or --forecast-stamps end."
+            "the readings' stamps end their periods, and these might too. "
+            "Set " + Option("forecast_stamps") + " to start or end.",
+            code="unclear-time",
+            file=source,
         )
     product = Product(None, period, energy)
     if side == "end":
@@ -177,27 +197,33 @@ def _periods(
         rows[column] *= factor / hours if is_energy else factor
     quantiles = f", with the quantiles {listed(choice.quantiles.values(), 5)}" if choice.quantiles else ""
     said_unit, when = unit or usual or "the readings' unit", "up to" if side == "end" else "from"
-    notes.append(
-        f"{source}: took {quoted(choice.point)} as the forecast, in {said_unit}, for the {describe(period)} "
+    message = (
+        f"took {quoted(choice.point)} as the forecast, in {said_unit}, for the {describe(period)} "
         f"{when} each time{quantiles}."
     )
-    if dated and (late := rows["start"] < rows["issued"]).any():
+    notes.append(note("forecast-column", message, file=source))
+    late = rows["start"] < rows["issued"]
+    if dated and late.any():
         if late.all():
-            raise InputError(f"{source}: every period had begun by its issue time. Check the time columns.")
-        notes.append(
-            f"{source}: left out {counted(int(late.sum()), 'row')} whose period had begun when issued."
-        )
+            raise InputError(
+                "every period had begun by its issue time. Check the time columns.",
+                code="bad-time",
+                file=source,
+            )
+        message = f"left out {counted(int(late.sum()), 'row')} whose period had begun when issued."
+        notes.append(note("rows-left-out", message, file=source))
         rows = rows[~late]
     return Delivered(source, rows.drop(columns="file"), period, tuple(choice.quantiles), dated)
 
 
-def _sites(records: Records, farm: Farm, notes: list[str]) -> np.ndarray:
+def _sites(records: Records, farm: Farm, notes: list[Diagnostic]) -> np.ndarray:
     """The farm's name for each row's site; None where it has no such site."""
     ours = [site.name for site in farm.sites]
     named = records.sites.names if records.sites else ()
     if records.sites is None or len(set(map(site_names.site_key, named))) == len(ours) == 1:
         if len(ours) > 1:
-            notes.append(f"{records.name}: names no sites, so it was taken as the total of all {len(ours)}.")
+            message = f"names no sites, so it was taken as the total of all {len(ours)}."
+            notes.append(note("assumed-total", message, file=records.name))
         return np.full(len(records), ours[0] if len(ours) == 1 else TOTAL, dtype=object)
     by_key = {site_names.site_key(name): name for name in ours}
     found = {n: n if n in ours else by_key.get(site_names.site_key(n)) for n in named}
@@ -207,33 +233,43 @@ def _sites(records: Records, farm: Farm, notes: list[str]) -> np.ndarray:
     unknown = [name for name in found if not found[name]]
     if len(unknown) == len(found):
         raise InputError(
-            f"{records.name}: names the sites {listed(unknown, 4)}, but {farm.source} has {listed(ours, 4)}. "
-            "Give them the same names, or check --site and --forecast-site."
+            f"names the sites {listed(unknown, 4)}, but {farm.source} has {listed(ours, 4)}. "
+            "Give them the same names, or check " + Option("site") + " and " + Option("forecast_site") + ".",
+            code="no-such-site",
+            file=records.name,
         )
     if unknown:
-        notes.append(f"{records.name}: left out {listed(unknown, 4)}, for which there are no readings.")
+        message = f"left out {listed(unknown, 4)}, for which there are no readings."
+        notes.append(note("sites-left-out", message, file=records.name))
     return np.array(list(found.values()), dtype=object)[records.sites.codes]
 
 
 def _without_repeats(
-    rows: pd.DataFrame, source: str, farm: Farm, dated: bool, notes: list[str]
+    rows: pd.DataFrame, source: str, farm: Farm, dated: bool, notes: list[Diagnostic]
 ) -> pd.DataFrame:
     """Only a later file's row with the same issue time is a correction. Other repeats are asked about."""
     if rows.empty:
         raise InputError(
-            f"{source}: has no forecast for the sites of {farm.source}. Check --forecast-column."
+            f"has no forecast for the sites of {farm.source}. Check " + Option("forecast_column") + ".",
+            code="nothing-to-score",
+            file=source,
         )
     rows = rows.drop_duplicates(rows.columns.drop("file"), keep="last")
     if (repeats := rows.duplicated([*KEYS, "file"] if dated else KEYS)).any():
         raise InputError(
-            f"{source}: has different forecasts for {farm.clock.text(rows['start'][repeats].iloc[0])}. "
-            "Tell them apart with a column of issue times or with --forecast-site; if the clocks go back "
-            "then, pass --tz."
+            f"has different forecasts for {farm.clock.text(rows['start'][repeats].iloc[0])}. "
+            "Tell them apart with a column of issue times or with "
+            + Option("forecast_site")
+            + "; if the clocks go back then, set "
+            + Option("tz")
+            + ".",
+            code="repeated-stamps",
+            file=source,
         )
-    if resent := int((older := rows.duplicated(KEYS, keep="last")).sum()):
-        notes.append(
-            f"{source}: {counted(resent, 'row')} came again with the same issue time; the last stands."
-        )
+    older = rows.duplicated(KEYS, keep="last")
+    if older.any():
+        message = f"{counted(int(older.sum()), 'row')} came again with the same issue time; the last stands."
+        notes.append(note("repeated-stamps", message, file=source))
     return rows[~older].sort_values(KEYS)
 
 
@@ -243,7 +279,8 @@ def _period(rows: pd.DataFrame, source: str, otherwise: int | None) -> int:
     lengths = {int(own.mode().iloc[0]) for _, own in gaps.groupby(rows["file"])}
     if not lengths and otherwise:
         return otherwise
-    if not lengths and len(stamps := np.unique(rows["start"])) > 1:
+    stamps = np.unique(rows["start"])
+    if not lengths and len(stamps) > 1:
         lengths = {min(int(np.diff(stamps).min()), DAY)}
     lengths = {DAY if abs(length - DAY) <= HOUR else length for length in lengths}
     if len(lengths) != 1 or DAY % min(lengths):
@@ -252,5 +289,9 @@ def _period(rows: pd.DataFrame, source: str, otherwise: int | None) -> int:
             if lengths
             else "has one time"
         )
-        raise InputError(f"{source}: {spacing}. Give periods of one length that divides a day, and several.")
+        raise InputError(
+            f"{spacing}. Give periods of one length that divides a day, and several.",
+            code="bad-time",
+            file=source,
+        )
     return lengths.pop()

@@ -9,8 +9,10 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS, WATTS, power_factor
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.vocabulary import meaning, names_actual, plain_words, split_unit
 from gustline.tables.rows import Records
@@ -43,7 +45,7 @@ def _family(name: str) -> str:
     return plain_words(split_unit(_QUANTILE.sub("", name).strip())[0])
 
 
-def choose(records: Records, farm: Farm, wanted: list[str], notes: list[str]) -> list[Choice]:
+def choose(records: Records, farm: Farm, wanted: list[str], notes: list[Diagnostic]) -> list[Choice]:
     """The `wanted` columns, or else the only one that can be the forecast; each with its quantiles."""
     filled = [name for name, values in records.values.items() if np.isfinite(values).any()]
     roles = ("speed", "other") if farm.quantity == "speed" else ("power", "forecast", "other")
@@ -51,7 +53,7 @@ def choose(records: Records, farm: Farm, wanted: list[str], notes: list[str]) ->
     possible = [n for n, its in plain.items() if its.role in roles and not names_actual(n)]
     possible = [name for name in possible if not plain[name].barred or re.search(_PLANNED, plain_words(name))]
     levels = {name: level for name in possible if (level := _level(name))}
-    points = find_columns(wanted, filled, "--forecast-column", records.name)
+    points = find_columns(wanted, filled, Option("forecast_column"), records.name)
     if not points:
         points = [name for name in possible if name not in levels and not _BOUND.search(plain_words(name))]
         own = {_family(name) for name in points}
@@ -66,24 +68,31 @@ def choose(records: Records, farm: Farm, wanted: list[str], notes: list[str]) ->
                 if points
                 else f"none of {listed(filled) or 'its columns'} is plainly"
             )
-            raise InputError(f"{records.name}: {fault} the forecast. Name it with --forecast-column.")
+            raise InputError(
+                f"{fault} the forecast. Name it with " + Option("forecast_column") + ".",
+                code="unclear-column",
+                file=records.name,
+            )
     families = {_family(name) for name in levels}
     choices = []
     for point in points:
         family = next(iter(families)) if len(families) == len(points) == 1 else _family(point)
         choices.append(Choice(point, _quantiles(records, point, family, levels, notes)))
     if unused := set(levels) - {name for each in choices for name in (each.point, *each.quantiles.values())}:
-        notes.append(f"{records.name}: left out {listed(sorted(unused))}, not being named like the forecast.")
+        message = f"left out {listed(sorted(unused))}, not being named like the forecast."
+        notes.append(note("columns-left-out", message, file=records.name))
     return choices
 
 
 def _quantiles(
-    records: Records, point: str, family: str, levels: dict[str, float], notes: list[str]
+    records: Records, point: str, family: str, levels: dict[str, float], notes: list[Diagnostic]
 ) -> dict[float, str]:
     own = sorted((level, name) for name, level in levels.items() if _family(name) == family)
     if len(dict(own)) < len(own):
         raise InputError(
-            f"{records.name}: {listed(name for _, name in own)} repeat a quantile. Keep one of each."
+            f"{listed(name for _, name in own)} repeat a quantile. Keep one of each.",
+            code="unclear-column",
+            file=records.name,
         )
     if not own:
         return {}
@@ -92,10 +101,11 @@ def _quantiles(
         first, last = (first, point) if low < 0.5 else (point, last)
     # In the wind trade, P90 is often what is exceeded nine times in ten.
     if (low, high) != (0.5, 0.5) and np.nansum(records.values[first] - records.values[last]) > 0:
-        notes.append(
-            f"{records.name}: {quoted(first)} lies above {quoted(last)}, so the numbers in the names were "
+        message = (
+            f"{quoted(first)} lies above {quoted(last)}, so the numbers in the names were "
             "taken as chances of being exceeded."
         )
+        notes.append(note("exceedance-levels", message, file=records.name))
         return {round(1 - level, 6): name for level, name in reversed(own)}
     return dict(own)
 
@@ -115,8 +125,11 @@ def to_target(unit: str, farm: Farm, source: str, name: str) -> tuple[float, boo
         return 1.0, False
     if unit in ("%", "p.u.") and len(farm.sites) == 1 and (capacity := farm.sites[0].capacity):
         return capacity / (100 if unit == "%" else 1), False
-    remedy = "Pass --capacity for a single site, or give" if unit in ("%", "p.u.") else "Give"
+    remedy = "Set " + Option("capacity") + " for a single site, or give" if unit in ("%", "p.u.") else "Give"
     raise InputError(
-        f"{source}: {quoted(name)} is in {unit}, which cannot be turned into {quoted(farm.target)}. "
-        f"{remedy} the forecast in the readings' unit."
+        f"{quoted(name)} is in {unit}, which cannot be turned into {quoted(farm.target)}. "
+        + remedy
+        + " the forecast in the readings' unit.",
+        code="bad-unit",
+        file=source,
     )

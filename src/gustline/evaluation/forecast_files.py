@@ -9,8 +9,10 @@ from pathlib import Path
 from gustline.evaluation.delivered import Delivered, read_delivered
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.farm.farm import Farm, ReadOptions
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.formats.loading import TABLE_ENDING, expand
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d\d){1,5}(?!\d)Z?")
@@ -28,7 +30,11 @@ def group_files(given: Sequence[str]) -> dict[str, list[Path]]:
                 else [found]
             )
             if not files:
-                raise InputError(f"{found}: holds no forecast tables. Name the folder that has them.")
+                raise InputError(
+                    "holds no forecast tables. Name the folder that has them.",
+                    code="missing-file",
+                    file=str(found),
+                )
             for file in files:
                 folder = file.absolute().parent
                 stem = "" if found.is_dir() else re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", file.name)
@@ -47,7 +53,7 @@ def read_forecasts(
     options: Mapping[str, Sequence[str]],
     shared: ReadOptions,
     energy: bool,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> dict[str, Delivered]:
     """Every forecast, by name. A value in `options` holds for all of them, or as NAME=VALUE for one."""
     said: dict[str, dict[str, str]] = {name: {} for name in files}
@@ -56,7 +62,9 @@ def read_forecasts(
             whose, _, own = value.rpartition("=")
             if whose and whose not in files:
                 raise InputError(
-                    f"--forecast-{option} {value}: no forecast is {quoted(whose)}. Use {listed(files)}."
+                    Option(f"forecast_{option}")
+                    + f" {value}: no forecast is {quoted(whose)}. Use {listed(files)}.",
+                    code="bad-option",
                 )
             for name in [whose] if whose else files:
                 both = option == "column" and option in said[name]

@@ -12,6 +12,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm, Floats, Ints
 from gustline.forecasting.request import parse_share
 from gustline.forecasting.schedule import DAY
+from gustline.support.words import Option
 
 DAY_AHEAD, FOURTH_HOUR = "day-ahead", "fourth-hour"
 COLUMNS = ("method", "site", "product", "period", "date", "n", "accuracy", "qualified", "goal_met")
@@ -25,9 +26,11 @@ class Thresholds:
 
     @classmethod
     def parse(cls, tolerance: float | str, day_ahead: float | str, fourth_hour: float | str) -> Thresholds:
-        given = {DAY_AHEAD: day_ahead, FOURTH_HOUR: fourth_hour}
-        goals = {product: parse_share(goal, f"--{product}-goal") for product, goal in given.items()}
-        return cls(parse_share(tolerance, "--tolerance"), goals)
+        goals = {
+            DAY_AHEAD: parse_share(day_ahead, Option("day_ahead_goal")),
+            FOURTH_HOUR: parse_share(fourth_hour, Option("fourth_hour_goal")),
+        }
+        return cls(parse_share(tolerance, Option("tolerance")), goals)
 
 
 def _wall(clock: Clock, seconds: Ints) -> Ints:

@@ -15,8 +15,10 @@ from gustline.evaluation.side_files import on_the_farms_clock, read_tables
 from gustline.farm.farm import Farm, Floats, ReadOptions
 from gustline.farm.units import WATT_HOURS, WATTS, power_factor
 from gustline.forecasting.schedule import HOUR, covered_from
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
+from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.formats.loading import Sources
 from gustline.tables.joining import same_names
@@ -30,17 +32,29 @@ def read_tariff(
 ) -> tuple[Farm, Tariff | None]:
     """The farm without the price columns, which no method may see; and the tariff, if any is asked for."""
     if file is not None and not prices:
-        raise InputError("--price-file needs --prices with its columns, as --prices DAY_AHEAD,IMBALANCE.")
+        raise InputError(
+            Option("price_file")
+            + " needs "
+            + Option("prices")
+            + " with its columns of the day-ahead and the imbalance price.",
+            code="bad-option",
+        )
     if not prices and penalties is None:
         return farm, None
     if farm.quantity != "power":
-        raise InputError(f"{farm.source}: a wind speed has no price. Leave out --prices and --penalties.")
+        raise InputError(
+            "a wind speed has no price. Leave out " + Option("prices") + " and " + Option("penalties") + ".",
+            code="bad-option",
+            file=farm.source,
+        )
     notes, found = [], None
     if farm.unit not in WATTS | WATT_HOURS:
-        notes.append(f"Costs take {quoted(farm.target)} to be in MW. If not, put its unit in its name.")
+        message = f"Costs take {quoted(farm.target)} to be in MW. If not, put its unit in its name."
+        notes.append(note("assumed-unit", message))
     if prices:
         found = _in_readings(farm, prices) if file is None else _in_file(farm, prices, file, notes)
-        notes.append(f"{found.source}: prices are from {listed(found.columns)}, which no method was given.")
+        message = f"prices are from {listed(found.columns)}, which no method was given."
+        notes.append(note("price-columns", message, file=found.source))
         farm = _without(farm, found.columns)
     return farm, Tariff(found, () if penalties is None else _bands(penalties), notes)
 
@@ -56,18 +70,22 @@ def _bands(penalties: Penalties) -> list[tuple[float, float]]:
         bands = []
     if not 0 < len(bands) == len(dict(bands)) or not all(0 <= s < 1 and 0 <= r < math.inf for s, r in bands):
         raise InputError(
-            f'--penalties "{penalties}" cannot be used. Give each share of capacity once, with the rate per '
-            "MWh of error beyond it, as 10%=5,20%=12."
+            Option("penalties")
+            + f' "{penalties}" cannot be used. Give each share of capacity once, with the rate per '
+            "MWh of error beyond it, as 10%=5,20%=12.",
+            code="bad-option",
         )
     return bands
 
 
 def _columns(wanted: Sequence[str] | str, columns: Sequence[str], source: str) -> list[str]:
-    names = find_columns(wanted, columns, "--prices", source)
+    names = find_columns(wanted, columns, Option("prices"), source)
     if len(names) not in (2, 3):
         raise InputError(
-            f"{source}: --prices names {listed(names)}. Give the day-ahead and the imbalance price, or the "
-            "day-ahead price and those of a shortfall and a surplus."
+            Option("prices") + f" names {listed(names)}. Give the day-ahead and the imbalance price, or the "
+            "day-ahead price and those of a shortfall and a surplus.",
+            code="bad-option",
+            file=source,
         )
     return names
 
@@ -94,7 +112,7 @@ def _in_readings(farm: Farm, wanted: Sequence[str] | str) -> Prices:
     return Prices(farm.source, names, covered_from(farm, steps), np.full(len(steps), farm.step), values)
 
 
-def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list[str]) -> Prices:
+def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list[Diagnostic]) -> Prices:
     tables = read_tables(file, ReadOptions(), notes, "the prices")
     options = ReadOptions(tz=farm.clock.zone, day_first=farm.options.day_first, decimal=farm.options.decimal)
     parts = same_names(to_records(tables, options, notes, strict=False))
@@ -103,8 +121,10 @@ def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list
     by_time = pd.DataFrame({name: records.values[name] for name in names}).groupby(records.seconds)
     if (clash := (by_time.nunique() > 1).any(axis=1)).any():
         raise InputError(
-            f"{records.name}: has several prices for {farm.clock.text(clash.idxmax())}. Keep one market's "
-            "rows; or if the clocks go back then, pass --tz."
+            f"has several prices for {farm.clock.text(clash.idxmax())}. Keep one market's "
+            "rows; or if the clocks go back then, set " + Option("tz") + ".",
+            code="repeated-stamps",
+            file=records.name,
         )
     table = by_time.last()
     stamps = table.index.to_numpy()
@@ -113,7 +133,8 @@ def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list
     lengths = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))[: len(stamps)]
     lengths = np.minimum(lengths, max(int(np.median(gaps)), HOUR))
     side = records.chosen.stamps or "start"
-    notes.append(f"{records.name}: each stamp was taken as the {side} of its price's period.")
+    message = f"each stamp was taken as the {side} of its price's period."
+    notes.append(note("assumed-stamps", message, file=records.name))
     values = [_per_mwh(name, table[name].to_numpy()) for name in names]
     return Prices(records.name, names, stamps - lengths * (side == "end"), lengths, {"": values})
 

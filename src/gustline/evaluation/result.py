@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import time
 from typing import Any
@@ -15,9 +15,10 @@ from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.request import Request
 from gustline.forecasting.schedule import Product
+from gustline.support.diagnostics import Diagnostic
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Context:
     """What the report needs beyond the tables."""
 
@@ -30,14 +31,17 @@ class Context:
     fits: int  # none for forecasts that were read from files
     thresholds: Thresholds
     capacities: dict[str, float]  # by site, as the scores use them
-    explanations: dict[str, dict[str, dict[str, Any]]]  # by method and site, from the last fit
-    resumed: int  # parts taken from the checkpoint
+    explanations: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by method and site
+    resumed: int = 0  # parts taken from the checkpoint
     sources: Sequence[dict[str, Any]] = ()  # as `source_scores` gives them, of every site and fit
     product: Product | None = None  # the rows are its periods, and not the readings' steps
     gate: time | None = None
     tariff: Tariff | None = None
     day_ahead: Sequence[int] = ()  # seconds from a day's start to its issue: the earliest and the latest
-    warnings: Sequence[dict[str, str]] = ()
+    sites: Sequence[str] = ()  # that were fitted; a note about all of them names none
+    notes: Sequence[Diagnostic] = ()  # behind `Backtest.notes`
+    failures: Mapping[str, Diagnostic] = field(default_factory=dict)  # behind `Backtest.failures`
+    warnings: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,27 +18,30 @@ from gustline.evaluation.significance import difference_table
 from gustline.farm.farm import Floats
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.schedule import DAY, HOUR, covered_from
+from gustline.support.diagnostics import Diagnostic, note, sentences
 from gustline.support.errors import InputError
 
 PERSISTENCE = "persistence"
 Tables = dict[str, pd.DataFrame]  # by method, each with the rows of one `Outcomes`
 
 
-def score_forecasts(
-    tables: Tables, rows: Outcomes, context: Context, notes: list[str], failures: dict[str, str]
-) -> Backtest:
-    farm, product, losses = context.farm, context.product, _losses(tables, rows, context)
+def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtest:
+    farm, product = context.farm, context.product
+    losses = _losses(tables, rows, context)
     day_ahead, issued = day_ahead_rows(rows, farm.clock, scheduled=bool(product and rows.once_each))
     counted = {DAY_AHEAD: day_ahead}
     if rows.has_leads and context.gate is None:
         counted[FOURTH_HOUR] = np.flatnonzero(rows.leads == 4 * HOUR)
     if len(issued):
         context = replace(context, day_ahead=(int(issued.min()), int(issued.max())))
-    notes = [*notes, *_unscored(rows), *([product.describe(farm)] if product else [])]
+    notes = [*context.notes, *_unscored(rows)]
+    if product:
+        notes.append(note("schedule-values", product.describe(farm)))
     costs = pd.DataFrame()
     if context.tariff:
-        if not len(sent := np.arange(len(rows.site)) if rows.once_each else day_ahead):
-            raise InputError(ONE_FORECAST_EACH)
+        sent = np.arange(len(rows.site)) if rows.once_each else day_ahead
+        if not len(sent):
+            raise InputError(ONE_FORECAST_EACH, code="overlapping-forecasts")
         costs = cost_table(tables, context.baselines, rows, sent, farm, product, context.tariff)
         notes += context.tariff.notes
     return Backtest(
@@ -47,9 +50,9 @@ def score_forecasts(
         differences=difference_table(losses, rows, context.request.seed),
         grid_scores=grid_table(losses, rows, farm, counted, context.thresholds),
         ramps=pd.DataFrame(columns=ramp_scores.COLUMNS),
-        notes=notes,
-        failures=failures,
-        _context=context,
+        notes=sentences(notes, context.sites),
+        failures={site: str(reason) for site, reason in context.failures.items()},
+        _context=replace(context, notes=notes),
         costs=costs,
     )
 
@@ -83,8 +86,10 @@ def _joined(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
     return table[[*table.columns.drop(["method", "actual"]), "method", "actual"]]
 
 
-def _unscored(rows: Outcomes) -> list[str]:
+def _unscored(rows: Outcomes) -> list[Diagnostic]:
     counts = np.bincount(rows.site[np.isfinite(rows.actual)], minlength=len(rows.names))
     names = ", ".join(name for name, count in zip(rows.names, counts, strict=True) if count == 0)
+    if not names:
+        return []
     why = " The total needs a reading from every site." if rows.has_total else ""
-    return [f"No scores for {names}: there is no valid reading in the test.{why}"] if names else []
+    return [note("nothing-to-score", f"No scores for {names}: there is no valid reading in the test.{why}")]

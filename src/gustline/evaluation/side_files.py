@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from gustline.farm.farm import Farm, ReadOptions
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
+from gustline.support.words import Option
 from gustline.tables.formats.loading import Sources, load
 from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
@@ -11,18 +13,23 @@ from gustline.tables.joining import join
 from gustline.tables.rows import Records
 
 
-def read_tables(sources: Sources, options: ReadOptions, notes: list[str], label: str) -> list[Table]:
+def read_tables(sources: Sources, options: ReadOptions, notes: list[Diagnostic], label: str) -> list[Table]:
     sheet = SheetChoice(options.sheet, required=False, role="forecast")
     return load(sources, sheet, notes, label=label, encoding=options.encoding)
 
 
-def on_the_farms_clock(parts: list[Records], farm: Farm, zone: str | None, notes: list[str]) -> Records:
+def on_the_farms_clock(
+    parts: list[Records], farm: Farm, zone: str | None, notes: list[Diagnostic]
+) -> Records:
     """The parts as one. `zone` is what the user said that they are in."""
     records = join(parts)
     if records.zone and not farm.clock.zone:
         raise InputError(
-            f"{records.name}: its times have a zone, but those of {farm.source} do not. Pass --tz."
+            f"its times have a zone, but those of {farm.source} do not. Set " + Option("tz") + ".",
+            code="no-zone",
+            file=records.name,
         )
     if records.zone and not zone and not all(part.own_zone for part in parts):
-        notes.append(f"{records.name}: its times give no zone, and were taken to be in {records.zone}.")
+        message = f"its times give no zone, and were taken to be in {records.zone}."
+        notes.append(note("assumed-zone", message, file=records.name))
     return records

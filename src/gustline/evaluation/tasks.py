@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gustline.evaluation.digests import task_digests
 from gustline.evaluation.source_scores import source_scores
-from gustline.farm.farm import Farm, Ints, Site
+from gustline.farm.farm import Farm, Ints
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import Delivery, deliver
 from gustline.forecasting.request import Request
 from gustline.forecasting.site_model import SiteModel
 from gustline.methods.registry import create
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
-from gustline.support.fingerprint import fingerprint
 from gustline.support.progress import Progress
 from gustline.support.records import record
 from gustline.support.workers import Workers
@@ -42,10 +42,11 @@ class Task:
 @record("backtest-part")
 @dataclass(frozen=True)
 class TaskResult:
-    delivery: Delivery | None  # None if the site could not be fitted; `notes` then holds the reason
-    notes: list[str]
+    delivery: Delivery | None  # None if the site could not be fitted
+    notes: list[Diagnostic]
     explanation: dict[str, Any] = field(default_factory=dict)
     sources: list[dict[str, Any]] = field(default_factory=list)  # as `source_scores` gives them
+    error: Diagnostic | None = None  # why there is no delivery
 
 
 def perform(task: Task) -> TaskResult:
@@ -55,42 +56,16 @@ def perform(task: Task) -> TaskResult:
     try:
         model = SiteModel.fit(task.farm, site, method, task.horizon, task.cutoff, neighbours, task.ignore)
     except InputError as error:
-        return TaskResult(None, [str(error)])
+        return TaskResult(delivery=None, notes=[], error=error.diagnostic)
     delivery = deliver(model, task.farm, site, task.issued, task.request)
     leads = np.arange(task.first_lead, task.request.horizon + 1)
     sources = source_scores(task.farm, site, model.schema, task.issued, leads)
     return TaskResult(
-        delivery, remarks.on_inputs(model, task.farm, task.several_sites), method.explain(), sources
+        delivery=delivery,
+        notes=remarks.on_inputs(model, task.farm, task.several_sites),
+        explanation=method.explain(),
+        sources=sources,
     )
-
-
-def _site_digest(site: Site) -> str:
-    arrays = {"readings": site.readings} | {f"input {name}": values for name, values in site.inputs.items()}
-    for source, runs in site.runs.items():
-        arrays |= {
-            f"{source} {name}": getattr(runs, name) for name in ("usable", "first", "length", "offset")
-        }
-        arrays |= {f"run {name}": values for name, values in runs.values.items()}
-    digest = hashlib.sha256(repr((site.name, site.capacity)).encode())
-    for name, values in arrays.items():
-        digest.update(repr((name, values.shape)).encode())
-        digest.update(np.ascontiguousarray(values).data)
-    return digest.hexdigest()
-
-
-def _file_names(tasks: Sequence[Task]) -> list[str]:
-    """A name that changes with anything that could change the part: data, settings or the program."""
-    program = hashlib.sha256(fingerprint().encode())
-    sites = {site.name: site for task in tasks for site in task.farm.sites}
-    digests = {name: _site_digest(site) for name, site in sites.items()}
-    names = []
-    for task in tasks:
-        farm, digest = task.farm, program.copy()
-        data = ([digests[site.name] for site in farm.sites], farm.start, farm.step, farm.clock, farm.columns)
-        work = vars(replace(task, farm=None, issued=task.issued.tolist()))  # type: ignore[arg-type]
-        digest.update(repr((data, farm.target, farm.quantity, farm.unit, work)).encode())
-        names.append(f"{digest.hexdigest()[:32]}.part")
-    return names
 
 
 def _recall(path: Path) -> TaskResult | None:
@@ -105,9 +80,14 @@ def run_all(
     tasks: Sequence[Task], workers: Workers, checkpoint: PathLike | None, progress: Progress
 ) -> tuple[list[TaskResult], int]:
     """Every task's part, and how many of them came from the checkpoint folder."""
-    paths = [] if checkpoint is None else [Path(checkpoint) / name for name in _file_names(tasks)]
+    paths = (
+        []
+        if checkpoint is None
+        else [Path(checkpoint) / f"{digest[:32]}.part" for digest in task_digests(tasks)]
+    )
     parts = {number: part for number, path in enumerate(paths) if (part := _recall(path)) is not None}
-    recalled, left = len(parts), [number for number in range(len(tasks)) if number not in parts]
+    recalled = len(parts)
+    left = [number for number in range(len(tasks)) if number not in parts]
     progress("Backtesting", len(parts), len(tasks))
     for position, part in workers.run(perform, [tasks[number] for number in left]):
         parts[left[position]] = part
