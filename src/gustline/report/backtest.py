@@ -29,6 +29,7 @@ from gustline.report.sections import (
 from gustline.report.tables import write_folder
 from gustline.report.verdict import verdict
 from gustline.report.wording import file_name
+from gustline.support.diagnostics import entries
 from gustline.support.document import Document, Section
 from gustline.support.durations import describe
 from gustline.support.files import PathLike, check_writable
@@ -88,7 +89,7 @@ def backtest_page(
         subtitle=describe_test(evidence),
         headlines=headlines(evidence),
         warnings=warnings_of(
-            evidence.context.warnings, () if forecast is None else forecast.attrs.get("warnings", ())
+            entries(evidence.context.warnings), () if forecast is None else forecast.attrs.get("warnings", ())
         ),
     )
 
