@@ -39,8 +39,8 @@ _UNITS = (
 
 FORECAST_SIZE = WarningKind(
     "forecast-size",
-    cause="A forecast given to `score` is on average far above or below the readings, perhaps for its unit.",
-    effect="It is scored as it is.",
+    cause="A forecast given to `score` is on average far above or below the readings",
+    effect="Is scored as it is",
 )
 
 
