@@ -1,10 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint environments bench
+.PHONY: demo quick test references lint environments bench
 
 demo: .venv/ready
 	$(BIN)/gustline demo
+
+quick: .venv/tools-ready
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+references: .venv/ready
+	$(BIN)/python docs/generate.py
 
 test: .venv/tools-ready
 	$(BIN)/pytest -q -n 2 --dist loadfile

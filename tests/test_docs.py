@@ -1,6 +1,7 @@
 """The examples in the README and docs/ run as written, on a fresh demo."""
 
 import re
+import runpy
 import shlex
 import shutil
 import sys
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from gustline.cli.main import main
+from gustline.farm.options import DATA_OPTIONS
 from gustline.operations import farm_file
 
 ROOT = Path(__file__).parent.parent
@@ -66,16 +68,16 @@ def test_the_demo_ends_with_a_farm_file_and_its_record(demo, monkeypatch, capsys
     assert capsys.readouterr().out == Path("forecast.csv").read_text(encoding="utf-8")
 
 
-def test_every_warning_and_every_key_of_the_farm_file_is_listed():
-    source = "".join(
-        path.read_text(encoding="utf-8")
-        for pattern in ("forecasting/*.py", "operations/*.py", "cli/*.py")
-        for path in (ROOT / "src" / "gustline").glob(pattern)
-    )
-    codes = re.findall(r'(?:yield \(?|\[\(|\.add\(|catching\(|"code": )\s*"([a-z-]+)"[,)]', source)
+def test_every_key_of_the_farm_file_is_listed():
     page = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
-    assert {"stale-weather", "provider-down"} <= set(codes)
-    assert [name for name in (*codes, *farm_file._KINDS) if f"`{name}`" not in page] == []
+    assert [key for key in farm_file.KEYS if key not in DATA_OPTIONS and f"`{key}`" not in page] == []
+
+
+def test_the_generated_tables_are_current():
+    current = runpy.run_path(str(ROOT / "docs" / "generate.py"))["current"]
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    assert [name for name, text in texts.items() if current(text) != text] == [], "run make references"
+    assert "`stale-weather`" in texts["warnings.md"] and "`provider-down`" in texts["warnings.md"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from farms import POWER, read, tables
 
 from gustline.barrier import Feed, History
 from gustline.barrier.known_ahead import KnownAhead
-from gustline.farm.farm import Runs
+from gustline.farm.site import Runs
 
 HOURS = pd.date_range("2024-01-01", periods=200, freq="h")
 

@@ -6,7 +6,8 @@ import pytest
 from farms import read, tables
 
 from gustline.evaluation.digests import task_digests
-from gustline.farm.farm import Farm, Site
+from gustline.farm.farm import Farm
+from gustline.farm.site import Site
 from gustline.support.diagnostics import note
 
 

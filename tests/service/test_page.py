@@ -11,13 +11,15 @@ import pandas as pd
 import pytest
 
 import gustline as gl
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.methods.registry import METHODS
 from gustline.reading import assembly
 from gustline.report.tables import to_csv
 from gustline.service import job_process, jobs
 from gustline.service.schemas import DataOptions
-from gustline.service.wording import FIELDS, METHOD_LINES, fields_named, for_the_page
+from gustline.service.wording import FIELDS, METHOD_LINES, as_field
+from gustline.support.diagnostics import note
+from gustline.support.words import IfOffered, Option, spelt
 from gustline.weather.locations import Location
 
 QUICK = {"method": "linear", "horizon": "2h", "tz": "Europe/Berlin"}
@@ -37,7 +39,10 @@ def fetch(made, monkeypatch):
         await asyncio.to_thread(job_process.work, job.folder)
         return 0
 
-    stand_in, gl_read = Mock(side_effect=lambda folder, *_, **__: [f"{folder}: 48 runs."]), gl.read
+    stand_in, gl_read = (
+        Mock(side_effect=lambda folder, *_, **__: [note("fetched", "48 runs.", file=str(folder))]),
+        gl.read,
+    )
     monkeypatch.setitem(sys.modules, "gustline.weather.open_meteo.fetch", SimpleNamespace(fetch=stand_in))
     monkeypatch.setattr(assembly, "read", read)
     monkeypatch.setattr(jobs, "_run", within_the_test)
@@ -129,15 +134,13 @@ def test_the_lines_explain_methods_that_exist():
 
 
 @pytest.mark.parametrize(
-    ("message", "shown", "named"),
+    ("message", "shown"),
     [
-        ("Pass --day-first or --month-first.", "Set “Date order”.", ["day_first"]),
-        ("kept; pass --tz, such as --tz UTC, to", "kept; set “Time zone”, such as UTC, to", ["tz"]),
-        ("If not, pass --weather-tz.", "If not, set “Weather's zone”.", ["weather_tz"]),
-        ("Check the times, or lower --set threshold.", "Check the times.", []),
-        ("Give more, or use --method auto.", "Give more, or use the method auto.", []),
-        ('"a --tz `b`" is empty. See `this`.', '"a --tz `b`" is empty. See this.', []),
+        ("Set " + Option("day_first") + IfOffered(" or " + Option("month_first")) + ".", "Set “Date order”."),
+        ("If not, set " + Option("weather_tz") + ".", "If not, set “Weather's zone”."),
+        ("Check the times" + IfOffered(", or lower " + Option("settings")) + ".", "Check the times."),
+        ('"a --tz `b`" is empty.', '"a --tz `b`" is empty.'),
     ],
 )
-def test_messages_name_fields_and_not_options(message, shown, named):
-    assert (for_the_page(message), fields_named(shown)) == (shown, named)
+def test_messages_name_fields_and_not_options(message, shown):
+    assert spelt(message, as_field) == shown

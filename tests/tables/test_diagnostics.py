@@ -2,7 +2,7 @@
 
 import pytest
 
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import Upload, load
 from gustline.tables.formats.workbook import SheetChoice

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from forms import assert_same, hours, lines, read_text, table, upload
 
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import load

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from farms import read, tables
 
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.weather import keeping
 from gustline.weather.archive import read_archive
 from gustline.weather.files import read_batches

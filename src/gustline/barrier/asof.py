@@ -13,8 +13,10 @@ from gustline.barrier.covariates import Covariates
 from gustline.barrier.known_ahead import KnownAhead, take
 from gustline.barrier.schema import Input, Schema
 from gustline.barrier.screening import frozen_for, without_faulty_runs
-from gustline.farm.farm import Farm, Floats, Ints, Site
+from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
+from gustline.farm.site import Site
+from gustline.support.arrays import Floats, Ints
 
 _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
 _MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from gustline.barrier.schema import Consensus, Input
-from gustline.farm.farm import Column, Farm, Floats, Role
+from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
+from gustline.farm.site import Column, Role
+from gustline.support.arrays import Floats
 
 _COMBINED: tuple[Role, ...] = (
     "speed",

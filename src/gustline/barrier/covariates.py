@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gustline.barrier.known_ahead import NEVER, KnownAhead, Located
 from gustline.barrier.schema import Input
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 
 _STALE_HOURS = 24  # a source this long overdue keeps 1/e of its weight: its forecasts are a day older
 _MOST_OVERDUE_HOURS = 240  # the weight stays above zero, so that a silent source can still serve alone

@@ -15,8 +15,10 @@ from gustline.barrier.covariates import Covariates
 from gustline.barrier.known_ahead import take
 from gustline.barrier.schema import Input, Schema
 from gustline.barrier.selection import choose_known, choose_observed, last_known
-from gustline.farm.farm import Column, Farm, Floats, Ints, Site
+from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
+from gustline.farm.site import Column, Site
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints, Runs
+from gustline.farm.site import Runs
+from gustline.support.arrays import Floats, Ints
 
 NEVER = np.iinfo(np.int64).min  # earlier than any time or step; appended to an array, it is what run -1 finds
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gustline.farm.farm import Column, Floats, Role
 from gustline.farm.power_curve import PowerCurve
+from gustline.farm.site import Column, Role
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 _RANGE_QUANTILES = (0.001, 0.999)  # an input's range in training, without its lone spikes

@@ -8,7 +8,8 @@ import numpy as np
 
 from gustline.barrier.known_ahead import take
 from gustline.barrier.schema import Input, Schema
-from gustline.farm.farm import Floats, Ints, Runs, Site
+from gustline.farm.site import Runs, Site
+from gustline.support.arrays import Floats, Ints
 
 _FROZEN_HOURS = 2  # output and measured weather do not all repeat for this long by chance
 _FROZEN_ALONE_HOURS = 6  # output alone may: it can be held at a limit for some hours

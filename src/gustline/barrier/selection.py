@@ -10,7 +10,9 @@ import numpy as np
 from gustline.barrier.consensus import combine, withheld
 from gustline.barrier.known_ahead import KnownAhead, take
 from gustline.barrier.schema import Input
-from gustline.farm.farm import Column, Farm, Floats
+from gustline.farm.farm import Farm
+from gustline.farm.site import Column
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
 _MOST_INPUTS = 24  # observed, and again known ahead: bounds the time to fit on a wide export

@@ -52,7 +52,7 @@ def score(
     from gustline.evaluation.forecast_files import group_files, read_forecasts
     from gustline.evaluation.grid_scores import Thresholds
     from gustline.evaluation.prices import read_tariff
-    from gustline.farm.farm import ReadOptions
+    from gustline.reading.options import read_options
     from gustline.report import write_backtest
 
     files = group_files(forecasts)
@@ -63,8 +63,9 @@ def score(
     farm, tariff = read_tariff(data.read(actual), scoring.prices, scoring.price_file, scoring.penalties)
     said = {"column": forecast_column, "unit": forecast_unit, "time": forecast_time, "site": forecast_site}
     said |= {"tz": forecast_tz, "stamps": forecast_stamps}
-    decimal = data.decimal and {".": "point", ",": "comma"}.get(data.decimal, data.decimal)
-    shared = ReadOptions(day_first=data.day_first, decimal=decimal, encoding=data.encoding, sheet=data.sheet)
+    # How a file is written may hold for the forecasts' files too; what its columns are does not.
+    written = ("day_first", "decimal", "encoding", "sheet")
+    shared = read_options({keyword: data.options.get(keyword) for keyword in written})
     notes: list[Diagnostic] = []
     found = read_forecasts(files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes)
     result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, notes)

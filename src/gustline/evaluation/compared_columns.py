@@ -6,8 +6,9 @@ import numpy as np
 
 from gustline.barrier.known_ahead import KnownAhead
 from gustline.evaluation.outcomes import Outcomes, Truth
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.schedule import Product, covered_from
+from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.words import Option
 

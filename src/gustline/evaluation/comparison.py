@@ -16,11 +16,12 @@ from gustline.evaluation.grid_scores import Thresholds
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total, without_noise
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import PERSISTENCE, score_forecasts
-from gustline.farm.farm import Farm, Floats
+from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.schedule import Product
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, WarningKind, note
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError

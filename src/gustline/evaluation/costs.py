@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes, period_means
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS
 from gustline.forecasting.schedule import Product
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.words import Option

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 
 from gustline.evaluation.forecast_columns import Choice, choose, to_target, unit_of
 from gustline.evaluation.side_files import on_the_farms_clock, read_tables
-from gustline.farm.farm import Farm, ReadOptions
+from gustline.farm.farm import Farm
+from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, parse_unit
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column

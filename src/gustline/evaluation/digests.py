@@ -9,7 +9,8 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Farm, Site
+from gustline.farm.farm import Farm
+from gustline.farm.site import Site
 from gustline.support.fingerprint import fingerprint
 
 _ONLY_WORDS = ("source", "diagnostics")  # the fields of a Farm that only messages use

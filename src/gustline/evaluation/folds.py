@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock, Moment
-from gustline.farm.farm import Farm, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.request import Request, whole_steps
 from gustline.forecasting.schedule import DAY, HOUR, covered_from, local_midnights
+from gustline.support.arrays import Ints
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
 from gustline.support.words import IfOffered, Option

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from gustline.evaluation.delivered import Delivered, read_delivered
 from gustline.evaluation.scoring import PERSISTENCE
-from gustline.farm.farm import Farm, ReadOptions
+from gustline.farm.farm import Farm
+from gustline.farm.options import ReadOptions
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted

@@ -9,9 +9,10 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.request import parse_share
 from gustline.forecasting.schedule import DAY
+from gustline.support.arrays import Floats, Ints
 from gustline.support.words import Option
 
 DAY_AHEAD, FOURTH_HOUR = "day-ahead", "fourth-hour"

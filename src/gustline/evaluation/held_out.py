@@ -7,13 +7,14 @@ import pandas as pd
 
 from gustline.evaluation.metrics import pinball
 from gustline.evaluation.outcomes import Outcomes, truths
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import deliver, to_table
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.matching import with_model_names
 from gustline.forecasting.request import DEFAULT_QUANTILES, Request, quantile_column
 from gustline.forecasting.schedule import DAY, HOUR
+from gustline.support.arrays import Floats, Ints
 from gustline.support.blas import one_thread
 
 _TRIAL_EVERY = 3 * HOUR  # forecasts issued closer together would mostly repeat each other's errors

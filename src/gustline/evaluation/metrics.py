@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.request import quantile_column
+from gustline.support.arrays import Floats, Ints
 
 MAPE_FLOOR = 0.05
 """MAPE leaves out readings below this share of capacity, zeros among them: they would swamp it."""

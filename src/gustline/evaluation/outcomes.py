@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.schedule import Product, covered_from
+from gustline.support.arrays import Floats, Ints
 
 COVERED = 0.95
 """A period is scored if this share of it has valid readings: one gap should not cost a whole day."""

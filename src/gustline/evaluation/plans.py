@@ -16,10 +16,11 @@ from gustline.evaluation.ramp_scores import ramp_table
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.scoring import Tables, with_days
 from gustline.farm.clock import Moment
-from gustline.farm.farm import Farm, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL, Delivery, to_table, total
 from gustline.forecasting.request import Request, horizon_steps
 from gustline.forecasting.schedule import DAY, Product, covered_from, to_schedule
+from gustline.support.arrays import Ints
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError
 from gustline.support.words import Option

@@ -12,9 +12,11 @@ import pandas as pd
 
 from gustline.evaluation.costs import Prices, Tariff
 from gustline.evaluation.side_files import on_the_farms_clock, read_tables
-from gustline.farm.farm import Farm, Floats, ReadOptions
+from gustline.farm.farm import Farm
+from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, WATTS, power_factor
 from gustline.forecasting.schedule import HOUR, covered_from
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted

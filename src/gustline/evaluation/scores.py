@@ -7,7 +7,7 @@ import pandas as pd
 
 from gustline.evaluation.metrics import summarize
 from gustline.evaluation.outcomes import Outcomes
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.durations import describe
 
 ALL = "all"

@@ -15,9 +15,9 @@ from gustline.evaluation.outcomes import Outcomes
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scores import ALL, score_table
 from gustline.evaluation.significance import difference_table
-from gustline.farm.farm import Floats
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.schedule import DAY, HOUR, covered_from
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note, sentences
 from gustline.support.errors import InputError
 
@@ -36,7 +36,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         context = replace(context, day_ahead=(int(issued.min()), int(issued.max())))
     notes = [*context.notes, *_unscored(rows)]
     if product:
-        notes.append(note("schedule-values", product.describe(farm)))
+        notes.append(product.describe(farm))
     costs = pd.DataFrame()
     if context.tariff:
         sent = np.arange(len(rows.site)) if rows.once_each else day_ahead

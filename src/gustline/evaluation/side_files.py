@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from gustline.farm.farm import Farm, ReadOptions
+from gustline.farm.farm import Farm
+from gustline.farm.options import ReadOptions
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import Option

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 
 CONFIDENCE = 0.95
 _DRAWS = 2000

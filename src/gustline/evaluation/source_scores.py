@@ -8,7 +8,8 @@ import numpy as np
 
 from gustline.barrier import Feed, Schema
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Farm, Ints
+from gustline.farm.farm import Farm
+from gustline.support.arrays import Ints
 
 _MOST_ROWS = 20_000
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from gustline.evaluation.digests import task_digests
 from gustline.evaluation.source_scores import source_scores
-from gustline.farm.farm import Farm, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import Delivery, deliver
 from gustline.forecasting.request import Request
 from gustline.forecasting.site_model import SiteModel
 from gustline.methods.registry import create
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike

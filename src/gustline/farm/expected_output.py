@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Farm, Floats, Site
 from gustline.farm.power_curve import PowerCurve
+from gustline.farm.site import Layout, Site
+from gustline.support.arrays import Floats
 
 _BIN = 0.5  # m/s, as in IEC 61400-12
 _CUT_OUT = 22.0  # m/s; above it a stop may be a storm shutdown
@@ -38,7 +39,7 @@ class ExpectedOutput:
         return np.append(self.curve.means, 0.0)[bins]
 
 
-def expected_output(farm: Farm, site: Site, share: Floats) -> ExpectedOutput | None:
+def expected_output(farm: Layout, site: Site, share: Floats) -> ExpectedOutput | None:
     """By the wind column that best explains `share`, the output over its largest value."""
     stride = len(share) // _SAMPLE + 1
     sample = share[::stride]

@@ -2,109 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gustline.farm.clock import Clock
 from gustline.farm.display import facts_html
+from gustline.farm.flags import FLAG_NAMES, assess
 from gustline.farm.options import ReadOptions
+from gustline.farm.site import Column, Site, Source
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import describe
 from gustline.support.text import listed
 from gustline.support.words import Spelling, as_flag
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-LONE_SITE = "farm"
 _MOST_NOTES = 40
-
-Role = Literal[
-    "power",  # another measured power or energy
-    "forecast",  # someone else's forecast of the target
-    "availability",  # planned availability: a share, a percentage, a power or a turbine count
-    "speed",  # m/s
-    "direction",  # degrees
-    "u",  # m/s
-    "v",  # m/s
-    "temperature",  # degrees Celsius
-    "humidity",  # percent
-    "pressure",  # hPa
-    "density",  # kg/m3
-    "cloud",
-    "nearby",  # m/s: the forecast wind at points around the farm
-    "spread",  # m/s: the standard deviation of an ensemble's winds
-    "other",
-]
-
-
-@dataclass(frozen=True)
-class Column:
-    """One numeric input. `unit` is the file's; values are held in the unit noted in `Role`."""
-
-    name: str
-    role: Role
-    known: bool  # known ahead, or else observed: usable up to the issue time only
-    unit: str = ""
-    named: bool = False  # the user said that it is known ahead; it was not inferred
-    source: str = ""  # of weather; empty for a column of the history
-
-
-@dataclass(frozen=True)
-class Source:
-    """One provider's weather."""
-
-    name: str
-    columns: Mapping[str, str]  # from the names in its files to those in the farm
-    delay: int = 0  # seconds from a run's issue to its arrival
-    credit: str = ""
-
-
-@dataclass(frozen=True)
-class Runs:
-    """One source's runs, interpolated to the grid within each run, oldest first.
-
-    Run `r` holds grid steps `first[r]` to `first[r] + length[r] - 1` (which may lie off the grid's
-    ends), at `values[name][offset[r]:offset[r] + length[r]]`.
-    """
-
-    usable: Ints  # issue time plus the delay, in the seconds of `Farm.start`; sorted
-    first: Ints
-    length: Ints
-    offset: Ints
-    values: Mapping[str, Floats]
-    issued: Ints
-
-    def newest(self, name: str, size: int) -> Floats:
-        """A column on a grid of `size` steps, from the latest run that covers each, however late."""
-        steps = np.repeat(self.first - self.offset, self.length) + np.arange(self.length.sum())
-        placed, filled = np.full(size, np.nan), ~np.isnan(self.values[name])
-        placed[steps[filled]] = self.values[name][filled]  # NumPy assigns in order
-        return placed
-
-
-@dataclass(frozen=True)
-class Site:
-    """One farm, turbine or mast. Every array has one value per grid step, NaN where there is none.
-
-    Nothing here may depend on statistics of later rows: judging a reading against the others is the
-    job of `flags`, which is run again on whatever part of the history a forecast may see.
-    """
-
-    name: str
-    readings: Floats  # the target as read, in its own unit; missing-value codes are NaN
-    inputs: Mapping[str, Floats]  # by column name; one that is only in `runs` is absent
-    runs: Mapping[str, Runs] = field(default_factory=dict)  # by source
-    capacity: float | None = None  # as stated by the user, in the target's unit
-
-    @property
-    def dated(self) -> dict[str, Runs]:
-        """The runs that hold each column with issue times."""
-        return {name: runs for runs in self.runs.values() for name in runs.values}
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,10 +74,21 @@ class Farm:
         return facts_html(f"Farm: {self.source}", facts, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """`site, time, actual, flag` and the inputs in standard units, as `gustline inspect --out` writes."""
-        from gustline.farm.frame import clean_table
+        """`site, time, actual, flag` and the inputs in standard units, as `gustline inspect` writes them.
 
-        return clean_table(self)
+        A column of weather runs shows the newest run for each step, which a forecast could not always use.
+        """
+        qualities = [assess(self, site) for site in self.sites]
+        table: dict[str, Any] = {
+            "site": pd.Index([site.name for site in self.sites]).repeat(len(self)),
+            "time": self.clock.times(np.tile(self.seconds(np.arange(len(self))), len(self.sites))),
+            "actual": np.concatenate([quality.actual for quality in qualities]),
+            "flag": pd.Index(FLAG_NAMES).take(np.concatenate([quality.flags for quality in qualities])),
+        }
+        for column in self.columns:
+            name = f"{column.name} (input)" if column.name in table else column.name
+            table[name] = np.concatenate([site.newest(column.name) for site in self.sites])
+        return pd.DataFrame(table, copy=False)
 
     def seconds(self, steps: Ints | int) -> Ints:
         """The time of grid steps, which may lie off the grid's ends."""

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gustline.farm.expected_output import ExpectedOutput, expected_output
-from gustline.farm.farm import Farm, Floats, Ints, Site
+from gustline.farm.site import Layout, Site
 from gustline.farm.units import METRES_PER_SECOND
+from gustline.support.arrays import Floats, Ints
 
 Mask = NDArray[np.bool_]
 
@@ -45,7 +46,7 @@ class Quality:
     capacity: float  # as stated, else the largest valid reading; always above zero
 
 
-def assess(farm: Farm, site: Site) -> Quality:
+def assess(farm: Layout, site: Site) -> Quality:
     """Flag every reading of `site`, from its own arrays alone, so a truncated copy sees no later data."""
     readings = site.readings
     if farm.quantity == "speed":
@@ -75,7 +76,7 @@ def assess(farm: Farm, site: Site) -> Quality:
     return Quality(flags, actual, capacity)
 
 
-def measured_speed(farm: Farm, site: Site) -> tuple[str, Floats] | None:
+def measured_speed(farm: Layout, site: Site) -> tuple[str, Floats] | None:
     """The name and values (m/s) of the wind column that best explains the site's power, if any does."""
     largest = site.capacity or largest_plausible(site.readings)
     if farm.quantity != "power" or largest == 0:

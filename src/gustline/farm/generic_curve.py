@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.normal import ndtr
 from gustline.support.text import quoted

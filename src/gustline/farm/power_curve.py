@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 _BINS = 30

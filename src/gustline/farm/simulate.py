@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.durations import Duration, to_seconds
 from gustline.support.errors import InputError
 

@@ -7,7 +7,8 @@ import unicodedata
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Role
+from gustline.farm.site import Role
+from gustline.support.arrays import Floats
 
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 WATT_HOURS = {f"{unit}h": watts for unit, watts in WATTS.items()}

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier import Schema
-from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.calibration import Calibration
 from gustline.forecasting.distribution import BAND_EDGES, HALF_WIDTHS, band_of, capped, covering_widths
 from gustline.methods.leads import between, position
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 WINDOW = 21 * 86400  # seconds: several weather systems, yet well within one season

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier import AsOf, History, Input
-from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.calibration import Calibration
 from gustline.methods.base import Method
+from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.records import record
 

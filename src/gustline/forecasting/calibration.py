@@ -12,7 +12,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.barrier import AsOf
-from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.distribution import (
     BAND_EDGES,
     INNER_Z,
@@ -25,6 +24,7 @@ from gustline.forecasting.error_size import error_features, fit_error_size
 from gustline.methods.base import SCORES, Prediction
 from gustline.methods.leads import between, lead_knots, nearness, position
 from gustline.methods.trees import Trees
+from gustline.support.arrays import Floats, Ints
 from gustline.support.normal import ndtr
 from gustline.support.records import record
 

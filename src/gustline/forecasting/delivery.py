@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.dependence import Dependence
 from gustline.forecasting.distribution import Z
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.scenarios import path_columns, summed_paths
 from gustline.forecasting.site_model import SiteForecast, SiteModel
+from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.normal import ndtri
 from gustline.support.records import record

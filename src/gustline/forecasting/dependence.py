@@ -11,7 +11,7 @@ from zlib import crc32
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 PATHS = 200  # held-out forecasts: they give a correlation to within about 0.07

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.normal import ndtr
 
 INNER_Z = np.linspace(-3.2, 3.2, 33)  # every 0.2, out to just beyond the levels 0.001 and 0.999

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gustline.barrier import AsOf
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.base import Prediction
 from gustline.methods.trees import Trees
+from gustline.support.arrays import Floats, Ints
 
 _VARIABILITY_HOURS = (1, 6, 72)  # the gusts just now, the passing weather system, and the spell of weather
 _UNKNOWN_VARIABILITY = 1.0  # the whole scale at each step: without readings, assume the worst

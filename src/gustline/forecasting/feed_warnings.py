@@ -13,9 +13,11 @@ import numpy as np
 from gustline.barrier import Feed, Input, Schema
 from gustline.barrier.known_ahead import take
 from gustline.barrier.screening import frozen_for, run_faults, source_winds, wind_fault
-from gustline.farm.farm import Farm, Floats, Ints, Site
+from gustline.farm.farm import Farm
+from gustline.farm.site import Site
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, WarningKind, at_site
 from gustline.support.durations import age
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import Farm, ReadOptions, Source
+from gustline.farm.farm import Farm
+from gustline.farm.options import ReadOptions
+from gustline.farm.site import Source
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe

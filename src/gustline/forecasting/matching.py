@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from gustline.farm.farm import Farm, Site, Source
+from gustline.farm.farm import Farm
+from gustline.farm.site import Site, Source
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option

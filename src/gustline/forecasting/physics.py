@@ -8,9 +8,10 @@ import numpy as np
 
 from gustline.barrier import AsOf, History, Input
 from gustline.farm import generic_curve as generic
-from gustline.farm.farm import Farm, Floats
+from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
 from gustline.forecasting.distribution import Z, interpolate_rows
+from gustline.support.arrays import Floats
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 from gustline.tables.columns.vocabulary import meaning

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.farm.farm import Floats
 from gustline.forecasting.request import Ramp
+from gustline.support.arrays import Floats
 
 
 def ramps(last: Floats, paths: Floats, ramp: Ramp, capacity: float) -> dict[str, np.ndarray]:

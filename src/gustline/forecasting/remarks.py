@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from gustline.barrier import Input
-from gustline.farm.farm import LONE_SITE, Farm
+from gustline.farm.farm import Farm
+from gustline.farm.site import LONE_SITE
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic, note

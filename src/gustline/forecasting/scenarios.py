@@ -7,11 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
 from gustline.forecasting.dependence import Dependence
 from gustline.forecasting.distribution import Z
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp, Request
+from gustline.support.arrays import Floats, Ints
 
 _RAMP_DRAWS = 200  # a chance's standard error is then at most 3.5 points
 _VALUES_AT_ONCE = 4_000_000  # 32 MB of paths

@@ -15,10 +15,12 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS, WATTS
-from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded, summed_paths
+from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded
 from gustline.forecasting.request import Request, quantile_column
+from gustline.forecasting.scenarios import summed_paths
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.barrier import AsOf, Feed, History, Input, Schema
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
 from gustline.forecasting.calibrated_method import CalibratedMethod
@@ -19,6 +19,7 @@ from gustline.forecasting.physics import RoughCurve, StormStop, rough_wind, with
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.records import record
 

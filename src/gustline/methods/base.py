@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gustline.barrier import AsOf, History, Input, Schema
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.records import record
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 
 _KNOT_RATIO = 1.5  # errors change fast at short leads and slowly at long ones, so knots grow by a ratio
 _FEWEST_ROWS = 200  # at a knot: several for each coefficient of a regression

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.records import record
 

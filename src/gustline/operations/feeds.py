@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Farm, Site
+from gustline.farm.farm import Farm
+from gustline.farm.site import Site
 from gustline.forecasting.farm_warnings import STRAY_READING
 from gustline.forecasting.fitted import last_reading
 from gustline.operations.alerts import Alerts

@@ -11,7 +11,6 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
-from gustline.farm.flags import assess
 from gustline.forecasting.request import Order
 from gustline.operations import schedules
 from gustline.operations.alerts import Alerts

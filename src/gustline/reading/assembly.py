@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import LONE_SITE, Column, Farm, Floats, ReadOptions, Role, Site, Source
-from gustline.farm.options import DATA_OPTIONS
+from gustline.farm.farm import Farm
+from gustline.farm.options import DATA_OPTIONS, ReadOptions
+from gustline.farm.site import LONE_SITE, Column, Role, Site, Source
 from gustline.farm.units import power_factor
 from gustline.reading.capacity import site_capacities
 from gustline.reading.known_ahead import filled_ahead
@@ -18,6 +19,7 @@ from gustline.reading.no_history import blank_scada
 from gustline.reading.options import read_options
 from gustline.reading.placing import place
 from gustline.reading.scada import Scada, read_scada
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gustline.farm.farm import Floats
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.units import WATTS, parse_unit, power_factor
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted

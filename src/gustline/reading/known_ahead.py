@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Role
+from gustline.farm.site import Role
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, listed
 from gustline.support.words import Option, Words

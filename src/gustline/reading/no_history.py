@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATTS, parse_unit
 from gustline.reading.scada import Scada
 from gustline.support.errors import InputError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import ReadOptions, Role
+from gustline.farm.options import ReadOptions
+from gustline.farm.site import Role
 from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
 from gustline.reading.misplaced import check_no_weather
 from gustline.support.diagnostics import Diagnostic, note

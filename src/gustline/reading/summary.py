@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gustline.farm.farm import Farm, Site, Source
+from gustline.farm.farm import Farm
 from gustline.farm.flags import FLAG_NAMES, Flag, assess
+from gustline.farm.site import Site, Source
 from gustline.support.durations import describe
 
 

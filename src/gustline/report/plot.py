@@ -55,7 +55,7 @@ def plot(forecast: pd.DataFrame, farm: Farm | None = None, *, energy: bool | Non
 
 def _spacing(table: pd.DataFrame) -> int:
     """The usual seconds between a table's times; a day, if it has one time."""
-    gaps = np.diff(np.unique(seconds_of(table["time"])))
+    gaps = np.diff(np.unique(seconds_of(table["time"]))).astype(float)
     return min(int(np.median(gaps)), DAY) if len(gaps) else DAY
 
 

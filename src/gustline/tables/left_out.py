@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from gustline.farm.farm import Ints
 from gustline.farm.units import parse_unit
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints, ReadOptions
+from gustline.farm.options import ReadOptions
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed

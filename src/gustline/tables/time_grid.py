@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError

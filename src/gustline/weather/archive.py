@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gustline.farm.farm import Ints
 from gustline.farm.units import to_standard
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike

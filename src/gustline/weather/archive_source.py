@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as parquet
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.files import atomic
 from gustline.weather.archive_folder import damaged, read_json, write_json
 from gustline.weather.batch import Batch

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gustline.farm.farm import Floats, ReadOptions
+from gustline.farm.options import ReadOptions
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import Option, Words

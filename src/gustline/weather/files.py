@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gustline.farm.farm import ReadOptions
+from gustline.farm.options import ReadOptions
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import TABLE_ENDING, Upload, expand, load

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints, Role
+from gustline.farm.site import Role
+from gustline.support.arrays import Floats, Ints
 
 LONGEST_GAP = 6 * 3600  # seconds that are bridged, unless the weather's own step is longer
 RUN_APART = 2**40  # seconds; keys put runs so far apart that nothing is interpolated between them

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Option

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Floats, Ints, Role, Runs
+from gustline.farm.site import Role, Runs
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustline.farm.farm import LONE_SITE, ReadOptions, Role, Source
+from gustline.farm.options import ReadOptions
+from gustline.farm.site import LONE_SITE, Role, Source
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gustline.barrier import AsOf, History
-from gustline.farm.farm import Floats
 from gustline.methods.auto.blend import Blend
 from gustline.methods.auto.boosted import Boosted
 from gustline.methods.auto.network import mean_of
 from gustline.methods.auto.recent_features import RecentFeatures
 from gustline.methods.base import Method, Prediction, forward_folds
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.records import record

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier import AsOf
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.leads import between, independent_cases, lead_knots, nearness, position
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 _PRIOR_CASES = 30  # the prior counts as this many independent cases: a month's, at a lead of a day

@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 
 from gustline.barrier import AsOf, History, Input, Schema
-from gustline.farm.farm import Floats
 from gustline.methods.auto.lead_regression import LeadRegression
 from gustline.methods.auto.recent_features import FeatureBuilder, RecentFeatures
 from gustline.methods.auto.weather_fitting import fit_weather_model
 from gustline.methods.auto.weather_model import WeatherModel
 from gustline.methods.base import Method, Prediction, covering_folds
 from gustline.methods.trees import Trees, slowed_rate
+from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.records import record
 from gustline.support.words import Option

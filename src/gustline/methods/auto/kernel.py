@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 _SHARPNESS = 1.5  # the scaled rows' mean squared length: two typical rows then have a similarity near a half

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.leads import between, independent_cases, lead_knots, nearness, position
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 Kind = Literal["bias", "outside", "transient"]

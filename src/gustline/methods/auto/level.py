@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier.schema import correlation
-from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 WEEK_HOURS = 168  # hourly readings that the filter looks at

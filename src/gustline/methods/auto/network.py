@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.base import SCORES
+from gustline.support.arrays import Floats, Ints
 from gustline.support.normal import ndtr
 from gustline.support.records import record
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gustline.barrier import AsOf
-from gustline.farm.farm import Floats
 from gustline.methods.auto.level import WEEK_HOURS, NormalBehaviour, level_now
 from gustline.methods.auto.weather_model import Expectation, FirstLayer
+from gustline.support.arrays import Floats
 
 _LAGS = 5  # the last reading and four changes; means over some hours stand for older ones
 _RESIDUAL_HOURS = (6, 24, WEEK_HOURS)  # a mistimed front, a poor day's forecast, a standing bias

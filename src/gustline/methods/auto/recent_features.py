@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier import AsOf, History, Input
-from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.methods.auto.lead_regression import Kind
 from gustline.methods.auto.level import WEEK_HOURS, NormalBehaviour, level_ahead
 from gustline.methods.auto.past_week import PastWeek
 from gustline.methods.auto.weather_features import day_angle
 from gustline.methods.auto.weather_model import Expectation, FirstLayer
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 # Only a few close columns and neighbours are read: each costs two coefficients at every lead.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.barrier import Covariates, Input, Schema
-from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.methods.auto.network import HOURS, Singles
 from gustline.methods.auto.weather_features import Features, main_input, window
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 _TAPER_HOURS = 7  # half the window: far hours start small, and must earn their weight

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.barrier import Covariates, Input, Schema
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 
 _DAY_SECONDS = 86400
 _HOURS = np.arange(-12, 13)  # of the main wind: wide enough to show a weather system pass

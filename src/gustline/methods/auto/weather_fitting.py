@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from gustline.barrier import AsOf, Covariates, History, Schema
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.auto.blend import shrunk_weights
 from gustline.methods.auto.kernel import fit_kernels
 from gustline.methods.auto.network import Network, Singles
@@ -26,6 +25,7 @@ from gustline.methods.auto.weather_model import (
 from gustline.methods.auto.wind_regression import WindRegression
 from gustline.methods.leads import independent_cases
 from gustline.methods.trees import Trees, slowed_rate
+from gustline.support.arrays import Floats, Ints
 from gustline.support.workers import on_a_spare_core
 
 _FOLDS = 4  # each model learns from three quarters; each further fold would cost a fit of every member

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gustline.barrier import Covariates, Schema
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.auto.kernel import LandmarkKernel
 from gustline.methods.auto.network import Network, mean_of
 from gustline.methods.auto.sequences import SequenceInputs
@@ -16,6 +15,7 @@ from gustline.methods.auto.weather_features import Features, all_features, main_
 from gustline.methods.auto.wind_regression import ANGLES, WindRegression
 from gustline.methods.base import SCORES
 from gustline.methods.trees import Trees
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 POOLED_SITES = 4  # beside the site itself, which so keeps a fair share of the rows

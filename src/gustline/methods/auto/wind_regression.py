@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Floats
 from gustline.farm.power_curve import PowerCurve
 from gustline.methods.auto.weather_features import Features
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 _PENALTY = 0.03  # as a share of the outcomes' variance: light, but enough to steady winds that are so alike

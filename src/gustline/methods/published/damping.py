@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
 from gustline.methods.leads import between, position
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 RUNS = 400

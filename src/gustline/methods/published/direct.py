@@ -10,11 +10,12 @@ import numpy as np
 
 from gustline.barrier import AsOf, History, Input, Schema
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Floats, Role
+from gustline.farm.site import Role
 from gustline.learners.base import spread_rows
 from gustline.methods.leads import lead_knots, position
 from gustline.methods.published.features import Feature, by_role, lacking, matrix
 from gustline.methods.published.searched import SearchedMethod
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
 _ENOUGH_ROWS = 200  # a lead with fewer, such as the very end of the weather runs, borrows a learner

@@ -9,7 +9,8 @@ import numpy as np
 
 from gustline.barrier import Covariates, Input, Schema
 from gustline.barrier.schema import correlation
-from gustline.farm.farm import Floats, Role
+from gustline.farm.site import Role
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 _TURNS = {"cosine": np.cos, "sine": np.sin}

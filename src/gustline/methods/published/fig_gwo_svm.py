@@ -14,13 +14,13 @@ from sklearn.base import clone
 
 from gustline.barrier import AsOf, History
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Floats, Ints
 from gustline.learners import SVR, from_state, granulate, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
 from gustline.methods.base import Prediction
 from gustline.methods.leads import lead_knots
 from gustline.methods.published.damping import RUNS, Damping
 from gustline.methods.published.searched import SearchedMethod, SearchSettings, State, search_summary
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 SERIES = ("LOW", "R", "UP")

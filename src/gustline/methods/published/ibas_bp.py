@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gustline.barrier import AsOf, History
-from gustline.farm.farm import Floats
 from gustline.learners import BP, SearchProblem, from_state, to_state
 from gustline.learners.base import check_count, check_positive
 from gustline.learners.bp import hidden_size_errors
 from gustline.methods.base import Prediction
 from gustline.methods.published.direct import DirectMethod
 from gustline.methods.published.searched import SearchSettings, State, search_summary
+from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.records import record
 

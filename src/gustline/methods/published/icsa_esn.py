@@ -12,13 +12,13 @@ import numpy as np
 from sklearn.base import clone
 
 from gustline.barrier import AsOf, History, Schema
-from gustline.farm.farm import Floats, Ints
 from gustline.learners import ESN, from_state, one_step_pairs, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, check_range, spread_rows
 from gustline.methods.base import Prediction
 from gustline.methods.leads import lead_knots
 from gustline.methods.published.damping import RUNS, Damping
 from gustline.methods.published.searched import SearchedMethod, SearchSettings, State, search_summary
+from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 _LONGEST_RUN = 288  # steps; a run has all but settled by then, and its last value is held

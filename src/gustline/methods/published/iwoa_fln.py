@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from gustline.barrier import AsOf, History
-from gustline.farm.farm import Floats
 from gustline.learners import IntervalFLN, from_state, to_state
 from gustline.learners.base import check_choice, check_count, check_positive, solve_ridge
 from gustline.methods.base import Prediction
 from gustline.methods.published.direct import DirectMethod
 from gustline.methods.published.searched import SearchSettings, State, search_summary
+from gustline.support.arrays import Floats
 from gustline.support.records import record
 
 _PULL = 1e-4  # toward the midpoint, per row; it decides only where the two bounds move as one

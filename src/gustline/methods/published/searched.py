@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gustline.barrier import AsOf, History
-from gustline.farm.farm import Floats
 from gustline.learners import SearchProblem, search_problem
 from gustline.learners.base import check_count
 from gustline.methods.base import Method, Prediction, forward_folds, held_out
 from gustline.optimize.registry import find
 from gustline.optimize.settings import read_settings
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import IfOffered, Option

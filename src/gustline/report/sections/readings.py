@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Farm, Ints, Site
+from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, Quality, assess, measured_speed
+from gustline.farm.site import Site
 from gustline.report.wording import amount, file_name, moment, target_label, with_unit
+from gustline.support.arrays import Ints
 from gustline.support.document import Block, Bullets, Line, Lines, Section, Table
 from gustline.support.durations import describe
 from gustline.support.text import counted

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from gustline.farm.farm import Farm, Floats, Ints
+from gustline.farm.farm import Farm
 from gustline.forecasting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.studies.experiments.holdouts import BOOSTED, Holdout
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 

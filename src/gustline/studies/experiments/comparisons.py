@@ -15,8 +15,8 @@ import joblib
 import numpy as np
 from sklearn.base import clone
 
-from gustline.farm.farm import Floats
 from gustline.methods.published.searched import SearchSettings
+from gustline.support.arrays import Floats
 from gustline.support.workers import Workers
 
 Rows = tuple[Floats, Floats]

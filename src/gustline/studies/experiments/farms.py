@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Column, Farm
+from gustline.farm.farm import Farm
 from gustline.farm.flags import measured_speed
 from gustline.farm.simulate import CAPACITY, simulate
+from gustline.farm.site import Column
 from gustline.reading.assembly import read
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean

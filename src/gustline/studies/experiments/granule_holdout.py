@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Floats
 from gustline.learners import granulate
 from gustline.methods.published.fig_gwo_svm import SERIES, SvmSettings
 from gustline.studies.experiments.holdouts import Forecasts, Holdout
 from gustline.studies.experiments.metrics import mape, narrowed, range_scores, rmse
+from gustline.support.arrays import Floats
 from gustline.support.document import Figure, Lines
 
 WIDTHS = {1.0: "", 0.9: " at 90%", 0.7: " at 70%"}  # each with what it adds to the name of a score

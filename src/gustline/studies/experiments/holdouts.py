@@ -12,7 +12,6 @@ import pandas as pd
 
 from gustline.barrier import AsOf, Input
 from gustline.evaluation.metrics import MAPE_FLOOR, interval_score
-from gustline.farm.farm import Floats
 from gustline.learners import cwc, picp, pid, pinrw
 from gustline.studies.experiments.metrics import (
     mape,
@@ -22,6 +21,7 @@ from gustline.studies.experiments.metrics import (
     rmse,
 )
 from gustline.studies.experiments.setup import View
+from gustline.support.arrays import Floats
 from gustline.support.document import Band, Figure, Line, Lines, Role
 from gustline.support.durations import describe
 

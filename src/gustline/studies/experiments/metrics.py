@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import rel_entr
 
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 
 _EDGE = 1e-6  # keeps a forecast of exactly 0 or 1 from an infinite entropy
 

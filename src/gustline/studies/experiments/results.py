@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Floats
 from gustline.studies.experiments.comparisons import Run
 from gustline.studies.experiments.declaration import Experiment
 from gustline.studies.experiments.holdouts import BOOSTED, PERSISTENCE, Holdout
+from gustline.support.arrays import Floats
 
 _LEAST_GAIN = 0.01
 RULE = (

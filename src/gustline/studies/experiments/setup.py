@@ -11,10 +11,12 @@ import numpy as np
 
 from gustline.barrier import AsOf, Feed, History, Input
 from gustline.barrier.known_ahead import take
-from gustline.farm.farm import Farm, Floats, Ints, Role
+from gustline.farm.farm import Farm
+from gustline.farm.site import Role
 from gustline.methods.published.features import Feature, lacking
 from gustline.studies.experiments.farms import starting_at, with_measurements_ahead
 from gustline.studies.request import StudyRequest
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import Option

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from gustline.farm.farm import Ints
 from gustline.learners import granulate
 from gustline.methods.published.fig_gwo_svm import SERIES, next_granules
 from gustline.studies.experiments.comparisons import Comparison
@@ -15,6 +14,7 @@ from gustline.studies.experiments.granule_holdout import GranuleHoldout
 from gustline.studies.experiments.metrics import range_scores
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, View
+from gustline.support.arrays import Ints
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.words import Option

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from gustline.barrier import AsOf
-from gustline.farm.farm import Floats
 from gustline.learners import ESN, one_step_pairs
 from gustline.methods.published.ibas_bp import BpSettings
 from gustline.methods.published.icsa_esn import free_run, run_limits
@@ -18,6 +17,7 @@ from gustline.studies.experiments.declaration import Experiment, Paper
 from gustline.studies.experiments.holdouts import FLOORED_MAPE, FORECAST_MAPE, PointHoldout, further_holdouts
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, Split, View
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import note
 from gustline.support.words import Option
 

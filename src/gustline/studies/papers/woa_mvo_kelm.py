@@ -6,7 +6,6 @@ from functools import partial
 
 import pandas as pd
 
-from gustline.farm.farm import Floats
 from gustline.learners import BP, ELM, KELM, OSELM, SVR
 from gustline.methods.published.features import correlated, correlations, matrix
 from gustline.studies.experiments.comparisons import Comparison, Plain
@@ -16,6 +15,7 @@ from gustline.studies.experiments.holdouts import PointHoldout
 from gustline.studies.experiments.runner import run_paper
 from gustline.studies.experiments.setup import Setup, View
 from gustline.studies.papers.kelm_sweeps import sweeps
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import note
 from gustline.support.document import Table
 from gustline.support.durations import describe

@@ -9,8 +9,9 @@ from typing import get_args
 
 import numpy as np
 
-from gustline.farm.farm import Column, Floats, Role, Source
+from gustline.farm.site import Column, Role, Source
 from gustline.farm.units import impossible, infer_unit, to_standard
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, listed, quoted
 from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.tables.rows import Records
 
 _SAMPLE = 3000

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Option

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from gustline.farm.farm import Role
+from gustline.farm.site import Role
 from gustline.farm.units import (
     HECTOPASCALS,
     METRES_PER_SECOND,

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted

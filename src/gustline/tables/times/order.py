@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import IfOffered, Option

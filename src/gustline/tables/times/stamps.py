@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.tables.formats.table import Cells, is_number, is_text, sample
 from gustline.tables.times.shapes import Shape, is_stamp, parse_clock, parse_stamp, shape_of

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from gustline.farm.farm import Floats
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted

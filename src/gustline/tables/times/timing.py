@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.tables.columns.vocabulary import is_time_name, plain_words

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Ints
+from gustline.support.arrays import Ints
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.words import Words
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.weather.grids import points

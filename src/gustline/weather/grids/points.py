@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.weather.locations import Location
 
 KEPT = 9

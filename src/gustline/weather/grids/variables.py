@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from gustline.farm.farm import Role
+from gustline.farm.site import Role
 from gustline.tables.columns.vocabulary import plain_words
 
 HIGHEST = 400  # metres; above the tallest rotor

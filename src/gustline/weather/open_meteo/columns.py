@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gustline.farm.farm import Floats, Ints
+from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.text import listed
