@@ -31,7 +31,8 @@ def data_options() -> str:
 
 
 def warnings() -> str:
-    import_module("gustline.operations.job")  # which imports every module that declares one
+    for module in ("operations.job", "evaluation.comparison"):  # these import every declaration
+        import_module(f"gustline.{module}")
     rows = [(f"`{code}`", kind.cause, kind.effect) for code, kind in sorted(WarningKind.declared.items())]
     return _table(("code", "cause", "the forecast, or the run"), rows)
 

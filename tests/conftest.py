@@ -10,6 +10,8 @@ import pytest
 from gustline.cli.main import main
 
 ROOT = Path(__file__).parent.parent
+# The tests already fill the cores. Starting workers would only cost time, unless a test asks for them.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,8 @@ from gustline.cli.main import main
 from gustline.farm.options import DATA_OPTIONS
 from gustline.operations import farm_file
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # `serve` and `curl` are the service tests' business; studies and benchmarks take minutes.

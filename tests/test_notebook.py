@@ -10,6 +10,8 @@ from sklearn.base import clone
 
 import gustline as gl
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOK = Path(__file__).parent.parent / "examples" / "notebook.ipynb"
 
 

@@ -7,6 +7,8 @@ from farms import read, tables
 
 import gustline as gl
 
+pytestmark = pytest.mark.slow
+
 ISSUE, WIND = pd.Timestamp("2024-02-20 06:00"), "wind_speed_100m"
 
 

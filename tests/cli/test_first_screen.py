@@ -5,11 +5,14 @@ import time
 
 import numpy as np
 import pandas as pd
+import pytest
 from farms import tables
 from open_meteo_server import OpenMeteo
 from typer.testing import CliRunner
 
 from gustline.cli.main import app
+
+pytestmark = pytest.mark.slow
 
 
 def test_weather_then_forecast_gives_tomorrow(tmp_path, monkeypatch):
@@ -33,4 +36,4 @@ def test_weather_then_forecast_gives_tomorrow(tmp_path, monkeypatch):
     schedule = pd.read_csv(io.StringIO(result.stdout), parse_dates=["time"])
     assert schedule["time"].tolist() == pd.date_range(now.floor("D"), periods=48, freq="h")[24:].tolist()
     assert "ecmwf_ifs: wind_speed_100m" in result.stderr and "warning[no-weather]" not in result.stderr
-    assert "If they are not, pass --tz" in result.stderr
+    assert "If they are not, set --tz" in result.stderr

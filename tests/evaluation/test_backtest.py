@@ -6,6 +6,8 @@ from farms import POWER, read, tables
 import gustline as gl
 from gustline.support.diagnostics import sentences
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"horizon": "4h", "every": "2h", "refit": "5d", "jobs": 1}
 
 

@@ -7,6 +7,8 @@ import gustline as gl
 from gustline.forecasting.ramps import ramps
 from gustline.forecasting.request import Ramp
 
+pytestmark = pytest.mark.slow
+
 
 def twins(correlation):
     """Two sites of hourly normal noise, with this correlation between them."""

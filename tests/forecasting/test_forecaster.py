@@ -6,6 +6,8 @@ from farms import POWER, QUANTILES, read, tables, width
 import gustline as gl
 from gustline.forecasting.request import parse_quantiles
 
+pytestmark = pytest.mark.slow
+
 HOUR = pd.Timedelta(hours=1)
 
 

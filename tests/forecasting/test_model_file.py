@@ -96,3 +96,14 @@ def test_a_file_that_unpacks_to_a_huge_size_is_refused(content, tmp_path):
 def test_the_same_fit_gives_the_same_bytes(content, tmp_path):
     gl.Forecaster("climatology", "2h").fit(read(tables()[0])).save(tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == content
+
+
+def test_a_saved_model_keeps_its_warnings_and_its_forecasts_repeat_them(tmp_path):
+    scada, weather = tables()
+    farm = read(scada, weather[weather["issue_time"] == weather["issue_time"].max()])
+    model = gl.Forecaster("persistence", "2h").fit(farm)
+    model.save(tmp_path / "m.gustline")
+    loaded = gl.load(tmp_path / "m.gustline")
+    assert [each["code"] for each in loaded.warnings_] == ["weather-unused"]
+    assert (loaded.warnings_, loaded.notes_) == (model.warnings_, model.notes_)
+    assert loaded.predict(farm).attrs["warnings"] == model.warnings_

@@ -41,7 +41,7 @@ def test_hub_height_and_an_own_curve(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "pass --weather and --capacity"),
+        ({}, "give --weather and --capacity"),
         ({"capacity": 5, "power_curve": "9:1,3:0"}, "not a curve"),
         ({"capacity": 5, "hub_height": "tall"}, "Give metres"),
     ],

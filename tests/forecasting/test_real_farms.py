@@ -3,6 +3,8 @@ import pytest
 
 import gustline as gl
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("file", "options", "rows", "capacity"),

@@ -10,6 +10,8 @@ from farms import POWER, read, tables
 import gustline as gl
 from gustline.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 DAY, WIND = pd.Timedelta("1D"), "wind_speed_100m"
 
 

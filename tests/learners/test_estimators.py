@@ -18,6 +18,8 @@ from gustline import learners
 from gustline.learners import BP, ELM, ESN, FLN, KELM, OSELM, SVR, FuzzyGranulator, IntervalFLN, tune
 from gustline.support.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 ROW_WISE = [
     ELM(),
     OSELM(),

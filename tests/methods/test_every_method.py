@@ -10,6 +10,8 @@ from farms import POWER, QUANTILES, read, tables
 import gustline as gl
 from gustline.methods.registry import METHODS, method_class
 
+pytestmark = pytest.mark.slow
+
 ISSUE = pd.Timestamp("2024-01-22 06:00")
 
 

@@ -48,3 +48,11 @@ def test_faults_name_the_place_and_the_remedy(text, said):
     with pytest.raises(gl.InputError, match=r"^farm\.toml") as error:
         farm_file.parse(text, Path("farm.toml"))
     assert said in str(error.value)
+
+
+@pytest.mark.parametrize("depth", [3, 300, 5000])
+@pytest.mark.parametrize("key", ["weather", "quantiles", "settings.effort"])
+def test_deep_nesting_is_an_error_like_any_other(key, depth):
+    for text in (f"{key} = {'[' * depth}{']' * depth}", f"{key}{'.a' * min(depth, 1500)} = 1"):
+        with pytest.raises(gl.InputError, match=r"^farm\.toml"):
+            farm_file.parse(HEAD + text, Path("farm.toml"))

@@ -14,6 +14,8 @@ from open_meteo_server import OpenMeteo
 from gustline.operations import alerts, farm_file, job, refit, store
 from gustline.weather.archive import read_archive
 
+pytestmark = pytest.mark.slow
+
 RUN = "run farm.toml --jobs 1 --now 2024-01-"
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "job-1"
 

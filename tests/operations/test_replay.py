@@ -15,6 +15,8 @@ from gustline.operations.store import Store
 from gustline.report.tables import to_csv
 from gustline.weather.archive import read_archive
 
+pytestmark = pytest.mark.slow
+
 
 class Killed(BaseException):
     pass

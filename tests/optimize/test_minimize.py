@@ -11,7 +11,7 @@ from scipy.optimize import Bounds
 from gustline.optimize import OPTIMIZERS, driver, minimize
 from gustline.support.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.slow]
 
 BOX = [(-5, 5), (-5, 5)]
 every_method = pytest.mark.parametrize("method", OPTIMIZERS)

@@ -23,6 +23,8 @@ from gustline.support.document import (
 )
 from gustline.support.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '</script><b id="stray">A & B</b><!-- {{ 7 * 7 }}'
 
 

@@ -19,6 +19,8 @@ from gustline.report.tables import to_csv
 from gustline.report.wording import with_unit
 from gustline.support.document import Choice, Figure
 
+pytestmark = pytest.mark.slow
+
 ONCE = {"refit": None, "jobs": 1}
 
 

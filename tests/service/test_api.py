@@ -20,6 +20,8 @@ from gustline.farm.simulate import simulate
 from gustline.report.tables import to_csv
 from gustline.service import lane, uploads
 
+pytestmark = pytest.mark.slow
+
 ROUTE = "/v1/models/farm/forecast"
 
 

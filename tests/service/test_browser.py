@@ -8,6 +8,8 @@ from browsing import LAPTOP, PHONE, chromium, watched_page
 import gustline as gl
 from gustline.report.tables import to_csv
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=60_000)
 

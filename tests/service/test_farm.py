@@ -13,6 +13,8 @@ import gustline as gl
 from gustline.operations import farm_file
 from gustline.report.tables import to_json
 
+pytestmark = pytest.mark.slow
+
 ROUTE = "/v1/models/farm/forecast"
 
 

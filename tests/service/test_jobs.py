@@ -9,6 +9,8 @@ import pytest
 
 from gustline.service import job_process, jobs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def storage(tmp_path, monkeypatch):

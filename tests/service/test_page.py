@@ -115,7 +115,7 @@ def test_a_served_model_forecasts_without_a_fit(client, files, finished, monkeyp
 
 
 def test_every_reading_option_reaches_the_reader_and_has_a_field(client, files, monkeypatch):
-    options = {each.name for each in fields(ReadOptions)} - {"hub_height", "power_curve"}  # a new farm's
+    options = {each.name for each in fields(ReadOptions)}
     assert set(DataOptions.model_fields) == options <= set(FIELDS)
     html = client.get("/").text
     assert [label for label in FIELDS.values() if label not in html] == []

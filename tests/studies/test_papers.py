@@ -15,6 +15,8 @@ from gustline.studies.registry import find_study
 from gustline.studies.request import StudyRequest
 from gustline.support.workers import Workers
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"population": 5, "iterations": 3, "train_rows": 300, "test_rows": 24}
 MORE = {"ibas-bp": {"epochs": 200}, "icsa-esn": {"units": 30, "units_min": 25, "units_max": 50}}
 

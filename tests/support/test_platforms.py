@@ -12,6 +12,8 @@ import pytest
 from gustline.methods.trees import Trees
 from gustline.support.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 NO_CACHE = """
 import tempfile
 from unittest.mock import Mock

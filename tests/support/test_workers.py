@@ -19,6 +19,8 @@ import gustline as gl
 from gustline.support import cluster as clusters
 from gustline.support.workers import Workers, on_a_spare_core
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(gl.__file__).resolve().parent
 OPTIONS = {"horizon": "3h", "every": "6h", "total": True}
 

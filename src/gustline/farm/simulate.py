@@ -43,7 +43,7 @@ def simulate(
     """
     seconds = to_seconds(step, "step")
     if days < 1 or sites < 1:
-        raise InputError("A simulated farm needs at least one day and one site.")
+        raise InputError("A simulated farm needs at least one day and one site.", code="bad-option")
     every = max(1, to_seconds(run_every, "run_every") // _HOUR)
     reach = max(1, to_seconds(run_length, "run_length") // _HOUR)
     offsets = np.arange(max(2, int(days * _DAY) // seconds), dtype=np.int64) * seconds

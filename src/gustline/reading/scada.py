@@ -52,7 +52,7 @@ def read_scada(
         raise InputError(
             f"is a {error.kind} file, which holds weather and not a farm's readings. Give it as "
             + Option("weather")
-            + " with "
+            + " and set "
             + Option("location")
             + ", quoting any pattern, and give the readings as a table.",
             code="misplaced-file",

@@ -8,10 +8,13 @@ from plotly.graph_objects import Figure
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
+from gustline.farm.flags import OVER_NAMEPLATE
+from gustline.farm.units import WATT_HOURS
+from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import check_farm
-from gustline.forecasting.schedule import DAY, Product
+from gustline.forecasting.schedule import DAY, HOUR, Product
 from gustline.report.charts import Palette, label, to_plotly
-from gustline.report.sections.fan import site_fans
+from gustline.report.sections.fan import Qualities, site_fans
 from gustline.report.sections.readings import judge
 from gustline.support.errors import InputError
 
@@ -24,14 +27,15 @@ def plot(forecast: pd.DataFrame, farm: Farm | None = None, *, energy: bool | Non
     Given the `farm`, its readings stand beside it. A fleet has a menu of sites, the total first.
 
     A schedule that was read back from CSV does not say whether it holds energy or mean power. Say so with
-    `energy`; until then it is drawn without the readings, which might be in another unit.
+    `energy`. Where its values could be either, it is otherwise drawn without the readings.
     """
     _check(forecast)
     if farm is not None:
         check_farm(farm)
-    if _is_bare_schedule(forecast, farm) or (energy and not Product.of(forecast)):
-        forecast, farm = _described(forecast, farm, energy)
-    fans, palette = site_fans(forecast, "forecast", farm, {} if farm is None else judge(farm)), Palette()
+    qualities, palette = {} if farm is None else judge(farm), Palette()
+    if farm is not None and not _says_what_it_holds(forecast):
+        forecast, farm = _described(forecast, farm, qualities, energy)
+    fans = site_fans(forecast, "forecast", farm, qualities)
     charts = [to_plotly(fan, palette) for fan in fans.values()]
     owners = [number for number, chart in enumerate(charts) for _ in chart["data"]]
     traces = [trace | {"visible": chart is charts[0]} for chart in charts for trace in chart["data"]]
@@ -53,32 +57,44 @@ def plot(forecast: pd.DataFrame, farm: Farm | None = None, *, energy: bool | Non
     return Figure(traces, layout)
 
 
-def _spacing(table: pd.DataFrame) -> int:
-    """The usual seconds between a table's times; a day, if it has one time."""
-    gaps = np.diff(np.unique(seconds_of(table["time"]))).astype(float)
-    return min(int(np.median(gaps)), DAY) if len(gaps) else DAY
-
-
-def _is_bare_schedule(table: pd.DataFrame, farm: Farm | None) -> bool:
-    """A schedule that has lost its `attrs`. A plain forecast follows its issue time step by step."""
-    if Product.of(table) or farm is None:
-        return False
-    if "unit" in table.attrs:
-        return "totals" in table.attrs
-    leads = np.unique(seconds_of(table["time"]) - seconds_of(table["issue_time"]))
-    return not np.array_equal(leads, farm.step * np.arange(1, len(leads) + 1))
+def _says_what_it_holds(table: pd.DataFrame) -> bool:
+    is_plain_forecast = "unit" in table.attrs and "totals" not in table.attrs
+    return is_plain_forecast or Product.of(table) is not None
 
 
 def _described(
-    table: pd.DataFrame, farm: Farm | None, energy: bool | None
+    table: pd.DataFrame, farm: Farm, qualities: Qualities, energy: bool | None
 ) -> tuple[pd.DataFrame, Farm | None]:
-    """The schedule with what its values are; and the farm, if its readings can be put in that unit."""
+    """The table with what its values are; and the farm, if its readings can be put in that unit."""
+    leads = np.unique(seconds_of(table["time"]) - seconds_of(table["issue_time"])).astype(np.int64)
+    period = min(int(np.median(np.diff(leads))), DAY) if len(leads) > 1 else farm.step
+    step_by_step = np.array_equal(leads, farm.step * np.arange(1, len(leads) + 1))
+    if step_by_step and farm.unit in WATT_HOURS and energy is None:
+        return table, farm
+    if energy is None:
+        energy = _holds_energy(table, farm, qualities, period)
     table = table.copy(deep=False)
-    if energy is None and farm and farm.quantity == "power":
+    if energy is None:
         table.attrs = {"unit": _UNCLEAR}
         return table, None
-    table.attrs = table.attrs | Product(None, _spacing(table), bool(energy)).attrs
+    if energy or not step_by_step:
+        table.attrs = table.attrs | Product(None, period, energy).attrs
     return table, farm
+
+
+def _holds_energy(table: pd.DataFrame, farm: Farm, qualities: Qualities, period: int) -> bool | None:
+    """Values that are too large for one of energy and mean power are the other. None if both could be."""
+    if farm.quantity != "power" or period == HOUR:  # an hour's energy and mean power are the same number
+        return False
+    capacities = {name: quality.capacity for name, quality in qualities.items()}
+    capacity = table["site"].map({TOTAL: sum(capacities.values())} | capacities).astype(float)
+    largest = (table.filter(regex=r"^(forecast|q0\..*)$").max(axis=1) / capacity).max()
+    factors = {
+        energy: Product(None, period, energy).factors_over(farm, np.array([period]))[0]
+        for energy in (False, True)
+    }
+    possible = [energy for energy, factor in factors.items() if largest <= OVER_NAMEPLATE * factor]
+    return possible[0] if len(possible) == 1 else None
 
 
 def _check(table: pd.DataFrame) -> None:

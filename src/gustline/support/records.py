@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 Class = TypeVar("Class", bound=type)
 
@@ -32,6 +33,8 @@ def record(kind: str) -> Callable[[Class], Class]:
 
 def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     """`value` as JSON data. Its arrays are appended to `arrays` and stand in the JSON by number."""
+    import numpy as np  # here, since errors are records too, and the command's help must start quickly
+
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return {"array": len(arrays) - 1}

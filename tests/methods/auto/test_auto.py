@@ -7,6 +7,8 @@ import gustline as gl
 from gustline.methods.auto.blend import shrunk_weights
 from gustline.methods.auto.kernel import fit_kernels
 
+pytestmark = pytest.mark.slow
+
 DAY = pd.Timedelta(days=1)
 
 

@@ -32,7 +32,7 @@ def _day_ahead(evidence: Evidence) -> str:
             "them by noon the day before, so a bid would score worse."
         )
     if evidence.context.gate is None and evidence.context.day_ahead[-1] >= NOON:
-        text += " To score what is due at your market's gate, give its time with --gate."
+        text += " To score what is due at your market's gate, run a backtest with that gate's time."
     return text
 
 
