@@ -1,4 +1,4 @@
-"""What the wind would have given, by which the flags judge a reading."""
+"""The wind column that best explains a site's power, and the usual output by it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gustline.farm.farm import Farm, Floats, Site
-from gustline.farm.power_curve import PowerCurve
+from gustline.farm.power_curve import IDLE, PowerCurve, share_explained
 
 _BIN = 0.5  # m/s, as in IEC 61400-12
 _CUT_OUT = 22.0  # m/s; above it a stop may be a storm shutdown
@@ -26,11 +26,6 @@ class ExpectedOutput:
     explained: float  # share of the output's absolute deviation that the curve accounts for
     observed: bool
 
-    @property
-    def trusted(self) -> bool:
-        """Whether one reading can be judged by this wind: it is measured, and power follows it closely."""
-        return self.observed and self.explained >= 0.6
-
     def shares(self) -> Floats:
         """The usual output at every step; 0 in a storm or without a wind reading."""
         # fmin sends NaN to the storm bin as well.
@@ -48,13 +43,12 @@ def expected_output(farm: Farm, site: Site, share: Floats) -> ExpectedOutput | N
             continue
         speed = site.inputs[column.name]
         wind = speed[: len(share) : stride]
-        running = (sample > 0.01) & (wind >= 0) & (wind < _CUT_OUT)  # outages would drag the curve down
+        running = (sample > IDLE) & (wind >= 0) & (wind < _CUT_OUT)  # outages would drag the curve down
         if np.count_nonzero(running) >= _FEWEST:
             bins, output = (wind[running] / _BIN).astype(np.intp), sample[running]
             curve = PowerCurve.fit_robust(bins, output, (np.arange(_BINS) + 0.5) * _BIN)
-            spread = np.abs(output - np.median(output)).mean()
-            explained = float(1 - np.abs(output - curve.means[bins]).mean() / spread) if spread > 0 else 0.0
-            coverage = np.count_nonzero(running) / np.count_nonzero(sample > 0.01)
+            explained = share_explained(output, output - curve.means[bins])
+            coverage = np.count_nonzero(running) / np.count_nonzero(sample > IDLE)
             found = ExpectedOutput(column.name, speed, curve, explained, not column.known)
             curves.append((explained * coverage, found))
     return max(curves, key=lambda scored: scored[0])[1] if curves else None

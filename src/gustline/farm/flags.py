@@ -8,20 +8,19 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gustline.farm.expected_output import ExpectedOutput, expected_output
-from gustline.farm.farm import Farm, Floats, Ints, Site
+from gustline.farm.expected_output import expected_output
+from gustline.farm.farm import Farm, Floats, Site
+from gustline.farm.losses import find_losses
+from gustline.farm.power_curve import IDLE
+from gustline.farm.spans import Mask
+from gustline.farm.stuck import CALM, stuck
 from gustline.farm.units import METRES_PER_SECOND
-
-Mask = NDArray[np.bool_]
 
 HIGHEST_SPEED = 75.0  # m/s; no mean wind over a logging interval is faster
 OVER_NAMEPLATE = 1.15  # the largest valid reading, as a share of a stated capacity
 OWN_CONSUMPTION = 0.1  # the most negative valid reading, as a share of capacity
-_IDLE = 0.01  # share of capacity up to which a farm is not producing
-_CALM = 1.0  # m/s up to which an anemometer may rest on its offset
 _RATED = 0.95  # share of the largest reading from which power is flat by design
 _SPIKE_GAPS = ((1000, 1.5), (300, 2.5), (100, 4), (0, 30))  # by the number of positive readings
-_HOUR = 3600
 
 
 class Flag(IntEnum):
@@ -43,36 +42,45 @@ class Quality:
     flags: NDArray[np.uint8]  # a `Flag` per grid step
     actual: Floats  # the target as read; NaN where missing or impossible
     capacity: float  # as stated, else the largest valid reading; always above zero
+    normal: Floats | None = None  # the envelope at the measured wind, in the target's unit; NaN if unknown
 
 
 def assess(farm: Farm, site: Site) -> Quality:
     """Flag every reading of `site`, from its own arrays alone, so a truncated copy sees no later data."""
-    readings = site.readings
-    if farm.quantity == "speed":
-        lowest, highest = 0.0, HIGHEST_SPEED / METRES_PER_SECOND.get(farm.unit, 1)
-    else:
-        scale = site.capacity or largest_plausible(readings)
-        lowest, highest = -OWN_CONSUMPTION * scale, OVER_NAMEPLATE * scale
-        if scale == 0:  # nothing was produced, so there is no scale to judge own consumption by
-            lowest = -np.finfo(float).max
-    valid = (readings >= lowest) & (readings <= highest)
-    actual = np.where(valid, readings, np.nan)
+    valid = _possible(farm, site)
+    actual = np.where(valid, site.readings, np.nan)
     largest = float(np.fmax.reduce(actual, initial=0.0))
     capacity = site.capacity or largest or 1.0
 
-    flags = np.zeros(len(readings), dtype=np.uint8)
+    flags = np.zeros(len(actual), dtype=np.uint8)
     flags[~valid] = Flag.IMPOSSIBLE
-    flags[np.isnan(readings)] = Flag.MISSING
+    flags[np.isnan(site.readings)] = Flag.MISSING
     if farm.quantity == "speed":
-        flags[stuck(actual, farm.step, _CALM * highest / HIGHEST_SPEED, np.inf)] = Flag.STUCK
-    elif largest > 0:
-        flags[stuck(actual, farm.step, _IDLE * capacity, _RATED * largest)] = Flag.STUCK
-        share = actual / largest
-        if (wind := expected_output(farm, site, share)) is not None:
-            expected = wind.shares()
-            flags[stopped(share, expected, farm.step, wind)] = Flag.STOPPED
-            flags[curtailed(share, expected, farm.step, wind)] = Flag.CURTAILED
-    return Quality(flags, actual, capacity)
+        calm = CALM / METRES_PER_SECOND.get(farm.unit, 1)
+        flags[stuck(actual, farm.step, calm, np.inf)] = Flag.STUCK
+    if farm.quantity == "speed" or largest == 0:
+        return Quality(flags, actual, capacity)
+
+    is_stuck = stuck(actual, farm.step, IDLE * capacity, _RATED * largest)
+    losses = find_losses(farm, site, actual / largest, is_stuck)
+    flags[is_stuck] = Flag.STUCK
+    if losses is None:
+        return Quality(flags, actual, capacity)
+    flags[losses.stopped] = Flag.STOPPED
+    flags[losses.curtailed] = Flag.CURTAILED
+    return Quality(flags, actual, capacity, None if losses.normal is None else losses.normal * largest)
+
+
+def _possible(farm: Farm, site: Site) -> Mask:
+    """The readings that lie within what the site can give."""
+    if farm.quantity == "speed":
+        lowest, highest = 0.0, HIGHEST_SPEED / METRES_PER_SECOND.get(farm.unit, 1)
+    else:
+        scale = site.capacity or largest_plausible(site.readings)
+        lowest, highest = -OWN_CONSUMPTION * scale, OVER_NAMEPLATE * scale
+        if scale == 0:  # nothing was produced, so there is no scale to judge own consumption by
+            lowest = -np.finfo(float).max
+    return (site.readings >= lowest) & (site.readings <= highest)
 
 
 def measured_speed(farm: Farm, site: Site) -> tuple[str, Floats] | None:
@@ -102,51 +110,3 @@ def largest_plausible(readings: Floats) -> float:
     widest = next(gap for fewest, gap in _SPIKE_GAPS if len(positive) >= fewest)
     gaps = np.flatnonzero(top[1:] > widest * top[:-1])
     return float(top[gaps[0] if len(gaps) else -1])
-
-
-def stuck(actual: Floats, step: int, low: float, high: float) -> Mask:
-    """Readings between `low` and `high` that repeat exactly for two hours and at least four steps.
-
-    Coarsely rounded readings repeat by chance, so they must repeat for longer.
-    """
-    between = (actual[1:] > low) & (actual[1:] < high)
-    repeats = between & (actual[1:] == actual[:-1])
-    first, end = _spans(repeats)
-    needed = max(4, 2 * _HOUR // step)
-    chance = len(first) / max(1, int(np.count_nonzero(between & ~repeats)))
-    if chance > 0.1:
-        needed = max(needed, round(np.log(1e-8) / np.log(min(chance, 0.8))))
-    long = end - first + 1 >= needed
-    return _cover(first[long], end[long] + 1, len(actual))
-
-
-def stopped(share: Floats, expected: Floats, step: int, wind: ExpectedOutput) -> Mask:
-    """No output although the wind would give some. Both arrays are shares of the largest reading."""
-    good_wind, seconds = (0.1, 0) if wind.trusted else (0.4, 3 * _HOUR)
-    first, end = _spans((share <= _IDLE) & (expected >= good_wind))
-    long = (end - first) * step >= seconds
-    return _cover(first[long], end[long], len(share))
-
-
-def curtailed(share: Floats, expected: Floats, step: int, wind: ExpectedOutput) -> Mask:
-    """Output held level, well below what the wind would give."""
-    shortfall, seconds, spread = (0.12, _HOUR, 0.04) if wind.trusted else (0.25, 3 * _HOUR, 0.02)
-    short = (share > _IDLE) & (expected - share >= shortfall)
-    first, end = _spans(short[1:] & short[:-1] & (np.abs(np.diff(share)) <= spread / 2))
-    long = end - first + 1 >= max(3, seconds // step)
-    first, end = first[long], end[long] + 1
-    level = np.array([np.ptp(share[a:b]) <= spread for a, b in zip(first, end, strict=True)], dtype=bool)
-    return _cover(first[level], end[level], len(share))
-
-
-def _spans(mask: Mask) -> tuple[Ints, Ints]:
-    """Where each unbroken run of True begins, and one past where it ends."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def _cover(first: Ints, end: Ints, size: int) -> Mask:
-    mask = np.zeros(size, dtype=bool)
-    lengths = end - first
-    mask[np.repeat(end - np.cumsum(lengths), lengths) + np.arange(lengths.sum())] = True
-    return mask

@@ -9,9 +9,13 @@ import numpy as np
 from gustline.farm.farm import Floats, Ints
 from gustline.support.records import record
 
+IDLE = 0.01  # share of capacity up to which a farm is not producing
+ENVELOPE_QUANTILE = 0.9  # is normal output even in a bin where most readings are limited
+LIGHT_WIND = 4.0  # m/s under which turbines give next to nothing
 _BINS = 30
 _ROWS_PER_BIN = 40
 _LEVELS = 100
+_APART = 10.0  # more than any two shares differ by
 
 
 @record("curve")
@@ -47,7 +51,7 @@ class PowerCurve:
         medians[below[:, -1] < 5] = np.nan
         # A dead anemometer fills the calm bins with ordinary output, so none may stand above a later bin.
         ceiling = np.fmin.accumulate(medians[::-1])[::-1]
-        medians = np.where((knots < 4) & ~np.isnan(medians), ceiling, medians)
+        medians = np.where((knots < LIGHT_WIND) & ~np.isnan(medians), ceiling, medians)
         # Curtailment dents the top of the curve.
         return cls(knots, np.maximum.accumulate(np.nan_to_num(medians)), np.zeros(len(knots)))
 
@@ -57,3 +61,21 @@ class PowerCurve:
 
     def spread(self, inputs: Floats) -> Floats:
         return np.interp(inputs, self.knots, self.spreads)
+
+
+def bin_quantiles(bins: Ints, values: Floats, count: int, levels: Floats | float) -> Floats:
+    """A quantile of the `values` in each of `count` bins; NaN for an empty bin.
+
+    With a column of `levels`, there is a row for each. The values are shares, well within -5 to 5.
+    """
+    sizes = np.bincount(bins, minlength=count)
+    # Setting the bins apart lets one sort order them all.
+    ordered = np.append(np.sort(bins * _APART + values), np.nan)
+    places = np.cumsum(sizes) - sizes + np.rint(levels * (sizes - 1)).astype(np.intp)
+    return np.where(sizes > 0, ordered[places] - np.arange(count) * _APART, np.nan)
+
+
+def share_explained(outcomes: Floats, residuals: Floats) -> float:
+    """The share of the outcomes' absolute deviation from their median that a curve accounts for."""
+    deviation = np.abs(outcomes - np.median(outcomes)).mean() if len(outcomes) else 0.0
+    return float(1 - np.abs(residuals).mean() / deviation) if deviation > 0 else 0.0
