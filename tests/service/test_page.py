@@ -123,7 +123,12 @@ def test_every_reading_option_reaches_the_reader_and_has_a_field(client, files, 
     assert "--" not in html
 
     monkeypatch.setattr("gustline.service.uploads.read", read := Mock(side_effect=gl.InputError("enough")))
-    given = PLACE | {"stamps": "end", "encoding": "cp949", "weather_delay": "gfs=5h,ifs=7h"}
+    given = {
+        "location": ["53.9,1.86"],
+        "stamps": "end",
+        "encoding": "cp949",
+        "weather_delay": "gfs=5h,ifs=7h",
+    }
     for route in ("/page/inspect", "/v1/models/farm/forecast"):
         assert "enough" in client.post(route, files=files, params=given).text
         assert read.call_args.kwargs.items() >= given.items()
