@@ -14,7 +14,6 @@ from common import data_folder, print_table
 import gustline as gl
 from gustline.farm.flags import Flag, assess
 from gustline.farm.simulate import CAPACITY, simulate
-from gustline.farm.theoretical import theoretical
 
 EDAY_KW = 900
 EDAY_LATER = "2019-01-12"  # six weeks in; nearly all the stops and limits come after it
@@ -50,7 +49,7 @@ def judged(table: pd.DataFrame) -> pd.DataFrame:
     farm = gl.read(table[["power", "wind_speed"]], capacity=EDAY_KW)
     (site,) = farm.sites
     flagged = np.isin(assess(farm, site).flags, LOSSES)
-    return table.assign(flagged=flagged, theoretical=theoretical(farm, site)).dropna(subset="power")
+    return table.assign(flagged=flagged, theoretical=assess(farm, site).theoretical).dropna(subset="power")
 
 
 def eday() -> None:

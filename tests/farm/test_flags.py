@@ -6,7 +6,6 @@ import pytest
 
 from gustline.farm.flags import Flag, assess, largest_plausible, measured_speed
 from gustline.farm.simulate import CAPACITY, simulate
-from gustline.farm.theoretical import theoretical
 from gustline.reading.assembly import read
 
 
@@ -98,6 +97,10 @@ def scattered(cut_out=25.0, error=0.1):
     wind = 8 + np.where((steps >= 2000) & (steps < 2800) & (swing > 0), 21, 7) * swing
     power = np.where(wind < cut_out, 100 * np.clip((wind - 3) / 9, 0, 1) ** 2, 0)
     return np.abs(wind + np.random.default_rng(0).normal(0, error, len(wind))), power
+
+
+def theoretical(farm, site):
+    return assess(farm, site).theoretical
 
 
 def farm_of(power, speed, **options):

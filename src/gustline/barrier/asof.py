@@ -15,13 +15,14 @@ from gustline.barrier.schema import Input, Schema
 from gustline.barrier.screening import frozen_for, without_faulty_runs
 from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, OWN_CONSUMPTION
+from gustline.farm.plan import Kind
+from gustline.farm.planned_past import PlannedPast
 from gustline.farm.site import Site
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats, Ints, Mask
 
 _SPIKE = 1.4  # a lone reading this many times an estimated capacity is no reading
 _MOST_GROWTH = 20.0  # beyond this multiple of the training scale, readings are junk or in another unit
 _FASTEST = 1.5  # the bound on wind speed, as a multiple of the largest in training
-_UNAVAILABLE = 0.05  # below this planned availability, output says nothing about the wind
 _MEAN_DECIMALS = 8  # coarser than a running sum's rounding error, and far finer than any meter
 
 
@@ -36,8 +37,13 @@ class Feed:
     """One site's data, read the way its model was trained to read it.
 
     Readings are judged against the training scale and earlier readings alone, so no later
-    reading can change an earlier one. With planned availability, the target is what the whole site
-    would have given.
+    reading can change an earlier one. With a plan, everything is what the whole, unlimited site of
+    the model's size would have given.
+
+    Attributes:
+        target: what methods see of the past, as a share of the scale.
+        outcomes: the targets that forecasts may be learnt from and checked against.
+        explained: the readings that are no target because of the plan.
     """
 
     def __init__(
@@ -70,14 +76,31 @@ class Feed:
             neighbours=nearby,
         )
         self.inputs = site.inputs
-        self._last_step = max(map(len, (site.readings, *site.inputs.values()))) - 1
 
         self._limit = _stated_limit(site, schema)
-        share = self._valid_shares(site)
-        steps = np.arange(len(share))
-        available = self.available(steps, steps)
-        self.target: Floats = share / np.where(available >= _UNAVAILABLE, available, np.nan)
-        self._share = share
+        self.explained: Mask = np.zeros(len(site.readings), dtype=bool)
+        if len(site.plan):
+            self._take_out_plan(farm, site)
+        else:
+            self._share = self.target = self.outcomes = self._valid_shares(site)
+
+    def _take_out_plan(self, farm: Farm, site: Site) -> None:
+        schema = self.schema
+        past = PlannedPast.of(farm, site, site.capacity or schema.scale)
+        if site.plan.has(Kind.CAPACITY):
+            site = replace(site, readings=site.readings * schema.scale / past.capacity)
+            self._limit = None if self._limit is None else 1.0
+        self._share = self._valid_shares(site)
+
+        is_limited = past.limit < schema.usual_limit
+        # Each site's part in a limit on the sum is not known.
+        is_held = (is_limited & past.at_limit) | (past.shared_limit < schema.usual_shared_limit)
+        self.target = np.where(is_held, np.nan, past.whole_site(self._share))
+        if self._limit is not None:
+            self.target = np.minimum(self.target, OVER_NAMEPLATE * self._limit)
+        # Readings that stayed under a limit are true, but to learn from them would favour low ones.
+        self.outcomes = np.where(is_limited, np.nan, self.target)
+        self.explained = np.isfinite(site.readings) & (is_held | np.isnan(past.whole_site(past.capacity)))
 
     def _valid_shares(self, site: Site) -> Floats:
         """The readings as shares of the scale; NaN where they are frozen or out of range."""
@@ -99,14 +122,6 @@ class Feed:
         padded = np.append([0, 0], np.where(newer & (share <= _MOST_GROWTH), share, 0))
         sustained = np.minimum(np.minimum(padded[2:], padded[1:-1]), padded[:-2])
         return _SPIKE * np.maximum.accumulate(np.maximum(sustained, 1))
-
-    def available(self, steps: Ints, issued: Ints) -> Floats:
-        """The share of the site planned to run at `steps`; all of it where there is no plan."""
-        if self.schema.availability is None:
-            return np.ones(len(steps))
-        steps = np.minimum(steps, self._last_step)  # the plan's last value goes on holding
-        plan = self.weather.values(self.schema.availability, steps, self.start + issued * self.schema.step)
-        return np.clip(np.nan_to_num(plan / self.schema.full_availability, nan=1.0), 0, 1)
 
     def ceiling(self, issued: Ints) -> Floats:
         """The most that can be forecast at each issue step. An estimated capacity grows with records."""

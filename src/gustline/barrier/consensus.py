@@ -10,7 +10,7 @@ import numpy as np
 from gustline.barrier.schema import Consensus, Input
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
-from gustline.farm.site import Column, Role
+from gustline.farm.site import OF_THE_PLAN, Column, Role
 from gustline.support.arrays import Floats
 
 _COMBINED: tuple[Role, ...] = (
@@ -147,7 +147,7 @@ def withheld(wind: Input | None, values: Mapping[str, Floats], farm: Farm) -> di
     another_serves = (has_wind & ~hidden).any(axis=0)
     hidden &= another_serves
     by_source = {part.source: own for part, own in zip(parts, hidden, strict=True)}
-    weather = [each for each in farm.columns if each.known and each.role not in ("forecast", "availability")]
+    weather = [each for each in farm.columns if each.known and each.role not in ("forecast", *OF_THE_PLAN)]
     return {column.name: by_source[column.source] for column in weather if column.source in by_source}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,20 +14,22 @@ from gustline.barrier.asof import AsOf, Feed
 from gustline.barrier.covariates import Covariates
 from gustline.barrier.known_ahead import take
 from gustline.barrier.schema import Input, Schema
-from gustline.barrier.selection import choose_known, choose_observed, last_known
+from gustline.barrier.selection import choose_known, choose_observed
 from gustline.farm.farm import Farm
-from gustline.farm.flags import Flag, assess
-from gustline.farm.site import Column, Site
+from gustline.farm.flags import Flag, Quality, assess
+from gustline.farm.planned_past import PlannedPast
+from gustline.farm.site import OF_THE_PLAN, Column, Site
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic
-from gustline.support.errors import InputError
 
+_FEWEST_UNLIMITED = 0.25  # the share of the readings that is kept to learn from, whatever the limits
 _FEWEST_OVER_CAPACITY = 10  # readings; fewer may be faults of the meter
 _OVERSHOOT_QUANTILE = 0.999  # nearly the largest reading, but not a lone spike
 
 
 def until(farm: Farm, cutoff: int) -> Farm:
-    """`farm` without the observations made after grid step `cutoff`."""
+    """`farm` without the observations made after grid step `cutoff`, and with the plan as it then stood."""
+    farm = farm.planned_at(int(farm.seconds(cutoff)))
     known = {column.name for column in farm.columns if column.known}
     end = max(cutoff + 1, 0)
 
@@ -46,12 +48,37 @@ def _overshoot(share: Floats) -> float:
     return max(float(np.nanquantile(share, _OVERSHOOT_QUANTILE)), 1.0)
 
 
-def _assessed_readings(farm: Farm) -> tuple[Floats, float, np.ndarray]:
-    """The first site's valid readings as shares of its capacity; that capacity; and each reading's flag."""
+def _assessed(farm: Farm) -> Quality:
+    """The verdict on the first site's readings."""
     site = farm.sites[0]
     past_inputs = {name: values[: len(farm)] for name, values in site.inputs.items()}
-    quality = assess(farm, replace(site, inputs=past_inputs))
-    return np.maximum(quality.actual, 0) / quality.capacity, quality.capacity, quality.flags
+    return assess(farm, replace(site, inputs=past_inputs))
+
+
+@dataclass(frozen=True)
+class _WholeSite:
+    """The valid readings as shares of the capacity, less what the plan did to them."""
+
+    share: Floats
+    usual_limit: float = np.inf
+    usual_shared_limit: float = np.inf
+
+    @classmethod
+    def of(cls, farm: Farm, quality: Quality) -> _WholeSite:
+        readings = np.maximum(quality.actual, 0)
+        is_read = np.isfinite(readings)
+        if not len(farm.sites[0].plan) or not is_read.any():
+            return cls(readings / quality.capacity)
+        past = PlannedPast.of(farm, farm.sites[0], quality.capacity)
+        # Leaving out the readings under a limit that nearly always holds would leave nothing to learn from.
+        usual, usual_shared = (
+            float(np.quantile(limits[is_read], 1 - _FEWEST_UNLIMITED, method="higher"))
+            for limits in (past.limit, past.shared_limit)
+        )
+        is_limited = (past.limit < usual) | (past.shared_limit < usual_shared)
+        return cls(
+            np.where(is_limited, np.nan, past.whole_site(readings / past.capacity)), usual, usual_shared
+        )
 
 
 class History:
@@ -59,7 +86,7 @@ class History:
 
     Attributes:
         schema: the inputs chosen and their scales.
-        actual: every valid reading, as a share of the scale, one per step up to the cut-off.
+        actual: every valid reading, as a share of the scale and less what the plan did, up to the cut-off.
         clean: `actual` without the readings flagged as stuck, stopped or curtailed.
         notes: inputs that were left out, and why.
     """
@@ -70,27 +97,27 @@ class History:
         self.name = name
         self.cutoff = cutoff
         self._farm = until(farm.only([name, *neighbours]), cutoff)
-        share, capacity, flags = _assessed_readings(self._farm)
+        quality = _assessed(self._farm)
+        whole = _WholeSite.of(self._farm, quality)
+        share = whole.share
         self.neighbours = {other: History(self._farm, other, cutoff, ignore=ignore) for other in neighbours}
 
-        columns = [column for column in self._farm.columns if column.name not in ignore]
-        plan = next((column for column in columns if column.known and column.role == "availability"), None)
-        inputs = [column for column in columns if column is not plan]
+        inputs = [
+            each for each in self._farm.columns if each.name not in ignore and each.role not in OF_THE_PLAN
+        ]
         observed = choose_observed(self._farm, [column for column in inputs if not column.known], share)
         self._known = choose_known(self._farm, [column for column in inputs if column.known], share)
         self.notes: list[Diagnostic] = self._known.notes
-        self.schema: Schema = self._new_schema(share, capacity, observed, plan)
+        self.schema: Schema = self._new_schema(whole, quality.capacity, observed)
 
         self._feed = self._new_feed()
-        self.actual: Floats = np.where(np.isfinite(share), self._feed.target, np.nan)
-        self.clean: Floats = np.where(flags == Flag.OK, self.actual, np.nan)
+        self.actual: Floats = np.where(np.isfinite(share), self._feed.outcomes, np.nan)
+        self.clean: Floats = np.where(quality.faults == Flag.OK, self.actual, np.nan)
         # Where most readings are flagged, the flags describe the site rather than faults in it.
         self.clean = self.unflagged
 
-    def _new_schema(
-        self, share: Floats, capacity: float, observed: tuple[Input, ...], plan: Column | None
-    ) -> Schema:
-        farm = self._farm
+    def _new_schema(self, whole: _WholeSite, capacity: float, observed: tuple[Input, ...]) -> Schema:
+        farm, share = self._farm, whole.share
         stated_capacity = farm.sites[0].capacity
         return Schema(
             step=farm.step,
@@ -102,10 +129,10 @@ class History:
             days=float(np.isfinite(share).sum() * farm.step / 86400),
             observed=observed,
             known=self._known.inputs,
-            availability=plan.name if plan else None,
-            full_availability=self._full(plan, capacity) if plan else 1.0,
             overshoot=_overshoot(share) if stated_capacity else 1.0,
             neighbours={other: history.schema for other, history in self.neighbours.items()},
+            usual_limit=whole.usual_limit,
+            usual_shared_limit=whole.usual_shared_limit,
         )
 
     def _new_feed(self) -> Feed:
@@ -152,22 +179,3 @@ class History:
         if (runs := site.dated.get(column.name)) is None:
             return site.inputs.get(column.name, np.zeros(0))
         return runs.values[column.name][: runs.length[runs.usable <= self.schema.until].sum()]
-
-    def _full(self, plan: Column, capacity: float) -> float:
-        """The value that means "everything runs", whether the plan is a share, a percentage or a count."""
-        past = last_known(self._farm, plan)
-        ahead = self._farm.sites[0].inputs.get(plan.name, past)
-        largest = float(np.fmax.reduce(np.concatenate([past, ahead]), initial=0.0))
-        if plan.unit == "%" or largest == 100:
-            return 100.0
-        if plan.unit.endswith("W") and self._farm.unit:  # reading has put it in the target's unit
-            return max(largest, capacity)
-        if largest <= 1:
-            return 1.0
-        if np.isfinite(past).mean() < 0.5:
-            raise InputError(
-                f'"{plan.name}" covers too little of the history to show which value means all. '
-                f'Give it as a share from 0 to 1, or name its unit, as in "{plan.name} (%)".',
-                code="bad-unit",
-            )
-        return largest

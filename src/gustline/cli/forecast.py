@@ -37,6 +37,7 @@ def forecast(
     day: Annotated[str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this day.")] = None,
     period: options.Period = None,
     energy: options.Energy = False,
+    potential: options.Potential = False,
     strict: options.Strict = False,
     total: options.Total = False,
     ramp: options.Ramp = None,
@@ -78,7 +79,7 @@ def forecast(
         asked: dict[str, Any] = {"issue_time": issue_time, "horizon": chosen.horizon, "total": total}
         asked |= {"day": day, "period": period, "energy": energy}
         table = forecaster.predict(
-            farm, quantiles=chosen.quantiles, ramp=ramp, ramp_window=ramp_window, **asked
+            farm, quantiles=chosen.quantiles, ramp=ramp, ramp_window=ramp_window, potential=potential, **asked
         )
         paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)
 
@@ -101,6 +102,8 @@ def forecast(
 
 def _totals(table: pd.DataFrame) -> Iterator[str]:
     for site, values in table.attrs.get("totals", {}).items():
-        mean, *quantiles = (f"{name} {value:,.6g}" for name, value in values.items())
+        mean, *quantiles = (
+            f"{name} {value:,.6g}" for name, value in values.items() if name != "available_capacity"
+        )
         unit = table.attrs["totals_unit"] and f" in {table.attrs['totals_unit']}"
         yield f"Over all periods, for {site}{unit}: {mean} ({', '.join(quantiles)})."

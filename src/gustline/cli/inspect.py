@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from gustline.cli.console import note, say
-from gustline.cli.options import DataOptions, Files, Json, grouped_options
+from gustline.cli.options import DataOptions, Files, Json, Potential, grouped_options
 from gustline.support.errors import InputError
 
 _MOST_ROWS = 40
@@ -31,6 +31,7 @@ def inspect(
     files: Files,
     data: DataOptions,
     out: Annotated[Path | None, typer.Option(metavar="clean.csv", help="Write the cleaned table.")] = None,
+    potential: Potential = False,
     as_json: Json = False,
 ) -> None:
     """Show how the files are understood, and what is wrong in them."""
@@ -48,7 +49,7 @@ def inspect(
     farm = data.read(files)
     summary = summarize(farm) | {"next_command": next_command(files, data)}
     if out is not None:
-        write_table(farm.to_frame(), out)
+        write_table(farm.to_frame(potential=potential), out)
         note(f"Wrote {out}")
     say(json.dumps(summary, indent=2) if as_json else _as_text(summary))
 

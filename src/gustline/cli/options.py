@@ -36,6 +36,9 @@ RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within whi
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if there is a warning.")]
 Period = Annotated[str | None, typer.Option(metavar="15min", help="The length of the market's periods.")]
 Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
+Potential = Annotated[
+    bool, typer.Option("--potential", help="Add the power with no limit, and with no outage either.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
@@ -63,6 +66,14 @@ class DataOptions:
             metavar="[NAME=]FILE|DIR", help="A weather forecast; repeatable.", rich_help_panel=_DATA_PANEL
         ),
     ] = None
+    plan: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Outages, limits and capacity changes; repeatable.",
+            rich_help_panel=_DATA_PANEL,
+        ),
+    ] = None
     options: dict[str, Any] = field(
         default_factory=dict,
         metadata={"flags": {keyword: _flag(keyword, option) for keyword, option in DATA_OPTIONS.items()}},
@@ -72,11 +83,12 @@ class DataOptions:
         """Everything that is read."""
         weather = [path for each in self.weather or () for path in (each, each.partition("=")[2]) if path]
         others = [value for keyword, value in self.options.items() if DATA_OPTIONS[keyword].inline]
-        return [*files, *map(Path, [*weather, *others])]
+        return [*files, *map(Path, [*weather, *(self.plan or ()), *others])]
 
     def given(self) -> dict[str, Any]:
         """As arguments of `read`."""
-        return self.options | ({"weather": self.weather} if self.weather else {})
+        files = {"weather": self.weather, "plan": self.plan}
+        return self.options | {keyword: paths for keyword, paths in files.items() if paths}
 
     def as_typed(self) -> list[str]:
         """As the words of a command."""

@@ -7,7 +7,7 @@ import numpy as np
 from gustline.barrier.known_ahead import KnownAhead
 from gustline.evaluation.outcomes import Outcomes, Truth
 from gustline.farm.farm import Farm
-from gustline.forecasting.schedule import Product, covered_from
+from gustline.forecasting.schedule import Product
 from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.words import Option
@@ -43,9 +43,9 @@ def outside_forecast(farm: Farm, column: str, rows: Outcomes, product: Product |
     for place, name in enumerate(rows.names):
         own = rows.site == place
         starts, ends = rows.starts[own, None], rows.ends[own, None]
-        first, last = ((times - covered_from(farm, 0)) // farm.step for times in (starts, ends - 1))
+        first, last = ((times - farm.covered_from(0)) // farm.step for times in (starts, ends - 1))
         steps = first + np.arange((last - first).max() + 1)  # (rows, the most steps that one touches)
-        begins = covered_from(farm, steps)
+        begins = farm.covered_from(steps)
         shares = (np.minimum(ends, begins + farm.step) - np.maximum(starts, begins)) / (ends - starts)
         issued = np.repeat((rows.issued[own] - farm.start) // farm.step, steps.shape[1])
         for part in [name] if name in sites else sites:

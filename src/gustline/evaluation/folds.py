@@ -12,7 +12,7 @@ from gustline.farm.clock import Clock, Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.request import Request, whole_steps
-from gustline.forecasting.schedule import DAY, HOUR, covered_from, local_midnights
+from gustline.forecasting.schedule import DAY, HOUR, local_midnights
 from gustline.support.arrays import Ints
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
@@ -90,7 +90,7 @@ def gate_before(clock: Clock, gate: time, seconds: Ints) -> Ints:
 def gate_steps(farm: Farm, test_from: Moment | None, gate: time) -> Ints:
     """The last step by the gate, on each day of the test whose next day has begun by the last reading."""
     first, end = _test_span(farm, test_from)
-    last = int(covered_from(farm, end))
+    last = int(farm.covered_from(end))
     hours = np.append(np.arange(int(farm.seconds(first)), last, HOUR), last)
     gates = np.unique(gate_before(farm.clock, gate, hours))
     gates = gates[gates > farm.seconds(first - 1)]

@@ -15,8 +15,10 @@ import pandas as pd
 from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
+from gustline.farm.plan import Kind
+from gustline.farm.planned_past import PlannedPast
 from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.schedule import Product, covered_from
+from gustline.forecasting.schedule import Product
 from gustline.support.arrays import Floats, Ints
 
 COVERED = 0.95
@@ -30,6 +32,7 @@ class Truth:
     actual: Floats
     unflagged: np.ndarray
     capacity: float
+    growth: Floats | float = 1.0  # of the capacity at each step, if the plan dates changes
 
 
 def truths(farm: Farm) -> dict[str, Truth]:
@@ -37,10 +40,14 @@ def truths(farm: Farm) -> dict[str, Truth]:
     truth = {}
     for site in farm.sites:
         quality = assess(farm, site)
+        growth: Floats | float = 1.0
+        if site.plan.has(Kind.CAPACITY):
+            growth = PlannedPast.of(farm, site, quality.capacity).capacity / quality.capacity
         truth[site.name] = Truth(
             actual=np.maximum(quality.actual, 0),
-            unflagged=quality.flags == Flag.OK,
+            unflagged=quality.faults == Flag.OK,
             capacity=quality.capacity,
+            growth=growth,
         )
     return truth
 
@@ -53,17 +60,19 @@ def with_total(truth: dict[str, Truth], sites: Collection[str]) -> dict[str, Tru
     if TOTAL in truth or not sites or not all(site in truth for site in sites):
         return truth
     parts = [truth[site] for site in sites]
+    capacity = sum(part.capacity for part in parts)
     total = Truth(
         actual=np.sum([part.actual for part in parts], axis=0),
         unflagged=np.all([part.unflagged for part in parts], axis=0),
-        capacity=sum(part.capacity for part in parts),
+        capacity=capacity,
+        growth=sum(part.capacity * part.growth for part in parts) / capacity,
     )
     return truth | {TOTAL: total}
 
 
 def _over_periods(farm: Farm, truth: Truth, starts: Ints, ends: Ints) -> tuple[Floats, np.ndarray]:
     """Each period's mean reading, and whether none of its readings is flagged."""
-    begins = covered_from(farm, np.arange(len(farm)))
+    begins = farm.covered_from(np.arange(len(farm)))
     flagged = np.where(np.isnan(truth.actual), np.nan, ~truth.unflagged)
     means = period_means(begins, farm.step, truth.actual, starts, ends)
     share_flagged = period_means(begins, farm.step, flagged, starts, ends)
@@ -122,14 +131,14 @@ class Outcomes:
         site, names = pd.factorize(table["site"])
         times = seconds_of(table["time"])
         steps = (times - farm.start) // farm.step
-        starts = times if product else covered_from(farm, steps)
+        starts = times if product else farm.covered_from(steps)
         ends = product.ends(farm.clock, starts) if product else starts + farm.step
         actual = np.zeros(len(site))
         capacity = np.zeros(len(site))
         unflagged = np.zeros(len(site), bool)
         for number, rows in pd.Series(site).groupby(site).indices.items():
             own = truth[names[number]]
-            capacity[rows] = own.capacity
+            capacity[rows] = own.capacity * np.take(own.growth, steps[rows], mode="clip")
             if product is None:
                 actual[rows] = take(own.actual, steps[rows])
                 unflagged[rows] = own.unflagged.take(steps[rows], mode="clip")

@@ -19,7 +19,7 @@ from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL, Delivery, to_table, total
 from gustline.forecasting.request import Request, horizon_steps
-from gustline.forecasting.schedule import DAY, Product, covered_from, to_schedule
+from gustline.forecasting.schedule import DAY, Product, to_schedule
 from gustline.support.arrays import Ints
 from gustline.support.durations import Duration
 from gustline.support.errors import InputError
@@ -178,10 +178,10 @@ class GatedPlan(BacktestPlan):
                 + " sets it.",
                 code="bad-option",
             )
-        until_midnight = int(product.edges(farm, first)[0] - covered_from(farm, first))
+        until_midnight = int(product.edges(farm, first)[0] - farm.covered_from(first))
         return cls(
             farm=farm,
-            request=replace(request, horizon=needed, paths=True),
+            request=replace(request, horizon=needed, paths=True, slots=product.slots(farm)),
             folds=refit_folds(issued, refit, farm.step, daily=True),
             every=DAY,
             horizon=fitted,

@@ -15,7 +15,7 @@ from gustline.evaluation.side_files import on_the_farms_clock, read_tables
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, WATTS, power_factor
-from gustline.forecasting.schedule import HOUR, covered_from
+from gustline.forecasting.schedule import HOUR
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
@@ -111,7 +111,7 @@ def _in_readings(farm: Farm, wanted: Sequence[str] | str) -> Prices:
     low, high = np.fmin.reduce(every), np.fmax.reduce(every)
     values[""] = list(np.where(low == high, low, np.nan))  # a total has a price where its sites agree
     steps = np.arange(len(farm))
-    return Prices(farm.source, names, covered_from(farm, steps), np.full(len(steps), farm.step), values)
+    return Prices(farm.source, names, farm.covered_from(steps), np.full(len(steps), farm.step), values)
 
 
 def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list[Diagnostic]) -> Prices:

@@ -12,6 +12,7 @@ from gustline.evaluation.tasks import Task, TaskResult, run_all
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours
+from gustline.forecasting.portfolio import within_shared_limit
 from gustline.methods.registry import create, method_class
 from gustline.support.diagnostics import Diagnostic, at_site
 from gustline.support.errors import InputError
@@ -92,9 +93,15 @@ def run_methods(
     _refuse_unworkable(plan.farm, methods, int(plan.folds[-1][0]), ignore)
     baselines = [name for name in _baselines(plan.farm) if name not in methods]
     tasks = _tasks(plan, methods, baselines, ignore)
+    if plan.farm.has_plan:
+        first = next(iter(methods))
+        baselines.append(without_plan(first))
+        tasks = _unplanned(tasks, first) | tasks
     results, resumed = run_all(list(tasks.values()), workers, checkpoint, progress)
     parts = dict(zip(tasks, results, strict=True))
     cells, failures = _usable_cells(plan, parts, [*methods, PERSISTENCE])
+    if plan.farm.has_plan:
+        parts |= _within_shared_limits(plan, parts, cells, [*methods, *baselines[:-1]])
     return Replay(
         methods=list(methods),
         baselines=[name for name in baselines if all(parts[name, cell].delivery for cell in cells)],
@@ -103,6 +110,34 @@ def run_methods(
         failures=failures,
         resumed=resumed,
     )
+
+
+def without_plan(method: str) -> str:
+    """The name of the baseline that shows what the plan was worth."""
+    return f"{method} without the plan"
+
+
+def _unplanned(tasks: dict[tuple[str, Cell], Task], method: str) -> dict[tuple[str, Cell], Task]:
+    """The method's tasks again, as if there were no plan."""
+    return {
+        (without_plan(name), cell): replace(
+            task, farm=task.farm.without_plan(), request=replace(task.request, ramp=None)
+        )
+        for (name, cell), task in tasks.items()
+        if name == method
+    }
+
+
+def _within_shared_limits(plan: BacktestPlan, parts: Parts, cells: list[Cell], names: list[str]) -> Parts:
+    """The parts again, with each fit's sites together held within any limit on their sum."""
+    limited: Parts = {}
+    for name in names:
+        for fit in dict.fromkeys(fit for _, fit in cells):
+            own = {cell: each for cell in cells if cell[1] == fit and (each := parts[name, cell].delivery)}
+            deliveries = within_shared_limit(plan.farm, list(own.values()), plan.request) if own else []
+            for cell, delivery in zip(own, deliveries, strict=True):
+                limited[name, cell] = replace(parts[name, cell], delivery=delivery)
+    return limited
 
 
 def _baselines(farm: Farm) -> list[str]:

@@ -16,7 +16,7 @@ from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scores import ALL, score_table
 from gustline.evaluation.significance import difference_table
 from gustline.forecasting.fitted import last_reading
-from gustline.forecasting.schedule import DAY, HOUR, covered_from
+from gustline.forecasting.schedule import DAY, HOUR
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note, sentences
 from gustline.support.errors import InputError
@@ -78,7 +78,7 @@ def _losses(tables: Tables, rows: Outcomes, context: Context) -> dict[str, dict[
 
 def _joined(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
     """The forecasts that were asked for. A forecast table stops with the readings; a schedule stays whole."""
-    kept = (rows.starts <= covered_from(context.farm, last_reading(context.farm))) | bool(context.product)
+    kept = (rows.starts <= context.farm.covered_from(last_reading(context.farm))) | bool(context.product)
     names = [*context.methods, *context.compared]
     table = pd.concat(
         [tables[n].assign(method=n, actual=rows.actual)[kept] for n in names], ignore_index=True

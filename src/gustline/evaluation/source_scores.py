@@ -25,9 +25,9 @@ def source_scores(farm: Farm, site: str, schema: Schema, issued: Ints, leads: In
         return []
     feed, consensus, curve = Feed(farm, site, schema), wind.consensus, wind.consensus.curve
     rows = feed.at(issued[:, None], leads)
-    rows = rows[np.isfinite(take(feed.target, rows.steps))]
+    rows = rows[np.isfinite(take(feed.outcomes, rows.steps))]
     rows = rows[np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS]]
-    covariates, actual = rows.covariates(), feed.target[rows.steps]
+    covariates, actual = rows.covariates(), feed.outcomes[rows.steps]
     winds, trust = np.array([covariates.get(part) for part in wind.parts]), covariates.freshness(wind)
 
     def squares(used: np.ndarray) -> np.ndarray:

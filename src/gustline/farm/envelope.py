@@ -14,9 +14,8 @@ from gustline.farm.power_curve import (
     bin_quantiles,
     share_explained,
 )
-from gustline.farm.spans import Mask
 from gustline.farm.storms import STORM, STRONGEST, Storms
-from gustline.support.arrays import Floats
+from gustline.support.arrays import Floats, Mask
 
 _BIN = 0.5  # m/s, as in IEC 61400-12
 _KNOTS = np.arange(_BIN / 2, STORM, _BIN)

@@ -12,6 +12,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.display import facts_html
 from gustline.farm.flags import FLAG_NAMES, assess
 from gustline.farm.options import ReadOptions
+from gustline.farm.plan import NO_PLAN
 from gustline.farm.site import Column, Site, Source
 from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, sentences
@@ -73,10 +74,11 @@ class Farm:
         }
         return facts_html(f"Farm: {self.source}", facts, self.notes)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self, *, potential: bool = False) -> pd.DataFrame:
         """`site, time, actual, flag` and the inputs in standard units, as `gustline inspect` writes them.
 
         A column of weather runs shows the newest run for each step, which a forecast could not always use.
+        `potential` adds `theoretical`: what every turbine would have given with no limit, if known.
         """
         qualities = [assess(self, site) for site in self.sites]
         table: dict[str, Any] = {
@@ -85,6 +87,8 @@ class Farm:
             "actual": np.concatenate([quality.actual for quality in qualities]),
             "flag": pd.Index(FLAG_NAMES).take(np.concatenate([quality.flags for quality in qualities])),
         }
+        if potential:
+            table["theoretical"] = np.concatenate([quality.theoretical for quality in qualities])
         for column in self.columns:
             name = f"{column.name} (input)" if column.name in table else column.name
             table[name] = np.concatenate([site.newest(column.name) for site in self.sites])
@@ -93,6 +97,24 @@ class Farm:
     def seconds(self, steps: Ints | int) -> Ints:
         """The time of grid steps, which may lie off the grid's ends."""
         return self.start + np.asarray(steps, dtype=np.int64) * self.step
+
+    def covered_from(self, steps: Ints | int) -> Ints:
+        """When the intervals begin that the readings at grid `steps` cover."""
+        return self.seconds(steps) - (self.step if self.options.stamps == "end" else 0)
+
+    @property
+    def has_plan(self) -> bool:
+        return any(len(site.plan) for site in self.sites)
+
+    def planned_at(self, moment: int) -> Farm:
+        """The same farm with its plan as it stood then."""
+        sites = [
+            replace(site, plan=site.plan.known_at(moment)) if len(site.plan) else site for site in self.sites
+        ]
+        return replace(self, sites=tuple(sites))
+
+    def without_plan(self) -> Farm:
+        return replace(self, sites=tuple(replace(site, plan=NO_PLAN) for site in self.sites))
 
     def only(self, names: list[str]) -> Farm:
         """The same farm with just these sites."""

@@ -10,10 +10,10 @@ from gustline.farm.envelope import Envelope
 from gustline.farm.expected_output import ExpectedOutput, expected_output
 from gustline.farm.power_curve import IDLE
 from gustline.farm.site import Layout, Site
-from gustline.farm.spans import Mask, cover, spans, triggered
+from gustline.farm.spans import cover, spans, triggered
 from gustline.farm.storms import is_storm
 from gustline.farm.stuck import CALM, stuck
-from gustline.support.arrays import Floats
+from gustline.support.arrays import Floats, Mask
 
 _HOUR = 3600
 

@@ -70,6 +70,13 @@ def _hub_height(given: Any) -> float:
     return float(text)
 
 
+def _turbines(given: Any) -> int:
+    if not re.fullmatch(r"[1-9]\d{0,4}", str(given).strip()):
+        fault = f" {quoted(given)} is not a count. Give a whole number, such as 12."
+        raise InputError(Option("turbines") + fault, code="bad-option")
+    return int(given)
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The data options' values. A model keeps them, to read newer files the same way."""
@@ -143,6 +150,14 @@ class ReadOptions:
         "The column of planned availability.",
         "by name, among known columns",
         form="column",
+    )
+    turbines: int | None = _declared(
+        "Turbines of one site",
+        "12",
+        "How many turbines a site has, for a plan that counts or names them.",
+        "[from the plan](plan.md#amounts)",
+        form="amount",
+        clean=_turbines,
     )
     sheet: str | None = _declared(
         "Worksheet", "NAME", "The worksheet, by name or number.", "the one with data"

@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from gustline.farm.plan import NO_PLAN, Plan
 from gustline.support.arrays import Floats, Ints
 
 LONE_SITE = "farm"
@@ -16,6 +17,7 @@ Role = Literal[
     "power",  # another measured power or energy
     "forecast",  # someone else's forecast of the target
     "availability",  # planned availability: a share, a percentage, a power or a turbine count
+    "limit",  # a limit or a set-point of the output, planned or recorded
     "speed",  # m/s
     "direction",  # degrees
     "u",  # m/s
@@ -29,6 +31,7 @@ Role = Literal[
     "spread",  # m/s: the standard deviation of an ensemble's winds
     "other",
 ]
+OF_THE_PLAN: tuple[Role, ...] = ("availability", "limit")  # these become the plan, and are no method's input
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Site:
     inputs: Mapping[str, Floats]  # by column name; one that is only in `runs` is absent
     runs: Mapping[str, Runs] = field(default_factory=dict)  # by source
     capacity: float | None = None  # as stated by the user, in the target's unit
+    plan: Plan = NO_PLAN
 
     @property
     def dated(self) -> dict[str, Runs]:
@@ -115,3 +119,4 @@ class Layout(Protocol):
     def unit(self) -> str: ...
     @property
     def columns(self) -> tuple[Column, ...]: ...
+    def covered_from(self, steps: Ints | int) -> Ints: ...

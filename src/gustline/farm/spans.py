@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gustline.support.arrays import Ints
-
-Mask = NDArray[np.bool_]
+from gustline.support.arrays import Ints, Mask
 
 
 def spans(mask: Mask) -> tuple[Ints, Ints]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gustline.farm.generic_curve import CUT_OUT
 from gustline.farm.power_curve import ENVELOPE_QUANTILE, IDLE, bin_quantiles
-from gustline.farm.spans import Mask, cover, spans, triggered
-from gustline.support.arrays import Floats
+from gustline.farm.spans import cover, spans, triggered
+from gustline.support.arrays import Floats, Mask
 
 STORM = 20.0  # m/s from which turbines may turn down or stop to protect themselves
 STRONGEST = 45.0  # m/s; a faster mean wind is taken for an anemometer's fault

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.farm.spans import Mask, cover, spans
-from gustline.support.arrays import Floats
+from gustline.farm.spans import cover, spans
+from gustline.support.arrays import Floats, Mask
 
 CALM = 1.0  # m/s up to which an anemometer may rest on its offset
 _HOUR = 3600

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm
+from gustline.farm.plan import Kind
+from gustline.farm.site import Site
 from gustline.forecasting.dependence import Dependence
 from gustline.forecasting.distribution import Z
+from gustline.forecasting.planned import POTENTIAL, Restriction, pieces_ahead
 from gustline.forecasting.request import Request, quantile_column
-from gustline.forecasting.scenarios import path_columns, summed_paths
+from gustline.forecasting.scenarios import Cut, path_columns, summed_paths
 from gustline.forecasting.site_model import SiteForecast, SiteModel
+from gustline.forecasting.whole_again import Past, pasts
 from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
 from gustline.support.normal import ndtri
@@ -42,40 +47,84 @@ class Delivery:
     last: Floats | None = None  # the reading at each issue time
     dependence: Dependence | None = None
     surprise: Floats | None = None  # as in `SiteForecast`
+    cut: Cut | None = None  # what a limit on all sites together takes from its scenarios
 
 
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
-    """Forecast one site from each of the grid steps `issued`."""
-    drawn_from_later = request.total or request.paths
-    needs_curve = drawn_from_later or request.ramp is not None or request.scenarios > 0
-    stated_capacity = next(each.capacity for each in farm.sites if each.name == site)
-    capacity = stated_capacity or model.schema.scale
+    """Forecast one site from each of the grid steps `issued`, under its own plan."""
+    own = farm.only([site]).sites[0]
+    is_planned = len(own.plan) > 0 or request.potential or request.slots > 1
+    drawn_from_later = request.total or request.paths or own.plan.has(Kind.SHARED_LIMIT)
+    needs_curve = is_planned or drawn_from_later or request.ramp is not None or request.scenarios > 0
 
-    columns, curves, stale, without_weather, last, surprise = [], [], [], [], [], []
-    for batch in model.forecast(farm, site, issued, request.horizon):
-        columns.append(_columns(batch, request.quantiles))
-        stale.append(batch.stale)
-        without_weather.append(batch.without_weather)
-        last.append(batch.last)
-        surprise.append(batch.surprise)
-        if needs_curve:
-            curves.append(batch.quantiles(Z).astype(np.float32))
-    delivery = Delivery(
-        site=site,
-        capacity=capacity,
-        issued=issued,
-        columns={name: np.concatenate([part[name] for part in columns]) for name in columns[0]},
-        stale=np.concatenate(stale),
-        without_weather=np.concatenate(without_weather),
-        curve=np.concatenate(curves) if needs_curve else None,
-        last=np.concatenate(last),
-        dependence=model.dependence,
-        surprise=np.concatenate(surprise),
-    )
-
+    parts = []
+    for past in pasts(model, farm, site, issued, request.horizon):
+        for whole in _of_the_whole_site(model, own, past, request, needs_curve=needs_curve):
+            parts.append(
+                _under_the_plan(whole, farm, own, request, model.schema.scale) if is_planned else whole
+            )
+    delivery = _joined(parts)
     all_columns = delivery.columns | path_columns([delivery], request)
-    delivery = replace(delivery, columns=rounded(all_columns, capacity))
+    delivery = replace(delivery, columns=rounded(all_columns, delivery.capacity))
     return delivery if drawn_from_later else replace(delivery, curve=None, last=None, dependence=None)
+
+
+def _of_the_whole_site(
+    model: SiteModel, site: Site, past: Past, request: Request, *, needs_curve: bool
+) -> Iterator[Delivery]:
+    """What every turbine would give with no limit, in batches of issue steps."""
+
+    def batches(farm: Farm) -> Iterator[Delivery]:
+        for batch in model.forecast(farm, site.name, past.issued, request.horizon):
+            yield Delivery(
+                site=site.name,
+                capacity=site.capacity or model.schema.scale,
+                issued=batch.issued,
+                columns=_columns(batch, request.quantiles),
+                stale=batch.stale,
+                without_weather=batch.without_weather,
+                curve=batch.quantiles(Z).astype(np.float32) if needs_curve else None,
+                last=batch.last,
+                dependence=model.dependence,
+                surprise=batch.surprise,
+            )
+
+    if past.farm_after is None:
+        yield from batches(past.farm)
+        return
+    for before, after in zip(batches(past.farm), batches(past.farm_after), strict=True):
+        assert before.curve is not None and after.curve is not None and past.ends_at is not None
+        is_after = (before.issued[:, None] + np.arange(1, request.horizon + 1)).ravel() >= past.ends_at
+        columns = {name: np.where(is_after, after.columns[name], own) for name, own in before.columns.items()}
+        yield replace(before, columns=columns, curve=np.where(is_after[:, None], after.curve, before.curve))
+
+
+def _under_the_plan(whole: Delivery, farm: Farm, site: Site, request: Request, scale: float) -> Delivery:
+    """`whole` scaled by the site's outages and capped by its limits. `scale` is the model's size."""
+    assert whole.curve is not None
+    pieces = pieces_ahead(farm, site.plan, whole.issued, request, whole.capacity)
+    restriction = Restriction(pieces, scale if site.plan.has(Kind.CAPACITY) else whole.capacity)
+    curve = whole.curve.repeat(request.slots, axis=0)
+    given = {name: values.repeat(request.slots) for name, values in whole.columns.items()}
+    columns = {name: restriction(values[:, None])[:, 0] for name, values in given.items()}
+    columns["forecast"] = restriction.expected(given["forecast"], curve)
+    if request.potential:
+        columns |= restriction.potential(given["forecast"])
+    first_rows = slice(None, None, request.horizon * request.slots)
+    is_read = whole.stale[:: request.horizon] == 0
+    last = np.where(is_read, site.readings.take(whole.issued, mode="clip"), columns["forecast"][first_rows])
+    return replace(whole, columns=columns, curve=restriction(curve).astype(np.float32), last=last)
+
+
+def _joined(parts: Sequence[Delivery]) -> Delivery:
+    """One site's deliveries for successive issue steps, as one."""
+    first = parts[0]
+    arrays = [name for name, value in vars(first).items() if isinstance(value, np.ndarray)]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+    }
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in first.columns}
+    return replace(first, columns=columns, **joined)
 
 
 def _columns(batch: SiteForecast, levels: Sequence[float]) -> dict[str, Floats]:
@@ -114,7 +163,7 @@ def total(sites: Sequence[Delivery], request: Request) -> Delivery:
     ]
     columns = {"forecast": np.sum([site.columns["forecast"] for site in sites], axis=0)}
     columns |= _quantile_columns(request.quantiles, np.hstack(batches))
-    columns |= path_columns(sites, request)
+    columns |= summed_potential(sites) | path_columns(sites, request)
     return Delivery(
         site=TOTAL,
         capacity=capacity,
@@ -123,6 +172,11 @@ def total(sites: Sequence[Delivery], request: Request) -> Delivery:
         stale=np.max([site.stale for site in sites], axis=0),
         without_weather=np.any([site.without_weather for site in sites], axis=0),
     )
+
+
+def summed_potential(sites: Sequence[Delivery]) -> dict[str, Floats]:
+    names = [name for name in POTENTIAL if name in sites[0].columns]
+    return {name: np.sum([site.columns[name] for site in sites], axis=0) for name in names}
 
 
 def rounded(columns: dict[str, Floats], scale: float) -> dict[str, Floats]:

@@ -16,6 +16,7 @@ from gustline.support.normal import ndtr
 INNER_Z = np.linspace(-3.2, 3.2, 33)  # every 0.2, out to just beyond the levels 0.001 and 0.999
 _END = 4.4  # a level of 5 in a million, which stands for the bounds: 0 and capacity
 Z = np.concatenate([[-_END], INNER_Z, [_END]])
+MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (Z[1:] + Z[:-1]) / 2, [np.inf]])))  # the chance near each Z
 HALF_WIDTHS = Z[len(Z) // 2 :]  # of central bands
 BAND_EDGES = np.linspace(0, _END, 45)  # every 0.1; histograms count which band first held an outcome
 

@@ -10,6 +10,7 @@ import numpy as np
 from gustline.farm.farm import Farm
 from gustline.forecasting.feed_warnings import STALE_READINGS
 from gustline.forecasting.fitted import Fitted, last_reading
+from gustline.forecasting.plan_warnings import NOT_ANNOUNCED
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.durations import age, describe
 from gustline.support.text import listed, quoted
@@ -59,11 +60,14 @@ def without_strays(farm: Farm) -> tuple[Farm, list[Diagnostic]]:
     return replace(farm, sites=sites), [STRAY_READING(fault + remedy, file=farm.source)]
 
 
+def is_live(farm: Farm, last_read: int) -> bool:
+    return farm.clock.now() - last_read < _LIVE_DAYS * _DAY
+
+
 def stalled(farm: Farm) -> Iterator[Diagnostic]:
     """For a forecast from the last reading: whether the weather or the calendar shows that time moved on."""
     last, now = int(farm.seconds(last_reading(farm))), farm.clock.now()
-    is_live = now - last < _LIVE_DAYS * _DAY
-    present = max(_arrivals(farm).max(initial=last), now if is_live else last)
+    present = max(_arrivals(farm).max(initial=last), now if is_live(farm, last) else last)
     if present - last > max(_DAY, 2 * farm.step):
         fault = (
             f"the readings end at {farm.clock.text(last)}, {age(present - last)} or more ago, so this "
@@ -155,5 +159,6 @@ def unused_weather(fitted: Fitted, farm: Farm) -> Iterator[Diagnostic]:
 
 
 def lasting(fitted: Fitted) -> list[Diagnostic]:
-    """The fit's warnings that hold for every forecast. The others were about its file's last rows."""
-    return [each for each in fitted.warnings if each.code not in (STALE_READINGS.code, STRAY_READING.code)]
+    """The fit's warnings that hold for every forecast. The others were about its files at the time."""
+    passing = (STALE_READINGS.code, STRAY_READING.code, NOT_ANNOUNCED.code)
+    return [each for each in fitted.warnings if each.code not in passing]

@@ -6,7 +6,7 @@ Each is a `WarningKind` and a function of the `Case`, which `site_warnings` call
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from gustline.barrier.screening import frozen_for, run_faults, source_winds, win
 from gustline.farm.farm import Farm
 from gustline.farm.site import Site
 from gustline.forecasting.delivery import Delivery
+from gustline.forecasting.plan_warnings import against_the_plant
 from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.whole_again import pasts
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, WarningKind, at_site
 from gustline.support.durations import age
@@ -55,9 +57,15 @@ class Case:
 def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Diagnostic]:
     """What is wrong with the readings and the weather behind one forecast."""
     alone = farm.only([delivery.site])
-    feed = Feed(alone, delivery.site, model.schema)
-    case = Case(model, farm, alone.sites[0], feed, int(delivery.issued[0]), delivery)
-    of_readings = [*_late_readings(case), *_no_output(case), *_other_scale(case)]
+    site, issue = alone.sites[0], int(delivery.issued[0])
+    case = Case(model, farm, site, Feed(alone, site.name, model.schema), issue, delivery)
+    # A low spell that the plan says is over is no longer a fault.
+    past = next(pasts(model, alone, site.name, delivery.issued, len(case.leads)))
+    current = case
+    if len(site.plan):
+        current = replace(case, feed=Feed(past.farm_after or past.farm, site.name, model.schema))
+    of_readings = list(against_the_plant(model, farm, site, issue))
+    of_readings = of_readings or [*_late_readings(case), *_no_output(current), *_other_scale(case)]
     # Large errors are worth a warning only where no cause has been named.
     of_readings = of_readings or list(_large_errors(case))
     of_weather = [*_faulty_runs(case), *_missing_weather(case), *_unusual_wind(case)]
@@ -92,15 +100,14 @@ FROZEN_READINGS = WarningKind("frozen-readings", "The readings have stopped chan
 def _late_readings(case: Case) -> Iterator[Diagnostic]:
     read = np.flatnonzero(np.isfinite(case.site.readings[: case.issue + 1]))
     held = int(frozen_for(case.site, case.schema)[read[-1]]) if len(read) else 0
-    if held:
+    if held and not case.feed.explained[read[-1]]:
         yield FROZEN_READINGS(
             f"The readings have not changed since {case.time(read[-1] - held)}, so the forecast does "
             "without them. Check the logger and the export."
         )
     elif case.model.chain and case.model.method.uses_recent_readings:
-        # A site that is planned to stand still has readings, but none to learn from.
-        planned = case.feed.available(read[-1:], read[-1:]).min(initial=1) < 0.5
-        late = (case.issue - read[-1] if planned else int(case.delivery.stale[0])) * case.farm.step
+        valid = np.flatnonzero((np.isfinite(case.feed.target) | case.feed.explained)[: case.issue + 1])
+        late = (case.issue - valid.max(initial=-1)) * case.farm.step
         if len(read) == 0 or late > max(_DAY, 2 * case.farm.step):
             since = f"for {age(late)}" if len(read) else "at all"
             yield STALE_READINGS(f"There has been no valid reading {since}. Check that the export runs.")
@@ -150,6 +157,7 @@ _SMALLEST_SIZE, _LARGEST_SIZE = 0.002, 3  # as shares of the model's scale; kW f
 
 def _other_scale(case: Case) -> Iterator[Diagnostic]:
     readings, scale = case.site.readings[: case.issue + 1], case.schema.scale
+    readings = readings[~case.feed.explained[: case.issue + 1]]
     positive = readings[readings > 0]
     if len(positive) < 3:
         return

@@ -164,6 +164,7 @@ class Forecaster:
         day: str | date | None = None,
         period: Duration | None = None,
         energy: bool = False,
+        potential: bool = False,
     ) -> pd.DataFrame:
         """The forecast table: `site, issue_time, time, forecast` and a column per quantile.
 
@@ -178,6 +179,8 @@ class Forecaster:
             day: give a schedule for this local day: "tomorrow", "today" or a date.
             period: give means over periods of this length; `time` is then each one's start.
             energy: give each period's energy in place of its mean power.
+            potential: add `theoretical` (every turbine runs, with no limit), `available` (the plan's outages,
+                with no limit) and `available_capacity`.
 
         The table's `attrs` hold `notes` (what was assumed), `warnings` (why it may be wrong; each a `code`
         and a `message`), `failures` (the reason for each site that is missing) and the `unit`. A schedule's
@@ -194,6 +197,7 @@ class Forecaster:
             day=day,
             period=period,
             energy=energy,
+            potential=potential,
         )
         return self.issue(farm, order).table()
 
@@ -265,6 +269,9 @@ class Forecaster:
         self.fitted.target.check(farm)
         if order.total:
             check_total(farm)
+        if order.potential and farm.quantity != "power":
+            remedy = "Leave out " + Option("potential") + "."
+            raise InputError("a wind speed has no potential. " + remedy, code="bad-option", file=farm.source)
 
         farm = with_model_names(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, order.issue_time)
@@ -278,6 +285,8 @@ class Forecaster:
             ramp=ramp,
             scenarios=order.scenarios,
             paths=product is not None,
+            potential=order.potential,
+            slots=product.slots(farm) if product else 1,
         )
         workers = Workers(self.jobs, self.scheduler)
         return predict(self.fitted, farm, issued, request, product, workers, warnings)

@@ -6,13 +6,29 @@ from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting import farm_warnings
 from gustline.forecasting.fitted import has_readings, last_reading
+from gustline.forecasting.plan_warnings import not_yet_announced
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.words import Option
 
 
 def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagnostic]]:
-    """The farm to forecast from, the grid step at which that is done, and what is wrong with either."""
+    """The farm to forecast from, the grid step at which that is done, and what is wrong with either.
+
+    The farm has its plan as it stood at the issue time. For a live feed with no issue time, that is now.
+    """
+    farm, step, warnings = _step(farm, issue_time)
+    moment = int(farm.seconds(step))
+    if issue_time is not None:
+        moment = farm.clock.parse(issue_time, Option("issue_time"))
+    elif farm_warnings.is_live(farm, moment):
+        moment = max(moment, farm.clock.now())
+    if issue_time is None:
+        warnings += not_yet_announced(farm, moment)
+    return farm.planned_at(moment), step, warnings
+
+
+def _step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagnostic]]:
     if issue_time is None and not has_readings(farm):
         return farm, _without_readings(farm), []
     if issue_time is None:

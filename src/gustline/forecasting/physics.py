@@ -10,7 +10,7 @@ from gustline.barrier import AsOf, History, Input
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
-from gustline.forecasting.distribution import Z, interpolate_rows
+from gustline.forecasting.distribution import MASSES, Z, interpolate_rows
 from gustline.support.arrays import Floats
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
@@ -36,7 +36,6 @@ _USUAL_WIND = 7.0  # m/s: the mean at an ordinary site
 _RAYLEIGH_SCALE = 8  # m/s: gives about that mean
 _STRONGEST_WIND = 40.0  # m/s: beyond any cut-out
 _LEAST_REAL_WIND = 1.5  # a wind that stays below this is scaled from 0 to 1, and not in m/s
-_MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (Z[1:] + Z[:-1]) / 2, [np.inf]])))  # the chance near each Z
 
 # Scaling its wind to the first readings.
 _LOG_FACTORS = np.linspace(-0.9, 0.9, 91)  # those tried: from 0.4 to 2.5 times, in steps of 2%
@@ -143,7 +142,7 @@ class RoughCurve:
         output = output * (1 + _OUTPUT_ERROR_SHARE * Z) + _OUTPUT_ERROR * Z
         running = generic.running(np.nan_to_num(speeds), self.cut_out).round(_CHANCE_DECIMALS)
         curve = with_stops(np.clip(output, 0, 1), running)
-        return np.sum(curve * _MASSES, axis=1), curve
+        return np.sum(curve * MASSES, axis=1), curve
 
     def _wind_quantiles(self, speeds: Floats, age: Floats) -> Floats:
         """(rows, Z): the wind at the hub in m/s, around forecast `speeds` from runs `age` hours old."""

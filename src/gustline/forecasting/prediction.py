@@ -16,6 +16,7 @@ from gustline.forecasting.delivery import Delivery, deliver, to_table, total
 from gustline.forecasting.feed_warnings import site_warnings
 from gustline.forecasting.fitted import Fitted
 from gustline.forecasting.fleet import all_failed, failure
+from gustline.forecasting.portfolio import within_shared_limit
 from gustline.forecasting.request import Request
 from gustline.forecasting.schedule import Product, to_schedule
 from gustline.forecasting.site_model import SiteModel
@@ -61,7 +62,7 @@ def predict(
 ) -> Forecast:
     """The forecast from grid step `issued`, as a schedule if there is a `product`."""
     models, failures = _site_models(fitted, farm)
-    deliveries = _deliver_all(models, farm, issued, request, workers)
+    deliveries = within_shared_limit(farm, _deliver_all(models, farm, issued, request, workers), request)
     served = {model.name for model in models.values()}
     missing = [name for name in fitted.sites if name not in served]
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from gustline.barrier import Input
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
@@ -36,9 +38,15 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnos
             "If they are reanalysis or measured wind, bands are too narrow and scores too good."
         )
         notes.append(note("no-issue-times", message))
-    if schema.availability is not None:
-        message = f'Forecasts are scaled by "{schema.availability}"; {schema.full_availability:g} means all.'
-        notes.append(note("availability", message))
+    if (usual := min(schema.usual_limit, schema.usual_shared_limit)) < np.inf:
+        limit = f"{usual:,.6g} {farm.unit}".strip()
+        notes.append(
+            note(
+                "usual-limit",
+                f"A limit of {limit} or less held through most of the history, so the model "
+                "learnt the output under it.",
+            )
+        )
     if not schema.stated and schema.quantity == "power":
         size = "" if several_sites else f" as {schema.scale:,.6g} {farm.unit}".rstrip()
         message = f"Capacity was estimated{size} from the largest valid reading; "
@@ -88,7 +96,7 @@ def _on_absent_inputs(model: SiteModel, farm: Farm, site: str) -> Iterator[Diagn
             "absent-input",
             f"The model was fitted with {_listed(absent)}, which the data lacks; it did without.",
         )
-    if schema.availability is not None and schema.availability not in present:
+    if schema.availability is not None and schema.availability not in present and not farm.has_plan:
         yield note(
             "absent-input", f'The data lacks "{schema.availability}", so the whole site is taken to run.'
         )

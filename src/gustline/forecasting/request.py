@@ -111,6 +111,7 @@ class Order:
     day: str | date | None = None
     period: Duration | None = None
     energy: bool = False
+    potential: bool = False
     scenarios: int = 0
 
 
@@ -125,3 +126,5 @@ class Request:
     ramp: Ramp | None = None
     scenarios: int = 0
     paths: bool = False  # keep what scenarios are drawn from, for a schedule
+    potential: bool = False
+    slots: int = 1  # rows for each step: several, where a plan must be applied to periods shorter than that

@@ -18,6 +18,14 @@ _VALUES_AT_ONCE = 4_000_000  # 32 MB of paths
 _LAST_PLACE = len(Z) - 1.001  # just short of the grid's end, so that each place has a quantile above it
 
 
+class Cut(Protocol):
+    """A `PortfolioCut`."""
+
+    @property
+    def rows(self) -> Ints: ...
+    def kept(self, count: int) -> np.ndarray: ...
+
+
 class Drawable(Protocol):
     """What a site's scenarios are drawn from. The fields are those of a `Delivery`."""
 
@@ -31,11 +39,13 @@ class Drawable(Protocol):
     def last(self) -> Floats | None: ...
     @property
     def dependence(self) -> Dependence | None: ...
+    @property
+    def cut(self) -> Cut | None: ...
 
 
 def summed_paths(sites: Sequence[Drawable], request: Request, count: int) -> Iterator[Floats]:
     """Scenarios of the sites' sum, (issues, leads, count), some issue times at once."""
-    horizon, issues = request.horizon, len(sites[0].issued)
+    horizon, issues = request.horizon * request.slots, len(sites[0].issued)
     batch = max(1, _VALUES_AT_ONCE // (horizon * count))
     places = [_drawn_places(site, request, count) for site in sites]
     for first in range(0, issues, batch):
@@ -44,13 +54,17 @@ def summed_paths(sites: Sequence[Drawable], request: Request, count: int) -> Ite
             assert site.curve is not None
             curves = site.curve.reshape(issues, -1)[first : first + batch]
             paths += _quantiles_at(curves, place)
+        if (cut := sites[0].cut) is not None:
+            rows = cut.rows - first * horizon
+            inside = (rows >= 0) & (rows < len(paths) * horizon)
+            paths.reshape(-1, count)[rows[inside]] *= cut.kept(count)[inside]
         yield paths.reshape(-1, horizon, count)
 
 
 def _drawn_places(site: Drawable, request: Request, count: int) -> np.ndarray:
     """(leads, count): where each scenario lies on the grid `Z`. Every issue time shares these draws."""
     assert site.dependence is not None
-    scores = site.dependence.draw(request.horizon, count, request.seed)
+    scores = site.dependence.draw(request.horizon, count, request.seed).repeat(request.slots, axis=0)
     return np.interp(scores, Z, np.arange(len(Z))).astype(np.float32).clip(max=_LAST_PLACE)
 
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
+from math import gcd
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.forecasting.delivery import DRAWS, TOTAL, Delivery, rounded
+from gustline.forecasting.planned import POTENTIAL
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.scenarios import summed_paths
 from gustline.support.arrays import Floats, Ints
@@ -27,6 +29,7 @@ from gustline.support.errors import InputError
 from gustline.support.words import Option
 
 HOUR, DAY = 3600, 86400
+_MOST_SLOTS = 60  # a minute each, in an hour
 _DAYS_AHEAD = {"today": 0, "tomorrow": 1}
 
 
@@ -84,7 +87,7 @@ class Product:
 
     def edges(self, farm: Farm, issued: int, horizon: int = 0) -> Ints:
         """The seconds at which the periods begin, and the last ends. Those already begun are left out."""
-        now, begin = int(farm.seconds(issued)), int(covered_from(farm, issued + 1))
+        now, begin = int(farm.seconds(issued)), int(farm.covered_from(issued + 1))
         clock = farm.clock
         if self.day is None:
             end = begin + horizon * farm.step
@@ -118,12 +121,17 @@ class Product:
 
     def steps(self, farm: Farm, issued: int) -> int:
         """How many steps after `issued` the day needs."""
-        return int(-((covered_from(farm, issued + 1) - self.edges(farm, issued)[-1]) // farm.step))
+        return int(-((farm.covered_from(issued + 1) - self.edges(farm, issued)[-1]) // farm.step))
 
     def horizon(self, farm: Farm, issued: int) -> str:
         """The horizon to fit for the day. It does not depend on the hour, so one model serves any gate."""
         days = round((self.edges(farm, issued)[-1] - farm.clock.midnight(int(farm.seconds(issued)))) / DAY)
         return describe(-(-(days * DAY + HOUR) // farm.step) * farm.step)
+
+    def slots(self, farm: Farm) -> int:
+        """Into how many parts a step is cut, so that a plan meets each period exactly."""
+        parts = farm.step // gcd(farm.step, self.period)
+        return parts if farm.has_plan and parts <= _MOST_SLOTS else 1
 
     def whole(self, farm: Farm) -> Product:
         """What the sum of all periods is given as."""
@@ -179,15 +187,10 @@ def local_midnights(clock: Clock, seconds: Ints, days: int = 0) -> Ints:
     return np.array([clock.midnight(int(each), days) for each in seconds[first]], dtype=np.int64)[places]
 
 
-def covered_from(farm: Farm, steps: Ints | int) -> Ints:
-    """When the intervals begin that the readings at grid `steps` cover."""
-    return farm.seconds(steps) - (farm.step if farm.options.stamps == "end" else 0)
-
-
-def overlaps(farm: Farm, edges: Ints, first: int, count: int) -> Floats:
-    """(periods, count): the share of each period that each grid step from `first` on covers."""
-    begins = covered_from(farm, first + np.arange(count))
-    shared = np.minimum(edges[1:, None], begins + farm.step) - np.maximum(edges[:-1, None], begins)
+def overlaps(edges: Ints, begin: int, length: int, count: int) -> Floats:
+    """(periods, count): the share of each period that each of `count` slots of this `length` covers."""
+    begins = begin + length * np.arange(count)
+    shared = np.minimum(edges[1:, None], begins + length) - np.maximum(edges[:-1, None], begins)
     return np.maximum(shared, 0) / np.diff(edges)[:, None]
 
 
@@ -205,8 +208,8 @@ def to_schedule(
             paths for batch in summed_paths(group, request, request.scenarios or DRAWS) for paths in batch
         )
         for number, (issued, paths) in enumerate(zip(group[0].issued.tolist(), draws, strict=True)):
-            rows = slice(number * request.horizon, (number + 1) * request.horizon)
-            keys = group[0].columns if len(group) == 1 else ["forecast"]
+            rows = slice(number * len(paths), (number + 1) * len(paths))
+            keys = [key for key in group[0].columns if len(group) == 1 or key in ("forecast", *POTENTIAL)]
             columns = {key: np.sum([site.columns[key][rows] for site in group], axis=0) for key in keys}
             forecast = _Forecast(farm, name, issued, sum(site.capacity for site in group), columns, paths)
             edges = product.edges(farm, issued, request.horizon)
@@ -227,7 +230,8 @@ class _Forecast:
     paths: Floats
 
     def over(self, edges: Ints, product: Product, request: Request) -> pd.DataFrame:
-        shares = overlaps(self.farm, edges, self.issued + 1, len(self.paths))
+        begin, slot = int(self.farm.covered_from(self.issued + 1)), self.farm.step // request.slots
+        shares = overlaps(edges, begin, slot, len(self.paths))
         draws, within_a_step = shares @ self.paths, shares.max(axis=1) == 1
         given = {name: shares @ np.nan_to_num(values) for name, values in self.columns.items()}
         found = {"forecast": given["forecast"]}
@@ -236,6 +240,7 @@ class _Forecast:
         ):
             name = quantile_column(level)
             found[name] = np.where(within_a_step, given.get(name, drawn), drawn)
+        found |= {name: given[name] for name in POTENTIAL if name in given}
         found |= {f"s{number + 1}": draws[:, number] for number in range(request.scenarios)}
         factors, clock = product.factors(self.farm, edges), self.farm.clock
         values = {name: column * factors for name, column in found.items()}

@@ -36,8 +36,12 @@ _BY_METHOD, _BY_NONE = 0, -1  # places in the chain
 
 @dataclass(frozen=True)
 class SiteForecast:
-    """Forecasts for some issue times: a row for each and each lead, in the target's unit."""
+    """Forecasts for some issue times: a row for each and each lead, in the target's unit.
 
+    They are of the whole, unlimited site: `delivery` applies the plan.
+    """
+
+    issued: Ints
     mean: Floats
     extras: dict[str, Floats]
     last: Floats  # per issue time: the reading, or where that is missing, the first step's forecast
@@ -47,13 +51,13 @@ class SiteForecast:
     _distribution: Distribution
     _widths: Floats  # (rows, HALF_WIDTHS): the adapted half-widths
     _shift: Floats  # the adapted centre, in normal scores
-    _unit: Floats  # what turns a share into the target's unit
+    _unit: float  # what turns a share into the target's unit
 
     def quantiles(self, z: Floats) -> Floats:
         """The quantiles at the normal scores `z`, a column each."""
         wanted = np.broadcast_to(np.abs(z), (len(self.mean), len(z)))
         widths = interpolate_rows(wanted, HALF_WIDTHS, self._widths)
-        return self._distribution.at(np.sign(z) * widths + self._shift[:, None]) * self._unit[:, None]
+        return self._distribution.at(np.sign(z) * widths + self._shift[:, None]) * self._unit
 
 
 @record("site-model")
@@ -127,6 +131,14 @@ class SiteModel:
     def method(self) -> Method:
         return self.chain[0].method if self.chain else PowerCurveMethod()
 
+    def usual_output(self, rows: AsOf) -> Floats:
+        """The forecast wind through the site's power curve, as a share of the scale; NaN without either."""
+        for link in self.chain:
+            if isinstance(link.method, Linear) and link.method.curve is not None:
+                (wind,) = link.method.needs(self.schema)
+                return link.method.curve(rows.covariates().get(wind))
+        return np.full(len(rows), np.nan)
+
     def forecast(self, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[SiteForecast]:
         """Forecast the site `name` of `farm` from each of the grid steps `issued`, in batches."""
         feed = Feed(farm, name, self.schema)
@@ -142,10 +154,11 @@ class SiteModel:
         new, old = served[: len(rows)], served[len(rows) :]
         checks = self.checks.joined(_checked(feed, recent, old))
         widths, shift = self._adapted(rows, new, checks)
-        unit = feed.available(rows.steps, rows.issued) * self.schema.scale
+        unit = self.schema.scale
         stale = rows.issued - rows.anchors
-        last = rows.past(0) * feed.available(rows.issued, rows.issued) * self.schema.scale
+        last = rows.past(0) * self.schema.scale
         return SiteForecast(
+            issued=issues,
             mean=np.minimum(new.mean, new.ceiling / self.schema.overshoot) * unit,
             extras=dict(zip(self.method.extra_columns, new.extras.T * unit, strict=True)),
             last=np.where(stale == 0, last, new.mean * unit)[::horizon],
@@ -164,7 +177,7 @@ class SiteModel:
         first = max(trained + 1, issues[0] - adaptation.WINDOW // self.schema.step)
         last = min(issues[-1], len(feed.target) - 1)
         issued, leads = adaptation.timetable(feed.start, self.schema, self.horizon, first, last)
-        read = np.isfinite(feed.target[issued]) & np.isfinite(feed.target[issued + leads])
+        read = np.isfinite(feed.target[issued]) & np.isfinite(feed.outcomes[issued + leads])
         return feed.at(issued[read], leads[read])
 
     def _serve(self, feed: Feed, rows: AsOf, fallbacks_until: int) -> _Served:

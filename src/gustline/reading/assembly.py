@@ -13,20 +13,23 @@ from gustline.farm.farm import Farm
 from gustline.farm.options import DATA_OPTIONS, ReadOptions
 from gustline.farm.site import LONE_SITE, Column, Role, Site, Source
 from gustline.farm.units import power_factor
-from gustline.reading.capacity import site_capacities
+from gustline.reading.capacity import checked_capacities, with_capacities
 from gustline.reading.known_ahead import filled_ahead
 from gustline.reading.no_history import blank_scada
 from gustline.reading.options import read_options
 from gustline.reading.placing import place
+from gustline.reading.plan_columns import with_plan_columns
+from gustline.reading.plan_files import load_plans, with_plans
 from gustline.reading.scada import Scada, read_scada
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option
-from gustline.tables.columns.names import find_columns
+from gustline.tables.columns.names import find_columns, loose, split_names
 from gustline.tables.columns.quantities import derived_names, derived_winds, describe_columns, wind_pairs
 from gustline.tables.formats.loading import Sources, Upload
+from gustline.tables.formats.table import Table
 from gustline.tables.time_grid import Grid, check_size, find_grid
 from gustline.weather.clocks import check_alignment
 from gustline.weather.files import WeatherFiles
@@ -37,7 +40,12 @@ __all__ = ["Sources", "Upload", "read"]
 
 
 def read(
-    source: Sources | None = None, *, weather: WeatherFiles = None, lenient: bool = False, **options: Any
+    source: Sources | None = None,
+    *,
+    weather: WeatherFiles = None,
+    plan: Sources | None = None,
+    lenient: bool = False,
+    **options: Any,
 ) -> Farm:
     """Read a farm's history, and any weather, onto one regular time grid.
 
@@ -48,6 +56,7 @@ def read(
         source: a path, a DataFrame, an `Upload` or a list of those. Without it, `weather` and `capacity`
             make a farm that has no history yet.
         weather: the same; also a folder, an xarray Dataset, or a mapping from the names of sources to these.
+        plan: tables of outages, limits and dated capacities, given as `source` is. See docs/plan.md.
         lenient: as for options remembered from an older file, the columns and the sheet that they name may
             be absent, apart from the target, and the date order only breaks a tie.
         DATA_OPTIONS
@@ -60,15 +69,35 @@ def read(
     """
     chosen = read_options(options)
     notes: list[Diagnostic] = []
+    plans = load_plans(plan, chosen, notes)
     if source is None or (isinstance(source, list | tuple) and not source):
         history = blank_scada(weather, chosen)
     else:
-        history = read_scada(source, weather, chosen, notes, strict=not lenient)
+        history = read_scada(source, weather, chosen, notes, plans, strict=not lenient)
     weathers, sources = read_weather(
-        weather, history.records, history.target, history.options, notes, strict=not lenient
+        weather, history.records, history.target, history.options, notes, plans, strict=not lenient
     )
-    farm = _assemble(history, weathers, sources, notes, strict=not lenient)
+    farm = _assemble(
+        _without_names_of(plans, history, weathers), weathers, sources, notes, strict=not lenient
+    )
+    farm = replace(
+        farm, options=replace(farm.options, availability=farm.options.availability or chosen.availability)
+    )
+    farm = with_plans(with_capacities(farm, notes), plans, notes)
+    farm = with_plan_columns(checked_capacities(farm, chosen.capacity, notes), notes)
     return replace(farm, diagnostics=tuple(dict.fromkeys(notes)))
+
+
+def _without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
+    """The options may name a column that only a plan's table has, which is then no input to look for."""
+    inputs = [*history.roles, *(name for weather in weathers for name in weather.roles)]
+    gone = {loose(name) for table in plans for name in table.columns} - set(map(loose, inputs))
+    if not gone:
+        return history
+    options = history.options
+    known = tuple(name for name in split_names(options.known) if loose(name) not in gone)
+    availability = None if loose(options.availability or "") in gone else options.availability
+    return replace(history, options=replace(options, known=known, availability=availability))
 
 
 def _show_data_options(function: Any) -> None:
@@ -115,17 +144,6 @@ def _assemble(
     for weather in weathers:
         sites = _with_weather(sites, weather, columns, history.unit, grid, notes)
 
-    if options.capacity is not None and history.quantity == "speed":
-        notes.append(
-            note("unused-option", Option("capacity") + " has no effect, since the target is a wind speed.")
-        )
-    elif options.capacity is not None:
-        by_name = {site.name: site.readings for site in sites}
-        stated, kept = site_capacities(
-            records.name, options.capacity, by_name, history.unit, grid.step, notes
-        )
-        sites = [replace(site, capacity=stated.get(site.name)) for site in sites]
-        options = replace(options, capacity=kept)
     return Farm(
         sites=tuple(sites),
         start=grid.start,

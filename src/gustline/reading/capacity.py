@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
+from gustline.farm.plan import Kind
+from gustline.farm.planned_past import PlannedPast
+from gustline.farm.site import Site
 from gustline.farm.units import WATTS, parse_unit, power_factor
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
@@ -24,18 +29,18 @@ _SHARES = {"p.u.": 1.0, "%": 100.0}
 _REMEDY = "Give a number and a unit, such as 8.2MW, or a bare number in the target's unit."
 
 
-def site_capacities(
-    source: str,
-    given: Capacity,
-    readings: Mapping[str, Floats],
-    unit: str,
-    step: int,
-    notes: list[Diagnostic],
-) -> tuple[dict[str, float], Capacity]:
-    """Each site's capacity, from "8.2MW", a bare number or "A=2MW,B=3MW"; and what to remember of it.
+def with_capacities(farm: Farm, notes: list[Diagnostic]) -> Farm:
+    """`farm` with each site's stated capacity, from "8.2MW", a bare number or "A=2MW,B=3MW".
 
     Where the unit had to be inferred, the bare number is remembered: a calm week could not show it again.
     """
+    given, source, unit, step = farm.options.capacity, farm.source, farm.unit, farm.step
+    if given is None:
+        return farm
+    if farm.quantity == "speed":
+        notes.append(note("unused-option", _CAPACITY + " has no effect, since the target is a wind speed."))
+        return farm
+    readings = {site.name: site.readings for site in farm.sites}
     largest = {name: largest_plausible(values) for name, values in readings.items()}
     stated = _by_site(given, list(readings), notes) if "=" in str(given) else dict.fromkeys(readings, given)
     amounts = {name: _parse(text) for name, text in stated.items()}
@@ -51,7 +56,8 @@ def site_capacities(
     if inferred:
         per_site = ",".join(f"{name}={value!r}" for name, value in capacities.items())
         remembered = per_site if "=" in str(given) else next(iter(capacities.values()))
-    return _checked(source, given, capacities, readings, largest, unit, step, notes), remembered
+    sites = tuple(replace(site, capacity=capacities.get(site.name)) for site in farm.sites)
+    return replace(farm, sites=sites, options=replace(farm.options, capacity=remembered))
 
 
 def _parse(given: Capacity) -> tuple[float, str]:
@@ -113,17 +119,15 @@ def _infer_unit(
     return unit
 
 
-def _checked(
-    source: str,
-    given: Capacity,
-    capacities: dict[str, float],
-    readings: Mapping[str, Floats],
-    largest: Mapping[str, float],
-    unit: str,
-    step: int,
-    notes: list[Diagnostic],
-) -> dict[str, float]:
+def checked_capacities(farm: Farm, given: Capacity | None, notes: list[Diagnostic]) -> Farm:
     """Refuse a capacity that most sites contradict; the odd site has its own estimated instead."""
+    farm = replace(farm, sites=tuple(_before_the_plan(farm, site, notes) for site in farm.sites))
+    if given is None:
+        return farm
+    source, unit, step = farm.source, farm.unit, farm.step
+    capacities = {site.name: site.capacity for site in farm.sites if site.capacity}
+    readings = {site.name: _at_first_capacity(farm, site) for site in farm.sites if site.capacity}
+    largest = {name: largest_plausible(values) for name, values in readings.items()}
     wrong, low = [], []
     for name, capacity in capacities.items():
         values = readings[name]
@@ -136,12 +140,16 @@ def _checked(
             low.append(name)
 
     def contrast(name: str) -> Words:
-        site = f" of {quoted(name)}" if len(readings) > 1 else ""
+        site = f" of {quoted(name)}" if len(farm.sites) > 1 else ""
         amount = f"{capacities[name]:,.6g} {unit}".strip()
         return _CAPACITY + f" {given} is {amount}, but the readings{site} reach {largest[name]:,.6g}"
 
     if 2 * len(wrong) > len(capacities):
-        remedy = f". Give the capacity of one site. {_REMEDY}"
+        remedy = (
+            ". Give the capacity of one site; if it has changed, date the new one in "
+            + Option("plan")
+            + f". {_REMEDY}"
+        )
         raise InputError(contrast(wrong[0]) + remedy, code="wrong-capacity", file=source)
     if wrong:
         message = contrast(wrong[0]) + f". It was estimated instead for {listed(wrong, 4)}."
@@ -149,4 +157,30 @@ def _checked(
     if low:
         message = contrast(low[0]) + " at most. Check that it is the capacity of one site."
         notes.append(note("doubtful-capacity", message, file=source))
-    return {name: capacity for name, capacity in capacities.items() if name not in wrong}
+    sites = [replace(site, capacity=None) if site.name in wrong else site for site in farm.sites]
+    return replace(farm, sites=tuple(sites))
+
+
+def _before_the_plan(farm: Farm, site: Site, notes: list[Diagnostic]) -> Site:
+    """A site's `capacity` is the one before any that its plan dates."""
+    dated = site.plan[site.plan.kind == Kind.CAPACITY]
+    if not len(dated):
+        return site
+    first = int(dated.start.argmin())
+    has_earlier = np.isfinite(
+        site.readings[farm.covered_from(np.arange(len(farm))) < dated.start[first]]
+    ).any()
+    if not has_earlier:
+        return replace(site, capacity=float(dated.amount[first]))
+    if site.capacity and np.isclose(site.capacity, dated.amount[first]) and len(np.unique(dated.amount)) == 1:
+        message = _CAPACITY + " is the one that the plan dates, so the capacity before that was estimated."
+        notes.append(note("estimated-capacity", message + " A row with an earlier start states it."))
+        return replace(site, capacity=None)
+    return site
+
+
+def _at_first_capacity(farm: Farm, site: Site) -> Floats:
+    """The readings as they would be had the capacity not changed."""
+    if not site.plan.has(Kind.CAPACITY) or not site.capacity:
+        return site.readings
+    return site.readings * site.capacity / PlannedPast.of(farm, site, site.capacity).capacity

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats, Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
 from gustline.support.words import Option, Words
-from gustline.tables.formats.numbers import Mask
 from gustline.tables.rows import Records
 from gustline.tables.time_grid import DAY, Grid, differing, jitter, last_wins
 from gustline.tables.times.zones import AUTUMN, may_change, to_wall

@@ -18,14 +18,17 @@ from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option
 from gustline.tables.columns.candidates import guess_target
+from gustline.tables.columns.names import loose, split_names
 from gustline.tables.columns.quantities import in_standard_units, with_roles
 from gustline.tables.columns.samples import ColumnSamples
 from gustline.tables.columns.sites import Labels
 from gustline.tables.columns.target import Target, named_target
 from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.formats.loading import GriddedFileError, Sources, load
+from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.joining import join, joint_name, same_names, same_units, sites_by_file, to_long
+from gustline.tables.plans.columns import PlanColumns, is_plan
 from gustline.tables.rows import Records, to_records
 from gustline.tables.time_grid import without_strays
 from gustline.weather.files import WeatherFiles
@@ -43,8 +46,15 @@ class Scada:
 
 
 def read_scada(
-    sources: Sources, weather: WeatherFiles, options: ReadOptions, notes: list[Diagnostic], *, strict: bool
+    sources: Sources,
+    weather: WeatherFiles,
+    options: ReadOptions,
+    notes: list[Diagnostic],
+    plans: list[Table],
+    *,
+    strict: bool,
 ) -> Scada:
+    """Tables of outages or limits among the `sources` are added to `plans`."""
     try:
         sheet = SheetChoice(options.sheet, strict)
         tables = load(sources, sheet, notes, label="the data", encoding=options.encoding)
@@ -58,6 +68,7 @@ def read_scada(
             code="misplaced-file",
             file=error.name,
         ) from None
+    tables = _without_plans(tables, options, plans)
     check_no_weather(tables, weather, options.target)
     texts = {name for table in tables for name in table.columns}
     parts = same_units(same_names(to_records(tables, options, notes, strict=strict)), notes)
@@ -111,6 +122,27 @@ def read_scada(
         _check_not_a_meter(records, target.name)
     quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"
     return Scada(records, target.name, quantity, unit, roles, clock, replace(chosen, target=target.option))
+
+
+def _without_plans(tables: list[Table], options: ReadOptions, plans: list[Table]) -> list[Table]:
+    """A value for nearly every step is a record, and stays a column, unless it is said to be known ahead."""
+    longest, readings = max(map(len, tables)), []
+    known = {loose(name) for name in (*split_names(options.known), options.availability or "")}
+    for table in tables:
+        is_planned = 10 * len(table) < longest or not known.isdisjoint(map(loose, table.columns))
+        if is_plan(table, options) and (is_planned or PlanColumns.of(table, options).has_intervals):
+            plans.append(table)
+        else:
+            readings.append(table)
+    if not readings:
+        raise InputError(
+            "is a log of events or a plan, and holds no readings. Give it as "
+            + Option("plan")
+            + ", beside a file of readings.",
+            code="misplaced-file",
+            file=tables[0].name,
+        )
+    return readings
 
 
 def _has_readings(part: Records, name: str) -> bool:

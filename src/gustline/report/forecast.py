@@ -13,7 +13,7 @@ from gustline.evaluation.result import Backtest
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.schedule import Product, covered_from
+from gustline.forecasting.schedule import Product
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
 from gustline.report.opening import opening, warnings_of
@@ -137,7 +137,7 @@ def _timing(table: pd.DataFrame, farm: Farm) -> dict[str, Any]:
         span = [times.min(), product.ends(farm.clock, times).max()]
         if span == [farm.clock.midnight(issued, days) for days in (1, 2)]:
             return {"gate": f"{issue:%H:%M}", "period": describe(product.period), "energy": product.energy}
-        reach = int(span[1] - covered_from(farm, fan.step_of(issue, farm) + 1))
+        reach = int(span[1] - farm.covered_from(fan.step_of(issue, farm) + 1))
     horizon = -(-reach // farm.step)
     issues = min(_MOST_ISSUES, max(_MOST_ROWS // (horizon * table["site"].nunique()), 30))
     strides, tested = [max(1, hours * 3600 // farm.step) for hours in _EVERY_HOURS], last_reading(farm) // 4

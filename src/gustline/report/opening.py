@@ -8,6 +8,7 @@ import pandas as pd
 
 from gustline.evaluation.metrics import central_bands
 from gustline.farm.farm import Farm
+from gustline.farm.site import OF_THE_PLAN
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import Product
@@ -28,7 +29,7 @@ def opening(table: pd.DataFrame, farm: Farm) -> str:
 
 
 def without_weather(farm: Farm) -> list[str]:
-    if any(column.known and column.role != "availability" for column in farm.columns):
+    if any(column.known and column.role not in OF_THE_PLAN for column in farm.columns):
         return []
     return [
         "There is no weather forecast in this data, which is why the bands are wide beyond the first hours. "

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from gustline.evaluation.replay import without_plan
 from gustline.evaluation.result import Backtest
+from gustline.farm.plan import ALWAYS
+from gustline.farm.site import OF_THE_PLAN
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.sections import costs, days
 from gustline.report.wording import listed, number
@@ -22,7 +25,7 @@ _CLEARLY_LOWER = 0.99
 def verdict(result: Backtest) -> list[str]:
     """Who was best and by how much, whether that could be chance, and whether the bands held."""
     evidence = Evidence(result)
-    others = [name for name in evidence.summary.index if name != evidence.subject]
+    others = [name for name in evidence.summary.index if name not in (evidence.subject, _unplanned(evidence))]
     # Differences are taken on shared rows, so they stay fair where a compared column has gaps.
     gaps = {name: evidence.difference(name)["difference"] for name in others}
     runner_up = max(gaps, key=gaps.__getitem__, default="")
@@ -33,6 +36,7 @@ def verdict(result: Backtest) -> list[str]:
         _opening(evidence, runner_up, gaps.get(runner_up, 0)),
         *(_comparison(evidence, name, leading=gaps[runner_up] <= 0) for name in against),
         *_best_quantiles(evidence),
+        *_plans_worth(evidence),
         *_bands(evidence),
         *_days(evidence),
         *_costs(evidence),
@@ -69,6 +73,26 @@ def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
     if row["verdict"] == "indistinguishable":
         return f"{who} cannot be told apart from {other}: its error was {relative} {side} {detail}."
     return f"{whose} error was {relative} {side} that of {other} {detail}."
+
+
+def _unplanned(evidence: Evidence) -> str:
+    return without_plan(evidence.context.methods[0])
+
+
+def _plans_worth(evidence: Evidence) -> list[str]:
+    """The first method against itself, fitted and run with no plan."""
+    if _unplanned(evidence) not in evidence.summary.index:
+        return []
+    method = evidence.context.methods[0]
+    planned, unplanned = (evidence.summary.at[name, "nrmse"] for name in (method, _unplanned(evidence)))
+    amount = evidence.scale.amount
+    said = [f"With the plan, the RMSE of {method} was {amount(planned)}; without it, {amount(unplanned)}."]
+    if any((site.plan.announced == ALWAYS).any() for site in evidence.farm.sites):
+        said.append(
+            'Rows with no "announced" time counted as always known. That flatters the plan, unless each '
+            "was known that far ahead."
+        )
+    return [" ".join(said)]
 
 
 def _best_quantiles(evidence: Evidence) -> list[str]:
@@ -150,7 +174,7 @@ def _cautions(evidence: Evidence) -> list[str]:
         cautions.append(f"The test holds no values of {listed(blank)} to compare with.")
     dated = {name for site in farm.sites for name in site.dated}
     unused = set(evidence.context.compared) - {column.name for column in farm.columns if column.named}
-    ahead = {column.name for column in farm.columns if column.known and column.role != "availability"}
+    ahead = {column.name for column in farm.columns if column.known and column.role not in OF_THE_PLAN}
     if evidence.context.fits and ahead - dated - unused:
         cautions.append(
             "The known-ahead inputs have no issue times: if they are reanalysis or measurements, real "

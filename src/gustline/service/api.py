@@ -21,7 +21,18 @@ from gustline.support.durations import describe
 
 _JSON, _FORM = "application/json", "multipart/form-data"
 _HEADER_BYTES = 3000  # a proxy may allow 4 kB for all of a response's headers
-_ASKED = {"horizon", "quantiles", "issue_time", "total", "ramp", "ramp_window", "day", "period", "energy"}
+_ASKED = {
+    "horizon",
+    "quantiles",
+    "issue_time",
+    "total",
+    "ramp",
+    "ramp_window",
+    "day",
+    "period",
+    "energy",
+    "potential",
+}
 _FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
 _BODIES = {
     _JSON: {"schema": schemas.ForecastBody.model_json_schema()},
@@ -29,7 +40,7 @@ _BODIES = {
         "schema": {
             "type": "object",
             "required": ["observations"],
-            "properties": {"observations": _FILES, "weather": _FILES},
+            "properties": {"observations": _FILES, "weather": _FILES, "plan": _FILES},
         }
     },
 }

@@ -60,11 +60,11 @@ def _read(inputs: Path, order: dict[str, Any]) -> Farm:
     from gustline.reading.assembly import Upload, read
     from gustline.weather.locations import parse_locations
 
-    observations, weather = (
+    observations, weather, plan = (
         [Upload(name, (inputs / f"{kind}-{n}").read_bytes()) for n, name in enumerate(order[kind])]
-        for kind in ("observations", "weather")
+        for kind in ("observations", "weather", "plan")
     )
-    farm = read(observations, weather=weather, **order["options"])
+    farm = read(observations, weather=weather, plan=plan, **order["options"])
     if not order["fetch"]:
         return farm
     check_zone(farm)
@@ -74,7 +74,7 @@ def _read(inputs: Path, order: dict[str, Any]) -> Farm:
     runs, locations = inputs / "fetched", parse_locations(order["options"]["location"])
     first_day = time.strftime("%Y-%m-%d", time.gmtime(farm.start))
     notes = fetch(runs, locations, start=first_day, url=order["weather_url"], progress=_progress)
-    farm = read(observations, weather=runs, **order["options"])
+    farm = read(observations, weather=runs, plan=plan, **order["options"])
     return replace(
         farm, diagnostics=tuple(_without_folder(inputs, each) for each in (*notes, *farm.diagnostics))
     )

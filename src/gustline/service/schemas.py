@@ -39,6 +39,7 @@ class ForecastOptions(DataOptions):
     day: str | None = Field(None, description="A schedule for this local day: tomorrow, today or a date.")
     period: str | None = Field(None, description="The length of the market's periods, such as 15min.")
     energy: bool = Field(False, description="Give each period's energy, not its mean power.")
+    potential: bool = Field(False, description="Add theoretical, available and available_capacity.")
     format: Literal["json", "csv"] | None = Field(None, description="By default, as Accept asks; else json.")
 
 
@@ -49,6 +50,7 @@ class ForecastBody(BaseModel):
 
     observations: Rows
     weather: Rows | None = None
+    plan: Rows | None = None
 
 
 class ForecastRow(BaseModel):

@@ -28,20 +28,21 @@ _USUAL_PACKING = 10
 class Uploads:
     observations: list[Upload]
     weather: list[Upload]
+    plan: list[Upload]
 
 
 def unpacked_size(body: bytes | Uploads) -> int:
     """Roughly how much there is to parse. A file that is not text is taken to be compressed."""
     if isinstance(body, bytes):
         return len(body)
-    contents = (upload.content for upload in (*body.observations, *body.weather))
+    contents = (upload.content for upload in (*body.observations, *body.weather, *body.plan))
     return sum(len(content) * (_USUAL_PACKING if b"\0" in content[:4096] else 1) for content in contents)
 
 
 def read_farm(body: bytes | Uploads, options: Mapping[str, Any]) -> Farm:
     """A JSON body or a form's files, read with the `options` of `read`."""
     files = _from_json(body) if isinstance(body, bytes) else body
-    return read(files.observations, weather=files.weather, **options)
+    return read(files.observations, weather=files.weather, plan=files.plan, **options)
 
 
 def media_type(request: Request) -> str:
@@ -50,7 +51,7 @@ def media_type(request: Request) -> str:
 
 async def from_form(request: Request) -> Uploads:
     """The files of a multipart form."""
-    files: dict[str, list[Upload]] = {"observations": [], "weather": []}
+    files: dict[str, list[Upload]] = {"observations": [], "weather": [], "plan": []}
     try:
         form = await request.form(max_files=_MOST_FILES, max_fields=_MOST_FILES)
     except FormParserError:  # which older versions of Starlette let through
@@ -59,8 +60,8 @@ async def from_form(request: Request) -> Uploads:
         for field, part in form.multi_items():
             if field not in files or not isinstance(part, UploadFile):
                 raise InputError(
-                    f'The form\'s part {quoted(field)} cannot be used. Send files as "observations" and '
-                    '"weather" (curl -F observations=@scada.csv), and options in the query string.',
+                    f'The form\'s part {quoted(field)} cannot be used. Send files as "observations", '
+                    '"weather" and "plan" (curl -F observations=@scada.csv), and options in the query.',
                     code="bad-request",
                 )
             name = re.split(r"[/\\]", part.filename or "")[-1][-200:]
@@ -85,7 +86,8 @@ def _from_json(body: bytes) -> Uploads:
             code="bad-request",
         ) from None
     weather = [Upload("weather", to_json(tables.weather))] if tables.weather else []
-    return Uploads([Upload("observations", to_json(tables.observations))], weather)
+    plan = [Upload("plan", to_json(tables.plan))] if tables.plan else []
+    return Uploads([Upload("observations", to_json(tables.observations))], weather, plan)
 
 
 def explain(errors: Iterable[Mapping[str, Any]], *, depth: int) -> str:

@@ -21,6 +21,7 @@ METHOD_LINES = {
 FIELDS = {
     **{keyword: option.label for keyword, option in DATA_OPTIONS.items()},
     "weather": "Weather forecast",
+    "plan": "Plan",
     "horizon": "How far ahead",
     "method": "Method",
 }

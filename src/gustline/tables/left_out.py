@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from gustline.farm.units import parse_unit
-from gustline.support.arrays import Ints
+from gustline.support.arrays import Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
@@ -16,7 +16,6 @@ from gustline.tables.columns.names import loose
 from gustline.tables.columns.sites import TOTAL, Labels
 from gustline.tables.columns.vocabulary import is_time_name, meaning
 from gustline.tables.formats.layout import kind
-from gustline.tables.formats.numbers import Mask
 from gustline.tables.formats.table import Table, cell_text
 from gustline.tables.times.zones import NO_TIME
 

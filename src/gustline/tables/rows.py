@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.farm.options import ReadOptions
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats, Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
@@ -16,7 +16,7 @@ from gustline.support.words import Option
 from gustline.tables.columns.reshape import melt_clock_columns, pivot, variable_column
 from gustline.tables.columns.sites import Labels, find_site, labels_of
 from gustline.tables.columns.vocabulary import is_coordinate, plain_words
-from gustline.tables.formats.numbers import Mask, read_numbers, without_codes
+from gustline.tables.formats.numbers import read_numbers, without_codes
 from gustline.tables.formats.table import Table
 from gustline.tables.left_out import too_many, with_site, with_time
 from gustline.tables.times.columns import find_timing

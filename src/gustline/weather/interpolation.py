@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gustline.farm.site import Role
+from gustline.farm.site import OF_THE_PLAN, Role
 from gustline.support.arrays import Floats, Ints
 
 LONGEST_GAP = 6 * 3600  # seconds that are bridged, unless the weather's own step is longer
@@ -49,7 +49,7 @@ def interpolate(
         if not filled.any():
             result[name] = np.full(len(wanted), np.nan)
             continue
-        if roles[name] == "availability":
+        if roles[name] in OF_THE_PLAN:
             result[name] = _held(given[filled], values[filled], wanted)
             continue
         if filled.all():

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.farm.site import Role, Runs
+from gustline.farm.site import OF_THE_PLAN, Role, Runs
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
@@ -169,7 +169,7 @@ def _runs(
     since = seconds - grid.start
     first = np.maximum(-(-since[starts] // grid.step), 0)
     length = np.minimum(since[ends - 1] // grid.step, grid.size - 1) - first + 1
-    if records.issued is None and any(roles[name] == "availability" for name in values):
+    if records.issued is None and any(roles[name] in OF_THE_PLAN for name in values):
         length = grid.size - first  # a plan's last value goes on holding
     given = np.repeat(np.arange(len(starts)), ends - starts) * RUN_APART + since
     kept = np.flatnonzero(length > 0)

@@ -22,6 +22,7 @@ from gustline.tables.columns.quantities import (
     with_roles,
 )
 from gustline.tables.columns.vocabulary import meaning, plain_words
+from gustline.tables.formats.table import Table
 from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
@@ -73,11 +74,12 @@ def read_weather(
     target: str,
     options: ReadOptions,
     notes: list[Diagnostic],
+    plans: list[Table],
     *,
     strict: bool,
 ) -> tuple[list[Weather], tuple[Source, ...]]:
     """Every source's rows. A column that several sources have is called "SOURCE: column" in each."""
-    given, locations = read_batches(weather, history.zone, options, notes)
+    given, locations = read_batches(weather, history.zone, options, notes, plans)
     sites = history.sites.names if history.sites else (LONE_SITE,)
     spelled = same_names([batch.records for batch in given], list(history.values))
     clock_remedies: dict[str, Words] = {}  # by file

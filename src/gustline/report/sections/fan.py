@@ -15,7 +15,7 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import Quality
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
-from gustline.forecasting.schedule import DAY, HOUR, Product, covered_from
+from gustline.forecasting.schedule import DAY, HOUR, Product
 from gustline.report.evidence import role
 from gustline.report.wording import moment, value_label, with_unit
 from gustline.support.document import Band, Block, Bullets, Choice, Line, Lines, Section, Table
@@ -110,7 +110,7 @@ def _lead_up(
     )
     starts = np.unique(product.starts(farm.clock, times))
     ends, every = product.ends(farm.clock, starts), measured(farm, qualities, site, names, 0, len(farm))
-    means = period_means(covered_from(farm, np.arange(len(farm))), farm.step, every.y, starts, ends)
+    means = period_means(farm.covered_from(np.arange(len(farm))), farm.step, every.y, starts, ends)
     return replace(every, x=farm.clock.times(starts), y=means * product.factors_over(farm, ends - starts))
 
 

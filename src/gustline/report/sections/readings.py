@@ -23,8 +23,8 @@ _MEANINGS = {
     Flag.MISSING: "No reading. Not scored.",
     Flag.IMPOSSIBLE: "Outside what the site can give. Not scored.",
     Flag.STUCK: "The same value for hours. Scored.",
-    Flag.STOPPED: "No output in good wind. Scored.",
-    Flag.CURTAILED: "Held level below what the wind would give. Scored.",
+    Flag.STOPPED: "No output in good wind, or a stop in the plan. Scored.",
+    Flag.CURTAILED: "Well below what the wind would give, or held back by the plan. Scored.",
 }
 
 

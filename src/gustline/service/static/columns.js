@@ -6,6 +6,7 @@ const ROLES = {
   power: "measured power",
   forecast: "someone else's forecast",
   availability: "planned availability",
+  limit: "limit of the output",
   speed: "wind speed",
   direction: "wind direction",
   u: "eastward wind",

@@ -4,7 +4,7 @@ import { chosenOptions, resetOptions, showInspection, showReading } from "./colu
 import { byId, call, useToken } from "./common.js";
 import { follow, lastJob } from "./job.js";
 
-const files = { observations: [], weather: [] };
+const files = { observations: [], weather: [], plan: [] };
 const state = { maxBody: Infinity, inspections: 0, readable: false, demo: false, running: false, methods: {}, models: [] };
 
 async function setUp() {

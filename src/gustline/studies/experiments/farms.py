@@ -10,7 +10,7 @@ from gustline.barrier.known_ahead import take
 from gustline.farm.farm import Farm
 from gustline.farm.flags import measured_speed
 from gustline.farm.simulate import CAPACITY, simulate
-from gustline.farm.site import Column
+from gustline.farm.site import OF_THE_PLAN, Column
 from gustline.reading.assembly import read
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
@@ -26,7 +26,7 @@ def demo_farm() -> Farm:
 
 
 def one_site(farm: Farm, name: str, notes: list[Diagnostic]) -> Farm:
-    """The site called `name`, or the first. Planned availability is left out: no paper has it."""
+    """The site called `name`, or the first. The plan is left out: no paper has one."""
     names = [site.name for site in farm.sites]
     if name and name not in names:
         listed = ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")
@@ -38,8 +38,8 @@ def one_site(farm: Farm, name: str, notes: list[Diagnostic]) -> Farm:
     if not name and len(names) > 1:
         remedy = Option("settings") + " site=NAME chooses another."
         notes.append(note("chosen-site", f'Of {len(names)} sites, "{names[0]}" is studied. ' + remedy))
-    columns = tuple(column for column in farm.columns if column.role != "availability")
-    return replace(farm.only([name or names[0]]), columns=columns)
+    columns = tuple(column for column in farm.columns if column.role not in OF_THE_PLAN)
+    return replace(farm.only([name or names[0]]).without_plan(), columns=columns)
 
 
 def on_wind_speed(farm: Farm, notes: list[Diagnostic]) -> Farm:

@@ -15,6 +15,7 @@ from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, listed, quoted
 from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
+from gustline.tables.plans.columns import amount_named
 from gustline.tables.rows import Records
 
 _HUB_HEIGHT = 100  # metres; of two winds, the one nearer this explains power better
@@ -111,6 +112,8 @@ def describe_columns(
         planned = role in ("other", "power") and re.search(_AVAILABILITY, plain_words(name))
         if name == availability or (availability is None and name in known and planned and "Wh" not in unit):
             role, availability = "availability", name
+        elif amount_named(name) == "limit":
+            role = "limit"
         elif role == "power" and name in known:
             role = "forecast"  # power that is known ahead can only be someone's forecast
         source, given = origins.get(name, ("", name))

@@ -10,14 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gustline.support.arrays import Floats
+from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.tables import limits
 from gustline.tables.columns.sites import Labels, labels_of
 from gustline.tables.columns.vocabulary import meaning, plain_words
-from gustline.tables.formats.numbers import Mask
 from gustline.tables.formats.table import Table, is_text, sample, to_cells
 from gustline.tables.times.shapes import is_clock, shape_of
 

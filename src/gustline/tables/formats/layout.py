@@ -128,7 +128,7 @@ def _key_column(name: str, kinds: list[list[Kind]]) -> tuple[int, Kind]:
     raise InputError(
         f"has no rows of data: no times or numbers were found in its first {HEAD_ROWS} rows. "
         "It needs a column of times and a column of readings.",
-        code="no-data",
+        code="only-header" if sum("text" in row for row in kinds) == 1 else "no-data",
         file=name,
     )
 

@@ -10,17 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from gustline.farm.units import DEGREE_SIGNS, parse_unit
-from gustline.support.arrays import Floats
+from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
 from gustline.support.words import Option
 from gustline.tables.formats.table import Cells, Table, is_number, is_text, sample
-
-Mask = NDArray[np.bool_]
 
 MISSING_CODES = (
     *(-99, -999, -9999, -99999, -999999, -9999999, -99.9, -99.99, -999.9, -999.99, -9999.9, -9999.99),

@@ -75,7 +75,7 @@ def name_columns(source: str, names: Sequence[str], columns: Sequence[Cells]) ->
         named[unique] = cells
     if not named or not len(columns[0]):
         raise InputError(
-            "has no rows of data. Export it again with its readings.", code="no-data", file=source
+            "has no rows of data. Export it again with its readings.", code="only-header", file=source
         )
     return named
 

@@ -17,12 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gustline.support.arrays import Ints
+from gustline.support.arrays import Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Option
-from gustline.tables.formats.numbers import Mask
 from gustline.tables.times.stamps import DAY, Numbering, Stamps
 from gustline.tables.times.zones import AUTUMN, NO_TIME, SPRING, may_change, to_utc
 

@@ -1,0 +1,216 @@
+"""A site's plan: intervals of outages, limits and capacities, and the state of the plant that they give.
+
+docs/plan.md states the rules. Times are seconds as in `Farm.start`, and powers are in the target's unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gustline.support.arrays import Floats, Ints, Mask
+
+ALWAYS, NEVER = -(2**60), 2**60  # before and after any time, with room to add to them
+ON_ITS_OWN = -1  # the turbine of an outage that names none
+_SETTLING_OUTAGE = 6 * 3600  # seconds; the end of a shorter stop says nothing about the rest of the site
+
+
+class Kind(IntEnum):
+    """What a row's amount is. Of rows that overlap the lowest holds, but what is out adds up."""
+
+    AVAILABLE_SHARE = 0
+    AVAILABLE_POWER = 1
+    SHARE_OUT = 2
+    POWER_OUT = 3
+    LIMIT = 4
+    SHARED_LIMIT = 5  # on the sum of all sites
+    CAPACITY = 6  # of rows that overlap, the one that starts last holds
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One site's rows. Each holds from `start` until before `end`."""
+
+    kind: Ints
+    start: Ints
+    end: Ints
+    amount: Floats
+    announced: Ints  # it counts from this time on
+    withdrawn: Ints  # and until this one, when a later row took its place
+    turbine: Ints  # overlapping stops of the same turbine count once
+
+    @classmethod
+    def of(
+        cls,
+        kind: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        amount: ArrayLike,
+        *,
+        announced: ArrayLike = ALWAYS,
+        withdrawn: ArrayLike = NEVER,
+        turbine: ArrayLike = ON_ITS_OWN,
+    ) -> Plan:
+        """A single value stands for every row."""
+
+        def column(values: ArrayLike, dtype: type = np.int64) -> np.ndarray:
+            return np.broadcast_to(np.asarray(values, dtype=dtype), np.shape(start)).ravel()
+
+        return cls(
+            kind=column(kind),
+            start=column(start),
+            end=column(end),
+            amount=column(amount, float),
+            announced=column(announced),
+            withdrawn=column(withdrawn),
+            turbine=column(turbine),
+        )
+
+    @classmethod
+    def joined(cls, plans: Sequence[Plan]) -> Plan:
+        plans = [cls.of(Kind.LIMIT, [], [], []), *plans]
+        return cls(
+            **{each.name: np.concatenate([getattr(p, each.name) for p in plans]) for each in fields(cls)}
+        )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Mask | Ints) -> Plan:
+        return Plan(**{name: values[rows] for name, values in vars(self).items()})
+
+    def has(self, kind: Kind) -> bool:
+        return bool(np.any(self.kind == kind))
+
+    def counts_at(self, moment: int) -> Mask:
+        return (self.announced <= moment) & (moment < self.withdrawn)
+
+    def known_at(self, moment: int) -> Plan:
+        """The plan as it stood then, which no longer depends on when it is asked."""
+        rows = self[self.counts_at(moment)]
+        return replace(rows, announced=np.full(len(rows), ALWAYS), withdrawn=np.full(len(rows), NEVER))
+
+    def between(self, start: int, end: int) -> Plan:
+        return self[(self.start < end) & (self.end > start)]
+
+    def whole_again(self, nameplate: float) -> Plan:
+        """A row for each time from which the operator says that the site runs as usual: its `start`.
+
+        Those are the start of a row of full availability, and the end of a long outage.
+        """
+        is_whole = (self.kind == Kind.AVAILABLE_SHARE) & (self.amount >= 1)
+        is_whole |= (self.kind == Kind.AVAILABLE_POWER) & (self.amount >= nameplate)
+        is_outage = (self.kind <= Kind.POWER_OUT) & ~is_whole
+        # A declaration that only continues yesterday's says nothing new.
+        declared = self[is_whole & ~np.isin(self.start, self.end[is_whole])]
+        ended = self[is_outage & (self.end - self.start >= _SETTLING_OUTAGE) & (self.end < NEVER)]
+        return Plan.joined([declared, replace(ended, start=ended.end)])
+
+    def pieces(self, edges: Ints, nameplate: float) -> Pieces:
+        """The periods between `edges`, cut wherever a row starts or ends.
+
+        `nameplate` is the capacity where no row dates one. Every row counts, whenever it was announced.
+        """
+        rows = self.between(int(edges[0]), int(edges[-1]))
+        cuts = np.unique(np.concatenate([edges, rows.start, rows.end]).clip(edges[0], edges[-1]))
+        capacity = rows._capacity(cuts, nameplate)
+        available = capacity * np.minimum(rows._lowest(Kind.AVAILABLE_SHARE, cuts), 1)
+        available = np.minimum(available, rows._lowest(Kind.AVAILABLE_POWER, cuts))
+        out = capacity * rows._summed(Kind.SHARE_OUT, cuts) + rows._summed(Kind.POWER_OUT, cuts)
+        period = np.searchsorted(edges, cuts[:-1], side="right") - 1
+        return Pieces(
+            period=period,
+            weight=np.diff(cuts) / np.diff(edges)[period],
+            capacity=capacity,
+            # Rounded, so that ten tenths out leave nothing.
+            available=np.clip(np.round(capacity - out, 9), 0, available),
+            limit=rows._lowest(Kind.LIMIT, cuts),
+            shared_limit=rows._lowest(Kind.SHARED_LIMIT, cuts),
+        )
+
+    def _covered(self, cuts: Ints) -> tuple[Ints, Ints]:
+        """Each pair of a row and a piece that it covers, as the rows and the pieces."""
+        first, end = (
+            np.searchsorted(cuts, times.clip(cuts[0], cuts[-1])) for times in (self.start, self.end)
+        )
+        return _expanded(first, end - first)
+
+    def _lowest(self, kind: Kind, cuts: Ints) -> Floats:
+        own = self[self.kind == kind]
+        rows, pieces = own._covered(cuts)
+        lowest = np.full(len(cuts) - 1, np.inf)
+        np.minimum.at(lowest, pieces, own.amount[rows])
+        return lowest
+
+    def _summed(self, kind: Kind, cuts: Ints) -> Floats:
+        total, of_kind = np.zeros(len(cuts) - 1), self[self.kind == kind]
+        for turbine in np.unique(of_kind.turbine):
+            own = of_kind[of_kind.turbine == turbine]
+            rows, pieces = own._covered(cuts)
+            out = np.zeros(len(total))
+            (np.add if turbine == ON_ITS_OWN else np.maximum).at(out, pieces, own.amount[rows])
+            total += out
+        return total
+
+    def _capacity(self, cuts: Ints, nameplate: float) -> Floats:
+        own = self[self.kind == Kind.CAPACITY]
+        own = own[np.argsort(own.start, kind="stable")]
+        rows, pieces = own._covered(cuts)
+        latest = np.full(len(cuts) - 1, -1)
+        np.maximum.at(latest, pieces, rows)
+        return np.append(own.amount, nameplate)[latest]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Parts of periods in which the plan says one thing, in order. Every period has at least one."""
+
+    period: Ints
+    weight: Floats  # its share of the period
+    capacity: Floats
+    available: Floats  # the capacity that can run
+    limit: Floats  # infinite where there is none
+    shared_limit: Floats
+
+    @property
+    def _firsts(self) -> Ints:
+        return np.flatnonzero(np.diff(self.period, prepend=-1))
+
+    def mean(self, values: Floats) -> Floats:
+        """Over each period, of a value (or a row of values) for each piece."""
+        weight = self.weight.reshape(-1, *[1] * (values.ndim - 1))
+        return np.add.reduceat(weight * values, self._firsts)
+
+    def lowest(self, values: Floats) -> Floats:
+        return np.minimum.reduceat(values, self._firsts)
+
+    def of_periods(self, periods: Ints) -> Pieces:
+        """Those of some periods, which may repeat, and are numbered anew."""
+        numbers, chosen = _expanded(self._firsts[periods], np.bincount(self.period)[periods])
+        return replace(
+            Pieces(**{name: values[chosen] for name, values in vars(self).items()}), period=numbers
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Pieces]) -> Pieces:
+        """Each part's periods after those of the part before."""
+        offsets = np.cumsum([0, *(part.period[-1] + 1 for part in parts[:-1])])
+        parts = [
+            replace(part, period=part.period + offset) for part, offset in zip(parts, offsets, strict=True)
+        ]
+        return cls(
+            **{each.name: np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls)}
+        )
+
+
+def _expanded(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """For ranges of `counts` places from `first`: each place's range, and the place."""
+    ranges = np.repeat(np.arange(len(first)), counts)
+    return ranges, np.arange(len(ranges)) + (first - np.cumsum(counts) + counts)[ranges]
+
+
+NO_PLAN = Plan.joined([])

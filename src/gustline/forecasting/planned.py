@@ -1,0 +1,71 @@
+"""From what the whole, unlimited site would give to what it delivers under its plan.
+
+An outage scales the output, and a limit caps it. Both only ever keep the order of outcomes, so each
+quantile passes through them as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gustline.farm.farm import Farm
+from gustline.farm.plan import Pieces, Plan
+from gustline.forecasting.distribution import MASSES
+from gustline.forecasting.request import Request
+from gustline.support.arrays import Floats, Ints
+
+POTENTIAL = ("theoretical", "available", "available_capacity")
+
+
+def pieces_ahead(farm: Farm, plan: Plan, issued: Ints, request: Request, nameplate: float) -> Pieces:
+    """The plan for each issue step and slot ahead, as it stood at that issue time."""
+    slot, count = farm.step // request.slots, request.horizon * request.slots
+    begins, moments = farm.covered_from(issued + 1), farm.seconds(issued)
+    plan = plan.between(int(begins[0]), int(begins[-1]) + count * slot)
+    changes = np.unique(np.concatenate([plan.announced, plan.withdrawn]))
+    versions = np.searchsorted(changes, moments, side="right")
+    parts = []
+    for alike in np.split(np.arange(len(issued)), np.flatnonzero(np.diff(versions)) + 1):
+        firsts = (begins[alike] - begins[alike[0]]) // slot
+        edges = begins[alike[0]] + slot * np.arange(firsts[-1] + count + 1)
+        pieces = plan.known_at(int(moments[alike[0]])).pieces(edges, nameplate)
+        parts.append(pieces.of_periods((firsts[:, None] + np.arange(count)).ravel()))
+    return Pieces.joined(parts)
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """What a plan does to rows of output that were forecast for a site of the size `reference`."""
+
+    pieces: Pieces
+    reference: float
+
+    @property
+    def _running(self) -> Floats:
+        return self.pieces.available / self.reference
+
+    def __call__(self, output: Floats) -> Floats:
+        """What is delivered, for (rows, any) of the whole site's output."""
+        scaled = self._running[:, None] * output[self.pieces.period]
+        return self.pieces.mean(np.minimum(scaled, self.pieces.limit[:, None]))
+
+    def expected(self, mean: Floats, curve: Floats) -> Floats:
+        """The expected delivery, from the whole site's expected value and its quantiles (rows, Z).
+
+        The quantiles' own mean is a little off the expected value. That difference counts as far as the
+        limit does not bind, so that a limit which is never met changes nothing and one always met is exact.
+        """
+        period, limit = self.pieces.period, self.pieces.limit
+        scaled = self._running[:, None] * curve[period]
+        difference = self._running * mean[period] - scaled @ MASSES
+        chance_below = (scaled < limit[:, None]) @ MASSES
+        capped = np.minimum(scaled, limit[:, None]) @ MASSES + difference * chance_below
+        return self.pieces.mean(np.clip(capped, 0, limit))
+
+    def potential(self, mean: Floats) -> dict[str, Floats]:
+        """The columns of `POTENTIAL`."""
+        capacity, available = self.pieces.mean(self.pieces.capacity), self.pieces.mean(self.pieces.available)
+        columns = (mean * capacity / self.reference, mean * available / self.reference, available)
+        return dict(zip(POTENTIAL, columns, strict=True))
