@@ -72,6 +72,7 @@ def with_plans(farm: Farm, tables: Sequence[Table], notes: list[Diagnostic]) -> 
         )
     by_site: dict[str, list[Plan]] = {site.name: [site.plan] for site in farm.sites}
     for table in tables:
+        _check_whole(table, notes)
         entries = _with_sites(table, read_entries(table, farm.clock.zone, farm.options, notes), farm, notes)
         for name, own in entries.groupby("site", sort=False):
             sites = [site for site in farm.sites if name in (site.name, _EVERY_SITE)]
@@ -81,6 +82,14 @@ def with_plans(farm: Farm, tables: Sequence[Table], notes: list[Diagnostic]) -> 
         notes.append(note("plan", f"was read as a plan, of which {count} can count.", file=table.name))
     sites_planned = [replace(site, plan=Plan.joined(by_site[site.name])) for site in farm.sites]
     return replace(farm, sites=tuple(sites_planned))
+
+
+def _check_whole(table: Table, notes: list[Diagnostic]) -> None:
+    """A broken row of readings may be left out. One of a plan may not."""
+    for each in notes:
+        if each.file == table.name and each.code in ("cut-short-row", "overlong-rows"):
+            remedy = " Every row of a plan must count: give it as many cells as the header has."
+            raise InputError("reading " + each.message + remedy, code="bad-plan", file=table.name)
 
 
 def _with_sites(table: Table, entries: pd.DataFrame, farm: Farm, notes: list[Diagnostic]) -> pd.DataFrame:

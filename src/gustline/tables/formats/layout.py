@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any, Literal
 
 from gustline.farm.units import parse_unit
@@ -15,6 +15,7 @@ from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.columns.vocabulary import is_time_name, meaning
 from gustline.tables.formats.table import Table, cell_text, name_columns, to_cells
+from gustline.tables.plans.columns import heads_a_plan
 from gustline.tables.times.shapes import is_clock, is_stamp, shape_of
 
 Kind = Literal["empty", "number", "stamp", "clock", "text"]
@@ -74,6 +75,8 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
     """The layout of a table, from its first rows."""
     kinds = [[kind(cell) for cell in row] for row in rows]
     key, key_kind = _key_column(name, kinds)
+    if layout := _of_a_plan(rows, kinds):
+        return layout
     start = _first_data_row(rows, kinds, key, key_kind)
     rows = _with_heights(rows, key, start)
     kinds[:start] = [[kind(cell) for cell in row] for row in rows[:start]]
@@ -114,6 +117,18 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
         elif sum(map(bool, upper[key + 1 :])) >= 2 and (joined := _joined(upper, names, names)) != names:
             names, top = joined, header - 1
     return Layout(names, units, start, _preamble(rows[:top]))
+
+
+def _of_a_plan(rows: Sequence[Row], kinds: list[list[Kind]]) -> Layout | None:
+    """Every row under a plan's header is one of its rows, however little it looks like data."""
+    above_data = takewhile(lambda i: not {"stamp", "number"} & set(kinds[i][:2]), range(len(rows) - 1))
+    header = next((i for i in above_data if heads_a_plan(_uncommented(rows[i]))), None)
+    if header is None:
+        return None
+    names, below = _uncommented(rows[header]), _uncommented(rows[header + 1])
+    has_units = _is_unit_row(below) and "stamp" not in kinds[header + 1]
+    units = [*(below if has_units else ()), *[""] * len(names)][: len(names)]
+    return Layout(names, units, header + (2 if has_units else 1), _preamble(rows[:header]))
 
 
 def _key_column(name: str, kinds: list[list[Kind]]) -> tuple[int, Kind]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
@@ -137,6 +138,14 @@ def amount_named(name: str) -> Amount | None:
     """The amount of a plan that a column's name stands for, if any."""
     words = plain_words(split_unit(name)[0])
     return next((amount for amount, pattern in _AMOUNTS.items() if re.fullmatch(pattern, words)), None)
+
+
+def heads_a_plan(names: Sequence[str]) -> bool:
+    """Whether a row names a start and an amount, and nothing that is measured."""
+    if not any(re.fullmatch(_PARTS["start"], plain_words(name)) for name in names):
+        return False
+    others = [name for name in names if not amount_named(name)]
+    return len(others) < len(names) and all(meaning(name).role == "other" for name in others)
 
 
 def is_plan(table: Table, options: ReadOptions) -> bool:
