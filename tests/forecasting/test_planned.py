@@ -191,7 +191,7 @@ def test_a_backtest_knows_each_row_only_from_its_announcement_and_says_what_the_
 def test_methods_learn_the_unlimited_farm():
     scada, weather = tables(days=90)
     days = pd.date_range("2024-01-01", "2024-03-10")
-    days = days[days.dayofyear % 10 < 3]
+    days = days[days.day_of_year % 10 < 3]
     plan = pd.DataFrame({"start": days, "end": days + 24 * HOUR, "limit": 10})
     limited = scada.assign(
         **{POWER: scada[POWER].mask(scada["time"].dt.normalize().isin(days), scada[POWER].clip(upper=10))}
@@ -202,4 +202,5 @@ def test_methods_learn_the_unlimited_farm():
         result = gl.backtest(farm, "power-curve", test_from="2024-03-15", every="12h", refit=None, jobs=1)
         return result.summary.set_index("method")["npinball"]["power-curve"]
 
-    assert loss(limited, plan) < 1.03 * loss(scada) < loss(limited)
+    clean = loss(scada)
+    assert abs(loss(limited, plan) - clean) < (loss(limited) - clean) / 4

@@ -224,6 +224,20 @@ def test_a_plan_among_the_readings_or_the_weather_is_still_a_plan(text):
         assert state(farm) == [100, 40, 40, 100] and not farm.columns and not farm.weather
 
 
+@pytest.mark.parametrize(
+    "ends", [lambda starts: starts + pd.Timedelta("35s"), lambda starts: starts.shift(-1)]
+)
+def test_an_event_log_is_no_history(ends):
+    starts = pd.Series(
+        HOURS[0] + pd.to_timedelta(np.random.default_rng(0).integers(60, 9000, 30).cumsum(), "s")
+    )
+    log = pd.DataFrame(
+        {"start": starts, "end": ends(starts), "status": ["Stop", "Running"] * 15, "code": 710}
+    )
+    farm = gl.read([history(), log])
+    assert not farm.columns and len(farm.sites[0].plan) == 15
+
+
 def test_other_intervals_are_never_read_as_steps():
     with pytest.raises(gl.InputError, match=r"log of events or a plan.*--plan"):
         gl.read(gl.Upload("log.csv", LOG.encode()))

@@ -240,3 +240,16 @@ def test_a_missing_extra_is_a_clear_error(monkeypatch):
     monkeypatch.setattr(serve, "find_spec", lambda name: None)
     with pytest.raises(gl.InputError, match=r"\[serve\]"):
         serve.serve()
+
+
+def test_a_plan_comes_as_a_file_or_as_rows(client, made, files):
+    rows = [{"start": "2024-01-25 06:00", "end": "2024-01-25 09:00", "availability": "0%"}]
+    plan = pd.DataFrame(rows).to_csv(index=False).encode()
+    tables = {"observations": pd.read_csv(made / "scada.csv"), "weather": pd.read_csv(made / "weather.csv")}
+    body = {name: table.to_dict("list") for name, table in tables.items()} | {"plan": rows}
+    for sent in ({"files": files | {"plan": ("plan.csv", plan)}}, {"json": body}):
+        table = pd.DataFrame(client.post(ROUTE, params={"potential": True}, **sent).json()["forecast"])
+        assert table["available_capacity"].tolist() == [50] * 6 + [0] * 3 + [50] * 15
+        assert table["q0.95"][6:9].max() == 0
+    refused = client.post(ROUTE, files=files | {"plan": ("plan.csv", plan.replace(b"09:00", b"05:00"))})
+    assert refused.status_code == 422 and "plan.csv, row 2: ends before" in refused.json()["detail"]

@@ -79,7 +79,7 @@ def with_plans(farm: Farm, tables: Sequence[Table], notes: list[Diagnostic]) -> 
             for site, plan in zip(sites, _plans(table, own, farm, sites), strict=True):
                 by_site[site.name].append(plan)
         count = counted(entries["row"].nunique(), "row")
-        notes.append(note("plan", f"was read as a plan, of which {count} can count.", file=table.name))
+        notes.append(note("plan", f"was read as a plan of {count}.", file=table.name))
     sites_planned = [replace(site, plan=Plan.joined(by_site[site.name])) for site in farm.sites]
     return replace(farm, sites=tuple(sites_planned))
 

@@ -52,7 +52,9 @@ STOP = re.compile(
     r"stop|fault|error|fail|trip|outage|mainten|repair|down|offline|storung|故障|停机|检修", re.I
 )
 _WRITTEN_AMOUNT = re.compile(r"[\d.,]+ ?(%|[kmg]?w)", re.I)
-_ROWS_JUDGED, _FEWEST_STEPS = 2000, 10
+_ROWS_JUDGED = 2000
+_FEWEST_STEPS = 10  # fewer rows may lie on a grid by chance
+_MOST_LENGTHS = 6  # months have four, and two more where the clocks change
 _USUAL_NAMES = ("start", "end", "site", "availability", "limit", "capacity", "announced")
 
 
@@ -177,7 +179,7 @@ def is_plan(table: Table, options: ReadOptions) -> bool:
 
 
 def _are_events(table: Table, columns: PlanColumns) -> bool:
-    """A series' intervals have a few lengths, and most end where another starts. Events' do not."""
+    """A series' rows have a few lengths, and end where another starts or lie on a grid. Events' do not."""
     if "end" not in columns.parts:
         return columns.is_log()
     start, end = (
@@ -188,7 +190,12 @@ def _are_events(table: Table, columns: PlanColumns) -> bool:
     starts, ends = start.any_order, end.any_order
     both = (starts != NO_TIME) & (ends != NO_TIME)
     starts, ends = starts[both], ends[both]
-    if len(starts) > _FEWEST_STEPS and np.ptp(ends - starts) == 0:
+    if not np.any(ends > starts):
+        return columns.is_log()
+    lengths, counts = np.unique(ends - starts, return_counts=True)
+    if np.sort(counts)[-_MOST_LENGTHS:].sum() < 0.9 * len(starts):
+        return True
+    if len(starts) > _FEWEST_STEPS and len(lengths) == 1 and not np.any(np.diff(starts) % lengths[0]):
         return False
     # An end may be written as the last second or minute of its step.
     joined = np.isin(ends, starts) | np.isin(ends + 1, starts) | np.isin(ends + 60, starts)
