@@ -2,7 +2,7 @@
 
     python benchmarks/plan.py [--develop] [--method auto]
 
-Simulated limits of 20% to 60% of capacity are laid over three days in ten of each real farm's training year.
+Simulated limits of 10% to 40% of capacity are laid over three days in ten of each real farm's training year.
 The test is the day-ahead one on EuropeWindFarm, whose own readings are left as they are.
 """
 
@@ -23,7 +23,7 @@ def limits(fit: Fit, seed: int) -> pd.DataFrame:
     days = pd.date_range(fit.history["time"].min().normalize(), fit.until - 24 * HOUR)
     days = days[random.random(len(days)) < 0.3]
     return pd.DataFrame(
-        {"start": days, "end": days + 24 * HOUR, "limit": random.uniform(0.2, 0.6, len(days)).round(2)}
+        {"start": days, "end": days + 24 * HOUR, "limit": random.uniform(0.1, 0.4, len(days)).round(2)}
     )
 
 

@@ -24,7 +24,8 @@ from gustline.tables.plans.columns import COUNT, amount_named
 _WELL_ABOVE = 0.1  # share of capacity by which a reading must exceed a recorded bound to contradict it
 _MOST_CONTRADICTED = 0.1  # share of the bounded readings; with more, the column bounds something else
 _MOST_BOUND = 0.8  # share of the readings; a set-point that more of them meet only follows the output
-_LONGEST_CARRIED = 2 * 86400  # seconds for which a recorded state is at most taken to go on
+# Seconds for which a recorded state is at most taken to go on: orders last hours, and repairs days.
+_LONGEST_LIMIT, _LONGEST_OUTAGE = 6 * 3600, 2 * 86400
 
 
 def with_plan_columns(farm: Farm, notes: list[Diagnostic]) -> Farm:
@@ -155,6 +156,8 @@ def _from_record(farm: Farm, amounts: Floats, restricted: Mask, kind: Kind) -> P
     past = Plan.of(kind, farm.covered_from(steps), ends, amounts[steps], announced=read)
     recorded = farm.seconds(np.flatnonzero(np.isfinite(amounts)))
     next_read = np.append(recorded, NEVER)[np.searchsorted(recorded, read, side="right")]
-    carried_until = ends + np.minimum(lasted[steps], _LONGEST_CARRIED)
+    carried_until = ends + np.minimum(
+        lasted[steps], _LONGEST_LIMIT if kind == Kind.LIMIT else _LONGEST_OUTAGE
+    )
     ahead = Plan.of(kind, ends, carried_until, amounts[steps], announced=read, withdrawn=next_read)
     return Plan.joined([past, ahead])
