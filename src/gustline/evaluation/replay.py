@@ -93,7 +93,8 @@ def run_methods(
     _refuse_unworkable(plan.farm, methods, int(plan.folds[-1][0]), ignore)
     baselines = [name for name in _baselines(plan.farm) if name not in methods]
     tasks = _tasks(plan, methods, baselines, ignore)
-    if plan.farm.has_plan:
+    planned = [*methods, *baselines]
+    if _plan_meets_readings(plan.farm):
         first = next(iter(methods))
         baselines.append(without_plan(first))
         tasks = _unplanned(tasks, first) | tasks
@@ -101,7 +102,7 @@ def run_methods(
     parts = dict(zip(tasks, results, strict=True))
     cells, failures = _usable_cells(plan, parts, [*methods, PERSISTENCE])
     if plan.farm.has_plan:
-        parts |= _within_shared_limits(plan, parts, cells, [*methods, *baselines[:-1]])
+        parts |= _within_shared_limits(plan, parts, cells, planned)
     return Replay(
         methods=list(methods),
         baselines=[name for name in baselines if all(parts[name, cell].delivery for cell in cells)],
@@ -115,6 +116,11 @@ def run_methods(
 def without_plan(method: str) -> str:
     """The name of the baseline that shows what the plan was worth."""
     return f"{method} without the plan"
+
+
+def _plan_meets_readings(farm: Farm) -> bool:
+    end = int(farm.covered_from(last_reading(farm) + 1))
+    return any(len(site.plan.between(farm.start, end)) for site in farm.sites)
 
 
 def _unplanned(tasks: dict[tuple[str, Cell], Task], method: str) -> dict[tuple[str, Cell], Task]:

@@ -55,9 +55,7 @@ class Losses:
 
     stopped: Mask
     curtailed: Mask
-    normal: (
-        Floats | None
-    )  # the envelope in shares of the largest reading; None unless a measured wind fits closely
+    normal: Floats | None  # the envelope, as shares; None unless a measured wind fits closely
 
 
 def find_losses(farm: Layout, site: Site, share: Floats, is_stuck: Mask) -> Losses | None:

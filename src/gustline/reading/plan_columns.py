@@ -24,8 +24,7 @@ from gustline.tables.plans.columns import COUNT, amount_named
 _WELL_ABOVE = 0.1  # share of capacity by which a reading must exceed a recorded bound to contradict it
 _MOST_CONTRADICTED = 0.1  # share of the bounded readings; with more, the column bounds something else
 _MOST_BOUND = 0.8  # share of the readings; a set-point that more of them meet only follows the output
-# Seconds for which a recorded state is at most taken to go on: orders last hours, and repairs days.
-_LONGEST_LIMIT, _LONGEST_OUTAGE = 6 * 3600, 2 * 86400
+_LONGEST_CARRIED = 2 * 86400  # seconds for which a recorded state is at most taken to go on
 
 
 def with_plan_columns(farm: Farm, notes: list[Diagnostic]) -> Farm:
@@ -144,7 +143,11 @@ def _restricted(readings: Floats, bound: Floats, size: float, *, is_limit: bool)
     if not is_limit:
         return is_low & ~contradicted
     is_bound = is_low & ~contradicted & (readings >= bound - AT_LIMIT * size)
-    return None if is_bound.sum() > _MOST_BOUND * np.isfinite(readings).sum() else is_bound
+    if is_bound.sum() > _MOST_BOUND * np.isfinite(readings).sum():
+        return None
+    # An order stands while the wind comes and goes. A set-point that moves with the output is none.
+    is_standing = np.diff(bound, prepend=np.nan) == 0
+    return is_bound | (is_low & ~contradicted & is_standing)
 
 
 def _from_record(farm: Farm, amounts: Floats, restricted: Mask, kind: Kind) -> Plan:
@@ -156,8 +159,6 @@ def _from_record(farm: Farm, amounts: Floats, restricted: Mask, kind: Kind) -> P
     past = Plan.of(kind, farm.covered_from(steps), ends, amounts[steps], announced=read)
     recorded = farm.seconds(np.flatnonzero(np.isfinite(amounts)))
     next_read = np.append(recorded, NEVER)[np.searchsorted(recorded, read, side="right")]
-    carried_until = ends + np.minimum(
-        lasted[steps], _LONGEST_LIMIT if kind == Kind.LIMIT else _LONGEST_OUTAGE
-    )
+    carried_until = ends + np.minimum(lasted[steps], _LONGEST_CARRIED)
     ahead = Plan.of(kind, ends, carried_until, amounts[steps], announced=read, withdrawn=next_read)
     return Plan.joined([past, ahead])

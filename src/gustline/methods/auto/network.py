@@ -32,10 +32,8 @@ _BATCH = 128
 _PEAK_RATE = 5e-3  # high for Adam, since there are only some hundreds of steps
 _WARM_UP = 0.1  # the share of steps over which the rate rises; it then falls to zero
 _PASSES = 6  # over the hours of the history; more learn its weather by heart
-_FEWEST_STEPS, _MOST_STEPS = (
-    100,
-    800,
-)  # enough to settle on a short history; a bound on the time of a long one
+_FEWEST_STEPS = 100  # enough to settle on a short history
+_MOST_STEPS = 800  # a bound on the time of a long one
 _DECAY = 180  # over the root of the hours: a weight decay of about 2 for a year
 _MOST_DECAY = 12  # reached at nine days
 _FIRST_SPREAD = 0.1  # of capacity: the quantiles start as a normal distribution of about a usual error

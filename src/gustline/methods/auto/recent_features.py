@@ -27,9 +27,7 @@ _ICE_FREE = 6  # degrees Celsius at the ground, above which no ice forms at hub 
 _LONG_OUTAGE_HOURS = 72  # longer than a spell of badly forecast weather lasts
 _LARGE_CHANGE = 0.5  # of the level: more than a poor wind forecast explains for long
 _SEASON_HOURS = 30 * 24  # long enough to average several weather systems
-_SEASON_PRIOR_HOURS = (
-    10 * 24
-)  # for which the history's mean counts beside those, since months differ by chance
+_SEASON_PRIOR_HOURS = 10 * 24  # for which the history's mean counts too, since months differ by chance
 _MEAN_HOURS = (3, 12, 24)  # from the present weather to a whole daily cycle
 _VOLATILITY_HOURS, _FEWEST_CHANGES = 2, 3  # recent, yet with enough changes to average
 
