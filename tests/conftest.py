@@ -24,6 +24,20 @@ def real_data():
 
 
 @pytest.fixture
+def small_fits(monkeypatch):
+    """Every step of a fit, at a fraction of its size: for tests that do not judge accuracy."""
+    from gustline.methods.auto import weather_fitting
+
+    monkeypatch.setattr("gustline.forecasting.site_model._TRIAL_ISSUES", 300)
+    monkeypatch.setattr("gustline.forecasting.site_model._FALLBACK_ISSUES", 150)
+    monkeypatch.setattr("gustline.methods.auto.network._FEWEST_STEPS", 10)
+    monkeypatch.setattr("gustline.methods.auto.network._MOST_STEPS", 10)
+    monkeypatch.setattr("gustline.methods.auto.boosted._ROUNDS", 10)
+    monkeypatch.setattr(weather_fitting, "_ROUNDS", weather_fitting._Size(1, least=15, most=15))
+    monkeypatch.setattr(weather_fitting, "_LANDMARKS", weather_fitting._Size(1, least=60, most=60))
+
+
+@pytest.fixture
 def command_line(monkeypatch, capsys):
     """Runs a command: its status, its output and its messages."""
 

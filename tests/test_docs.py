@@ -85,7 +85,7 @@ def test_the_generated_tables_are_current():
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.name
 )
-def test_examples_run(page, demo, tmp_path, monkeypatch):
+def test_examples_run(page, demo, tmp_path, monkeypatch, small_fits):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
     # The last six weeks show that the examples run, in half the time.
     for name in ("scada.csv", "weather.csv", "weather-b.csv"):

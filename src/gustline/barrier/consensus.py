@@ -25,9 +25,7 @@ _COMBINED: tuple[Role, ...] = (
 _FEWEST_ROWS = 100  # that sources must share to be compared row by row; fewer would fit noise
 _LEAST_WEIGHT = 0.02  # so that even the worst source can serve alone
 _TINY = 1e-9  # keeps a divisor, or a covariance's diagonal, above zero
-_INTERVAL_QUANTILE = (
-    0.8  # of the gaps between runs: above the median, so that an uneven timetable is not late
-)
+_INTERVAL_QUANTILE = 0.8  # of the gaps between runs: so high that an uneven timetable is not late
 _WITHHELD_SHARE = 0.3  # of the history: enough to learn a source's absence, while most rows have them all
 _WITHHELD_SECONDS = 36 * 3600  # longer than a day-ahead forecast, and starting by day and by night in turn
 _GOLDEN_SECTION = 0.6180339887  # its multiples, modulo 1, spread evenly however few are taken

@@ -27,9 +27,7 @@ _LONGEST_OVERLAP_HOURS = 24  # errors further apart than this count as independe
 _OVERLAP_EXPONENT = 0.75  # 1 if overlapping forecasts had the same error, 0 if they shared none of it
 _SCORE_UNITS = 100  # scores are summed in whole hundredths
 _FAR_OUTSIDE = 2.6  # the half-width of the 99% band
-_FEWEST_DAILY_CHECKS = (
-    12  # a day's checks at one lead; the least divisor, so that a lone miss raises no alarm
-)
+_FEWEST_DAILY_CHECKS = 12  # a day's checks at one lead: the least divisor, so a lone miss is no alarm
 
 
 def checked_leads(schema: Schema, horizon: int) -> Ints:
@@ -41,9 +39,8 @@ def timetable(start: int, schema: Schema, horizon: int, first: int, last: int) -
     """The issue steps and leads of the checks whose outcomes fall on steps `first` to `last`."""
     leads = checked_leads(schema, horizon)
     issued = np.arange(max(first - leads[-1], 0), max(last, 0))
-    steps_since_1970 = (
-        start // schema.step + issued
-    )  # so that the timetable is the same wherever a file begins
+    # Counted from 1970, so that the timetable is the same wherever a file begins.
+    steps_since_1970 = start // schema.step + issued
     issued = issued[steps_since_1970 % schema.steps(_STRIDE_HOURS) == 0]
     issued, leads = (array.ravel() for array in np.broadcast_arrays(issued[:, None], leads))
     inside = (issued + leads >= first) & (issued + leads <= last)
