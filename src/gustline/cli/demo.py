@@ -80,9 +80,10 @@ def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: 
     from gustline.forecasting.fitted import last_reading
     from gustline.operations import farm_file, job
     from gustline.operations.feeds import ARCHIVE
+    from gustline.operations.readings import READINGS
 
     if (record := path.with_name(job.RECORD)).exists():
-        for folder in (ARCHIVE, "schedules"):
+        for folder in (ARCHIVE, READINGS, "schedules"):
             shutil.rmtree(path.with_name(folder), ignore_errors=True)
         for name in ("current", "previous"):
             (path.parent / "models" / f"{name}.gustline").unlink(missing_ok=True)

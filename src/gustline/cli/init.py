@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,11 @@ from gustline.cli.console import note, notes
 from gustline.cli.options import DataOptions, grouped_options
 from gustline.support.errors import InputError
 from gustline.support.files import check_writable, write_text
+
+if TYPE_CHECKING:
+    from gustline.farm.farm import Farm
+
+_FEWEST_DAYS = 3  # of weather beside readings; less is a single spell of weather
 
 
 @grouped_options
@@ -23,6 +28,7 @@ def init(
     period: options.Period = None,
     energy: options.Energy = False,
     total: options.Total = False,
+    potential: options.Potential = False,
     method: Annotated[str, typer.Option(metavar="auto", help="As for `fit`.")] = "auto",
     models: Annotated[
         str | None, typer.Option(metavar="A,B", help="Have each run fetch these from Open-Meteo: ecmwf_ifs.")
@@ -50,10 +56,36 @@ def init(
     keys: dict[str, object]
     keys = {"gate": gate, "period": period, "energy": energy, "total": total, "method": method}
     keys |= {"refit": farm_file.FarmFile.refit, "models": models and models.split(",")}
+    keys |= {"plan": data.plan, "potential": potential}
+    if potential and farm.quantity != "power":
+        raise InputError("A wind speed has no potential. Leave out --potential.", code="bad-option")
     text = farm_file.compose(out, farm, files, data.weather or [], keys)
     farm_file.parse(text, out)
     write_text(out, text)
     notes(farm.notes)
     if not farm.weather and not models:
         notes(["There is no weather, without which tomorrow is mostly a guess. Add `weather` or `models`."])
+    elif not models and _lacks_past_weather(farm):
+        meanwhile = "a power curve turns the forecast wind into power"
+        if farm.quantity != "power":
+            meanwhile = "the readings alone serve"
+        notes(
+            [
+                f"There are no past weather runs to learn from, so {meanwhile} meanwhile. `gustline run` "
+                "keeps every run that it sees, and its refits learn from them as they accumulate."
+            ]
+        )
     note(f"Wrote {out}. Look it over, and have cron call: gustline run {out.absolute()}")
+
+
+def _lacks_past_weather(farm: Farm) -> bool:
+    """Whether there is a forecast wind, but hardly any for the times that have readings."""
+    import numpy as np
+
+    winds = [column.name for column in farm.columns if column.known and column.role == "speed"]
+    overlaps = [
+        int(np.count_nonzero(np.isfinite(site.newest(wind)) & np.isfinite(site.readings)))
+        for site in farm.sites
+        for wind in winds
+    ]
+    return bool(overlaps) and max(overlaps) * farm.step < _FEWEST_DAYS * 86400

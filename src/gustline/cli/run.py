@@ -21,10 +21,10 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Also print what was assumed.")] = False,
 ) -> None:
     """Fetch, refit when due, write tomorrow's schedule, score and write the status page. For cron."""
-    from gustline.operations import farm_file, job
+    from gustline.operations import job
 
     with progress_bar() as progress:
-        outcome = job.run(farm_file.load(file), now, jobs=jobs, progress=progress)
+        outcome = job.run_file(file, now, jobs=jobs, progress=progress)
     notes(outcome.notes if verbose else [])
     note(*outcome.done)
     warned = warn(each for each in outcome.warnings if each["code"] not in ("no-schedule", "site-failed"))

@@ -7,7 +7,8 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from gustline.farm.options import DATA_OPTIONS
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.request import DEFAULT_QUANTILES
 from gustline.reading.options import read_options
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe, to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import quoted
@@ -24,6 +26,7 @@ from gustline.weather.files import named
 from gustline.weather.open_meteo.models import choose
 
 VERSION = 1
+_LONGEST_VALUE = 20  # lines
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ _BY_FORM = {"text": _TEXT, "column": _TEXT, "amount": _AMOUNT, "list": _TEXTS, "
 KEYS: dict[str, _Kind] = {
     **{keyword: _BY_FORM[option.form] for keyword, option in DATA_OPTIONS.items()},
     **dict.fromkeys(["name", "url", "gate", "period", "method", "refit", "keep"], _TEXT),
-    **dict.fromkeys(["files", "weather", "models", "on_warning"], _TEXTS),
-    **dict.fromkeys(["energy", "total"], _SWITCH),
+    **dict.fromkeys(["files", "weather", "plan", "retired", "models", "on_warning"], _TEXTS),
+    **dict.fromkeys(["energy", "total", "potential"], _SWITCH),
     "version": _Kind((int,), "a whole number"),
     "quantiles": _Kind((list, int), "a list, as [0.1, 0.5, 0.9]"),
     "settings": _Kind((dict,), "a table, as {effort = 2}"),
@@ -57,19 +60,24 @@ def as_key(keyword: str) -> str | None:
 
 @dataclass(frozen=True)
 class FarmFile:
-    """`path` is absolute, and so are those in `files` and `weather`, which may be patterns."""
+    """`path` is absolute, and so are those in `files`, `weather` and `plan`, which may be patterns."""
 
     path: Path
     name: str
     files: list[str]
     weather: list[tuple[str, str]]  # the name of a source or a site, or ""; and a path
     data: dict[str, Any]  # arguments of `read`
+    text: str = ""  # of the file itself
+    fault: Diagnostic | None = None  # why it is broken, and holds only what could be `salvaged`
+    plan: list[str] = field(default_factory=list)
+    retired: list[str] = field(default_factory=list)  # sites
     models: list[str] = field(default_factory=list)
     url: str | None = None
     gate: str = "11:00"
     period: str | None = None
     energy: bool = False
     total: bool = False
+    potential: bool = False
     quantiles: Any = DEFAULT_QUANTILES
     method: str = "auto"
     settings: dict[str, Any] = field(default_factory=dict)
@@ -92,16 +100,26 @@ class FarmFile:
     def schedule(self, day: str) -> Path:
         return self.home / "schedules" / "day-ahead" / f"{day}.csv"
 
+    def relative(self, path: str | Path) -> str:
+        """A path in a form that outlasts a move of the folder."""
+        return str(path).removeprefix(f"{self.home}{os.sep}")
+
     @property
     def providers(self) -> str:
-        """Where the weather comes from, in a form that outlasts a move of the folder."""
-        files = [f"{name}={path.removeprefix(f'{self.home}{os.sep}')}" for name, path in self.weather]
+        """Where the weather comes from."""
+        files = [f"{name}={self.relative(path)}" for name, path in self.weather]
         return " ".join(sorted([*files, *self.models]))
 
     @property
     def recipe(self) -> str:
         """All that a model depends on. When it changes, the old model is no longer compared."""
-        fitting = {"weather": self.providers, "method": self.method, "settings": self.settings}
+        fitting: dict[str, Any] = {
+            "weather": self.providers,
+            "method": self.method,
+            "settings": self.settings,
+        }
+        if self.retired:
+            fitting["retired"] = sorted(self.retired)
         return json.dumps(self.data | fitting, sort_keys=True, default=str)
 
 
@@ -118,11 +136,28 @@ def load(path: Path) -> FarmFile:
 def parse(text: str, path: Path) -> FarmFile:
     """The farm file at `path`, whose content is `text`."""
     try:
-        return _farm_file(_checked_keys(text, path), path)
+        return replace(_farm_file(_checked_keys(text, path), path), text=text)
     except RecursionError:
         raise _refusal(
             path, "has lists or tables nested too deeply. No key needs more than one level."
         ) from None
+
+
+def salvaged(path: Path, *, has_record: bool) -> FarmFile | None:
+    """What a broken farm file still says of its name, its gate and whom to tell; None if it never was one."""
+    text = ""
+    with suppress(OSError):
+        text = path.read_bytes().decode("utf-8-sig", errors="replace")
+    if not has_record and not re.search(r"(?m)^\s*(version|files|on_warning)\s*=", text):
+        return None
+    keys: dict[str, Any] = {"name": path.stem}
+    for key in ("name", "gate", "on_warning"):
+        lines = text.splitlines()[line - 1 :] if (line := _line_of(key, text)) else []
+        for count in range(1, min(len(lines), _LONGEST_VALUE) + 1):
+            with suppress(ValueError, KeyError, RecursionError):
+                keys[key] = _checked(key, tomllib.loads("\n".join(lines[:count]))[key], path.parent)
+                break
+    return FarmFile(path=path.parent.resolve() / path.name, files=[], weather=[], data={}, **keys)
 
 
 def _refusal(path: Path, reason: Words, line: int | None = None) -> InputError:
@@ -190,6 +225,8 @@ def _farm_file(keys: dict[str, Any], path: Path) -> FarmFile:
         name=keys.pop("name", path.stem),
         files=[_within(home, each) for each in _listed(keys.pop("files"))],
         weather=[_source(home, each) for each in _listed(keys.pop("weather", []))],
+        plan=[_within(home, each) for each in _listed(keys.pop("plan", []))],
+        retired=_listed(keys.pop("retired", [])),
         data={key: keys.pop(key) for key in DATA_OPTIONS if key in keys},
         **keys,
     )
@@ -236,6 +273,7 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
         "files": [relative(file) for file in files],
         "weather": [f"{name}={relative(file)}".removeprefix("=") for name, file in named(weather)],
         **{key: value for key, value in keys.items() if value},
+        "plan": [relative(file) for file in keys.get("plan") or ()],
     }
     understood = {key: value for key, value in vars(farm.options).items() if value not in (None, ())}
     lines = [
@@ -245,6 +283,7 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
         "\n# The data, as it was understood. Any data option of the command line is a key.",
         line("files", []),
         line("weather", ["weather.csv"], "every run seen in these is kept"),
+        line("plan", ["plan.csv"], "outages, limits and capacities; read anew at every run"),
         *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in understood.items()),
         *([] if farm.clock.zone else [line("tz", "Europe/Berlin", "without it, this computer's clock")]),
         line("models", ["ecmwf_ifs"], "fetched from Open-Meteo; needs tz and location"),
@@ -252,6 +291,7 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
         line("gate", FarmFile.gate, "it is rewritten until this time, and never after"),
         line("period", describe(farm.step), "the market's; by default the data's step"),
         line("energy", True, "each period's energy, not its mean power"),
+        line("potential", True, "add the power with no limit, and with no outage either"),
         *([line("total", True, "add the sites' sum")] if len(farm.sites) > 1 else []),
         "\n# The model, and whom to tell.",
         line("method", FarmFile.method),

@@ -1,14 +1,11 @@
-"""What a run knows: the export and the weather as of its time, or the best there is when they fail."""
+"""What a run knows: the readings, the weather and the plan as of its time, or the best there is."""
 
 from __future__ import annotations
 
 import json
 import time
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,112 +18,100 @@ from gustline.forecasting.farm_warnings import STRAY_READING
 from gustline.forecasting.fitted import last_reading
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.run_warnings import (
-    NOT_KEPT,
-    PROVIDER_DOWN,
-    UNREADABLE_EXPORT,
-    UNREADABLE_WEATHER,
-)
+from gustline.operations.plans import Plans
+from gustline.operations.readings import Readings
+from gustline.operations.run_warnings import NOT_KEPT, PROVIDER_DOWN, UNREADABLE_WEATHER, UNUSABLE_PLAN
 from gustline.operations.store import Store
-from gustline.reading.assembly import Upload, read
+from gustline.reading.assembly import _assemble, _without_names_of
+from gustline.reading.capacity import checked_capacities, with_capacities
+from gustline.reading.plan_columns import with_plan_columns
+from gustline.reading.scada import Scada
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
-from gustline.support.files import atomic
 from gustline.support.progress import Progress
 from gustline.support.words import Option
-from gustline.tables.formats.loading import expand
+from gustline.tables.columns.names import match_column
+from gustline.tables.formats.table import Table
+from gustline.tables.plans.columns import amount_named
 from gustline.weather import keeping
 from gustline.weather.archive import archive_locations, is_archive, read_archive
 from gustline.weather.batch import Batch
 from gustline.weather.files import contents, read_batches
 from gustline.weather.locations import as_text, parse_locations
 from gustline.weather.open_meteo.fetch import fetch
+from gustline.weather.sources import read_weather
 
-ARCHIVE, LAST_EXPORT = "weather-archive", "last-export.zip"
+ARCHIVE = "weather-archive"
 _DAY = 86400
 _RECENT = 63 * _DAY  # a forecast looks back eight weeks, and at the runs that led up to them
+_LONGEST_FITTED = 5 * 365 * _DAY  # so that a refit's cost stops growing; older years are of another plant
 _FETCHED_DAYS, _FETCHED_DAYS_FOR_A_FIT = 10, 365
 
 
-@dataclass
 class Feeds:
-    """Made by `open`. Faults go to `alerts`, and only a lack of any readings is an error."""
+    """Faults go to `alerts`, and only a lack of any readings is an error."""
 
-    file: FarmFile
-    alerts: Alerts
-    export: list[Upload]
-    bare: Farm  # the export without weather, and uncut
-    now: int
-    is_replay: bool
-    notes: list[Diagnostic] = field(default_factory=list)
-    sources: set[str] | None = None  # those of the archive that are in use; None for all
-    _unkept: list[Batch] = field(default_factory=list)
-    _folders: list[tuple[str, Path]] = field(default_factory=list)
+    def __init__(
+        self,
+        file: FarmFile,
+        alerts: Alerts,
+        now: str | None,
+        reached: int | None,
+        remembered: Mapping[str, Any],
+        model_sites: Sequence[str],
+    ) -> None:
+        """Read the export and keep its readings.
 
-    @classmethod
-    def open(cls, file: FarmFile, alerts: Alerts, now: str | None, reached: int | None) -> Feeds:
-        """`reached` is the time of the last reading that an earlier run saw."""
+        `reached` is the time of the last reading that an earlier run saw, and `remembered` are the options
+        by which the model's files were read.
+        """
+        self.file, self.alerts, self.is_replay = file, alerts, now is not None
+        self.plans = Plans(file, alerts)
+        self.readings = Readings(file, alerts, self.plans)
+        self.readings.read(remembered)
+        self.now = self.readings.clock.parse(now or "now", Option("now"))
+        self._check_start()
+        self.readings.keep(self.now, reached, model_sites)
+        self.notes = list(self.readings.notes)
+        self.sources: set[str] | None = None  # those of the archive that are in use; None for all
+        self.announced: Farm | None = None  # the last `farm` with only what the operator has planned
+        self._plan_columns: set[str] = set()  # that weather files have given, beside their weather
+        self._unkept: list[Batch] = []
+        self._folders: list[tuple[str, Path]] = []
+        self._since = min(self.now, reached or self.now) - _RECENT
+        recent = self.readings.history(self._since, file.data, [])
+        self.bare = _assemble(recent, [], (), [], strict=False)  # with no weather and no plan
 
-        def of(export: list[Upload]) -> Feeds:
-            bare = read(export, **file.data, lenient=True)
-            return cls(
-                file, alerts, export, bare, bare.clock.parse(now or "now", Option("now")), now is not None
-            )
-
-        feeds, copy = None, file.home / LAST_EXPORT
-        try:
-            feeds = of(_snapshot(file.files))
-            if reached is not None and feeds.last_reading < reached <= feeds.now:
-                ends = feeds.bare.clock.text(feeds.last_reading)
-                raise InputError(
-                    f"now ends at {ends}, earlier than it did before.",
-                    code="shorter-export",
-                    file=feeds.bare.source,
-                )
-        except InputError as error:
-            if kept := _unpacked(copy):
-                feeds = of(kept)
-                alerts.add(
-                    UNREADABLE_EXPORT(
-                        error.diagnostic.words() + " The last good copy was used. Check the export."
-                    )
-                )
-            elif feeds is None:
-                raise
-            return feeds
-        with alerts.catching(NOT_KEPT):
-            _pack(feeds.export, copy)
-        return feeds
-
-    @property
-    def issued(self) -> int:
-        """The grid step of the run."""
-        if self.now < self.bare.start:
+    def _check_start(self) -> None:
+        exports, clock = self.readings.exports, self.readings.clock
+        first = self.readings.series.start
+        if first is None and exports:
+            first = min(int(export.times_read[0]) for export in exports)
+        if first is not None and self.now < first:
+            fault = f"starts at {clock.text(first)}, after the time of this run ({clock.text(self.now)}). "
             raise InputError(
-                f"starts at {self.bare.clock.text(self.bare.start)}, after the time of "
-                f"this run ({self.bare.clock.text(self.now)}). Check "
-                + Option("now")
-                + " and "
-                + Option("tz")
-                + ".",
+                fault + "Check " + Option("now") + " and " + Option("tz") + ".",
                 code="no-readings",
-                file=self.bare.source,
+                file=exports[0].name if exports else self.readings.series.about.source,
             )
-        return (self.now - self.bare.start) // self.bare.step
+
+    def issued(self, farm: Farm) -> int:
+        """The grid step of the run."""
+        return (self.now - farm.start) // farm.step
 
     @property
     def last_reading(self) -> int:
-        return int(self.bare.seconds(last_reading(self.bare, self.issued)))
+        return int(self.bare.seconds(last_reading(self.bare, self.issued(self.bare))))
 
     def check_clock(self) -> None:
-        latest = int(self.bare.seconds(last_reading(self.bare)))
-        if not self.is_replay and latest > self.now + self.bare.step + 3600:
-            fault = (
-                f"has a reading at {self.bare.clock.text(latest)}, which is still to come and was left out."
-            )
-            self.alerts.add(
-                STRAY_READING(fault + " Check its date, and " + Option("tz") + ".", file=self.bare.source)
-            )
+        for export in () if self.is_replay else self.readings.exports:
+            latest = int(export.times_read[-1])
+            if latest > self.now + self.bare.step + 3600:
+                fault = (
+                    f"has a reading at {export.clock.text(latest)}, which is still to come and was left out."
+                )
+                remedy = " Check its date, and " + Option("tz") + "."
+                self.alerts.add(STRAY_READING(fault + remedy, file=export.name))
 
     def fetch(self, progress: Progress, *, for_a_fit: bool) -> None:
         """Ask the provider for new runs of the farm file's models."""
@@ -140,7 +125,8 @@ class Feeds:
         days = _FETCHED_DAYS_FOR_A_FIT if for_a_fit else _FETCHED_DAYS
         asked: dict[str, Any] = {"models": self.file.models, "url": self.file.url, "progress": progress}
         with self.alerts.catching(PROVIDER_DOWN):
-            start = max(self.bare.start // _DAY, now // _DAY - days) * _DAY
+            first = self.readings.series.start or self.bare.start
+            start = max(first // _DAY, now // _DAY - days) * _DAY
             self.notes += fetch(
                 folder, parse_locations(self.file.data["location"]), start=start, now=now, **asked
             )
@@ -150,47 +136,66 @@ class Feeds:
 
         A source stays in use while its file is absent, until the farm file's weather is edited.
         """
-        names = {*self._keep_files(), *self.file.models}
-        if store.get("providers") == self.file.providers:
+        batches = self._keep_files()
+        names = {*(batch.source for batch in batches), *self.file.models}
+        self._plan_columns = {n for batch in batches for n in batch.records.values if self._is_of_a_plan(n)}
+        is_edited = store.get("providers") != self.file.providers
+        if not is_edited or self.alerts.has(UNREADABLE_WEATHER):
+            self._plan_columns |= set(json.loads(store.get("plan_columns") or "[]"))
+        if not is_edited:
             names |= set(json.loads(store.get("sources")))
         elif self.alerts.has(UNREADABLE_WEATHER):
             return
-        store.set(providers=self.file.providers, sources=json.dumps(sorted(names)))
+        store.set(
+            providers=self.file.providers,
+            sources=json.dumps(sorted(names)),
+            plan_columns=json.dumps(sorted(self._plan_columns)),
+        )
         self.sources = names
 
-    def _keep_files(self) -> list[str]:
+    def _is_of_a_plan(self, column: str) -> bool:
+        named = self.file.data.get("availability")
+        return bool(amount_named(column) or (named and match_column(named, [column])))
+
+    def _keep_files(self) -> list[Batch]:
         folder, things = self.file.home / ARCHIVE, []
         for name, pattern in self.file.weather:
-            with self.alerts.catching(UNREADABLE_WEATHER):
-                things += [(name, path) for path in contents(pattern)]
+            for given in self.plans.sort_out([pattern]):
+                with self.alerts.catching(UNREADABLE_WEATHER):
+                    things += [(name, path) for path in contents(given) if not self.plans.takes(path)]
         self._folders = [thing for thing in things if is_archive(thing[1])]
-        given = self._read_files([thing for thing in things if thing not in self._folders])
-        if not given:
+        given_batches = self._read_files([thing for thing in things if thing not in self._folders])
+        if not given_batches:
             return []
         batches: list[Batch] = []
         with self.alerts.catching(UNREADABLE_WEATHER):
-            sites = [site.name for site in self.bare.sites]
-            batches, names = keeping.identify(folder, given, sites, self.notes)
+            sites = self.readings.series.about.sites or [site.name for site in self.bare.sites]
+            batches, names = keeping.identify(folder, given_batches, sites, self.notes)
             self._unkept = batches = self._issued_by_now(batches) if self.is_replay else batches
             with self.alerts.catching(NOT_KEPT):
                 for zone in dict.fromkeys(batch.records.zone for batch in batches):
                     # At the issue time, which may be a little before now, or this run could not use them.
-                    seen = self._on_clock(int(self.bare.seconds(self.issued)), zone)
+                    seen = self._on_clock(int(self.bare.seconds(self.issued(self.bare))), zone)
                     keeping.keep(folder, [b for b in batches if b.records.zone == zone], names, seen=seen)
                 self._unkept = []
-        return [batch.source for batch in batches]
+        return batches
 
     def _read_files(self, things: Sequence[tuple[str, Path]]) -> list[Batch]:
         """Together, as `read` does; or else in halves, so that a bad file costs only itself."""
+        plans: list[Table] = []
         try:
             weather = [{name: path} for name, path in things]
-            return read_batches(weather, self.bare.clock.zone, self.bare.options, self.notes)[0]
+            batches = read_batches(weather, self.bare.clock.zone, self.bare.options, self.notes, plans)[0]
         except InputError as error:
             if half := len(things) // 2:
                 return self._read_files(things[:half]) + self._read_files(things[half:])
-            message = error.diagnostic.words() + " The runs kept so far serve."
-            self.alerts.add(UNREADABLE_WEATHER(message, source=things[0][0]))
+            name, path = things[0]
+            if not self.plans.takes(path, look=True):
+                message = error.diagnostic.words() + " The runs kept so far serve."
+                self.alerts.add(UNREADABLE_WEATHER(message, source=name))
             return []
+        self.plans.found_in(plans, [path for _, path in things])
+        return batches
 
     def _on_clock(self, seconds: int, zone: str | None) -> int:
         """A history without a zone is taken to be in the weather's."""
@@ -206,11 +211,49 @@ class Feeds:
             )
         return [batch for batch in cut if len(batch.records)]
 
-    def farm(self, options: Mapping[str, Any], *, whole: bool = False) -> Farm:
-        """The farm as of now, with the weather that a forecast needs or the `whole` of it."""
+    def farm(self, options: Mapping[str, Any], *, for_a_fit: bool = False) -> Farm:
+        """The farm as of now, with as much of the past as a forecast needs, or a fit.
+
+        Only a fit refuses options that the data does not bear out. A forecast warns of what matters.
+        """
+        options, notes = dict(options), list[Diagnostic]()
+        since = self._since
+        if for_a_fit:
+            since = max(self.now - _LONGEST_FITTED, self.readings.series.start or since)
+        weather = self._weather(since - _DAY, options)
+        history = self.readings.history(since, options, notes)
+        # A column that the farm file names may be in weather that cannot be read just now.
+        strict = for_a_fit and not self.alerts.has(PROVIDER_DOWN, UNREADABLE_WEATHER)
+        farm = self._with_weather(history, weather, notes, strict=strict)
+        availability = farm.options.availability or history.options.availability
+        farm = replace(farm, options=replace(farm.options, availability=availability))
+        farm = self.plans.applied(with_capacities(farm, notes), self.readings.left_out, notes)
+        farm = checked_capacities(farm, history.options.capacity if for_a_fit else None, notes)
+        self.announced = farm
+        with self.alerts.catching(UNUSABLE_PLAN):
+            known = tuple(column for column in farm.columns if column.known)
+            self.announced = with_plan_columns(replace(farm, columns=known), [])
+            farm = with_plan_columns(farm, notes)
+        return self._as_of_now(replace(farm, diagnostics=tuple(dict.fromkeys(notes))))
+
+    def _with_weather(
+        self, history: Scada, weather: list[dict[str, Batch]], notes: list[Diagnostic], *, strict: bool
+    ) -> Farm:
+        plans = self.plans.headers if strict else []
+        if weather:
+            with self.alerts.catching(UNREADABLE_WEATHER):
+                weathers, sources = read_weather(
+                    weather, history.records, history.target, history.options, notes, [], strict=strict
+                )
+                return _assemble(
+                    _without_names_of(plans, history, weathers), weathers, sources, notes, strict=strict
+                )
+        return _assemble(_without_names_of(plans, history, []), [], (), notes, strict=strict)
+
+    def _weather(self, since: int, options: dict[str, Any]) -> list[dict[str, Batch]]:
+        """The runs that are kept. A folder's places go into the `options`, unless those have their own."""
         own = self.file.home / ARCHIVE
-        since = self.bare.start - _DAY if whole else self.now - _RECENT
-        weather, options = [{"": batch} for batch in self._unkept], dict(options)
+        weather = [{"": batch} for batch in self._unkept]
         damage: list[Diagnostic] = []
         folders = [("", own), *self._folders] if is_archive(own) else self._folders
         for name, folder in folders:
@@ -218,16 +261,25 @@ class Feeds:
                 batches = read_archive(
                     folder, self.notes, since=since, until=self.now + 2 * _DAY, damage=damage
                 )
-                if folder == own and self.sources is not None:
-                    batches = [batch for batch in batches if batch.source in self.sources]
+                if folder == own:
+                    batches = self._in_use(batches)
                 weather += [{name: batch} for batch in self._issued_by_now(batches)]
                 options["location"] = options.get("location") or as_text(archive_locations(folder))
         self.alerts.add(*(UNREADABLE_WEATHER(each.words()) for each in damage))
-        farm = None
-        if weather:
-            with self.alerts.catching(UNREADABLE_WEATHER):
-                farm = read(self.export, weather=weather, **options)
-        return self._as_of_now(farm or read(self.export, **options))
+        return weather
+
+    def _in_use(self, batches: list[Batch]) -> list[Batch]:
+        """Without the sources that were dropped, and the columns that came from a plan's own file."""
+        used = []
+        for batch in batches:
+            values = {
+                name: column
+                for name, column in batch.records.values.items()
+                if name in self._plan_columns or not self._is_of_a_plan(name)
+            }
+            if values and (self.sources is None or batch.source in self.sources):
+                used.append(replace(batch, records=replace(batch.records, values=values)))
+        return used
 
     def _as_of_now(self, farm: Farm) -> Farm:
         is_past = farm.seconds(np.arange(len(farm))) <= self.now
@@ -239,36 +291,3 @@ class Feeds:
             return replace(site, readings=np.where(is_past, site.readings, np.nan), inputs=inputs)
 
         return replace(farm, sites=tuple(map(cut, farm.sites)))
-
-
-def _snapshot(patterns: Sequence[str]) -> list[Upload]:
-    """Read once, so that the whole run sees the same bytes while the export goes on."""
-    export = []
-    for path in (path for pattern in patterns for path in expand(pattern)):
-        try:
-            export.append(Upload(str(path), path.read_bytes()))
-        except OSError as error:
-            raise InputError(
-                f"cannot be opened ({error.strerror}). Check the path.", code="missing-file", file=str(path)
-            ) from None
-    return export
-
-
-def _pack(export: Sequence[Upload], path: Path) -> None:
-    wanted = [(each.name.encode(errors="replace"), zlib.crc32(each.content)) for each in export]
-    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as kept:
-        if [(member.comment, member.CRC) for member in kept.infolist()] == wanted:
-            return
-    with atomic(path) as draft, zipfile.ZipFile(draft, "w") as kept:
-        for number, each in enumerate(export):
-            member = zipfile.ZipInfo(str(number))
-            member.comment = wanted[number][0]
-            kept.writestr(member, each.content)
-
-
-def _unpacked(path: Path) -> list[Upload]:
-    try:
-        with zipfile.ZipFile(path) as kept:
-            return [Upload(member.comment.decode(), kept.read(member)) for member in kept.infolist()]
-    except (OSError, zipfile.BadZipFile):
-        return []

@@ -5,19 +5,25 @@ from __future__ import annotations
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from time import monotonic
 
+import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
+from gustline.forecasting.feed_warnings import STALE_READINGS
 from gustline.forecasting.request import Order
-from gustline.operations import schedules
+from gustline.forecasting.schedule import DAY, HOUR
+from gustline.operations import farm_file, schedules
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile, as_key
-from gustline.operations.feeds import ARCHIVE, LAST_EXPORT, Feeds
+from gustline.operations.feeds import ARCHIVE, Feeds
+from gustline.operations.plans import LAST_PLAN
 from gustline.operations.refit import MODELS, Models
 from gustline.operations.run_warnings import (
+    BAD_FARM_FILE,
     COMMAND_FAILED,
     LATE_SCHEDULE,
     NO_SCHEDULE,
@@ -28,15 +34,17 @@ from gustline.operations.store import Store
 from gustline.report.page import write_page
 from gustline.report.status import SCORED_DAYS, Status, status_page
 from gustline.report.tables import to_csv
-from gustline.support.diagnostics import sentences
-from gustline.support.durations import to_seconds
+from gustline.support.diagnostics import Diagnostic, sentences
+from gustline.support.durations import age, to_seconds
 from gustline.support.errors import InputError, diagnosis
 from gustline.support.progress import Progress, silent
-from gustline.support.words import Option
+from gustline.support.text import quoted
+from gustline.support.words import Option, Words
 from gustline.weather.archive_folder import locked
 from gustline.weather.open_meteo.fetch import terms
 
 RECORD = "record.sqlite"
+_LATEST_STALE = DAY + 2 * HOUR  # a job must run daily, and a day may have 25 hours
 
 
 @dataclass
@@ -46,6 +54,28 @@ class Outcome:
     warnings: list[dict[str, str]] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)  # by site
     error: str = ""  # why there is no forecast
+
+
+def run_file(
+    path: Path, now: str | None = None, *, jobs: int | None = None, progress: Progress = silent
+) -> Outcome:
+    """`run` the farm file at `path`, also if it is broken. Only what is no farm file at all is an error."""
+    try:
+        file = farm_file.load(path)
+    except InputError as error:
+        salvaged = farm_file.salvaged(path, has_record=_is_recorded(path))
+        if salvaged is None:
+            raise
+        file = replace(salvaged, fault=error.diagnostic)
+    return run(file, now, jobs=jobs, progress=progress)
+
+
+def _is_recorded(path: Path) -> bool:
+    """Whether the record in its folder is this farm file's."""
+    if not (path.parent / RECORD).exists():
+        return False
+    with locked(path.parent, write=True), closing(Store(path.parent / RECORD)) as store:
+        return bool(store.get("farm_file") == path.name)
 
 
 def run(
@@ -58,21 +88,40 @@ def run(
 ) -> Outcome:
     """Do all that is due, as if at the time `now` if that is given. A second run waits for the first.
 
+    If the farm file has been edited and now gives no schedule, the last one that gave one serves.
     A `brief` run ends with the schedule, and leaves the scores and the page to a later one.
     """
+    given = None if (now or "").strip().lower() == "now" else now
     with locked(file.home, write=True), closing(Store(file.home / RECORD)) as store:
-        job = _Run(file, store, None if (now or "").strip().lower() == "now" else now, jobs, progress)
+        job = _Run(file, store, given, jobs, progress)
         job.check()
-        try:
-            job.deliver()
-            if brief:
-                return job.outcome
+        fault = job.attempt()
+        if fault and (good := _last_good(file, store)):
+            second = _Run(good, store, given, jobs, progress)
+            second.clock, second.now = job.clock, job.now
+            second.alerts.add(BAD_FARM_FILE(fault.words() + " The last good farm file serves meanwhile."))
+            second_fault = second.attempt()
+            if file.fault or not second_fault:  # otherwise the edit was not to blame
+                job, fault = second, second_fault
+        if fault:
+            job.outcome.error = fault.spelt(as_key)
+            job.alerts.add(NO_SCHEDULE(fault.words()))
+        elif brief:
+            return job.outcome
+        else:
             job.forecast_ahead()
-        except (InputError, OSError) as error:
-            job.outcome.error = diagnosis(error).spelt(as_key)
-            job.alerts.add(NO_SCHEDULE(diagnosis(error).words()))
         job.report()
         return job.outcome
+
+
+def _last_good(file: FarmFile, store: Store) -> FarmFile | None:
+    """The farm file that last gave a schedule, unless it is this one."""
+    text = store.get("farm_text")
+    if text and text != file.text:
+        with suppress(InputError):  # such as for a power curve that has gone since
+            good = farm_file.parse(text, file.path)
+            return replace(good, on_warning=file.on_warning or good.on_warning)
+    return None
 
 
 class _Run:
@@ -110,17 +159,29 @@ class _Run:
             "schedules/**/.*",
             f"{MODELS}/.*",
             f".{file.status_page.name}.*",
-            f".{LAST_EXPORT}.*",
+            f".{LAST_PLAN}.*",
         ):
             for draft in file.home.glob(f"{pattern}.tmp"):  # left by a run that was killed
                 with suppress(OSError):
                     draft.unlink()
 
-    def deliver(self) -> None:
+    def attempt(self) -> Diagnostic | None:
+        """Deliver the schedule, or say why not."""
+        try:
+            if not self.file.fault:
+                self._deliver()
+        except (InputError, OSError) as error:
+            return diagnosis(error)
+        return self.file.fault
+
+    def _deliver(self) -> None:
         file, store, alerts, outcome = self.file, self.store, self.alerts, self.outcome
-        feeds, began = Feeds.open(file, alerts, self.given, store.get("last_reading")), monotonic()
-        self.clock, self.now = feeds.bare.clock, feeds.now
         models = Models(file, store, alerts)
+        sites = list(models.model.fitted.sites) if models.model else []
+        feeds = Feeds(file, alerts, self.given, store.get("last_reading"), models.reading_options, sites)
+        self.clock, self.now = feeds.bare.clock, feeds.now
+        began = monotonic()
+        models.check(feeds.bare)
         schedules.adopt(file, store, self.clock, models.digest)
         store.set(
             farm_file=file.path.name, zone=self.clock.zone, last_run=self.now, last_reading=feeds.last_reading
@@ -130,15 +191,21 @@ class _Run:
         if file.models:
             outcome.done += sentences(terms(file.home / ARCHIVE, file.url), spelling=as_key)
             feeds.fetch(self.progress, for_a_fit=models.is_due(self.now))
-        if models.is_due(self.now):
+        if models.is_due(self.now) and not (models.model and feeds.readings.is_behind):
             outcome.done.append(models.refit(feeds, self.jobs, self.progress))
         model = models.model
         assert model is not None
         model.jobs = self.jobs
 
         self.farm = farm = feeds.farm(models.reading_options)
-        day = schedules.day_of(self.clock, self.now, 1)
-        self.order = Order(issue_time=self.clock.text(self.now), quantiles=file.quantiles, total=file.total)
+        feeds.plans.keep()
+        day, left_out = schedules.day_of(self.clock, self.now, 1), feeds.readings.left_out
+        self.order = Order(
+            issue_time=self.clock.text(self.now),
+            quantiles=file.quantiles,
+            total=file.total,
+            potential=file.potential,
+        )
         self.issue, self.digest = partial(model.issue, farm), models.digest
         forecast = self.issue(replace(self.order, day=day, period=file.period, energy=file.energy))
         table = forecast.table(as_key)
@@ -149,13 +216,21 @@ class _Run:
             *table.attrs["notes"],
         ]
         outcome.failures, alerts.sites = table.attrs["failures"], forecast.sites
-        alerts.add(*models.warnings, *forecast.warnings)
+        alerts.add(*models.warnings, *_with_silent_sites(forecast.warnings, farm, self.now))
+        for site in feeds.readings.series.about.dropped:
+            outcome.notes.append(
+                f"{quoted(site)} is no longer forecast, since it left with an edit of `files`."
+            )
         for site, reason in forecast.failures.items():
             alerts.add(SITE_FAILED(reason.message, file=reason.file, site=site))
 
         # A fetch and a fit take minutes, in which the gate may close.
         written = self.now if self.given else self.now + int(monotonic() - began)
-        outcome.done.append(schedules.deliver(file, store, table, self.clock, day, written, models.digest))
+        plan = schedules.plan_digest(feeds.announced or farm, day, self.now)
+        draft = schedules.Draft(day, table, models.digest, plan, left_out)
+        outcome.done.append(schedules.deliver(file, store, alerts, draft, self.clock, written))
+        if not feeds.readings.is_behind:
+            store.set(farm_text=file.text)
         if (row := store.schedule(day)) and row["late"]:
             message = f"The schedule for {day} was first written after its gate, {file.gate}."
             alerts.add(LATE_SCHEDULE(f"{message} Check that the job runs before then.", day=day))
@@ -171,7 +246,8 @@ class _Run:
         """Score, write the page, and tell the user's command; also after a run that failed."""
         store, alerts, farm = self.store, self.alerts, self.farm
         recent = schedules.score(store, farm, self.now) if farm else []
-        store.prune(self.now, to_seconds(self.file.keep, "keep"))
+        if not self.file.fault:  # a broken farm file does not say for how long
+            store.prune(self.now, to_seconds(self.file.keep, "keep"))
         with alerts.catching(NOT_KEPT):
             self._record()
             write_page(status_page(self._status(recent)), self.file.status_page)
@@ -186,6 +262,14 @@ class _Run:
         if self.store.fault:
             self.alerts.add(self.store.fault)
         self.alerts.record(self.store, self.now, complete=not self.outcome.error)
+
+    def _stale_after(self) -> int:
+        """For how many seconds the page is current, judged by the longest pause in the last days' runs."""
+        sql = "SELECT issued FROM forecasts WHERE final = 0 AND issued > ? AND day IS NULL ORDER BY issued"
+        times = [row["issued"] for row in self.store.run(sql, self.now - 3 * DAY)]
+        if not times or times[-1] - times[0] < DAY:
+            return _LATEST_STALE
+        return min(int(np.diff(times).max()) + HOUR, _LATEST_STALE)
 
     def _status(self, recent: list[pd.DataFrame]) -> Status:
         file, store, clock = self.file, self.store, self.clock
@@ -205,9 +289,30 @@ class _Run:
             schedule=row and schedules.parse(row["csv"], clock),
             issued=row["issued"] if row else 0,
             energy=bool(row["energy"]) if row else file.energy,
+            csv=row["csv"] if row else "",
+            stale_after=self._stale_after(),
             warnings=self.alerts.entries,
             recent=recent,
             scores=table("SELECT * FROM scores WHERE day >= ? ORDER BY day", first),
             past_warnings=table("SELECT * FROM warnings ORDER BY id DESC LIMIT 30"),
             fits=table("SELECT * FROM models ORDER BY id DESC LIMIT 10"),
         )
+
+
+def _with_silent_sites(warnings: list[Diagnostic], farm: Farm, now: int) -> list[Diagnostic]:
+    """Whatever the method, name each site that has given nothing for a day, and say how to drop one."""
+    ends = {site.name: np.flatnonzero(np.isfinite(site.readings)).max(initial=-1) for site in farm.sites}
+    waits = {name: now - int(farm.seconds(end)) for name, end in ends.items()}
+    silent = [
+        name for name, wait in waits.items() if wait > max(DAY, 2 * farm.step) + farm.step or ends[name] < 0
+    ]
+    remedy: Words = "Check that the export runs."
+    if len(silent) < len(farm.sites):
+        remedy = "The site is still scheduled. Check the export; if it is gone for good, name it in "
+        remedy += Option("retired") + "."
+    others = [each for each in warnings if each.code != STALE_READINGS.code or each.site not in silent]
+    spans = {name: f"for {age(waits[name])}" if ends[name] >= 0 else "in recent weeks" for name in silent}
+    return others + [
+        STALE_READINGS(f"There has been no valid reading {span}. " + remedy, site=name)
+        for name, span in spans.items()
+    ]

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gustline.evaluation.held_out import held_out_losses
+from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster, load
 from gustline.forecasting.schedule import DAY, HOUR, Product
 from gustline.operations.alerts import Alerts
@@ -26,10 +30,14 @@ from gustline.support.durations import describe, to_seconds
 from gustline.support.errors import InputError, diagnosis
 from gustline.support.files import atomic
 from gustline.support.progress import Progress
-from gustline.support.text import listed
+from gustline.support.text import listed, quoted
 
 MODELS = "models"
 _MOST_HELD_OUT = 7 * DAY
+_FAR_LESS, _AMPLE_DAYS = (
+    0.5,
+    365,
+)  # under half the old model's history is far less, unless it has every season
 _WEATHER_FAULTS = (PROVIDER_DOWN, UNREADABLE_WEATHER)
 
 
@@ -43,6 +51,7 @@ class Models:
         )
         self.model: Forecaster | None = None
         self.digest = ""
+        self._is_unsuited = False
         try:
             self._use(self.current)
         except InputError as error:
@@ -58,7 +67,7 @@ class Models:
 
     def _use(self, path: Path) -> None:
         if path.exists():
-            self.model, self.digest = load(path), _digest(path)
+            self.model, self.digest, self._is_unsuited = load(path), _digest(path), False
 
     @property
     def _origin(self) -> Any:
@@ -67,7 +76,8 @@ class Models:
 
     @property
     def _is_outdated(self) -> bool:
-        return bool((origin := self._origin) and origin["recipe"] != self.file.recipe)
+        origin = self._origin
+        return self._is_unsuited or bool(origin and origin["recipe"] != self.file.recipe)
 
     @property
     def _is_provisional(self) -> bool:
@@ -78,9 +88,21 @@ class Models:
 
     @property
     def reading_options(self) -> dict[str, Any]:
-        """As `forecast --model` would read."""
-        remembered = self.model.fitted.reading_options if self.model and not self._is_outdated else {}
-        return self.file.data | remembered | {"lenient": True}
+        """As `forecast --model` would read. An edited capacity counts only once a model is fitted with it."""
+        if self.model is None:
+            return self.file.data
+        remembered = self.model.fitted.reading_options
+        if self._is_outdated:
+            return self.file.data | {"capacity": remembered["capacity"]}
+        return self.file.data | {name: value for name, value in remembered.items() if name != "lenient"}
+
+    def check(self, farm: Farm) -> None:
+        """Note whether the readings are of a kind that the model cannot forecast."""
+        try:
+            if self.model:
+                self.model.fitted.target.check(farm)
+        except InputError:
+            self._is_unsuited = True
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -88,16 +110,27 @@ class Models:
         found = []
         if self.model and not self.model.fitted.warnings and (origin := self._origin):
             found += [Diagnostic("warning", **each) for each in json.loads(origin["warnings"])]
-        last = self.store.one("SELECT * FROM models ORDER BY id DESC")
-        if last and last["outcome"] in ("failed", "interrupted"):
+        last = self._last_try()
+        if last and last["outcome"] in ("failed", "interrupted") and last["recipe"] == self.file.recipe:
             found.append(REFIT_FAILED(f"{last['reason']} The old model serves."))
         return found
+
+    def _last_try(self, now: float = np.inf) -> Any:
+        """An edit that could not be fitted no longer matters once it has been taken back."""
+        sql = "SELECT * FROM models WHERE time <= ? AND (recipe = ? OR outcome = 'replaced') ORDER BY id DESC"
+        return self.store.one(sql, now, self.file.recipe)
+
+    def _was_refused(self, fit: Any) -> bool:
+        """Whether it failed on its data before any fitting, and so costs little to try again at each run."""
+        return bool(fit and fit["outcome"] == "failed" and self.store.get("refused") == fit["id"])
 
     def is_due(self, now: int) -> bool:
         if self.model is None:
             return True
-        last = self.store.one("SELECT * FROM models WHERE time <= ? ORDER BY id DESC", now)
+        last = self._last_try(now)
         unfinished = last and last["outcome"] not in ("replaced", "kept")
+        if self._is_unsuited or self._was_refused(last):
+            return True
         if unfinished and last["recipe"] == self.file.recipe:
             # Not at once: a fit that runs out of memory would take every schedule with it.
             return bool(now - last["time"] >= DAY - HOUR)
@@ -108,17 +141,20 @@ class Models:
         return self.file.refit != "never" and now - since >= to_seconds(self.file.refit, "refit") - 300
 
     def refit(self, feeds: Feeds, jobs: int | None, progress: Progress) -> str:
-        """Fit a candidate, record what became of it, and say so. Only a first fit can fail the run."""
+        """Fit a candidate, record what became of it, and say so. It fails the run if no model serves."""
         is_fresh = self.model is None or self._is_outdated or self._is_provisional
         provisional = is_fresh and self.alerts.has(*_WEATHER_FAULTS)
+        if self._was_refused(last := self._last_try()):
+            self.store.run("DELETE FROM models WHERE id = ?", last["id"])
         new = "INSERT INTO models VALUES (NULL, ?, 'interrupted', ?, NULL, ?, ?, '[]')"
         self.store.run(new, feeds.now, "The last refit was broken off.", self.file.recipe, provisional)
+        self.store.set(refused=self._last_try()["id"])
         try:
             outcome, reason = self._try(feeds, jobs, progress, is_fresh=is_fresh)
         except (InputError, OSError) as error:
             reason = diagnosis(error).spelt(as_key)
             self._update(outcome="failed", reason=reason)
-            if self.model is None:
+            if self.model is None or self._is_unsuited:
                 raise
             return f"The refit failed: {reason}"
         finally:
@@ -134,15 +170,22 @@ class Models:
         )
 
     def _try(self, feeds: Feeds, jobs: int | None, progress: Progress, *, is_fresh: bool) -> tuple[str, str]:
-        # A column that the farm file names may be in weather that cannot be read just now.
-        lenient = self.alerts.has(*_WEATHER_FAULTS)
-        farm = feeds.farm(self.file.data | {"lenient": lenient}, whole=True)
+        farm = feeds.farm(self.file.data, for_a_fit=True)
+        days = {site.name: np.isfinite(site.readings).sum() * farm.step / DAY for site in farm.sites}
+        if shortfall := self._shortfall(days):
+            if not is_fresh:
+                return "postponed", f"The refit waits, since {shortfall}."
+            remedy = f"Export the whole history once, undo the change, or move {MODELS} away to start afresh."
+            raise InputError(
+                f"No new model was fitted, since {shortfall}. {remedy}", code="too-little-history"
+            )
         old, end = self.model, feeds.last_reading
         # Half of what the old model has not seen is held out, so that the new one has more to learn from.
         held = 0 if is_fresh or old is None else min(_MOST_HELD_OUT, (end - old.fitted.until) // 2)
         if not is_fresh and held < DAY:
             return "postponed", "The refit waits for two days of readings that the model has not seen."
-        horizon = Product("tomorrow", DAY, False).horizon(farm, feeds.issued)
+        self.store.set(refused=None)
+        horizon = Product("tomorrow", DAY, False).horizon(farm, feeds.issued(farm))
         new = Forecaster(
             self.file.method, horizon, self.file.quantiles, settings=self.file.settings, jobs=jobs
         )
@@ -168,13 +211,27 @@ class Models:
         self._use(self.current)
         return "replaced", reason
 
+    def _shortfall(self, days: Mapping[str, float]) -> str:
+        """How sites with these `days` of readings have far less history than the model in use, if they do."""
+        if self.model is None:
+            return ""
+        had = {name: site.schema.days for name, site in self.model.fitted.sites.items()}
+        pairs = {name: (days[name], had[name]) for name in had if name in days}
+        for name, (now, before) in (pairs or {"": (max(days.values()), max(had.values()))}).items():
+            if now < min(_FAR_LESS * before, _AMPLE_DAYS):
+                whose = f" of {quoted(name)}" if len(days) > 1 and name else ""
+                return f"there are {now:.0f} days of readings{whose}, where the model in use had {before:.0f}"
+        return ""
+
     def _flaws(self, new: Forecaster) -> str:
         """Why `new` must not replace the model in use, whatever its score."""
         if self.model is None:
             return ""
         had = {each.code for each in (*self.warnings, *self.model.fitted.warnings)}
-        fresh = [each for each in new.fitted.warnings if each.code not in had]
+        fresh = [each for each in new.fitted.warnings if each.code not in had and not self._is_unsuited]
         flaws = sentences(fresh, new.fitted.sites, as_key)
+        if shortfall := self._shortfall({name: site.schema.days for name, site in new.fitted.sites.items()}):
+            flaws.append(f"Once the invalid ones are left out, {shortfall}.")
         if not self._is_outdated:
             if lost := [name for name in self.model.fitted.sites if name in new.failures_]:
                 flaws.append(f"It could not be fitted for {listed(lost, 5)}.")

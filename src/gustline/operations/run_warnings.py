@@ -6,8 +6,28 @@ from gustline.support.diagnostics import WarningKind
 
 UNREADABLE_EXPORT = WarningKind(
     "unreadable-export",
-    "The export is absent or unreadable, or ends earlier than before",
-    "Uses its last good copy",
+    "A file of the export is absent, empty or unreadable, or the export ends earlier than before",
+    "Uses the other files and the readings kept",
+)
+CHANGED_EXPORT = WarningKind(
+    "changed-export",
+    "The export has another unit, step or kind of stamps, and little history that way",
+    "Keeps its readings apart, and uses the earlier ones",
+)
+BAD_FARM_FILE = WarningKind(
+    "bad-farm-file",
+    "The farm file cannot be used, or `retired` names no site",
+    "Goes by the last farm file that gave a schedule",
+)
+UNUSABLE_PLAN = WarningKind(
+    "unusable-plan",
+    "A file of the plan is absent or empty, or has a row that cannot be used",
+    "Uses its last good copy, or else does without it",
+)
+SCHEDULE_STANDS = WarningKind(
+    "schedule-stands",
+    "Tomorrow's plan changed after the gate, or the run lacks a site that the schedule has",
+    "Leaves the schedule as it was",
 )
 UNREADABLE_WEATHER = WarningKind(
     "unreadable-weather", "A weather file is absent or unreadable", "Uses the other files and the runs kept"
@@ -27,7 +47,7 @@ LATE_SCHEDULE = WarningKind(
 SITE_FAILED = WarningKind("site-failed", "A site has no model", "Delivers the others, and exits with 2")
 NOT_KEPT = WarningKind(
     "not-kept",
-    "The record, the archive or another file cannot be written",
+    "The record, an archive or another file is damaged or cannot be written",
     "Delivers the schedule if that can be written",
 )
 NO_SCHEDULE = WarningKind(

@@ -5,8 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -20,13 +22,18 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.schedule import DAY, Product
+from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
+from gustline.operations.run_warnings import SCHEDULE_STANDS
 from gustline.operations.store import Store
 from gustline.report.sections.fan import levels_of
 from gustline.report.tables import to_csv
 from gustline.support.files import atomic
+from gustline.support.text import listed
 
 RESCORED_DAYS = 7  # readings may come late, or be corrected
+_PLAN_COMPARED_EVERY = 300  # seconds; no market has shorter periods
+_UNKNOWN_SIZE = 1e9  # stands for a capacity that is only estimated, and is above any power in a plan
 _GUARD = re.compile(r"^'(?=\s*[=+\-@])")  # what `to_csv` puts before a name that looks like a formula
 _SCORES = ("nmae", "nrmse", "nbias", "coverage_80", "coverage_90")
 
@@ -45,22 +52,63 @@ def write_csv(text: str, path: Path) -> None:
         draft.write_bytes(text.encode())
 
 
-def deliver(
-    file: FarmFile, store: Store, table: pd.DataFrame, clock: Clock, day: str, now: int, model: str
-) -> str:
+@dataclass(frozen=True)
+class Draft:
+    """A day's schedule, before it is delivered."""
+
+    day: str
+    table: pd.DataFrame
+    model: str  # its digest
+    plan: str  # as `plan_digest` gives it
+    left_out: Collection[str]  # the sites that it is meant to lack
+
+
+def plan_digest(farm: Farm, day: str, now: int) -> str:
+    """What the plan says of a day, in short. It is empty if nothing is planned."""
+    start = farm.clock.parse(day, "day")
+    end = farm.clock.midnight(start, 1)
+    edges = np.append(np.arange(start, end, _PLAN_COMPARED_EVERY), end)
+    said = {}
+    for site in farm.sites:
+        size = site.capacity or _UNKNOWN_SIZE
+        pieces = site.plan.known_at(now).pieces(edges, size)
+        bounds = [pieces.available, pieces.limit, pieces.shared_limit]
+        is_lifted = [pieces.available == size, np.isinf(pieces.limit), np.isinf(pieces.shared_limit)]
+        if not np.all(is_lifted):
+            amounts = np.where(is_lifted, -1, bounds).T
+            said[site.name] = pieces.mean(amounts).round(3).tolist()
+    return f"{day} {zlib.crc32(repr(said).encode()):08x}" if said else ""
+
+
+def deliver(file: FarmFile, store: Store, alerts: Alerts, draft: Draft, clock: Clock, now: int) -> str:
     """Write the schedule unless its gate has closed on an earlier one, and say what was done.
 
     The file goes first, since it is what the market gets; `adopt` mends the record after a kill.
     """
+    day = draft.day
     path, earlier, is_late = file.schedule(day), store.schedule(day), now > gate_of(file, clock, day)
+    scheduled = store.get("scheduled_plan") or ""
+    has_change = draft.plan != (scheduled if scheduled.startswith(day) else "")
     if is_late and (earlier or path.exists()):
+        if has_change:
+            fault = f"The plan for {day} has changed since its gate closed at {file.gate}. "
+            remedy = "The schedule does not have the change, so tell whoever received it."
+            alerts.add(SCHEDULE_STANDS(fault + remedy, day=day))
         return f"The gate for {day} has closed, so its schedule stands."
-    if earlier and path.exists() and set(parse(earlier["csv"], clock)["site"]) > set(table["site"]):
+    had = set(parse(earlier["csv"], clock)["site"]) if earlier and path.exists() else set()
+    lacking = sorted(had - {*draft.table["site"], *draft.left_out, TOTAL})
+    if lacking and set(draft.table["site"]) - {TOTAL} <= had:
+        fault = f"The earlier schedule for {day} stands, since this run lacks {listed(lacking, 4)}. "
+        lost = "the plan's latest change" if has_change else "newer readings or weather"
+        alerts.add(
+            SCHEDULE_STANDS(fault + f"It does not have {lost}. Delete it to have it replaced.", day=day)
+        )
         return f"The earlier schedule for {day} stands, since it has sites that this run lacks."
-    text = to_csv(table)
+    text = to_csv(draft.table)
     write_csv(text, path)
+    store.set(scheduled_plan=draft.plan)
     if not earlier or earlier["csv"] != text:
-        store.add_forecast(day, now, text, model, late=is_late, energy=file.energy)
+        store.add_forecast(day, now, text, draft.model, late=is_late, energy=file.energy)
     return f"Wrote {path}, late" if is_late else f"Wrote {path}"
 
 

@@ -169,6 +169,7 @@ def _line(line: Line, colour: str, palette: Palette) -> Json:
     dash = "dash" if line.style == "dashed" else "solid" if line.role else palette.dash(line.name)
     # A line through one point would not show at all.
     marked = line.style == "marked" or len(line.x) == 1
+    shape = {"shape": "hv"} if line.steps else {}
     crowded = len(line.x) > 300
     return {
         "type": "scatter",
@@ -176,7 +177,7 @@ def _line(line: Line, colour: str, palette: Palette) -> Json:
         "x": axis_values(line.x),
         "y": axis_values(line.y),
         "mode": "markers" if line.style == "points" else "lines+markers" if marked else "lines",
-        "line": {"color": colour, "dash": dash, "width": 1.4 if crowded else 2},
+        "line": {"color": colour, "dash": dash, "width": 1.4 if crowded else 2} | shape,
         "marker": {"color": colour, "size": 3.5 if crowded else 6, "opacity": 0.55 if crowded else 1},
     }
 

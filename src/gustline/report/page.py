@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import math
 import re
 from datetime import datetime
@@ -15,7 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gustline import __version__
 from gustline.report.charts import Palette, to_plotly
-from gustline.support.document import Block, Bullets, Choice, Credits, Document, Figure, Table
+from gustline.support.document import Block, Bullets, Choice, Credits, Document, Download, Figure, Table
 from gustline.support.files import PathLike, write_text
 
 MOST_ROWS = 400
@@ -43,6 +44,9 @@ def render_page(result: Document) -> str:
             return {"kind": "bullets", "entries": block.items}
         if isinstance(block, Credits):
             return {"kind": "credits", "entries": [_LINK.split(item) for item in block.items]}
+        if isinstance(block, Download):
+            content = base64.b64encode(block.text.encode()).decode()
+            return {"kind": "download", "file": block, "content": content}
         return {"kind": "paragraph", "text": block}
 
     sections = [

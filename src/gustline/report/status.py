@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,11 +12,13 @@ import pandas as pd
 from gustline.evaluation.metrics import central_bands
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
+from gustline.farm.flags import largest_plausible
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import Product
 from gustline.report.sections.fan import by_choice, levels_of
-from gustline.support.document import Band, Block, Document, Line, Lines, Section, Table
+from gustline.support.arrays import Floats
+from gustline.support.document import Band, Block, Document, Download, Expiry, Line, Lines, Section, Table
 from gustline.support.durations import age
 from gustline.support.text import counted
 
@@ -44,6 +47,8 @@ class Status:
     schedule: pd.DataFrame | None
     issued: int
     energy: bool
+    csv: str  # the schedule's file
+    stale_after: int  # seconds from the writing of the page
     warnings: Sequence[Mapping[str, str]]
     recent: Sequence[pd.DataFrame]  # the last days' schedules, with `actual`
     scores: pd.DataFrame
@@ -71,7 +76,13 @@ def status_page(status: Status) -> Document:
         status.name,
         "\n".join(_verdict(status)),
         sections,
-        subtitle=f"As of {status.when(status.now)}{zone}. If that is long ago, the job has stopped.",
+        subtitle=f"As of {status.when(status.now)}{zone}",
+        warnings=_warnings(status),
+        expiry=Expiry(
+            int(time.time()) + status.stale_after,
+            f"This page was written over {age(status.stale_after // 3600 * 3600)} ago. Reload it; if this "
+            "stays, the job has stopped and no schedules are being delivered.",
+        ),
         headlines=_headlines(status, overall),
     )
 
@@ -87,9 +98,14 @@ def _verdict(status: Status) -> list[str]:
         state = f"The schedule for {status.day} was issued at {issued}, and {after}."
     if not status.warnings:
         return ["No warnings.", state]
-    lines = [f"{each['code']}: {each['message']}" for each in status.warnings[:_MOST_WARNINGS]]
-    more = ["The others are under History."] * (len(status.warnings) > _MOST_WARNINGS)
-    return [f"⚠ {counted(len(status.warnings), 'warning')}.", *lines, *more, state]
+    return [state]
+
+
+def _warnings(status: Status) -> list[str]:
+    lines = [f"{each['message']} [{each['code']}]" for each in status.warnings[:_MOST_WARNINGS]]
+    if (others := len(status.warnings) - _MOST_WARNINGS) > 0:
+        lines.append(f"See History for {counted(others, 'more warning')}.")
+    return lines
 
 
 def _headlines(status: Status, overall: pd.DataFrame) -> dict[str, str]:
@@ -117,7 +133,50 @@ def _total_first(sites: pd.Series) -> list[str]:
     return sorted(dict.fromkeys(sites), key=lambda name: name != TOTAL)
 
 
-def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
+def _plan_lines(status: Status, site: str, starts: pd.Series) -> list[Line]:
+    """What the plan now allows a site or the total in tomorrow's periods, where it restricts anything."""
+    farm = status.farm
+    if farm is None or not farm.has_plan:
+        return []
+    sites = [each for each in farm.sites if site in (each.name, TOTAL)]
+    if not sites:
+        return []
+    seconds = pd.DatetimeIndex(starts).as_unit("s").asi8
+    edges = np.append(seconds, status.clock.midnight(int(seconds[0]), 1))
+    capacity, available, allowed = np.zeros((3, len(seconds)))
+    for each in sites:
+        size = each.capacity or largest_plausible(each.readings)
+        pieces = each.plan.known_at(status.now).pieces(edges, size)
+        capacity += pieces.mean(pieces.capacity)
+        available += pieces.mean(pieces.available)
+        allowed += pieces.mean(np.minimum(pieces.available, pieces.limit))
+    allowed = np.minimum(allowed, pieces.mean(np.minimum(pieces.shared_limit, available[pieces.period])))
+
+    factors = Product(None, farm.step, status.energy).factors(farm, edges)
+    times, lines = status.clock.times(edges), []
+    if not np.allclose(available, capacity):
+        values = _held(available * factors)
+        lines.append(Line("available by the plan", times, values, role="reference", steps=True))
+    is_limited = ~np.isclose(allowed, available)
+    if is_limited.any():
+        values = _held(np.where(is_limited, allowed * factors, np.nan))
+        lines.append(Line("limit", times, values, style="dashed", role="warning", steps=True))
+    return lines
+
+
+def _held(values: Floats) -> Floats:
+    """For a line of steps: a value for each edge, so that a stretch reaches the end of its last period."""
+    at_start, at_end = np.append(values, np.nan), np.append(np.nan, values)
+    return np.where(np.isnan(at_start), at_end, at_start)
+
+
+def _as_steps(rows: pd.DataFrame, end: pd.DatetimeIndex) -> pd.DataFrame:
+    """Each period's row at its start, and again a second before its end."""
+    ends = pd.DatetimeIndex(rows["time"]).append(end)[1:] - pd.Timedelta(seconds=1)
+    return pd.concat([rows, rows.assign(time=ends)]).sort_values("time", kind="stable")
+
+
+def _fans(status: Status, table: pd.DataFrame, title: str, *, with_plan: bool = False) -> Block:
     what = "Energy" if status.energy else "Mean"
     unit, bands = status.unit(energy=status.energy), central_bands(levels_of(table))
     shown = [name for name in bands if name in ("80", "90")] or list(bands)[-2:]
@@ -127,8 +186,15 @@ def _fans(status: Status, table: pd.DataFrame, title: str) -> Block:
         # A day without a schedule is a gap, not a line across it.
         breaks = rows.loc[rows["time"].map(pd.Timestamp.toordinal).diff(-1) < -1, ["time"]]
         rows = pd.concat([rows, breaks]).sort_values("time", kind="stable")
+        if with_plan:  # as steps, which is how the plan's are drawn, to the end of the day
+            end = status.clock.times(status.clock.midnight(int(rows["time"].iloc[0].timestamp()), 1))
+            starts, rows = rows["time"], _as_steps(rows, end)
         lines = [Line("schedule", rows["time"], rows["forecast"])]
         lines += [Line("measured", rows["time"], rows["actual"], role="truth")] if "actual" in rows else []
+        if with_plan:
+            lines += _plan_lines(status, site, starts)
+            if "theoretical" in rows and not np.allclose(rows["theoretical"], rows["forecast"]):
+                lines.append(Line("theoretical", rows["time"], rows["theoretical"], style="dashed"))
         shades = [
             Band(f"{name}% band", rows["time"], *(rows[quantile_column(level)] for level in bands[name]))
             for name in reversed(shown)
@@ -145,7 +211,8 @@ def _tomorrow(status: Status) -> list[Block]:
     rows["time"] = rows["time"].dt.strftime("%H:%M")
     title = "The schedule as a table" + f": {order[0]}" * (len(order) > 1)
     return [
-        _fans(status, table, f"Schedule for {status.day}"),
+        _fans(status, table, f"Schedule for {status.day}", with_plan=True),
+        Download(f"Download {status.day}.csv", f"{status.day}.csv", status.csv),
         Table("schedule", title, rows, display="folded"),
     ]
 
@@ -167,7 +234,7 @@ def _feeds(status: Status) -> list[Block]:
         title = f"Readings: {name}" if len(read) > 1 else "Readings"
         newest[title] = int(farm.seconds(read[name])) if read[name] >= 0 else np.nan
     others = f"The other {len(read) - _MOST_FEEDS} sites' readings are no older. " * (len(read) > _MOST_FEEDS)
-    rows = [(name, _age(status.now - time), status.when(time)) for name, time in newest.items()]
+    rows = [(name, _age(status.now - last), status.when(last)) for name, last in newest.items()]
     credits = " ".join(dict.fromkeys(source.credit for source in farm.weather if source.credit))
     table = pd.DataFrame(rows, columns=["feed", "age", "newest"])
     return [Table("feeds", "The last reading, and the last run to arrive", table, note=others + credits)]

@@ -50,6 +50,8 @@ class Line:
     _: KW_ONLY
     style: Literal["solid", "dashed", "marked", "points"] = "solid"
     role: Role | None = None
+    steps: bool = False
+    """Each value holds until the next `x`."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,24 @@ class Credits:
     items: Sequence[str]
 
 
-Block = str | Bullets | Credits | Table | Figure | Choice
+@dataclass(frozen=True)
+class Download:
+    """A link to a CSV file that the page carries, so that it works wherever the page is opened."""
+
+    label: str
+    name: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Expiry:
+    """What the page says by itself once it is out of date."""
+
+    time: int  # seconds since 1970, by the reader's clock
+    text: str
+
+
+Block = str | Bullets | Credits | Download | Table | Figure | Choice
 """A string is a paragraph."""
 
 
@@ -169,6 +188,7 @@ class Document:
     headlines: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     """Shown under the title, before anything that they cast doubt on."""
+    expiry: Expiry | None = None
 
     def __post_init__(self) -> None:
         names = [table.name.lower() for table in self._tables()]

@@ -11,6 +11,16 @@
   const framed = parent !== window;
   document.body.classList.toggle("framed", framed);
 
+  const expired = document.getElementById("expired");
+  if (expired) {
+    const check = function () {
+      expired.hidden = Date.now() < 1000 * expired.dataset.after;
+      document.body.classList.toggle("expired", !expired.hidden);
+    };
+    setInterval(check, 60000);
+    check();
+  }
+
   function draw(chart, figure) {
     // On a touch screen a drag must scroll the page, not zoom the chart.
     if (matchMedia("(pointer: coarse)").matches) figure.layout.dragmode = false;

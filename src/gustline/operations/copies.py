@@ -1,0 +1,27 @@
+"""Copies of the user's files in one ZIP file, each with its name as its comment."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from gustline.support.files import atomic
+from gustline.tables.formats.loading import Upload
+
+
+def pack(files: Sequence[Upload], path: Path) -> None:
+    with atomic(path) as draft, zipfile.ZipFile(draft, "w") as kept:
+        for number, each in enumerate(files):
+            member = zipfile.ZipInfo(str(number))
+            member.comment = each.name.encode(errors="replace")
+            kept.writestr(member, each.content)
+
+
+def unpacked(path: Path) -> list[Upload]:
+    """None, if the file is absent or damaged."""
+    try:
+        with zipfile.ZipFile(path) as kept:
+            return [Upload(member.comment.decode(), kept.read(member)) for member in kept.infolist()]
+    except (OSError, ValueError, zipfile.BadZipFile):
+        return []

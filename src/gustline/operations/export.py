@@ -1,0 +1,140 @@
+"""The export's files as one run finds them: whatever in them can be read and believed."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gustline.farm.clock import Clock
+from gustline.reading.known_ahead import filled_ahead
+from gustline.reading.options import read_options
+from gustline.reading.placing import place
+from gustline.reading.scada import Scada, read_scada
+from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.errors import InputError
+from gustline.support.words import Option
+from gustline.tables.columns.names import find_columns
+from gustline.tables.formats.documents import is_json
+from gustline.tables.formats.loading import Upload, load
+from gustline.tables.formats.table import Table
+from gustline.tables.formats.workbook import SheetChoice
+from gustline.tables.rows import to_records
+from gustline.tables.time_grid import check_size, find_grid
+
+_PACKED = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh", b"\xfd7zXZ")
+_LINES_COMPARED = 30  # so many numbers do not all have the same decimals by chance
+
+
+@dataclass(frozen=True)
+class Export:
+    """Files that were read together."""
+
+    scada: Scada
+    step: int | None  # None if all rows are of one time
+    known: tuple[str, ...]  # the columns that are known ahead
+    notes: list[Diagnostic] = field(default_factory=list)
+    plans: list[Table] = field(default_factory=list)  # tables among the files that hold no readings
+
+    @classmethod
+    def read(cls, files: Sequence[Upload], options: Mapping[str, Any], *, strict: bool) -> Export:
+        notes: list[Diagnostic] = []
+        plans: list[Table] = []
+        whole = [without_cut_value(file, notes) for file in files]
+        scada = read_scada(whole, None, read_options(options), notes, plans, strict=strict)
+        records = scada.records
+        named = [*scada.options.known, scada.options.availability or ""]
+        known = find_columns(named, scada.roles, Option("known"), records.name, required=False)
+        if np.ptp(records.seconds) == 0:
+            return cls(scada, None, tuple(known), notes, plans)
+        grid = find_grid(records, ~np.isnan(records.values[scada.target]), notes)
+        sites = len(records.sites.names) if records.sites else 1
+        check_size(records.name, grid, scada.clock, sites, len(records.values), len(records))
+        inputs = place(records, grid, scada.clock, scada.target, notes)
+        readings = inputs.pop(scada.target)
+        known += filled_ahead(records.name, readings, inputs, scada.roles, grid.step, known, notes)
+        return cls(scada, grid.step, tuple(known), notes, plans)
+
+    @property
+    def name(self) -> str:
+        return self.scada.records.name
+
+    @property
+    def clock(self) -> Clock:
+        return self.scada.clock
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """None for a lone site."""
+        sites = self.scada.records.sites
+        return sites.names if sites else ()
+
+    @property
+    def is_by_file(self) -> bool:
+        """Whether its sites are told apart only by their files."""
+        return any(each.code == "sites-by-file" for each in self.notes)
+
+    @property
+    def times_read(self) -> np.ndarray:
+        """The times that have a reading, in order."""
+        records = self.scada.records
+        return np.unique(records.seconds[~np.isnan(records.values[self.scada.target])])
+
+
+def snapshot(path: Path) -> Upload:
+    """Read once, so that the whole run sees the same bytes while the export goes on."""
+    try:
+        return Upload(str(path), path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"cannot be opened ({error.strerror}). Check the path.", code="missing-file", file=str(path)
+        ) from None
+
+
+def fault_of(file: Upload, options: Mapping[str, Any]) -> Diagnostic | None:
+    """Why a file gives no rows at all, whichever others it is read with."""
+    chosen = read_options(options)
+    try:
+        sheet = SheetChoice(chosen.sheet, False)
+        tables = load(without_cut_value(file, []), sheet, [], label=file.name, encoding=chosen.encoding)
+        to_records(tables, replace(chosen, day_first=bool(chosen.day_first)), [], strict=False)
+    except InputError as error:
+        return error.diagnostic
+    return None
+
+
+def without_cut_value(file: Upload, notes: list[Diagnostic]) -> Upload:
+    """A text that does not end its last line may have been cut within it, so that 75.3 reads as 7."""
+    content = file.content
+    if content.endswith((b"\n", b"\r")) or content.startswith(_PACKED) or is_json(content):
+        return file
+    codec = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(content[:2], "latin-1")
+    text = content.decode(codec, errors="ignore")
+    earlier, newline, last = text.rpartition("\n")
+    if not newline or not last.strip():
+        return file
+    separator = next((mark for mark in "\t;|," if mark in last), None)
+    head = last[: last.rfind(separator) + 1] if separator else ""
+    if last.count('"') % 2:
+        head = ""
+    elif last.endswith('"') or (separator and _is_whole(last[len(head) :], earlier, separator)):
+        return file
+    message = "its last line has no line end, so the last value in it was left out."
+    notes.append(note("cut-short-row", message, file=file.name))
+    return replace(file, content=f"{earlier}\n{head}".encode(codec))
+
+
+def _is_whole(cell: str, earlier: str, separator: str) -> bool:
+    """Whether the last cell is blank, or has the decimals that all before it have."""
+    if not cell:
+        return True
+    lines = earlier.rsplit("\n", _LINES_COMPARED)[1:]
+    cells = [cell, *(line.rpartition(separator)[2] for line in lines)]
+    fractions = [re.fullmatch(r"-?\d+[.,](\d+)", each.strip()) for each in cells]
+    decimals = {len(found[1]) if found else 0 for found in fractions}
+    return len(decimals) == 1 and 0 not in decimals

@@ -1,0 +1,193 @@
+"""The plan's files as one run finds them, each with its last good copy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pyarrow as pa
+
+from gustline.farm.farm import Farm
+from gustline.operations.alerts import Alerts
+from gustline.operations.copies import pack, unpacked
+from gustline.operations.export import snapshot
+from gustline.operations.farm_file import FarmFile
+from gustline.operations.run_warnings import NOT_KEPT, UNUSABLE_PLAN
+from gustline.reading.options import read_options
+from gustline.reading.plan_files import load_plans, with_plans
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.errors import InputError
+from gustline.tables.columns.names import match_column
+from gustline.tables.columns.sites import site_key
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.formats.loading import Upload, expand
+from gustline.tables.formats.table import Table
+from gustline.tables.plans.columns import PlanColumns, is_plan
+from gustline.tables.plans.times import texts
+
+LAST_PLAN = "last-plan.zip"
+_LARGEST_LOOKED_AT = 2**16  # bytes; reading tells a larger plan from the readings by itself
+_HEAD_BYTES = 4096
+_FEWEST_STEPS = 24  # fewer rows without ends are changes of a plan, and not a record of every step
+
+
+class Plans:
+    """Those that the farm file names as `plan`, and those found among the readings and the weather."""
+
+    def __init__(self, file: FarmFile, alerts: Alerts) -> None:
+        self.file, self.alerts, self.options = file, alerts, read_options(file.data)
+        self._kept = {file.home / each.name: each.content for each in unpacked(file.home / LAST_PLAN)}
+        self._given: dict[Path, Upload | Diagnostic] = {}
+        self._good: dict[Path, bytes] = {}
+        self._inner: list[Table] = []  # from files that also hold other tables
+        for pattern in file.plan:
+            for path in self._expand(pattern):
+                self._claim(path)
+
+    @property
+    def headers(self) -> list[Table]:
+        """Tables with the columns that the plan has, or had."""
+        tables = list(self._inner)
+        for path, given in self._given.items():
+            contents = [self._kept.get(path, b""), given.content if isinstance(given, Upload) else b""]
+            tables += [_header(content[:_HEAD_BYTES]) for content in contents]
+            with suppress(InputError):
+                tables += load_plans(Upload(str(path), contents[1]), self.options, [])
+        return tables
+
+    def _expand(self, pattern: str) -> list[Path]:
+        """A pattern that matches nothing may be of a disk that is away, so what it matched still counts."""
+        paths = expand(pattern)
+        if paths[0].exists():
+            return paths
+        return [path for path in self._kept if fnmatch(str(path), pattern)] or paths
+
+    def _claim(self, path: Path) -> None:
+        if path not in self._given:
+            try:
+                self._given[path] = snapshot(path)
+            except InputError as error:
+                self._given[path] = error.diagnostic
+
+    def sort_out(self, patterns: Iterable[str], *, look: bool = False) -> list[Path]:
+        """The files that are no plans. One that was a plan stays one while it is broken or absent.
+
+        With `look`, small ones are opened to see.
+        """
+        paths = [path for pattern in patterns for path in self._expand(pattern)]
+        return [path for path in paths if not self.takes(path, look=look and len(paths) > 1)]
+
+    def takes(self, path: Path, *, look: bool = False) -> bool:
+        """Whether the file is one of the plan's, which it then counts as."""
+        was_plan = path in self._kept and not self._has_measurements(path)
+        if was_plan or (look and self._is_small_plan(path)):
+            self._claim(path)
+        return path in self._given
+
+    def _has_measurements(self, path: Path) -> bool:
+        names = _header(_head(path)).columns
+        has_target = match_column(self.options.target or "power", names) is not None
+        return has_target or any(meaning(name).role in ("speed", "u") for name in names)
+
+    def _is_small_plan(self, path: Path) -> bool:
+        if not path.is_file() or path.stat().st_size > _LARGEST_LOOKED_AT or self._has_measurements(path):
+            return False
+        try:
+            tables = load_plans(path, self.options, [])
+        except InputError:
+            tables = []
+        if not tables:
+            columns = PlanColumns.of(_header(_head(path)), self.options)
+            has_readings = any(meaning(name).role != "other" for name in columns.others)
+            return "start" in columns.parts and bool(columns.amounts) and not has_readings
+        try:
+            return all(
+                is_plan(table, self.options)
+                and (len(table) < _FEWEST_STEPS or PlanColumns.of(table, self.options).has_intervals)
+                for table in tables
+            )
+        except InputError:  # intervals that are no steps, whose fault is for the plan's reader to name
+            return True
+
+    def found_in(self, tables: Sequence[Table], paths: Sequence[Path]) -> None:
+        """Take the tables that the reading of `paths` set aside as plans."""
+        whole = {str(path): path for path in paths}
+        for table in tables:
+            if table.name in whole and table.separator:
+                self._claim(whole[table.name])
+            elif not any(self.takes(path, look=True) for path in paths if table.name.startswith(str(path))):
+                self._inner.append(table)
+
+    def applied(self, farm: Farm, left_out: Collection[str], notes: list[Diagnostic]) -> Farm:
+        """`farm` with each file's rows, or else those of its last good copy; less the sites `left_out`."""
+        for path, given in self._given.items():
+            try:
+                if isinstance(given, Diagnostic):
+                    raise InputError.of(given)
+                farm = self._with_file(farm, given, left_out, notes)
+                self._good[path] = given.content
+            except InputError as error:
+                instead = " The schedule is made without this file."
+                if path in self._kept:
+                    with suppress(InputError):
+                        farm = self._with_file(farm, Upload(str(path), self._kept[path]), left_out, notes)
+                        instead = " Its last good copy serves."
+                self.alerts.add(
+                    UNUSABLE_PLAN(error.diagnostic.words() + instead, source=self.file.relative(path))
+                )
+        for table in self._inner:
+            with self.alerts.catching(UNUSABLE_PLAN):
+                farm = with_plans(farm, [self._without_sites(table, left_out)], notes)
+        return farm
+
+    def _with_file(
+        self, farm: Farm, file: Upload, left_out: Collection[str], notes: list[Diagnostic]
+    ) -> Farm:
+        if not file.content.strip():
+            message = "is empty. To say that nothing is planned, leave its header in it."
+            raise InputError(message, code="bad-plan", file=file.name)
+        own: list[Diagnostic] = []  # a broken file's notes must not count against its copy
+        tables = load_plans(file, self.options, own)
+        if not tables and b"\0" not in file.content:  # one line of text, which may be a server's error
+            header = PlanColumns.of(_header(file.content), self.options)
+            if "start" not in header.parts or not (header.amounts or header.has_intervals):
+                raise InputError("has no rows, and no header of a plan.", code="bad-plan", file=file.name)
+        farm = with_plans(farm, [self._without_sites(table, left_out) for table in tables], own)
+        notes += own
+        return farm
+
+    def _without_sites(self, table: Table, sites: Collection[str]) -> Table:
+        """Their rows are made blank, so that the others keep their numbers."""
+        names = PlanColumns.of(table, self.options).parts.get("site") if sites else None
+        if not names:
+            return table
+        keys = set(map(site_key, sites))
+        typed = texts(table, names[0])
+        rows = pa.array([None if site_key(site) in keys else n for n, site in enumerate(typed)], pa.int64())
+        return replace(table, columns={name: cells.take(rows) for name, cells in table.columns.items()})
+
+    def keep(self) -> None:
+        """Save the good copies. That of a file which the farm file no longer names is dropped."""
+        copies = {path: content for path, content in (self._kept | self._good).items() if path in self._given}
+        if copies != self._kept:
+            with self.alerts.catching(NOT_KEPT):
+                files = [Upload(self.file.relative(path), content) for path, content in copies.items()]
+                pack(files, self.file.home / LAST_PLAN)
+
+
+def _head(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+    return b""
+
+
+def _header(text: bytes) -> Table:
+    """The first line that is no comment, as a table with no rows."""
+    lines = text.decode("utf-8-sig", errors="replace").splitlines()
+    line = next((line for line in lines if line.strip() and not line.startswith("#")), "")
+    names = [name.strip().strip('"') for name in re.split(r"[,;\t|]", line)]
+    return Table("", {name: pa.chunked_array([], pa.string()) for name in names})

@@ -1,0 +1,304 @@
+"""One series of kept readings: its description, a Parquet file for each week, and what is known ahead.
+
+docs/operations.md describes the format.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as parquet
+
+from gustline.farm.clock import Clock
+from gustline.operations.export import Export
+from gustline.reading.options import read_options
+from gustline.reading.scada import Scada
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.durations import describe
+from gustline.support.errors import InputError
+from gustline.support.files import atomic, write_text
+from gustline.support.text import listed, quoted
+from gustline.tables.columns.names import loose
+from gustline.tables.columns.quantities import with_roles
+from gustline.tables.columns.sites import Labels, site_key
+from gustline.tables.joining import same_names
+from gustline.tables.plans.columns import amount_named
+from gustline.tables.rows import Records
+from gustline.tables.time_grid import DAY, without_strays
+from gustline.tables.times.zones import to_wall
+
+VERSION = 1
+DESCRIPTION, _AHEAD = "series.json", "ahead.parquet"
+_TIME, _SITE = "_time", "_site"
+_WEEK, _MONDAY = 7 * DAY, 4 * DAY
+_CHOSEN = ("time", "target", "site", "day_first", "decimal", "stamps")  # the options that reading settles
+_FEWEST_TIMES = 24  # among fewer, some missing readings look like a longer step
+
+
+@dataclass
+class Description:
+    """What the readings are. Those of which any of the first six differs are never mixed."""
+
+    target: str
+    unit: str
+    step: int
+    tz: str | None  # as the farm file gave it
+    stamps: str
+    sites: list[str]  # none for a lone site
+    quantity: Literal["power", "speed"]
+    zone: str | None  # of the clock
+    by_file: bool = False  # the sites are told apart only by their files
+    dropped: list[str] = field(default_factory=list)  # sites that left with an edit of the farm file
+    units: dict[str, str] = field(default_factory=dict)  # of every column, as the export had them
+    options: dict[str, Any] = field(default_factory=dict)  # by which the export was last read
+    source: str = ""  # how messages name the export
+    merged: dict[str, int] = field(default_factory=dict)  # by week, a checksum of the rows last added
+
+    @classmethod
+    def of(cls, export: Export) -> Description:
+        scada = export.scada
+        if export.step is None:
+            message = "has only one time, which is too little history. Give more rows."
+            raise InputError(message, code="too-little-history", file=export.name)
+        return cls(
+            target=scada.target,
+            unit=scada.unit,
+            step=export.step,
+            tz=scada.options.tz,
+            stamps=scada.options.stamps or "start",
+            sites=list(export.sites),
+            quantity=scada.quantity,
+            zone=scada.clock.zone,
+            by_file=export.is_by_file,
+        )
+
+    def difference(self, export: Export) -> str:
+        """Why the export's readings are of another kind than these, or nothing."""
+        scada, step = export.scada, export.step or self.step
+        is_sparse = step % self.step == 0 and len(export.times_read) < _FEWEST_TIMES
+        facts = {
+            "target is": (quoted(scada.target), quoted(self.target)),
+            "unit is": (scada.unit or self.unit, self.unit or scada.unit),
+            "step is": (describe(self.step if is_sparse else step), describe(self.step)),
+            "zone is": (_zone(scada.options.tz, scada.clock.zone), _zone(self.tz, self.zone)),
+            "stamps mark the": (scada.options.stamps or "start", self.stamps),
+        }
+        if bool(export.sites) != bool(self.sites):
+            facts["sites are"] = (listed(export.sites, 3) or "unnamed", listed(self.sites, 3) or "unnamed")
+        for what, (now, before) in facts.items():
+            if (now != before) if what == "unit is" else (loose(now) != loose(before)):
+                return f"its {what} {now}, and not {before} as before."
+        return ""
+
+
+def _zone(given: str | None, found: str | None) -> str:
+    """Offsets in a file show another zone in each season, and stand for the same times."""
+    return given or ("the file's own" if found else "none")
+
+
+class Series:
+    """Changes are made in memory and written by `save`, so a full disk costs a run none of its readings."""
+
+    def __init__(self, home: Path, about: Description) -> None:
+        self.home, self.about = home, about
+        self.damage: list[Diagnostic] = []
+        self._unsaved: dict[str, pd.DataFrame] = {}
+
+    @classmethod
+    def open(cls, home: Path) -> Series:
+        fields = read_versioned(home / DESCRIPTION)
+        try:
+            return cls(home, Description(**fields))
+        except TypeError:
+            raise _damaged(home / DESCRIPTION) from None
+
+    @property
+    def weeks(self) -> list[str]:
+        """The names of the weeks' files, in order."""
+        names = {*self._unsaved, *(path.name for path in self.home.glob("*.parquet"))}
+        return sorted(name for name in names if re.fullmatch(r"week-\d{4}-\d\d-\d\d\.parquet", name))
+
+    @property
+    def start(self) -> int | None:
+        """The time of the first row."""
+        firsts = (rows[_TIME].min() for name in self.weeks if len(rows := self._rows(name)))
+        return next(map(int, firsts), None)
+
+    def add(self, export: Export, now: int, *, whole: bool) -> None:
+        """Take in the rows up to `now`, and of later ones only the columns that are known ahead.
+
+        A value replaces the kept one, and a blank leaves it. A `whole` export replaces all that is ahead.
+        """
+        [records] = same_names([export.scada.records], list(self.about.units))
+        spelling = dict(zip(export.scada.records.values, records.values, strict=True))
+        rows = pd.DataFrame({_TIME: records.seconds, _SITE: self._sites_of(records), **records.values})
+        self._describe(export, records)
+
+        # What was known ahead becomes history as its time passes. A plan may have been withdrawn by then.
+        earlier = self._rows(_AHEAD)
+        passed = earlier.loc[earlier[_TIME] <= now, [n for n in earlier if not amount_named(n)]]
+        self._add_past(passed, is_export=False)
+        self._add_past(rows[rows[_TIME] <= now], is_export=True)
+        ahead = rows.loc[rows[_TIME] > now, [_TIME, _SITE, *(spelling[name] for name in export.known)]]
+        ahead = _overlaid([ahead] if whole else [earlier[earlier[_TIME] > now], ahead])
+        if not ahead.equals(earlier) and (len(ahead) or len(earlier)):
+            self._unsaved[_AHEAD] = ahead
+
+    def add_sites(self, names: Collection[str]) -> None:
+        keys = set(map(site_key, self.about.sites))
+        self.about.sites = sorted(
+            [*self.about.sites, *(n for n in names if site_key(n) not in keys)], key=_natural
+        )
+
+    def _sites_of(self, records: Records) -> Any:
+        """Each row's site, spelt as it was first."""
+        if records.sites is None:
+            return ""
+        self.add_sites(records.sites.names)
+        by_key = {site_key(name): name for name in self.about.sites}
+        names = [name if name in self.about.sites else by_key[site_key(name)] for name in records.sites.names]
+        self.about.dropped = [name for name in self.about.dropped if name not in names]
+        return np.array(names, dtype=object)[records.sites.codes]
+
+    def _describe(self, export: Export, records: Records) -> None:
+        about, some = self.about, records.seconds[:: len(records) // 100 + 1]
+        about.units |= {n: records.units.get(n) or about.units.get(n, "") for n in records.values}
+        about.options = {name: getattr(export.scada.options, name) for name in _CHOSEN}
+        about.source, about.unit = export.name, about.unit or export.scada.unit
+        zone = export.clock.zone
+        if zone and about.zone and not np.array_equal(to_wall(some, zone), to_wall(some, about.zone)):
+            about.zone = zone
+
+    def _add_past(self, rows: pd.DataFrame, *, is_export: bool) -> None:
+        """An export's week that is as it was at the last run is passed over."""
+        seconds, weeks, merged = rows[_TIME].to_numpy(), set(self.weeks), {}
+        for monday, week in rows.groupby(seconds - (seconds - _MONDAY) % _WEEK):
+            name = f"week-{np.datetime64(int(monday) // DAY, 'D')}.parquet"
+            merged[name] = _checksum(week)
+            if (
+                is_export
+                and name in weeks - self._unsaved.keys()
+                and self.about.merged.get(name) == merged[name]
+            ):
+                continue
+            kept = self._rows(name)
+            both = _overlaid([kept, week])
+            if len(both) and not both.equals(kept):
+                self._unsaved[name] = both
+        if is_export:
+            self.about.merged = merged
+
+    def _rows(self, name: str) -> pd.DataFrame:
+        """A file's rows. One that is damaged is set aside, so that the export can fill its place."""
+        path = self.home / name
+        if name in self._unsaved:
+            return self._unsaved[name]
+        if path.exists():
+            try:
+                with parquet.ParquetFile(path, page_checksum_verification=True) as stored:
+                    rows = stored.read(use_threads=False).to_pandas(use_threads=False)
+                return rows.astype({_TIME: np.int64, _SITE: object})
+            except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+                self._set_aside(path, error)
+        return pd.DataFrame({_TIME: np.zeros(0, np.int64), _SITE: pd.Series(dtype=object)})
+
+    def _set_aside(self, path: Path, error: Exception) -> None:
+        if isinstance(error, PermissionError):
+            raise InputError(f"cannot be opened ({error.strerror}).", code="unreadable-file", file=str(path))
+        aside = path.replace(path.with_suffix(".damaged"))
+        message = f"is damaged, and was renamed {aside.name}. Restore it, or export its days again."
+        self.damage.append(Diagnostic("error", "unreadable-file", message, file=str(path)))
+
+    def save(self) -> None:
+        """The description goes first and last: it must name every site, and count only what was written."""
+        for draft in self.home.glob(".*.tmp"):  # left by a run that was killed
+            draft.unlink()
+        if self._unsaved:
+            unchanged = {name: mark for name, mark in self.about.merged.items() if name not in self._unsaved}
+            write_versioned(self.home / DESCRIPTION, asdict(replace(self.about, merged=unchanged)))
+        for name, rows in list(self._unsaved.items()):
+            columns = {n: pa.array(rows[n].to_numpy(), pa.string() if n == _SITE else None) for n in rows}
+            with atomic(self.home / name) as draft:
+                parquet.write_table(pa.table(columns), draft, write_page_checksum=True)
+            del self._unsaved[name]
+        write_versioned(self.home / DESCRIPTION, asdict(self.about))
+
+    def history(
+        self, since: int, sites: Sequence[str], options: Mapping[str, Any], notes: list[Diagnostic]
+    ) -> Scada:
+        """The rows of these `sites` from the week of `since`, as reading one export of them would give."""
+        about = self.about
+        weeks = self.weeks
+        wanted = [name for name in weeks if _monday(name) > since - _WEEK] or weeks[-1:]
+        # On the grid the last value given stands, so the weeks overrule what was once ahead.
+        past = [self._rows(name) for name in wanted]
+        ahead = self._rows(_AHEAD)
+        rows = pd.concat([*(each for each in (ahead, *past) if len(each)), ahead[:0]], ignore_index=True)
+        labels = None
+        if about.sites:
+            rows = rows[rows[_SITE].isin(sites)]
+            labels = Labels(tuple(sites), pd.Index(sites).get_indexer(rows[_SITE]).astype(np.int64))
+        if about.target not in rows or rows[about.target].isna().all():
+            raise InputError("has given no readings so far.", code="no-readings", file=about.source)
+        values = {name: rows[name].to_numpy(float, copy=True) for name in about.units if name in rows}
+        records = Records(about.source, rows[_TIME].to_numpy(), about.zone, labels, values, about.units)
+        clock = Clock(about.zone)
+        records, roles = with_roles(without_strays(records, clock, notes), about.target, notes)
+        chosen = read_options({**options, **about.options, "tz": about.tz})
+        return Scada(records, about.target, about.quantity, about.unit, roles, clock, chosen)
+
+
+def _overlaid(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """A row for each time and site that has any value, with the last one given in each column."""
+    rows = pd.concat([each for each in frames if len(each)] or frames[-1:], ignore_index=True)
+    rows = rows.groupby([_TIME, _SITE]).last().dropna(how="all").reset_index()
+    return rows.astype({_SITE: object})
+
+
+def _checksum(rows: pd.DataFrame) -> int:
+    cells = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+    return zlib.crc32(cells.tobytes(), zlib.crc32(repr(list(rows)).encode()))
+
+
+def _monday(name: str) -> int:
+    return int(np.datetime64(name.removeprefix("week-")[:10], "s").astype(np.int64))
+
+
+def _natural(name: str) -> str:
+    """Sorts T2 before T10, as reading does."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + name
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    try:
+        fields = dict(json.loads(path.read_bytes()))
+        version = int(fields.pop("version"))
+    except (OSError, ValueError, TypeError, KeyError):
+        raise _damaged(path) from None
+    if version > VERSION:
+        reach = f"this Gustline reads up to version {VERSION}"
+        raise InputError(
+            f"is of version {version}, and {reach}. Upgrade Gustline.", code="newer-format", file=str(path)
+        )
+    return fields
+
+
+def write_versioned(path: Path, fields: Mapping[str, Any]) -> None:
+    text = json.dumps({"version": VERSION, **fields}, indent=1) + "\n"
+    if not path.exists() or path.read_text(encoding="utf-8", errors="replace") != text:
+        write_text(path, text)
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        "is damaged or cannot be read. Restore it, or move it away.", code="unreadable-file", file=str(path)
+    )
