@@ -89,7 +89,7 @@ def test_each_file_has_its_own_copy_until_it_is_taken_out():
     assert export_and_run() == {}
     assert schedule()["forecast"][18:].between(38, 40).all() and (schedule()["theoretical"] > 55).all()
     page = Path("status.html").read_text(encoding="utf-8")
-    assert '"name":"limit"' in page and '"name":"available by the plan"' in page
+    assert '"name":"limit"' in page and '"name":"available"' in page
     carried = re.search(rf'download="{DAY}.csv" href="data:text/csv;base64,([^"]+)"', page)[1]
     assert base64.b64decode(carried) == Path(f"schedules/day-ahead/{DAY}.csv").read_bytes()
 
@@ -148,14 +148,16 @@ def test_a_column_of_the_export_follows_the_newest_export():
         rows = POWER[POWER.index < NOW].tail(48).reindex(TIMES[TIMES < "2024-03-03"][-86:]).to_frame()
         rows.assign(availability=np.where(rows.index >= DAY, availability, 1)).to_csv("scada.csv")
 
-    start()
+    start(files='"scada*.csv"')
     export_and_run("2024-02-29T10:00")
     export_with(0.5)
     assert run() == {} and near(shares(), 0.5)
     write("scada.csv", "")
     assert list(run()) == ["unreadable-export"] and near(shares(), 0.5)
+    write("scada-empty.csv", "")
     export_with(np.nan)
-    assert run() == {} and near(shares(), 1)
+    assert list(run()) == ["unreadable-export"] and near(shares(), 1)
+    Path("scada-empty.csv").unlink()
     export_with(0.5)
     run()
     assert export_and_run(hours=48) == {} and near(shares(), 1)

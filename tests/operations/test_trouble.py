@@ -51,7 +51,7 @@ def test_what_is_no_farm_file_leaves_nothing_behind(gustline):
     assert [path.name for path in Path().iterdir()] == ["scada.csv"]
 
 
-def test_a_mistyped_path_or_capacity_costs_neither_the_schedule_nor_the_model():
+def test_a_mistyped_path_capacity_or_column_costs_neither_the_schedule_nor_the_model():
     start()
     export_and_run("2024-02-29T14:00")
     model = Path("models/current.gustline").read_bytes()
@@ -61,6 +61,9 @@ def test_a_mistyped_path_or_capacity_costs_neither_the_schedule_nor_the_model():
     edit("100MW", "10MW")
     assert "10MW" in run()["refit-failed"] and near(shares(), 1)
     edit("10MW", "100MW")
+    edit("method", 'known = "wnd"\nmethod')
+    assert list(run()) == ["refit-failed"]
+    edit('known = "wnd"', "")
     assert run() == {} and Path("models/current.gustline").read_bytes() == model
 
 

@@ -241,13 +241,16 @@ class Feeds:
     ) -> Farm:
         plans = self.plans.headers if strict else []
         if weather:
-            with self.alerts.catching(UNREADABLE_WEATHER):
+            try:
                 weathers, sources = read_weather(
                     weather, history.records, history.target, history.options, notes, [], strict=strict
                 )
-                return _assemble(
-                    _without_names_of(plans, history, weathers), weathers, sources, notes, strict=strict
-                )
+                named = _without_names_of(plans, history, weathers)
+                return _assemble(named, weathers, sources, notes, strict=strict)
+            except InputError as error:
+                if {"known", "availability"} & set(error.diagnostic.options):  # the farm file's fault
+                    raise
+                self.alerts.add(UNREADABLE_WEATHER(error.diagnostic.words()))
         return _assemble(_without_names_of(plans, history, []), [], (), notes, strict=strict)
 
     def _weather(self, since: int, options: dict[str, Any]) -> list[dict[str, Batch]]:

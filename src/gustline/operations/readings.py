@@ -158,7 +158,7 @@ class Readings:
 
     def _read_files(self, options: Mapping[str, Any]) -> list[Export]:
         """Together, as `read` does; or else without the unreadable ones; or else each by itself."""
-        files, faults = self._files, []
+        files, faults = self._files, list[Diagnostic]()
         while files:
             try:
                 export = self._export(files, options)
@@ -254,8 +254,8 @@ class Readings:
         if not self._is_edited:
             self._check_end(now, reached)
         is_whole = not self._faults and not self._others and not self.alerts.has(UNREADABLE_EXPORT)
-        for number, export in enumerate(self.exports):
-            self.series.add(export, now, whole=is_whole and number == len(self.exports) - 1)
+        for export in self.exports:
+            self.series.add(export, now, whole=is_whole and len(self.exports) == 1)
         for export in self._others:
             self._keep_apart(export, now)
         about = self.series.about

@@ -136,7 +136,8 @@ class Series:
     def add(self, export: Export, now: int, *, whole: bool) -> None:
         """Take in the rows up to `now`, and of later ones only the columns that are known ahead.
 
-        A value replaces the kept one, and a blank leaves it. A `whole` export replaces all that is ahead.
+        A value replaces the kept one, and a blank leaves it. What is ahead follows the export, blanks
+        too; unless that is `whole`, only as far as it reaches.
         """
         [records] = same_names([export.scada.records], list(self.about.units))
         spelling = dict(zip(export.scada.records.values, records.values, strict=True))
@@ -149,7 +150,7 @@ class Series:
         self._add_past(passed, is_export=False)
         self._add_past(rows[rows[_TIME] <= now], is_export=True)
         ahead = rows.loc[rows[_TIME] > now, [_TIME, _SITE, *(spelling[name] for name in export.known)]]
-        ahead = _overlaid([ahead] if whole else [earlier[earlier[_TIME] > now], ahead])
+        ahead = _overlaid([ahead] if whole else [_beyond(earlier[earlier[_TIME] > now], rows), ahead])
         if not ahead.equals(earlier) and (len(ahead) or len(earlier)):
             self._unsaved[_AHEAD] = ahead
 
@@ -262,6 +263,13 @@ def _overlaid(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     rows = pd.concat([each for each in frames if len(each)] or frames[-1:], ignore_index=True)
     rows = rows.groupby([_TIME, _SITE]).last().dropna(how="all").reset_index()
     return rows.astype({_SITE: object})
+
+
+def _beyond(earlier: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The `earlier` values that `rows` do not reach: those of other columns, other sites or later times."""
+    is_reached = (earlier[_TIME] <= rows[_TIME].max()) & earlier[_SITE].isin(rows[_SITE].unique())
+    shared = [name for name in earlier if name in rows and name not in (_TIME, _SITE)]
+    return earlier.assign(**{name: earlier[name].mask(is_reached) for name in shared})
 
 
 def _checksum(rows: pd.DataFrame) -> int:

@@ -156,7 +156,7 @@ def _plan_lines(status: Status, site: str, starts: pd.Series) -> list[Line]:
     times, lines = status.clock.times(edges), []
     if not np.allclose(available, capacity):
         values = _held(available * factors)
-        lines.append(Line("available by the plan", times, values, role="reference", steps=True))
+        lines.append(Line("available", times, values, role="reference", steps=True))
     is_limited = ~np.isclose(allowed, available)
     if is_limited.any():
         values = _held(np.where(is_limited, allowed * factors, np.nan))
@@ -193,8 +193,10 @@ def _fans(status: Status, table: pd.DataFrame, title: str, *, with_plan: bool = 
         lines += [Line("measured", rows["time"], rows["actual"], role="truth")] if "actual" in rows else []
         if with_plan:
             lines += _plan_lines(status, site, starts)
-            if "theoretical" in rows and not np.allclose(rows["theoretical"], rows["forecast"]):
-                lines.append(Line("theoretical", rows["time"], rows["theoretical"], style="dashed"))
+        if with_plan and "theoretical" in rows:
+            above = rows["theoretical"].where(rows["theoretical"] > rows["forecast"])
+            if above.notna().any():
+                lines.append(Line("theoretical", rows["time"], above, style="dashed"))
         shades = [
             Band(f"{name}% band", rows["time"], *(rows[quantile_column(level)] for level in bands[name]))
             for name in reversed(shown)
