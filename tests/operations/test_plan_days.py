@@ -193,4 +193,7 @@ def test_init_writes_the_plan_and_says_when_there_are_no_past_runs(gustline):
     file = farm_file.load(Path("a/farm.toml"))
     assert (file.plan, file.potential) == ([str(Path("plan.csv").resolve())], True)
     pd.read_csv("weather.csv").query("issue_time == '2024-03-01'").to_csv("weather.csv", index=False)
-    assert "no past weather runs to learn from, so a power curve" in gustline(command + "b/farm.toml")[2]
+    assert (
+        "no past weather runs to learn from, or too few, so a power curve"
+        in gustline(command + "b/farm.toml")[2]
+    )

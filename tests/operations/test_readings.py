@@ -62,7 +62,7 @@ def test_a_model_is_not_replaced_by_one_with_far_less_history(record):
     edit("100MW", "101MW")
     assert "refit-failed" in run("2024-03-10T10:30")
     assert export_and_run("2024-03-10T10:45") == {}
-    assert record("SELECT outcome FROM models")[1:] == [("postponed",), ("replaced",)]
+    assert record("SELECT outcome FROM models")[1:] == [("postponed",), ("postponed",), ("replaced",)]
 
 
 def test_corrections_replace_and_blanks_and_a_cut_line_do_not():

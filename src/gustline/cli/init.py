@@ -16,7 +16,8 @@ from gustline.support.files import check_writable, write_text
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
 
-_FEWEST_DAYS = 3  # of weather beside readings; less is a single spell of weather
+_FEWEST_DAYS = 14  # of weather beside readings, from which a method learns from it
+_WITH_A_CURVE = ("auto", "boosted", "linear")  # the methods that use the weather before then
 
 
 @grouped_options
@@ -66,12 +67,12 @@ def init(
     if not farm.weather and not models:
         notes(["There is no weather, without which tomorrow is mostly a guess. Add `weather` or `models`."])
     elif not models and _lacks_past_weather(farm):
-        meanwhile = "a power curve turns the forecast wind into power"
-        if farm.quantity != "power":
-            meanwhile = "the readings alone serve"
+        meanwhile = "the readings alone serve"
+        if farm.quantity == "power" and method in _WITH_A_CURVE:
+            meanwhile = "a power curve turns the forecast wind into power"
         notes(
             [
-                f"There are no past weather runs to learn from, so {meanwhile} meanwhile. `gustline run` "
+                f"There are no past weather runs to learn from, or too few, so {meanwhile} meanwhile. `gustline run` "
                 "keeps every run that it sees, and its refits learn from them as they accumulate."
             ]
         )

@@ -51,7 +51,7 @@ class Models:
         )
         self.model: Forecaster | None = None
         self.digest = ""
-        self._is_unsuited = False
+        self._is_unsuited = self._has_fitted = False
         try:
             self._use(self.current)
         except InputError as error:
@@ -146,14 +146,15 @@ class Models:
         provisional = is_fresh and self.alerts.has(*_WEATHER_FAULTS)
         if self._was_refused(last := self._last_try()):
             self.store.run("DELETE FROM models WHERE id = ?", last["id"])
+            self.store.set(refused=None)
         new = "INSERT INTO models VALUES (NULL, ?, 'interrupted', ?, NULL, ?, ?, '[]')"
         self.store.run(new, feeds.now, "The last refit was broken off.", self.file.recipe, provisional)
-        self.store.set(refused=self._last_try()["id"])
         try:
             outcome, reason = self._try(feeds, jobs, progress, is_fresh=is_fresh)
         except (InputError, OSError) as error:
             reason = diagnosis(error).spelt(as_key)
             self._update(outcome="failed", reason=reason)
+            self.store.set(refused=None if self._has_fitted else self._last_try()["id"])
             if self.model is None or self._is_unsuited:
                 raise
             return f"The refit failed: {reason}"
@@ -184,7 +185,7 @@ class Models:
         held = 0 if is_fresh or old is None else min(_MOST_HELD_OUT, (end - old.fitted.until) // 2)
         if not is_fresh and held < DAY:
             return "postponed", "The refit waits for two days of readings that the model has not seen."
-        self.store.set(refused=None)
+        self._has_fitted = True
         horizon = Product("tomorrow", DAY, False).horizon(farm, feeds.issued(farm))
         new = Forecaster(
             self.file.method, horizon, self.file.quantiles, settings=self.file.settings, jobs=jobs
