@@ -72,8 +72,8 @@ def init(
             meanwhile = "a power curve turns the forecast wind into power"
         notes(
             [
-                f"There are no past weather runs to learn from, or too few, so {meanwhile} meanwhile. `gustline run` "
-                "keeps every run that it sees, and its refits learn from them as they accumulate."
+                f"There are no past weather runs to learn from, or too few, so {meanwhile} meanwhile. "
+                "`gustline run` keeps every run that it sees, and refits as they accumulate."
             ]
         )
     note(f"Wrote {out}. Look it over, and have cron call: gustline run {out.absolute()}")
