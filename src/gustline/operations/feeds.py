@@ -22,7 +22,7 @@ from gustline.operations.plans import Plans
 from gustline.operations.readings import Readings
 from gustline.operations.run_warnings import NOT_KEPT, PROVIDER_DOWN, UNREADABLE_WEATHER, UNUSABLE_PLAN
 from gustline.operations.store import Store
-from gustline.reading.assembly import _assemble, _without_names_of
+from gustline.reading.assembly import assemble, without_names_of
 from gustline.reading.capacity import checked_capacities, with_capacities
 from gustline.reading.plan_columns import with_plan_columns
 from gustline.reading.scada import Scada
@@ -80,7 +80,7 @@ class Feeds:
         self._folders: list[tuple[str, Path]] = []
         self._since = min(self.now, reached or self.now) - _RECENT
         recent = self.readings.history(self._since, file.data, [])
-        self.bare = _assemble(recent, [], (), [], strict=False)  # with no weather and no plan
+        self.bare = assemble(recent, [], (), [], strict=False)  # with no weather and no plan
 
     def _check_start(self) -> None:
         exports, clock = self.readings.exports, self.readings.clock
@@ -245,13 +245,13 @@ class Feeds:
                 weathers, sources = read_weather(
                     weather, history.records, history.target, history.options, notes, [], strict=strict
                 )
-                named = _without_names_of(plans, history, weathers)
-                return _assemble(named, weathers, sources, notes, strict=strict)
+                named = without_names_of(plans, history, weathers)
+                return assemble(named, weathers, sources, notes, strict=strict)
             except InputError as error:
                 if {"known", "availability"} & set(error.diagnostic.options):  # the farm file's fault
                     raise
                 self.alerts.add(UNREADABLE_WEATHER(error.diagnostic.words()))
-        return _assemble(_without_names_of(plans, history, []), [], (), notes, strict=strict)
+        return assemble(without_names_of(plans, history, []), [], (), notes, strict=strict)
 
     def _weather(self, since: int, options: dict[str, Any]) -> list[dict[str, Batch]]:
         """The runs that are kept. A folder's places go into the `options`, unless those have their own."""

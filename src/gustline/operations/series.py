@@ -26,7 +26,7 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import atomic, write_text
-from gustline.support.text import listed, quoted
+from gustline.support.text import listed, natural_order, quoted
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.quantities import with_roles
 from gustline.tables.columns.sites import Labels, site_key
@@ -157,7 +157,7 @@ class Series:
     def add_sites(self, names: Collection[str]) -> None:
         keys = set(map(site_key, self.about.sites))
         self.about.sites = sorted(
-            [*self.about.sites, *(n for n in names if site_key(n) not in keys)], key=_natural
+            [*self.about.sites, *(n for n in names if site_key(n) not in keys)], key=natural_order
         )
 
     def _sites_of(self, records: Records) -> Any:
@@ -279,11 +279,6 @@ def _checksum(rows: pd.DataFrame) -> int:
 
 def _monday(name: str) -> int:
     return int(np.datetime64(name.removeprefix("week-")[:10], "s").astype(np.int64))
-
-
-def _natural(name: str) -> str:
-    """Sorts T2 before T10, as reading does."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + name
 
 
 def read_versioned(path: Path) -> dict[str, Any]:

@@ -77,9 +77,7 @@ def read(
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, plans, strict=not lenient
     )
-    farm = _assemble(
-        _without_names_of(plans, history, weathers), weathers, sources, notes, strict=not lenient
-    )
+    farm = assemble(without_names_of(plans, history, weathers), weathers, sources, notes, strict=not lenient)
     farm = replace(
         farm, options=replace(farm.options, availability=farm.options.availability or chosen.availability)
     )
@@ -88,7 +86,7 @@ def read(
     return replace(farm, diagnostics=tuple(dict.fromkeys(notes)))
 
 
-def _without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
+def without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
     """The options may name a column that only a plan's table has, which is then no input to look for."""
     inputs = [*history.roles, *(name for weather in weathers for name in weather.roles)]
     gone = {loose(name) for table in plans for name in table.columns} - set(map(loose, inputs))
@@ -116,7 +114,7 @@ def _show_data_options(function: Any) -> None:
 _show_data_options(read)
 
 
-def _assemble(
+def assemble(
     history: Scada,
     weathers: list[Weather],
     sources: tuple[Source, ...],
@@ -124,6 +122,7 @@ def _assemble(
     *,
     strict: bool,
 ) -> Farm:
+    """The readings and the weather on one grid, before capacities and the plan."""
     records, clock = history.records, history.clock
     names = records.sites.names if records.sites else (LONE_SITE,)
     grid = find_grid(records, ~np.isnan(records.values[history.target]), notes)

@@ -55,6 +55,7 @@ def load_plans(sources: Sources | None, options: ReadOptions, notes: list[Diagno
         except InputError as error:
             if error.diagnostic.code != "only-header":
                 raise
+            notes.append(note("plan", "has no rows, so it plans nothing.", file=error.diagnostic.file))
     return tables
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,7 +14,7 @@ from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
 from gustline.reading.misplaced import check_no_weather
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
-from gustline.support.text import listed, quoted
+from gustline.support.text import listed, natural_order, quoted
 from gustline.support.words import Option
 from gustline.tables.columns.candidates import guess_target
 from gustline.tables.columns.names import loose, split_names
@@ -215,15 +214,10 @@ def _with_used_sites(records: Records) -> Records:
     if records.sites is None:
         return records
     names, codes = records.sites.names, records.sites.codes
-    used = sorted(np.flatnonzero(np.bincount(codes)), key=lambda code: _natural(names[code]))
+    used = sorted(np.flatnonzero(np.bincount(codes)), key=lambda code: natural_order(names[code]))
     recoded = np.zeros(len(names), dtype=np.int64)
     recoded[used] = np.arange(len(used))
     return replace(records, sites=Labels(tuple(names[code] for code in used), recoded[codes]))
-
-
-def _natural(name: str) -> str:
-    """Sorts T2 before T10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + name
 
 
 def _check_not_a_meter(records: Records, target: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 
@@ -21,3 +22,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def natural_order(name: str) -> str:
+    """A key that sorts T2 before T10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + name
