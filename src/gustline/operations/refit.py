@@ -34,10 +34,8 @@ from gustline.support.text import listed, quoted
 
 MODELS = "models"
 _MOST_HELD_OUT = 7 * DAY
-_FAR_LESS, _AMPLE_DAYS = (
-    0.5,
-    365,
-)  # under half the old model's history is far less, unless it has every season
+_FAR_LESS = 0.5  # of the old model's history
+_AMPLE_DAYS = 365  # this much is enough whatever the old model had, since it has every season
 _WEATHER_FAULTS = (PROVIDER_DOWN, UNREADABLE_WEATHER)
 
 
