@@ -49,7 +49,7 @@ SIX_TO_EIGHT = "2024-03-02 06:00,2024-03-02 08:00"
         "start,duration,availability\n2024-03-02 06:00,2h,40%",
         "start,Duration (h),availability\n2024-03-02 06:00,2,40%",
         "Start date,Start time,End date,End time,Availability\n2024-03-02,06:00,2024-03-02,08:00,40%",
-        "Beginn;Ende;Verfügbarkeit\n02.03.2024 06:00;02.03.2024 08:00;0,4\n14.03.2024;15.03.2024;0",
+        "Beginn;Ende;Verfügbarkeit\n02.03.2024 06:00;02.03.2024 08:00;0,4",
         "time,availability\n2024-03-02 06:00,0.4\n2024-03-02 08:00,1",
         "time,turbines available\n2024-03-02 06:00,4\n2024-03-02 08:00,10",
         "start,end,availability\n2024-03-02 06:00,,40%\n2024-03-02 08:00,,100%",

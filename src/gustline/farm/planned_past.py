@@ -12,7 +12,7 @@ from gustline.support.arrays import Floats, Mask
 
 AT_LIMIT = 0.03  # share of capacity under a limit within which a controller holds the output
 _LEAST_AVAILABLE = 0.05  # with less of the site running, its output says nothing about the wind
-_CONTRADICTION = 0.15  # share of capacity over what is available from which the plan, not the wind, is wrong
+_CONTRADICTION = 1.2  # output of this many times what is available shows that the plan is wrong
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,8 @@ class PlannedPast:
     @property
     def above_available(self) -> Mask:
         """The readings that show that more of the site ran than the plan says."""
-        return (self.availability < 1) & (
-            self.readings > (self.availability + _CONTRADICTION) * self.capacity
-        )
+        most = (_CONTRADICTION * self.availability + AT_LIMIT) * self.capacity
+        return (self.availability < 1) & (self.readings > most)
 
     def whole_site(self, values: Floats) -> Floats:
         """Output as it would have been with every turbine running; NaN where the readings cannot tell."""

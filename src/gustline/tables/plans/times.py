@@ -55,6 +55,8 @@ def read_times(
         if part in columns.parts
     }
     stamps: dict[str, Stamps] = {part: _stamps(cells) for part, cells in written.items()}
+    if any(re.match(r"\d\d?\.\d\d?\.\d{4}", cell) for cell in written["start"]):
+        day_first = True  # nobody puts the month first with dots
     order = _date_order(table, stamps, day_first, notes)
     times = {part: np.full(len(table), NO_TIME) for part in ("start", "end", "announced")}
     for part, own in stamps.items():
