@@ -15,6 +15,8 @@ from gustline.farm.site import Column
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
+LEFT_OUT = "input-left-out"  # the code of a note
+
 _MOST_INPUTS = 24  # observed, and again known ahead: bounds the time to fit on a wide export
 _ENOUGH_DAYS = 14  # of overlap with the target: several weather systems pass in that time
 _ENOUGH_SHARE = 0.3  # of the readings, where that is less, so that a short history can have inputs
@@ -133,7 +135,7 @@ def _learnt_from_measurements(column: Column) -> Diagnostic:
 
 def _left_out(column: Column) -> Diagnostic:
     return note(
-        "input-left-out",
+        LEFT_OUT,
         f'"{column.name}" is left out: it overlaps the history too little to learn from. Give '
         "its past values too, or name it like the history's column for the same quantity.",
         source=column.source,

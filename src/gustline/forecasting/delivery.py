@@ -18,6 +18,7 @@ from gustline.forecasting.planned import POTENTIAL, Restriction, pieces_ahead
 from gustline.forecasting.request import Request, quantile_column
 from gustline.forecasting.scenarios import Cut, path_columns, summed_paths
 from gustline.forecasting.site_model import SiteForecast, SiteModel
+from gustline.forecasting.uncut import Cause
 from gustline.forecasting.whole_again import Past, pasts
 from gustline.support.arrays import Floats, Ints
 from gustline.support.errors import InputError
@@ -48,6 +49,8 @@ class Delivery:
     dependence: Dependence | None = None
     surprise: Floats | None = None  # as in `SiteForecast`
     cut: Cut | None = None  # what a limit on all sites together takes from its scenarios
+    uncut: Floats | None = None  # with `cause`, as in `Uncut`; kept only for a lone issue step
+    cause: Ints | None = None
 
 
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
@@ -66,6 +69,8 @@ def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Requ
     delivery = _joined(parts)
     all_columns = delivery.columns | path_columns([delivery], request)
     delivery = replace(delivery, columns=rounded(all_columns, delivery.capacity))
+    if len(issued) > 1:
+        delivery = replace(delivery, uncut=None, cause=None)
     return delivery if drawn_from_later else replace(delivery, curve=None, last=None, dependence=None)
 
 
@@ -87,6 +92,8 @@ def _of_the_whole_site(
                 last=batch.last,
                 dependence=model.dependence,
                 surprise=batch.surprise,
+                uncut=batch.uncut.mean,
+                cause=batch.uncut.cause,
             )
 
     if past.farm_after is None:
@@ -96,12 +103,16 @@ def _of_the_whole_site(
         assert before.curve is not None and after.curve is not None and past.ends_at is not None
         is_after = (before.issued[:, None] + np.arange(1, request.horizon + 1)).ravel() >= past.ends_at
         columns = {name: np.where(is_after, after.columns[name], own) for name, own in before.columns.items()}
-        yield replace(before, columns=columns, curve=np.where(is_after[:, None], after.curve, before.curve))
+        assert before.cause is not None
+        curve = np.where(is_after[:, None], after.curve, before.curve)
+        yield replace(
+            before, columns=columns, curve=curve, cause=np.where(is_after, Cause.NONE, before.cause)
+        )
 
 
 def _under_the_plan(whole: Delivery, farm: Farm, site: Site, request: Request, scale: float) -> Delivery:
     """`whole` scaled by the site's outages and capped by its limits. `scale` is the model's size."""
-    assert whole.curve is not None
+    assert whole.curve is not None and whole.uncut is not None and whole.cause is not None
     pieces = pieces_ahead(farm, site.plan, whole.issued, request, whole.capacity)
     restriction = Restriction(pieces, scale if site.plan.has(Kind.CAPACITY) else whole.capacity)
     curve = whole.curve.repeat(request.slots, axis=0)
@@ -113,7 +124,14 @@ def _under_the_plan(whole: Delivery, farm: Farm, site: Site, request: Request, s
     first_rows = slice(None, None, request.horizon * request.slots)
     is_read = whole.stale[:: request.horizon] == 0
     last = np.where(is_read, site.readings.take(whole.issued, mode="clip"), columns["forecast"][first_rows])
-    return replace(whole, columns=columns, curve=restriction(curve).astype(np.float32), last=last)
+    return replace(
+        whole,
+        columns=columns,
+        curve=restriction(curve).astype(np.float32),
+        last=last,
+        uncut=restriction(whole.uncut.repeat(request.slots)[:, None])[:, 0],
+        cause=whole.cause.repeat(request.slots),
+    )
 
 
 def _joined(parts: Sequence[Delivery]) -> Delivery:

@@ -150,7 +150,7 @@ def unused_weather(fitted: Fitted, farm: Farm) -> Iterator[Diagnostic]:
     if not any(column.known and column.role == "speed" for column in farm.columns):
         return
     for name, site in fitted.sites.items():
-        if not site.schema.ahead("speed"):
+        if not site.inputs.ahead("speed"):
             yield WEATHER_UNUSED(
                 "The model ignores the weather, which overlaps the history too little. Give the past "
                 "runs too; `gustline run` keeps every run that it sees.",

@@ -5,12 +5,12 @@ Each is a `WarningKind` and a function of the `Case`, which `site_warnings` call
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gustline.barrier import Feed, Input, Schema
+from gustline.barrier import AsOf, Feed, Input, Schema
 from gustline.barrier.known_ahead import take
 from gustline.barrier.screening import frozen_for, run_faults, source_winds, wind_fault
 from gustline.farm.farm import Farm
@@ -39,7 +39,7 @@ class Case:
 
     @property
     def schema(self) -> Schema:
-        return self.model.schema
+        return self.model.inputs
 
     @property
     def leads(self) -> Ints:
@@ -78,10 +78,14 @@ ROUGH = WarningKind(
     "Rests on an [assumed power curve](forecasting.md#storms-and-farms-with-little-history)",
 )
 _MOSTLY = 0.7  # the assumed curve's weight from which it, and not the site's own model, is the forecast
+_FEW_DAYS = 7  # of readings; with fewer, past weather runs would not have helped
 
 
 def _rough(case: Case) -> Iterator[Diagnostic]:
-    if case.model.rough is None or case.model.rough.weight < _MOSTLY:
+    rough = case.model.rough
+    if rough is None or rough.weight < _MOSTLY:
+        return
+    if rough.days_of_runs is not None and case.schema.days >= _FEW_DAYS:  # a note says that runs are few
         return
     basis = "no readings, only on the weather and"
     if case.schema.days:
@@ -269,10 +273,13 @@ _LIKELY_RUNNING = 0.9  # below this chance, a storm shutdown is worth a warning
 
 
 def _unusual_wind(case: Case) -> Iterator[Diagnostic]:
-    storm = case.model.storm
-    may_stop = (
-        storm is not None and storm.chance(case.feed.at(case.issue, case.leads)).min() < _LIKELY_RUNNING
-    )
+    storm: Callable[[AsOf], tuple[Floats, Floats]] | None = case.model.storm
+    if storm is None and case.model.rough is not None and case.model.assumed_curve is not None:
+        storm = case.model.rough.storm
+    may_stop = False
+    if storm is not None:
+        chance, _ = storm(case.feed.at(case.issue, case.leads))
+        may_stop = chance.min() < _LIKELY_RUNNING
     for wind in source_winds(case.schema).values():
         peak = np.fmax.reduce(case.ahead(wind.name), initial=0.0)
         if may_stop or peak > wind.high:

@@ -14,7 +14,8 @@ _FEWEST_READINGS = 120  # leaves a few dozen in each fold, however long the step
 _FEWEST_DAYS = 3  # less is a single spell of weather
 _FEWEST_HORIZONS = 3  # about one to learn from, and two to try the longest lead on
 _AMPLE_DAYS, _AMPLE_HORIZONS = 21, 10  # with less, the bands rest on a handful of independent errors
-_HANDOVER_DAYS = 28  # of readings, by which the learnt model has seen enough winds to take over
+HANDOVER_DAYS = 28  # of readings, by which the learnt model has seen enough winds to take over
+_FIRST_RUNS_DAYS = 14  # of past runs, from which a model learns from the weather at all
 
 
 def readings_needed(history: History, horizon: int) -> int:
@@ -62,7 +63,13 @@ def physics_weight(history: History, horizon: int) -> float:
     The handover lasts at least as long again as the wait for enough readings.
     """
     first_day = readings_needed(history, horizon) * history.schema.step / 86400
-    last_day = max(_HANDOVER_DAYS, 2 * first_day)
-    length = max(_HANDOVER_DAYS - first_day, first_day)
+    last_day = max(HANDOVER_DAYS, 2 * first_day)
+    length = max(HANDOVER_DAYS - first_day, first_day)
     remaining = (last_day - history.schema.days) / length
     return min(max(remaining, 0), 1) ** 2  # squared, since the first days teach the most
+
+
+def runs_weight(days: float) -> float:
+    """A power curve's weight beside a model that has a long history, but only `days` of past weather runs."""
+    remaining = (HANDOVER_DAYS - days) / (HANDOVER_DAYS - _FIRST_RUNS_DAYS)
+    return min(max(remaining, 0), 1) ** 2

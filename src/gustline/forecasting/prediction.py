@@ -12,6 +12,7 @@ import pandas as pd
 
 from gustline.farm.farm import Farm
 from gustline.forecasting import farm_warnings, remarks
+from gustline.forecasting.cut_warning import large_cuts
 from gustline.forecasting.delivery import Delivery, deliver, to_table, total
 from gustline.forecasting.feed_warnings import site_warnings
 from gustline.forecasting.fitted import Fitted
@@ -73,9 +74,11 @@ def predict(
         *farm_warnings.read_otherwise(fitted, farm),
         *farm_warnings.missing_sites(fitted, served),
     ]
+    cuts = {cut.site: cut for cut in large_cuts(farm, deliveries, request, product)}
     for each in deliveries:
         notes += at_site(each.site, remarks.on_forecast(models[each.site], farm, each))
-        warnings += site_warnings(models[each.site], farm, each)
+        of_site = site_warnings(models[each.site], farm, each)
+        warnings += cuts[each.site].among(of_site) if each.site in cuts else of_site
     if request.total and (failures or missing):
         notes.append(
             note("partial-total", f"The total leaves out {', '.join(sorted([*failures, *missing]))}.")

@@ -10,6 +10,7 @@ from gustline.barrier import Input
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
 from gustline.forecasting.delivery import Delivery
+from gustline.forecasting.missing_runs import on_missing_runs
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
@@ -26,7 +27,7 @@ def _shown(column: Input) -> str:
 
 def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnostic]:
     """Which columns the site's model took as observed and as known ahead, and its capacity."""
-    schema = model.schema
+    schema = model.inputs
     observed = f"{farm.target}, {_listed(schema.observed)}" if schema.observed else farm.target
     notes = [
         note("inputs", f"Known ahead: {_listed(schema.known)}. Observed up to the issue time: {observed}.")
@@ -51,7 +52,7 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnos
         size = "" if several_sites else f" as {schema.scale:,.6g} {farm.unit}".rstrip()
         message = f"Capacity was estimated{size} from the largest valid reading; "
         notes.append(note("estimated-capacity", message + Option("capacity") + " states it."))
-    return notes + model.notes
+    return notes + on_missing_runs(model.rough) + model.notes
 
 
 def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Diagnostic]:
@@ -59,12 +60,13 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Di
     issue, lacking = int(delivery.issued[0]), delivery.without_weather
     if lacking.any():
         first = farm.clock.text(farm.seconds(issue + 1 + int(lacking.argmax())))
-        needs = _listed(model.method.needs(model.schema))
+        needs = _listed(model.needs)
         yield note(
             "missing-weather",
             f"Weather ({needs}) is missing for {lacking.sum()} of {len(lacking)} steps, first at {first}. "
             "Those rest on what is left, and their bands are wider.",
         )
+    yield from on_missing_runs(model.rough)
     if model.chain:
         yield from _on_readings(model, farm, issue, int(delivery.stale[0]))
         yield from _on_absent_inputs(model, farm, delivery.site)

@@ -8,14 +8,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gustline.barrier import AsOf, Feed, History, Input, Schema
+from gustline.barrier.screening import without_faulty_runs
+from gustline.barrier.selection import LEFT_OUT
 from gustline.farm.farm import Farm
 from gustline.forecasting import adaptation
 from gustline.forecasting.adaptation import Checks
 from gustline.forecasting.calibrated_method import CalibratedMethod
+from gustline.forecasting.ceiling import Ceilings, CeilingWatch, WindCurve, whole_since
 from gustline.forecasting.dependence import PATHS, Dependence, path_rows
 from gustline.forecasting.distribution import HALF_WIDTHS, Distribution, Z, interpolate_rows
 from gustline.forecasting.history_length import check_length, physics_weight, readings_needed
-from gustline.forecasting.physics import RoughCurve, StormStop, rough_wind, with_stops
+from gustline.forecasting.missing_runs import for_missing_runs
+from gustline.forecasting.physics import RoughCurve, StormStop, forecast_wind, with_stops
+from gustline.forecasting.uncut import Cause, Uncut
+from gustline.methods.auto.boosted import Boosted
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
@@ -48,16 +54,36 @@ class SiteForecast:
     stale: Ints  # steps from the last reading to the issue time
     without_weather: np.ndarray  # the method's weather was missing, so a fallback served
     surprise: Floats  # per issue time: the share of the last day's outcomes that fell far outside their bands
+    uncut: Uncut
     _distribution: Distribution
     _widths: Floats  # (rows, HALF_WIDTHS): the adapted half-widths
     _shift: Floats  # the adapted centre, in normal scores
     _unit: float  # what turns a share into the target's unit
+    _ceilings: Ceilings | None = None
 
     def quantiles(self, z: Floats) -> Floats:
         """The quantiles at the normal scores `z`, a column each."""
-        wanted = np.broadcast_to(np.abs(z), (len(self.mean), len(z)))
-        widths = interpolate_rows(wanted, HALF_WIDTHS, self._widths)
-        return self._distribution.at(np.sign(z) * widths + self._shift[:, None]) * self._unit
+        wanted = np.broadcast_to(z, (len(self.mean), len(z)))
+        shares = self._free_shares(wanted)
+        if self._ceilings is not None:
+            if_lifted = self._free_shares(self._ceilings.scores_if_lifted(wanted))
+            shares = self._ceilings.quantiles(shares, if_lifted)
+        return shares * self._unit
+
+    def _free_shares(self, z: Floats) -> Floats:
+        """The quantiles at `z` (rows, any) without a ceiling, as shares of the scale."""
+        widths = interpolate_rows(np.abs(z), HALF_WIDTHS, self._widths)
+        return self._distribution.at(np.sign(z) * widths + self._shift[:, None])
+
+    def under(self, ceilings: Ceilings) -> SiteForecast:
+        """This forecast, with ceilings that may hold."""
+        if not ceilings.chance.any():
+            return self
+        capped = ceilings.expected(self.mean / self._unit, self.quantiles(Z) / self._unit) * self._unit
+        mean = np.where(ceilings.chance > 0, capped, self.mean)
+        is_main_cause = self.mean - mean > self.uncut.mean - self.mean
+        uncut = Uncut(self.uncut.mean, np.where(is_main_cause, Cause.CEILING, self.uncut.cause))
+        return replace(self, mean=mean, uncut=uncut, _ceilings=ceilings)
 
 
 @record("site-model")
@@ -72,6 +98,7 @@ class SiteModel:
     notes: list[Diagnostic]
     storm: StormStop | None = None
     rough: RoughCurve | None = None  # for a short history. Without any, it serves alone and `chain` is empty
+    ceiling: CeilingWatch | None = None
 
     def __post_init__(self) -> None:
         # A model file may hold its notes as plain text.
@@ -91,16 +118,19 @@ class SiteModel:
     ) -> SiteModel:
         """Fit on what was known at grid step `cutoff`, without the columns in `ignore`."""
         history = History(farm, name, cutoff, neighbours if method.uses_neighbours else (), ignore)
-        wind = rough_wind(history, farm) if method.starts_from_physics else None
+        from_physics = method.starts_from_physics and history.schema.stated
+        wind = forecast_wind(history, farm, ignore) if from_physics else None
         if wind is not None and len(history.steps) < readings_needed(history, horizon):
             return cls._from_physics(history, farm, horizon, wind)
         length_notes = check_length(history, horizon)
 
         chain, checks, dependence = _fit_chain(method, history, farm, horizon)
         storm = StormStop.fit(history, farm) if method.needs(history.schema) else None
+        rough = for_missing_runs(history, farm, ignore) if _makes_up_for_runs(method) else None
         weight = physics_weight(history, horizon)
-        rough = RoughCurve.fit(history, farm, wind, weight) if wind is not None and weight > 0 else None
-        return cls(
+        if rough is None and wind is not None and weight > 0:
+            rough = RoughCurve.fit(history, farm, wind, weight)
+        model = cls(
             name=name,
             schema=history.schema,
             horizon=horizon,
@@ -111,6 +141,15 @@ class SiteModel:
             storm=storm,
             rough=rough,
         )
+        if (assumed := model.assumed_curve) is not None:
+            # The held-out checks were of forecasts without the wind, and say nothing about these.
+            no_checks = Checks.of(checks.seconds[:0], checks.leads[:0], np.zeros(0))
+            source = assumed.wind.source
+            notes = [each for each in model.notes if (each.code, each.source) != (LEFT_OUT, source)]
+            model = replace(model, checks=no_checks, notes=notes)
+        if isinstance(method, Boosted | Linear):
+            model = replace(model, ceiling=CeilingWatch.fit(history, assumed))
+        return model
 
     @classmethod
     def _from_physics(cls, history: History, farm: Farm, horizon: int, wind: Input) -> SiteModel:
@@ -131,8 +170,29 @@ class SiteModel:
     def method(self) -> Method:
         return self.chain[0].method if self.chain else PowerCurveMethod()
 
+    @property
+    def assumed_curve(self) -> WindCurve | None:
+        """The curve through which the forecast wind serves, if past runs were too few to learn from."""
+        if self.rough is None or self.rough.days_of_runs is None or self.schema.ahead("speed"):
+            return None
+        return WindCurve(self.rough.wind, self.rough.usual)
+
+    @property
+    def inputs(self) -> Schema:
+        """All that the model reads: its schema, and the wind of an assumed curve."""
+        assumed = self.assumed_curve
+        return replace(self.schema, known=(assumed.wind, *self.schema.known)) if assumed else self.schema
+
+    @property
+    def needs(self) -> list[Input]:
+        """The known-ahead inputs without which a forecast is poorer than usual."""
+        assumed = self.assumed_curve
+        return [assumed.wind] if assumed else self.method.needs(self.schema)
+
     def usual_output(self, rows: AsOf) -> Floats:
         """The forecast wind through the site's power curve, as a share of the scale; NaN without either."""
+        if (assumed := self.assumed_curve) is not None:
+            return assumed.curve(rows.covariates().get(assumed.wind))
         for link in self.chain:
             if isinstance(link.method, Linear) and link.method.curve is not None:
                 (wind,) = link.method.needs(self.schema)
@@ -141,13 +201,21 @@ class SiteModel:
 
     def forecast(self, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[SiteForecast]:
         """Forecast the site `name` of `farm` from each of the grid steps `issued`, in batches."""
+        if self.assumed_curve is not None:  # the feed screens only the winds of its schema
+            farm = replace(farm, sites=tuple(without_faulty_runs(each, self.inputs) for each in farm.sites))
         feed = Feed(farm, name, self.schema)
+        site = farm.only([name]).sites[0]
+        returns = site.plan.whole_again(site.capacity or self.schema.scale)
         batch = int(np.clip(_ROWS_AT_ONCE // horizon, 1, _ISSUES_AT_ONCE))
         for first in range(0, len(issued), batch):
-            yield self._forecast(feed, issued[first : first + batch], horizon)
+            rows = feed.at(issued[first : first + batch, None], np.arange(1, horizon + 1))
+            forecast = self._forecast(feed, rows, horizon)
+            if self.ceiling is not None:
+                forecast = forecast.under(self.ceiling(rows, whole_since(farm, returns, rows)))
+            yield forecast
 
-    def _forecast(self, feed: Feed, issues: Ints, horizon: int) -> SiteForecast:
-        rows = feed.at(issues[:, None], np.arange(1, horizon + 1))
+    def _forecast(self, feed: Feed, rows: AsOf, horizon: int) -> SiteForecast:
+        issues = rows.issued[::horizon]
         recent = self._replayed_rows(feed, issues)
         # One pass serves both, since they share most of their features.
         served = self._serve(feed, rows.joined(recent), fallbacks_until=len(rows))
@@ -157,14 +225,16 @@ class SiteModel:
         unit = self.schema.scale
         stale = rows.issued - rows.anchors
         last = rows.past(0) * self.schema.scale
+        most = new.ceiling / self.schema.overshoot
         return SiteForecast(
             issued=issues,
-            mean=np.minimum(new.mean, new.ceiling / self.schema.overshoot) * unit,
+            mean=np.minimum(new.mean, most) * unit,
             extras=dict(zip(self.method.extra_columns, new.extras.T * unit, strict=True)),
             last=np.where(stale == 0, last, new.mean * unit)[::horizon],
             stale=stale,
-            without_weather=~rows.covariates().has(self.method.needs(self.schema)),
+            without_weather=~rows.covariates().has(self.needs),
             surprise=checks.share_far_outside(feed.start + issues * self.schema.step),
+            uncut=Uncut(np.minimum(new.uncut, most) * unit, new.cause),
             _distribution=Distribution(curve=new.curve, ceiling=new.ceiling),
             _widths=widths,
             _shift=shift,
@@ -195,6 +265,8 @@ class SiteModel:
             prediction = link.method.predict(part)
             served.by[chosen] = number
             served.mean[chosen] = np.clip(prediction.mean, 0, ceiling)
+            uncut = Uncut.of(prediction, served.mean[chosen], ceiling)
+            served.uncut[chosen], served.cause[chosen] = uncut.mean, uncut.cause
             served.curve[chosen] = link.calibration(part, prediction, ceiling).curve
             served.widths[chosen] = link.calibration.usual_widths(part.leads)
             for column, values in prediction.extras.items():
@@ -204,16 +276,25 @@ class SiteModel:
 
     def _apply_physics(self, rows: AsOf, served: _Served) -> None:
         if self.storm is not None:
-            chance = self.storm.chance(rows)
-            served.mean[:] *= chance
-            served.curve[:] = with_stops(served.curve, chance)
+            chance, left = self.storm(rows)
+            served.mean[:] *= chance * left
+            served.uncut[:] *= chance * left
+            served.curve[:] = with_stops(served.curve * left[:, None], chance)
+            if self.storm.ride_through:
+                served.assumed[:] = (1 - chance) / (1 - self.storm.ride_through)
         if self.rough is not None:
             mean, curve = self.rough(rows)
             faded_in = np.minimum(rows.leads / self.schema.steps(_LAST_READING_HOURS), 1)
             weight = np.where(served.by == _BY_NONE, 1.0, self.rough.weight * faded_in)[:, None]
+            if self.rough.days_of_runs is not None:  # without wind, a long history knows the climate better
+                weight[~rows.covariates().has([self.rough.wind])] = 0
+            served.uncut[:] += weight[:, 0] * (mean - served.uncut)
             served.mean[:] += weight[:, 0] * (mean - served.mean)
             served.curve[:] += weight * (curve - served.curve)
             served.widths[:] += weight * (HALF_WIDTHS - served.widths)
+            if self.rough.ride_through:
+                stopped = (1 - self.rough.storm(rows)[0]) / (1 - self.rough.ride_through)
+                served.assumed[:] = np.maximum(served.assumed, weight[:, 0] * stopped)
 
     def _adapted(self, rows: AsOf, served: _Served, checks: Checks) -> tuple[Floats, Floats]:
         """The bands' half-widths (rows, HALF_WIDTHS) and centres (rows,), by how they have lately held."""
@@ -227,7 +308,9 @@ class SiteModel:
         by_method = served.by == _BY_METHOD
         change = np.where(by_method[:, None], change, np.maximum(change, 0))
         widths = np.maximum.accumulate(np.clip(served.widths + change, 0, HALF_WIDTHS[-1]), axis=1)
-        return widths, np.where(by_method, shift, 0)
+        # How the bands have held in ordinary winds says nothing about the chance of riding through a storm.
+        widths += served.assumed[:, None] * (HALF_WIDTHS - widths)
+        return widths, np.where(by_method, shift, 0) * (1 - served.assumed)
 
 
 @dataclass(frozen=True)
@@ -236,6 +319,9 @@ class _Served:
 
     by: Ints  # (rows,): the place in the chain of what made each; `_BY_NONE` if nothing could
     mean: Floats  # (rows,)
+    uncut: Floats  # (rows,), and its `cause`, as in `Uncut`
+    cause: Ints
+    assumed: Floats  # (rows,): from 0 to 1, how far the bands rest on what is assumed about storms
     ceiling: Floats  # (rows,)
     extras: Floats  # (rows, the method's extra columns)
     curve: Floats  # (rows, Z)
@@ -247,6 +333,9 @@ class _Served:
         return cls(
             by=np.full(size, _BY_NONE),
             mean=np.zeros(size),
+            uncut=np.zeros(size),
+            cause=np.full(size, Cause.NONE),
+            assumed=np.zeros(size),
             ceiling=ceiling,
             extras=np.full((size, extra_columns), np.nan),
             curve=np.zeros((size, len(Z))),
@@ -255,6 +344,11 @@ class _Served:
 
     def __getitem__(self, rows: slice) -> _Served:
         return _Served(**{name: values[rows] for name, values in vars(self).items()})
+
+
+def _makes_up_for_runs(method: Method) -> bool:
+    """Whether a power curve stands in while past weather runs are few. Baselines and papers stay plain."""
+    return isinstance(method, Boosted) or (isinstance(method, Linear) and method.settings.weather)
 
 
 def _checked(feed: Feed, rows: AsOf, served: _Served) -> Checks:
