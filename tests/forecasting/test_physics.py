@@ -21,7 +21,7 @@ def test_no_history_follows_cut_in_rated_power_and_cut_out(tmp_path):
     assert table["time"].tolist() == TIMES.tolist()
     calm, light, fresh, strong, gale, storm = table["forecast"]
     assert calm < 1 < light < 12 < fresh < 30 < 42 < strong < gale <= 50
-    assert storm < 1
+    assert table["q0.5"][5] == 0 < storm < 7
     assert table["q0.9"][2] - table["q0.1"][2] > 25
     assert ([each["code"] for each in table.attrs["warnings"]], table.attrs["unit"]) == (["rough"], "MW")
     model.save(tmp_path / "new.gustline")
@@ -76,9 +76,35 @@ def test_a_storm_beyond_the_history_shuts_the_farm_down(scale):
     weather["wind_speed_100m"] *= scale
     farm = read(scada, weather)
     table = gl.Forecaster("linear", "12h").fit(farm).predict(farm)
-    assert (table["forecast"][6:] < 4).all()
-    assert (table["q0.1"][6:] == 0).all()
+    assert (table["forecast"][6:] < 8).all()
+    assert (table["q0.5"][6:] == 0).all()
     assert "unusual-weather" in [each["code"] for each in table.attrs["warnings"]]
+
+
+def storm_forecast(wind, stops_at=None):
+    """From a farm whose anemometer, with `stops_at`, once showed a storm that no forecast did."""
+    scada, weather = tables(days=40, runs=False)
+    if stops_at:
+        storm = np.append(np.linspace(20, 35, 60), np.linspace(35, 20, 60))
+        measured = next(name for name in scada.columns if "speed" in name)
+        scada.loc[300:419, measured] = storm
+        scada.loc[300:419, POWER] = np.where(storm < stops_at, 48 + np.sin(storm), 0)
+    weather.loc[weather["time"] > scada["time"].max(), "wind_speed_100m"] = wind
+    farm = read(scada, weather)
+    return gl.Forecaster("linear", "12h").fit(farm).predict(farm)[6:]
+
+
+@pytest.mark.parametrize("wind", [28, 34, 40])
+def test_the_generic_curve_never_claims_a_certain_stop(wind):
+    for table in (storm_forecast(wind), rough([wind] * 6)[2]):
+        assert (table["q0.1"] == 0).all()
+        assert (table["q0.9"] > 5).all()
+
+
+def test_the_cut_out_is_learnt_from_the_measured_wind():
+    assert storm_forecast(27)["q0.5"].max() == 0
+    assert storm_forecast(27, stops_at=31)["q0.5"].min() > 30
+    assert storm_forecast(39, stops_at=31)["q0.9"].max() == 0
 
 
 def test_a_farm_seen_to_run_in_storms_is_believed():

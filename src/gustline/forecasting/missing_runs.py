@@ -16,7 +16,7 @@ from gustline.forecasting.physics import RoughCurve, forecast_wind, hub_factor, 
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
-_COVERED = 0.9  # of the readings; runs that cover more are as long as the history, and the rest are gaps
+_COVERED = 0.75  # of the readings; runs that cover more are as long as the history, and the rest are gaps
 _LEAST_ANEMOMETER_CORRELATION = 0.7  # a measured wind that follows the output less well shows no curve
 _TOP_QUANTILE = 0.99  # of the readings: what the site gives in a strong wind
 _DAYS_TO_SHOW_TOP = 28  # a shorter history may have had no strong wind

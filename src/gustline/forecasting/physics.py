@@ -36,6 +36,7 @@ _LEAST_CHANCE, _LEAST_LEVEL = 1e-9, 1e-6  # keep a divisor above zero, and a nor
 
 # The rough curve. Its errors are judgements, since it serves where there are no errors to learn from.
 _WIND_ERROR, _WIND_ERROR_SHARE = 1.3, 0.11  # m/s, plus a share of the speed: about 2 m/s in a wind of 7
+_KNOWN_SITE = 0.8  # the share of that error that is left where a history has shown the site's output
 _ERROR_DOUBLING_HOURS = 150  # that error grows with the run's age, to twice its size in about six days
 _OLDEST_HOURS = 240  # after ten days a run says little, and its error grows no more
 _OUTPUT_ERROR_SHARE, _OUTPUT_ERROR = 0.07, 0.01  # given the wind: of the output, plus a share of capacity
@@ -217,6 +218,8 @@ class RoughCurve:
         """(rows, Z): the wind at the hub in m/s, around forecast `speeds` from runs `age` hours old."""
         growth = 1 + np.minimum(age, _OLDEST_HOURS) / _ERROR_DOUBLING_HOURS
         forecast_error = (_WIND_ERROR + _WIND_ERROR_SHARE * speeds) * growth
+        if self.days_of_runs is not None:
+            forecast_error *= _KNOWN_SITE
         error = np.hypot(forecast_error, self.scale_error * speeds)
         winds = speeds[:, None] + error[:, None] * Z
         winds[np.isnan(speeds)] = _RAYLEIGH_SCALE * np.sqrt(-np.log(ndtr(-Z)))
