@@ -119,3 +119,14 @@ def test_a_stop_is_followed_before_there_are_past_runs():
     stopped = model.predict(farm(0, weather=recent))
     assert (stopped["q0.5"].max(), codes(stopped)) == (0, ["no-output"])
     assert figures(stopped)[1] > 40
+
+
+def test_forecast_frost_is_named():
+    is_frosty = (HOURS // 72 % 3 == 0) & (TIMES < WINDY_FROM) | (TIMES > NOW)
+    power = POWER.where(~is_frosty, 0.2 * POWER)[:NOW]
+    scada = pd.DataFrame({"time": power.index, "power_mw": power.to_numpy()})
+    weather = WEATHER.assign(temperature=np.where(is_frosty, -4, 8) + np.sin(HOURS))
+    iced = gl.read(scada.assign(wind_speed=WIND[:NOW].to_numpy()), weather=weather, capacity="100MW")
+    table = gl.Forecaster("linear", "48h").fit(iced).predict(iced, day="tomorrow")
+    assert codes(table) == ["forecast-cut"]
+    assert "frost" in table.attrs["warnings"][0]["message"]

@@ -55,14 +55,14 @@ class LargeCut:
         return "If the site is whole again, give " + Option("plan") + " a row with an availability of 100%."
 
     def among(self, warnings: Sequence[Diagnostic]) -> list[Diagnostic]:
-        """The site's `warnings` with this cut said once: within `no-output`, or for `large-errors`."""
-        others = [each for each in warnings if each.code != LARGE_ERRORS.code]
-        for place, each in enumerate(others):
-            if each.code == NO_OUTPUT.code:
-                others[place] = replace(each, message=each.message + f" {self.figures}. " + self.remedy)
-                return others
+        """The site's `warnings` with this cut said once: within one about the same fault, if there is one."""
+        said = list(warnings)
+        for place, each in enumerate(said):
+            if each.code in (NO_OUTPUT.code, LARGE_ERRORS.code):
+                said[place] = replace(each, message=each.message + f" {self.figures}. " + self.remedy)
+                return said
         message = f"{self.figures}, since {_REASONS[self.cause]}. " + self.remedy
-        return [FORECAST_CUT(message, site=self.site), *others]
+        return [FORECAST_CUT(message, site=self.site), *said]
 
 
 def large_cuts(
