@@ -204,3 +204,17 @@ def test_methods_learn_the_unlimited_farm():
 
     clean = loss(scada)
     assert abs(loss(limited, plan) - clean) < (loss(limited) - clean) / 4
+
+
+def test_a_forecast_says_what_the_plan_holds_for_it_even_if_nothing(model):
+    notes = forecast(model, rows(3, 6, limit=10)).attrs["notes"]
+    assert any(
+        "in 3 of 49 steps, between 2024-03-01T13:00:00 and 2024-03-01T16:00:00" in each for each in notes
+    )
+    a_year_late = forecast(model, rows(8763, 8766, limit=10)).attrs["notes"]
+    assert "The plan has no outage or limit in the time forecast." in a_year_late
+
+
+def test_a_plan_that_hides_the_history_is_named_as_the_reason():
+    with pytest.raises(gl.InputError, match="during a planned stop or limit do not count"):
+        gl.Forecaster("linear", "4h", jobs=1).fit(read(*steady(), plan=rows(-2000, -10, availability=0)))

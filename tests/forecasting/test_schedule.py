@@ -134,7 +134,8 @@ def test_periods_tile_the_day_and_keep_its_energy(seed):
     assert steps * farm.step <= pd.Timedelta(product.horizon(farm, issued)).total_seconds()
     power = random.random(steps)
     held = (minutes.as_unit("s").asi8 - farm.start) // farm.step + (farm.options.stamps == "end") - issued - 1
-    energy = overlaps(farm, edges, issued + 1, steps) @ power * product.factors(farm, edges)
+    shares = overlaps(edges, int(farm.covered_from(issued + 1)), farm.step, steps)
+    energy = shares @ power * product.factors(farm, edges)
     assert held.max() == steps - 1
     assert energy.sum() == pytest.approx(power[held].sum() / 60)
 

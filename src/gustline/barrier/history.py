@@ -138,6 +138,10 @@ class History:
     def _new_feed(self) -> Feed:
         return Feed(self._farm, self.name, self.schema, self._known.hindsight, self._known.withheld)
 
+    @property
+    def has_plan(self) -> bool:
+        return len(self._farm.sites[0].plan) > 0
+
     @cached_property
     def steps(self) -> Ints:
         """The grid steps that have a valid reading."""

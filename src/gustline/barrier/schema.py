@@ -13,6 +13,7 @@ from gustline.support.records import record
 
 _RANGE_QUANTILES = (0.001, 0.999)  # an input's range in training, without its lone spikes
 _RANGE_MARGIN = 0.25  # of that range, on either side: room for new weather, but not for a broken sensor
+_LEAST_ANEMOMETER_CORRELATION = 0.7  # with the target; a poorer one would suggest false outages
 _SLOPE_BOUNDS = (0.3, 1.1)  # on regressing fewer sources, lest a noisy covariance erase or inflate the wind
 
 
@@ -135,6 +136,12 @@ class Schema:
     def measured(self, role: Role) -> Input | None:
         """The observed input with this role that best explains the target."""
         return next((column for column in self.observed if column.role == role), None)
+
+    @property
+    def anemometer(self) -> Input | None:
+        """The measured wind, if it follows the output well enough to tell what the site should give."""
+        wind = self.measured("speed")
+        return wind if wind is not None and wind.correlation > _LEAST_ANEMOMETER_CORRELATION else None
 
 
 def correlation(first: Floats, second: Floats) -> float:

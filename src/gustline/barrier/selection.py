@@ -18,7 +18,7 @@ from gustline.support.diagnostics import Diagnostic, note
 LEFT_OUT = "input-left-out"  # the code of a note
 
 _MOST_INPUTS = 24  # observed, and again known ahead: bounds the time to fit on a wide export
-_ENOUGH_DAYS = 14  # of overlap with the target: several weather systems pass in that time
+ENOUGH_DAYS = 14  # of overlap with the target: several weather systems pass in that time
 _ENOUGH_SHARE = 0.3  # of the readings, where that is less, so that a short history can have inputs
 _FEWEST_ROWS = 100  # with these, chance alone gives a correlation of about 0.1
 _NEARLY_COMPLETE = 0.9  # of the main input's overlap; to need a patchier input would lose too many rows
@@ -94,7 +94,7 @@ def _overlap(values: Floats, target: Floats) -> int:
 
 def _overlap_needed(target: Floats, step: int) -> float:
     readings = np.isfinite(target).sum()
-    return max(_FEWEST_ROWS, min(_ENOUGH_SHARE * readings, _ENOUGH_DAYS * 86400 / step))
+    return max(_FEWEST_ROWS, min(_ENOUGH_SHARE * readings, ENOUGH_DAYS * 86400 / step))
 
 
 def _ranked(columns: Sequence[Column], series: Mapping[str, Floats], target: Floats) -> list[Input]:

@@ -45,13 +45,13 @@ def fit(
 
 
 def _lost_weather(model: Forecaster, path: Path) -> list[dict[str, str]]:
-    """A warning if the model that is about to be replaced uses weather, and the new one does not."""
+    """A warning if the model that is about to be replaced has weather that the new one lacks."""
     from gustline.forecasting.farm_warnings import WEATHER_UNUSED
     from gustline.forecasting.forecaster import load
 
     try:
-        lost = not model.fitted.uses_weather and path.is_file() and load(path).fitted.uses_weather
+        lost = path.is_file() and model.fitted.has_lost_weather_of(load(path).fitted)
     except InputError:
         lost = False
-    message = f"The model in {path} uses weather, and the new one has none. Give it with --weather."
+    message = f"The new model lacks the weather of the one in {path}. Give it, past runs too, with --weather."
     return entries([WEATHER_UNUSED(message)]) if lost else []

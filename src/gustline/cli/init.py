@@ -16,9 +16,6 @@ from gustline.support.files import check_writable, write_text
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
 
-_FEWEST_DAYS = 14  # of weather beside readings, from which a method learns from it
-_WITH_A_CURVE = ("auto", "boosted", "linear")  # the methods that use the weather before then
-
 
 @grouped_options
 def init(
@@ -38,6 +35,7 @@ def init(
     """Write a farm file for `gustline run`, from how the files are understood."""
     from gustline.forecasting.delivery import check_total
     from gustline.forecasting.schedule import Product
+    from gustline.methods.registry import method_class
     from gustline.operations import farm_file
 
     check_writable(out)
@@ -68,7 +66,7 @@ def init(
         notes(["There is no weather, without which tomorrow is mostly a guess. Add `weather` or `models`."])
     elif not models and _lacks_past_weather(farm):
         meanwhile = "the readings alone serve"
-        if farm.quantity == "power" and method in _WITH_A_CURVE:
+        if farm.quantity == "power" and method_class(method)().makes_up_for_runs:
             meanwhile = "a power curve turns the forecast wind into power"
         notes(
             [
@@ -83,10 +81,12 @@ def _lacks_past_weather(farm: Farm) -> bool:
     """Whether there is a forecast wind, but hardly any for the times that have readings."""
     import numpy as np
 
+    from gustline.barrier.selection import ENOUGH_DAYS
+
     winds = [column.name for column in farm.columns if column.known and column.role == "speed"]
     overlaps = [
         int(np.count_nonzero(np.isfinite(site.newest(wind)) & np.isfinite(site.readings)))
         for site in farm.sites
         for wind in winds
     ]
-    return bool(overlaps) and max(overlaps) * farm.step < _FEWEST_DAYS * 86400
+    return bool(overlaps) and max(overlaps) * farm.step < ENOUGH_DAYS * 86400

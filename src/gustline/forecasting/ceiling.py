@@ -14,13 +14,12 @@ from gustline.barrier import AsOf, History, Input
 from gustline.farm.farm import Farm
 from gustline.farm.plan import Plan
 from gustline.farm.power_curve import PowerCurve
-from gustline.forecasting.distribution import MASSES
+from gustline.forecasting.distribution import capped_mean
 from gustline.support.arrays import Floats, Ints
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 
 _SPELL_HOURS = np.geomspace(6, 14 * 24, 16)  # the lengths tried, each about a third more than the last
-_LEAST_ANEMOMETER_CORRELATION = 0.7  # a measured wind that follows the output less well promises nothing
 _LOWEST = 0.15  # of capacity; under it, a calm looks the same, and the level filter follows real stops
 _AT_CEILING = 0.03  # of capacity: how near a reading must be to sit at the ceiling
 _CLEARLY_MORE = 0.1  # of capacity: how far over the ceiling a promise must be, for a lower reading to count
@@ -50,12 +49,8 @@ class Ceilings:
         return np.where(self.chance[:, None] > 0, capped, free)
 
     def expected(self, mean: Floats, curve: Floats) -> Floats:
-        """From the expected value and the quantiles (rows, Z) without a ceiling, as for a planned limit."""
-        limit = self.share[:, None]
-        difference = mean - np.sum(curve * MASSES, axis=1)
-        chance_below = np.sum((curve < limit) * MASSES, axis=1)
-        capped = np.sum(np.minimum(curve, limit) * MASSES, axis=1) + difference * chance_below
-        return mean + self.chance * (np.clip(capped, 0, np.minimum(self.share, mean)) - mean)
+        """From the expected value and the quantiles (rows, Z) without a ceiling."""
+        return mean + self.chance * (np.minimum(capped_mean(mean, curve, self.share), mean) - mean)
 
 
 @record("wind-curve")
@@ -84,8 +79,7 @@ class CeilingWatch:
         forecast, measured = assumed, None
         if (wind := history.schema.ahead("speed")) is not None:
             forecast = WindCurve(wind, PowerCurve.fit(rows.covariates().get(wind), output))
-        wind = history.schema.measured("speed")
-        if wind is not None and wind.correlation > _LEAST_ANEMOMETER_CORRELATION:
+        if (wind := history.schema.anemometer) is not None:
             measured = WindCurve(wind, PowerCurve.fit(rows.past(0, wind), output))
         if history.schema.quantity != "power" or (forecast is None and measured is None):
             return None

@@ -81,3 +81,15 @@ def covering_widths(shares: Floats) -> Floats:
     high = np.take_along_axis(held, above, axis=1)
     share = np.clip((promised - low) / np.maximum(high - low, _TINY), 0, 1)
     return BAND_EDGES[above - 1] + share * BAND_EDGES[1]
+
+
+def capped_mean(mean: Floats, curve: Floats, limit: Floats) -> Floats:
+    """Each row's expected value under a limit, from that without one and its quantiles (rows, Z).
+
+    The quantiles' own mean is a little off the expected value. That difference counts as far as the
+    limit does not bind, so that a limit which is never met changes nothing and one always met is exact.
+    """
+    difference = mean - np.sum(curve * MASSES, axis=1)
+    chance_below = np.sum((curve < limit[:, None]) * MASSES, axis=1)
+    capped = np.sum(np.minimum(curve, limit[:, None]) * MASSES, axis=1)
+    return np.clip(capped + difference * chance_below, 0, limit)

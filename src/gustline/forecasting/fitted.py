@@ -87,9 +87,19 @@ class Fitted:
             options["turbines"] = int(count) if count < 100_000 else None
         return options
 
+    def has_lost_weather_of(self, older: Fitted) -> bool:
+        """Whether `older` learnt from weather, or used it through a curve, and this model does not."""
+        return (older._learnt_weather and not self._learnt_weather) or (
+            older._uses_weather and not self._uses_weather
+        )
+
     @property
-    def uses_weather(self) -> bool:
+    def _learnt_weather(self) -> bool:
         return any(site.schema.known for site in self.sites.values())
+
+    @property
+    def _uses_weather(self) -> bool:
+        return any(site.inputs.known for site in self.sites.values())
 
     @property
     def until(self) -> int:

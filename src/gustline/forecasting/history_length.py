@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gustline.barrier import History
+from gustline.barrier.selection import ENOUGH_DAYS
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
@@ -15,7 +16,6 @@ _FEWEST_DAYS = 3  # less is a single spell of weather
 _FEWEST_HORIZONS = 3  # about one to learn from, and two to try the longest lead on
 _AMPLE_DAYS, _AMPLE_HORIZONS = 21, 10  # with less, the bands rest on a handful of independent errors
 HANDOVER_DAYS = 28  # of readings, by which the learnt model has seen enough winds to take over
-_FIRST_RUNS_DAYS = 14  # of past runs, from which a model learns from the weather at all
 
 
 def readings_needed(history: History, horizon: int) -> int:
@@ -51,6 +51,8 @@ def _too_little_history(history: History, horizon: int) -> InputError:
     if needed == _FEWEST_HORIZONS * horizon:
         message += IfOffered(", or a shorter " + Option("horizon"))
     message += "."
+    if history.has_plan:
+        message += " Readings during a planned stop or limit do not count."
     if history.schema.quantity == "power":
         both = Option("weather") + " and " + Option("capacity")
         message += IfOffered(" With " + both + ", auto gives a rough forecast from none.")
@@ -71,5 +73,5 @@ def physics_weight(history: History, horizon: int) -> float:
 
 def runs_weight(days: float) -> float:
     """A power curve's weight beside a model that has a long history, but only `days` of past weather runs."""
-    remaining = (HANDOVER_DAYS - days) / (HANDOVER_DAYS - _FIRST_RUNS_DAYS)
+    remaining = (HANDOVER_DAYS - days) / (HANDOVER_DAYS - ENOUGH_DAYS)
     return min(max(remaining, 0), 1) ** 2

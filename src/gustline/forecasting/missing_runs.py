@@ -17,7 +17,6 @@ from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
 _COVERED = 0.75  # of the readings; runs that cover more are as long as the history, and the rest are gaps
-_LEAST_ANEMOMETER_CORRELATION = 0.7  # a measured wind that follows the output less well shows no curve
 _TOP_QUANTILE = 0.99  # of the readings: what the site gives in a strong wind
 _DAYS_TO_SHOW_TOP = 28  # a shorter history may have had no strong wind
 
@@ -48,8 +47,7 @@ def _site_curve(history: History, farm: Farm) -> Floats:
     shares, _ = own_curve(farm)
     if history.schema.days < _DAYS_TO_SHOW_TOP:
         return shares
-    wind = history.schema.measured("speed")
-    if wind is not None and wind.correlation > _LEAST_ANEMOMETER_CORRELATION:
+    if (wind := history.schema.anemometer) is not None:
         rows = history.at(history.steps, 0)
         fitted = PowerCurve.fit(rows.past(0, wind), history.outcome(rows, clean=True))
         if (to_hub := hub_factor(fitted, shares)) is not None:

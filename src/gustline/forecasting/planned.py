@@ -12,7 +12,7 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.plan import Pieces, Plan
-from gustline.forecasting.distribution import MASSES
+from gustline.forecasting.distribution import capped_mean
 from gustline.forecasting.request import Request
 from gustline.support.arrays import Floats, Ints
 
@@ -52,17 +52,10 @@ class Restriction:
         return self.pieces.mean(np.minimum(scaled, self.pieces.limit[:, None]))
 
     def expected(self, mean: Floats, curve: Floats) -> Floats:
-        """The expected delivery, from the whole site's expected value and its quantiles (rows, Z).
-
-        The quantiles' own mean is a little off the expected value. That difference counts as far as the
-        limit does not bind, so that a limit which is never met changes nothing and one always met is exact.
-        """
-        period, limit = self.pieces.period, self.pieces.limit
-        scaled = self._running[:, None] * curve[period]
-        difference = self._running * mean[period] - scaled @ MASSES
-        chance_below = (scaled < limit[:, None]) @ MASSES
-        capped = np.minimum(scaled, limit[:, None]) @ MASSES + difference * chance_below
-        return self.pieces.mean(np.clip(capped, 0, limit))
+        """The expected delivery, from the whole site's expected value and its quantiles (rows, Z)."""
+        period, running = self.pieces.period, self._running
+        capped = capped_mean(running * mean[period], running[:, None] * curve[period], self.pieces.limit)
+        return self.pieces.mean(capped)
 
     def potential(self, mean: Floats) -> dict[str, Floats]:
         """The columns of `POTENTIAL`."""

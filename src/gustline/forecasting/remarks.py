@@ -8,6 +8,7 @@ import numpy as np
 
 from gustline.barrier import Input
 from gustline.farm.farm import Farm
+from gustline.farm.plan import Plan
 from gustline.farm.site import LONE_SITE
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.missing_runs import on_missing_runs
@@ -56,7 +57,7 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnos
 
 
 def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Diagnostic]:
-    """What one forecast lacked."""
+    """What one forecast lacked, and what the plan did to it."""
     issue, lacking = int(delivery.issued[0]), delivery.without_weather
     if lacking.any():
         first = farm.clock.text(farm.seconds(issue + 1 + int(lacking.argmax())))
@@ -67,19 +68,37 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Di
             "Those rest on what is left, and their bands are wider.",
         )
     yield from on_missing_runs(model.rough)
+    plan = farm.only([delivery.site]).sites[0].plan
+    if len(plan):
+        yield _on_plan(plan, farm, delivery)
     if model.chain:
-        yield from _on_readings(model, farm, issue, int(delivery.stale[0]))
+        yield from _on_readings(model, farm, plan, issue, int(delivery.stale[0]))
         yield from _on_absent_inputs(model, farm, delivery.site)
 
 
-def _on_readings(model: SiteModel, farm: Farm, issue: int, stale: int) -> Iterator[Diagnostic]:
+def _on_plan(plan: Plan, farm: Farm, delivery: Delivery) -> Diagnostic:
+    """Said even if the plan does nothing, which is how a mistyped date shows."""
+    issue, steps = int(delivery.issued[0]), len(delivery.stale)
+    edges = farm.covered_from(issue + 1 + np.arange(steps + 1))
+    pieces = plan.known_at(int(farm.seconds(issue))).pieces(edges, delivery.capacity)
+    restricts = (pieces.available < pieces.capacity) | (pieces.limit < pieces.capacity)
+    restricted = np.unique(pieces.period[restricts | np.isfinite(pieces.shared_limit)])
+    if len(restricted) == 0:
+        return note("plan", "The plan has no outage or limit in the time forecast.")
+    start, end = farm.clock.text(int(edges[restricted[0]])), farm.clock.text(int(edges[restricted[-1] + 1]))
+    message = (
+        f"The plan has an outage or a limit in {len(restricted)} of {steps} steps, between {start} and {end}."
+    )
+    return note("plan", message)
+
+
+def _on_readings(model: SiteModel, farm: Farm, plan: Plan, issue: int, stale: int) -> Iterator[Diagnostic]:
+    reading = "valid reading outside planned stops and limits" if len(plan) else "valid reading"
     if stale > issue:
-        yield note("old-reading", "There is no valid reading up to the issue time, so the bands are wider.")
+        yield note("old-reading", f"There is no {reading} up to the issue time, so the bands are wider.")
     elif stale > 0:
-        yield note(
-            "old-reading",
-            f"The last valid reading is {describe(stale * farm.step)} old, so the bands are wider.",
-        )
+        age = describe(stale * farm.step)
+        yield note("old-reading", f"The last {reading} is {age} old, so the bands are wider.")
     if farm.seconds(issue) < model.schema.until:
         yield note(
             "in-sample",

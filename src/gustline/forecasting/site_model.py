@@ -21,7 +21,6 @@ from gustline.forecasting.history_length import check_length, physics_weight, re
 from gustline.forecasting.missing_runs import for_missing_runs
 from gustline.forecasting.physics import RoughCurve, StormStop, forecast_wind, with_stops
 from gustline.forecasting.uncut import Cause, Uncut
-from gustline.methods.auto.boosted import Boosted
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
@@ -126,7 +125,7 @@ class SiteModel:
 
         chain, checks, dependence = _fit_chain(method, history, farm, horizon)
         storm = StormStop.fit(history, farm) if method.needs(history.schema) else None
-        rough = for_missing_runs(history, farm, ignore) if _makes_up_for_runs(method) else None
+        rough = for_missing_runs(history, farm, ignore) if method.makes_up_for_runs else None
         weight = physics_weight(history, horizon)
         if rough is None and wind is not None and weight > 0:
             rough = RoughCurve.fit(history, farm, wind, weight)
@@ -147,7 +146,7 @@ class SiteModel:
             source = assumed.wind.source
             notes = [each for each in model.notes if (each.code, each.source) != (LEFT_OUT, source)]
             model = replace(model, checks=no_checks, notes=notes)
-        if isinstance(method, Boosted | Linear):
+        if method.heeds_ceilings:
             model = replace(model, ceiling=CeilingWatch.fit(history, assumed))
         return model
 
@@ -344,11 +343,6 @@ class _Served:
 
     def __getitem__(self, rows: slice) -> _Served:
         return _Served(**{name: values[rows] for name, values in vars(self).items()})
-
-
-def _makes_up_for_runs(method: Method) -> bool:
-    """Whether a power curve stands in while past weather runs are few. Baselines and papers stay plain."""
-    return isinstance(method, Boosted) or (isinstance(method, Linear) and method.settings.weather)
 
 
 def _checked(feed: Feed, rows: AsOf, served: _Served) -> Checks:

@@ -50,9 +50,15 @@ class Method:
 
     holds_at_any_lead: ClassVar[bool] = False  # needs no fallback when the last reading is old
     starts_from_physics: ClassVar[bool] = False  # a generic power curve serves while the history is short
+    heeds_ceilings: ClassVar[bool] = False  # baselines and the papers' methods stay plain
     uses_neighbours: ClassVar[bool] = False
     extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
     uses_recent_readings: ClassVar[bool] = True  # and so may its bands
+
+    @property
+    def makes_up_for_runs(self) -> bool:
+        """Whether a power curve stands in while past weather runs are few."""
+        return False
 
     def needs(self, schema: Schema) -> list[Input]:
         """The known-ahead inputs without which a row is handed to a fallback.

@@ -234,8 +234,10 @@ class Models:
         if not self._is_outdated:
             if lost := [name for name in self.model.fitted.sites if name in new.failures_]:
                 flaws.append(f"It could not be fitted for {listed(lost, 5)}.")
-            if not flaws and self.model.fitted.uses_weather and not new.fitted.uses_weather:
-                flaws.append("It has no weather. Check the weather's files and the archive.")
+            if not flaws and new.fitted.has_lost_weather_of(self.model.fitted):
+                flaws.append(
+                    "It lacks the weather of the model in use. Check the weather's files and the archive."
+                )
         return " ".join(flaws)
 
 

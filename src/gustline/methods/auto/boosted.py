@@ -68,7 +68,12 @@ class Boosted(Method):
     second: SecondLayer | None = None
     memory_hours: int = _MEMORY_HOURS
 
+    heeds_ceilings = True
     uses_neighbours = True
+
+    @property
+    def makes_up_for_runs(self) -> bool:
+        return True
 
     def needs(self, schema: Schema) -> list[Input]:
         return [column for column in schema.known if column.essential]

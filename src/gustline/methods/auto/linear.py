@@ -33,7 +33,12 @@ class Linear(Method):
     builder: FeatureBuilder | None = field(default=None, metadata={"stored_as": "observer"})
     regression: LeadRegression | None = None
 
+    heeds_ceilings = True
     holds_at_any_lead = True
+
+    @property
+    def makes_up_for_runs(self) -> bool:
+        return self.settings.weather
 
     def needs(self, schema: Schema) -> list[Input]:
         return [main_input(schema)] if self.settings.weather and schema.known else []

@@ -20,7 +20,6 @@ from gustline.support.records import record
 _MOST_COLUMNS = 4
 _MOST_NEIGHBOURS = 3
 _LEAST_CORRELATION = 0.6  # with the target: such a column explains over a third of its variance
-_LEAST_ANEMOMETER_CORRELATION = 0.7  # higher, since a poor anemometer would suggest false outages
 _WEATHER_DISCOUNT = 0.7  # a forecast that misses a front errs for longer than its autocorrelation shows
 
 _ICE_FREE = 6  # degrees Celsius at the ground, above which no ice forms at hub height
@@ -94,8 +93,7 @@ class FeatureBuilder:
             if first_layer is not None:
                 expected = first_layer(issues.past_covariates(now_and_hour_ago)).mean.reshape(-1, 2)
                 builder.by_weather = NormalBehaviour.fit(expected, outcomes, _WEATHER_DISCOUNT)
-            wind = schema.measured("speed")
-            if wind is not None and wind.correlation > _LEAST_ANEMOMETER_CORRELATION:
+            if (wind := schema.anemometer) is not None:
                 builder.by_anemometer = NormalBehaviour.fit(issues.past(now_and_hour_ago, wind), outcomes)
         return builder
 
