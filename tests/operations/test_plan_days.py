@@ -30,8 +30,6 @@ from gustline.tables.rows import Records
 from gustline.weather import archive
 from gustline.weather.batch import Batch
 
-pytestmark = pytest.mark.slow
-
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 
 STEPS = "time,availability\n2024-03-02 06:00,0.5\n2024-03-02 18:00,1\n"

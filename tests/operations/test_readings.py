@@ -28,8 +28,6 @@ from gustline.operations.copies import pack
 from gustline.operations.export import Export, snapshot, without_cut_value
 from gustline.tables.formats.loading import Upload
 
-pytestmark = pytest.mark.slow
-
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "readings-1"

@@ -7,8 +7,6 @@ import pytest
 from browsing import PHONE, chromium
 from operations.days import DAY, NOW, TELL, edit, export, export_and_run, near, run, shares, start
 
-pytestmark = pytest.mark.slow
-
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 
 
