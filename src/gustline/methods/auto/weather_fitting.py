@@ -59,7 +59,7 @@ _POOLED_LEAVES = _Size(rows_for_each=400, least=6, most=48)  # these must also t
 _ROWS_IN_A_LEAF = _Size(rows_for_each=20, least=5, most=30)
 _LANDMARKS = _Size(rows_for_each=20, least=400, most=800)
 
-# The members' relative weights before any evidence. The network's mean adds most in docs/benchmarks.md,
+# The members' relative weights before any evidence. The network's mean adds most to a short history,
 # and the pooled trees little. An outside forecast was probably made with more history than ours.
 _PRIOR = {"boosted": 0.35, "kelm": 0.3, "pooled": 0.15, "network": 0.45, "outside": 0.7}
 _PLAIN_PRIOR = _PRIOR | {"linear": 0.15}  # beside the kernel machine and the network, it adds nothing
