@@ -33,7 +33,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a farm file for `gustline run`, from how the files are understood."""
-    from gustline.forecasting.delivery import check_total
+    from gustline.forecasting.delivery import check_potential, check_total
     from gustline.forecasting.schedule import Product
     from gustline.methods.registry import method_class
     from gustline.operations import farm_file
@@ -47,6 +47,8 @@ def init(
     Product.parse(farm, "tomorrow", period, energy)
     if total:
         check_total(farm)
+    if potential:
+        check_potential(farm)
     if models and not (farm.clock.zone and farm.options.location):
         raise InputError(
             "Fetched weather needs the farm's place and zone. Pass --location LAT,LON and --tz.",
@@ -56,8 +58,6 @@ def init(
     keys = {"gate": gate, "period": period, "energy": energy, "total": total, "method": method}
     keys |= {"refit": farm_file.FarmFile.refit, "models": models and models.split(",")}
     keys |= {"plan": data.plan, "potential": potential}
-    if potential and farm.quantity != "power":
-        raise InputError("A wind speed has no potential. Leave out --potential.", code="bad-option")
     text = farm_file.compose(out, farm, files, data.weather or [], keys)
     farm_file.parse(text, out)
     write_text(out, text)

@@ -102,6 +102,10 @@ class Farm:
         """When the intervals begin that the readings at grid `steps` cover."""
         return self.seconds(steps) - (self.step if self.options.stamps == "end" else 0)
 
+    def first_whole_step(self, seconds: Ints) -> Ints:
+        """The first grid steps whose readings cover nothing before these times."""
+        return -((self.covered_from(0) - seconds) // self.step)
+
     @property
     def has_plan(self) -> bool:
         return any(len(site.plan) for site in self.sites)
@@ -115,6 +119,9 @@ class Farm:
 
     def without_plan(self) -> Farm:
         return replace(self, sites=tuple(replace(site, plan=NO_PLAN) for site in self.sites))
+
+    def site(self, name: str) -> Site:
+        return {site.name: site for site in self.sites}[name]
 
     def only(self, names: list[str]) -> Farm:
         """The same farm with just these sites."""

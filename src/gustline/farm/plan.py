@@ -12,6 +12,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gustline.farm.spans import expanded
 from gustline.support.arrays import Floats, Ints, Mask
 
 ALWAYS, NEVER = -(2**60), 2**60  # before and after any time, with room to add to them
@@ -137,7 +138,7 @@ class Plan:
         first, end = (
             np.searchsorted(cuts, times.clip(cuts[0], cuts[-1])) for times in (self.start, self.end)
         )
-        return _expanded(first, end - first)
+        return expanded(first, end - first)
 
     def _lowest(self, kind: Kind, cuts: Ints) -> Floats:
         own = self[self.kind == kind]
@@ -190,7 +191,7 @@ class Pieces:
 
     def of_periods(self, periods: Ints) -> Pieces:
         """Those of some periods, which may repeat, and are numbered anew."""
-        numbers, chosen = _expanded(self._firsts[periods], np.bincount(self.period)[periods])
+        numbers, chosen = expanded(self._firsts[periods], np.bincount(self.period)[periods])
         return replace(
             Pieces(**{name: values[chosen] for name, values in vars(self).items()}), period=numbers
         )
@@ -205,12 +206,6 @@ class Pieces:
         return cls(
             **{each.name: np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls)}
         )
-
-
-def _expanded(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """For ranges of `counts` places from `first`: each place's range, and the place."""
-    ranges = np.repeat(np.arange(len(first)), counts)
-    return ranges, np.arange(len(ranges)) + (first - np.cumsum(counts) + counts)[ranges]
 
 
 NO_PLAN = Plan.joined([])

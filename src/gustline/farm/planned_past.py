@@ -11,6 +11,7 @@ from gustline.farm.site import Layout, Site
 from gustline.support.arrays import Floats, Mask
 
 AT_LIMIT = 0.03  # share of capacity under a limit within which a controller holds the output
+WELL_ABOVE = 0.1  # share of capacity over a limit that a controller's lag does not explain
 _LEAST_AVAILABLE = 0.05  # with less of the site running, its output says nothing about the wind
 _CONTRADICTION = 1.2  # output of this many times what is available shows that the plan is wrong
 

@@ -13,11 +13,17 @@ def spans(mask: Mask) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
+def expanded(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """For runs of `counts` places from `first`: each place's run, and the place."""
+    runs = np.repeat(np.arange(len(first)), counts)
+    return runs, np.arange(len(runs)) + (first - np.cumsum(counts) + counts)[runs]
+
+
 def cover(first: Ints, end: Ints, size: int) -> Mask:
     """The mask of `size` steps that is True in these runs."""
     mask = np.zeros(size, dtype=bool)
-    lengths = end - first
-    mask[np.repeat(end - np.cumsum(lengths), lengths) + np.arange(lengths.sum())] = True
+    _, steps = expanded(first, end - first)
+    mask[steps] = True
     return mask
 
 

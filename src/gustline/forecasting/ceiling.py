@@ -74,6 +74,8 @@ class CeilingWatch:
     @classmethod
     def fit(cls, history: History, assumed: WindCurve | None = None) -> CeilingWatch | None:
         """`assumed` serves where no forecast wind could be learnt from. None if there is no wind at all."""
+        if history.schema.quantity != "power":
+            return None
         rows = history.at(history.steps, 0)
         output = history.outcome(rows, clean=True)
         forecast, measured = assumed, None
@@ -81,7 +83,7 @@ class CeilingWatch:
             forecast = WindCurve(wind, PowerCurve.fit(rows.covariates().get(wind), output))
         if (wind := history.schema.anemometer) is not None:
             measured = WindCurve(wind, PowerCurve.fit(rows.past(0, wind), output))
-        if history.schema.quantity != "power" or (forecast is None and measured is None):
+        if forecast is None and measured is None:
             return None
         # The level filter does not see an assumed curve, so stops must be noticed here.
         return cls(forecast, measured, lowest=_LOWEST if assumed is None else 0.0)
@@ -135,7 +137,7 @@ def whole_since(farm: Farm, returns: Plan, rows: AsOf) -> Ints:
     """For each row, the last step up to it from which the site is said to be whole again; else 0."""
     since = np.zeros(len(rows), dtype=np.int64)
     moments = farm.seconds(rows.issued)
-    steps = -((farm.covered_from(0) - returns.start) // farm.step)  # the first whole step of each
+    steps = farm.first_whole_step(returns.start)
     for step, announced, withdrawn in zip(steps, returns.announced, returns.withdrawn, strict=True):
         applies = (step <= rows.steps) & (announced <= moments) & (moments < withdrawn)
         since[applies] = np.maximum(since[applies], step)

@@ -11,6 +11,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.feed_warnings import LARGE_ERRORS, NO_OUTPUT
 from gustline.forecasting.planned import pieces_ahead
+from gustline.forecasting.portfolio import share_let_through
 from gustline.forecasting.request import Request
 from gustline.forecasting.schedule import Product, overlaps
 from gustline.forecasting.uncut import Cause
@@ -100,8 +101,7 @@ def _let_through(farm: Farm, deliveries: Sequence[Delivery], uncut: Floats, requ
     if not len(farm.sites[0].plan):
         return np.ones(len(total))
     pieces = pieces_ahead(farm, farm.sites[0].plan, deliveries[0].issued, request, deliveries[0].capacity)
-    allowed = pieces.mean(np.minimum(total[pieces.period], pieces.shared_limit))
-    return np.divide(allowed, total, out=np.ones(len(total)), where=total > 0)
+    return share_let_through(pieces, total[:, None])[:, 0]
 
 
 def _amount(value: float, largest: float, unit: str) -> str:

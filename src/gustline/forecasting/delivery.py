@@ -55,7 +55,7 @@ class Delivery:
 
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
     """Forecast one site from each of the grid steps `issued`, under its own plan."""
-    own = farm.only([site]).sites[0]
+    own = farm.site(site)
     is_planned = len(own.plan) > 0 or request.potential or request.slots > 1
     drawn_from_later = request.total or request.paths or own.plan.has(Kind.SHARED_LIMIT)
     needs_curve = is_planned or drawn_from_later or request.ramp is not None or request.scenarios > 0
@@ -153,6 +153,12 @@ def _columns(batch: SiteForecast, levels: Sequence[float]) -> dict[str, Floats]:
 
 def _quantile_columns(levels: Sequence[float], quantiles: Floats) -> dict[str, Floats]:
     return {quantile_column(level): values for level, values in zip(levels, quantiles, strict=True)}
+
+
+def check_potential(farm: Farm) -> None:
+    if farm.quantity != "power":
+        remedy = "Leave out " + Option("potential") + "."
+        raise InputError("a wind speed has no potential. " + remedy, code="bad-option", file=farm.source)
 
 
 def check_total(farm: Farm) -> None:

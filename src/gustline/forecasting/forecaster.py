@@ -16,7 +16,7 @@ from gustline.farm.clock import Clock, Moment
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
-from gustline.forecasting.delivery import check_total
+from gustline.forecasting.delivery import check_potential, check_total
 from gustline.forecasting.farm_warnings import unused_weather
 from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours
@@ -269,9 +269,8 @@ class Forecaster:
         self.fitted.target.check(farm)
         if order.total:
             check_total(farm)
-        if order.potential and farm.quantity != "power":
-            remedy = "Leave out " + Option("potential") + "."
-            raise InputError("a wind speed has no potential. " + remedy, code="bad-option", file=farm.source)
+        if order.potential:
+            check_potential(farm)
 
         farm = with_model_names(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, order.issue_time)

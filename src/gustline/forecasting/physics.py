@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def _cut_out(history: History, farm: Farm) -> tuple[float, float]:
     ride_through = _RIDE_THROUGH if farm.options.power_curve is None else 0.0
     if (wind := history.schema.measured("speed")) is None:
         return cut_out, ride_through
-    measured = farm.only([history.name]).sites[0].inputs.get(wind.name)
+    measured = farm.site(history.name).inputs.get(wind.name)
     speeds = take(measured, np.arange(len(history.actual)))
     if (to_hub := hub_factor(PowerCurve.fit(speeds, history.clean), shares)) is None:
         return cut_out, ride_through
@@ -190,7 +191,7 @@ class RoughCurve:
             ride_through=ride_through,
         )
 
-    @property
+    @cached_property
     def usual(self) -> PowerCurve:
         """The expected share against the forecast wind, short of a storm."""
         winds = self._wind_quantiles(generic.SPEEDS, age=np.zeros(len(generic.SPEEDS)))
@@ -263,7 +264,7 @@ def forecast_wind(history: History, farm: Farm, ignore: Collection[str] = ()) ->
 
 def _sample(history: History, farm: Farm, column: Column) -> Floats:
     """Values that show the column's unit. A new farm's first run may arrive just after its last reading."""
-    values, runs = history.ahead(column), farm.only([history.name]).sites[0].dated.get(column.name)
+    values, runs = history.ahead(column), farm.site(history.name).dated.get(column.name)
     if len(values) or runs is None or not len(runs.length):
         return values
     return runs.values[column.name][: runs.length[0]]

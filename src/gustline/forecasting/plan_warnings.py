@@ -8,14 +8,13 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE
-from gustline.farm.planned_past import PlannedPast
+from gustline.farm.planned_past import WELL_ABOVE, PlannedPast
 from gustline.farm.site import Site
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.words import IfOffered, Option
 
 _RECENT_HOURS, _LASTING_HOURS = 24, 3  # a fault is named once it has filled three hours of the last day
-_WELL_ABOVE = 0.1  # share of capacity over a limit that a controller's lag does not explain
 _ANOTHER_UNIT = 3  # readings beyond this multiple of the capacity are for `readings-scale` to name
 
 ABOVE_CAPACITY = WarningKind(
@@ -48,7 +47,7 @@ def against_the_plant(model: SiteModel, farm: Farm, site: Site, issue: int) -> I
         yield ABOVE_CAPACITY(fault + remedy + Option("capacity") + ".")
 
     last = recent[-lasting:]
-    exceeds = past.above_available | (site.readings > past.limit + _WELL_ABOVE * past.capacity)
+    exceeds = past.above_available | (site.readings > past.limit + WELL_ABOVE * past.capacity)
     if len(last) == lasting and exceeds[last].all():
         allowed = min(past.limit[last[-1]], (past.availability * past.capacity)[last[-1]])
         yield ABOVE_PLAN(

@@ -30,11 +30,14 @@ class PortfolioCut:
         """(rows, count), for that many scenarios."""
         if count not in self._kept:
             total = _paths_at(self.sites, self.request, count, self.rows)
-            capped = self.pieces.mean(
-                np.minimum(total[self.pieces.period], self.pieces.shared_limit[:, None])
-            )
-            self._kept[count] = np.divide(capped, total, out=np.ones(total.shape), where=capped < total)
+            self._kept[count] = share_let_through(self.pieces, total)
         return self._kept[count]
+
+
+def share_let_through(pieces: Pieces, total: Floats) -> Floats:
+    """The share of the sites' summed output (rows, any) that the limit on that sum allows."""
+    capped = pieces.mean(np.minimum(total[pieces.period], pieces.shared_limit[:, None]))
+    return np.divide(capped, total, out=np.ones(total.shape), where=capped < total)
 
 
 def within_shared_limit(farm: Farm, sites: Sequence[Delivery], request: Request) -> list[Delivery]:

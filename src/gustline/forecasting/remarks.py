@@ -68,7 +68,7 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Di
             "Those rest on what is left, and their bands are wider.",
         )
     yield from on_missing_runs(model.rough)
-    plan = farm.only([delivery.site]).sites[0].plan
+    plan = farm.site(delivery.site).plan
     if len(plan):
         yield _on_plan(plan, farm, delivery)
     if model.chain:

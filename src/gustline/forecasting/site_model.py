@@ -203,7 +203,7 @@ class SiteModel:
         if self.assumed_curve is not None:  # the feed screens only the winds of its schema
             farm = replace(farm, sites=tuple(without_faulty_runs(each, self.inputs) for each in farm.sites))
         feed = Feed(farm, name, self.schema)
-        site = farm.only([name]).sites[0]
+        site = farm.site(name)
         returns = site.plan.whole_again(site.capacity or self.schema.scale)
         batch = int(np.clip(_ROWS_AT_ONCE // horizon, 1, _ISSUES_AT_ONCE))
         for first in range(0, len(issued), batch):

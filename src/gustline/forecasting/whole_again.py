@@ -36,11 +36,11 @@ class Past:
 
 def pasts(model: SiteModel, farm: Farm, name: str, issued: Ints, horizon: int) -> Iterator[Past]:
     """The issue steps in order, in as few groups as have a past of their own."""
-    if not any(len(site.plan) for site in farm.sites):
+    if not farm.has_plan:
         yield Past(issued, farm)
         return
-    plan = farm.only([name]).sites[0].plan
-    returns = plan.whole_again(farm.only([name]).sites[0].capacity or model.schema.scale)
+    site = farm.site(name)
+    returns = site.plan.whole_again(site.capacity or model.schema.scale)
     for alike in _with_the_same_past(farm, issued):
         known = farm.planned_at(int(farm.seconds(alike[-1])))
         shortfall = _shortfall(model, known, name) if len(returns) else np.zeros(0)
@@ -75,7 +75,7 @@ def _spells(
 ) -> tuple[tuple[Spell, ...], tuple[int, Spell] | None]:
     """The low spells that were over at `issue`; and one that is to end within the horizon, with its end."""
     known = returns[returns.counts_at(int(farm.seconds(issue)))]
-    steps = np.unique(-((farm.covered_from(0) - known.start) // farm.step))  # the first whole step of each
+    steps = np.unique(farm.first_whole_step(known.start))
     earlier = steps[(steps <= issue + 1) & (steps > issue - WINDOW // farm.step)]
     over = tuple(filter(None, (_low_spell(farm, shortfall, step) for step in earlier.tolist())))
     ahead = steps[(steps > issue + 1) & (steps <= issue + horizon)]
@@ -94,10 +94,10 @@ def _low_spell(farm: Farm, shortfall: Floats, end: int) -> Spell | None:
 
 
 def _without(farm: Farm, name: str, spells: tuple[Spell, ...]) -> Farm:
-    sites = []
-    for site in farm.sites:
-        readings = site.readings.copy() if site.name == name and spells else site.readings
-        for first, end in spells if site.name == name else ():
-            readings[first:end] = np.nan
-        sites.append(replace(site, readings=readings))
+    if not spells:
+        return farm
+    readings = farm.site(name).readings.copy()
+    for first, end in spells:
+        readings[first:end] = np.nan
+    sites = [replace(site, readings=readings) if site.name == name else site for site in farm.sites]
     return replace(farm, sites=tuple(sites))

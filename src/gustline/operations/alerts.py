@@ -11,9 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from gustline.operations.farm_file import FarmFile, as_key
-from gustline.operations.run_warnings import (
-    COMMAND_FAILED,
-)
+from gustline.operations.run_warnings import COMMAND_FAILED
 from gustline.operations.store import Store
 from gustline.support.diagnostics import Diagnostic, WarningKind, entries, sentences
 from gustline.support.errors import InputError, diagnosis

@@ -22,7 +22,7 @@ from gustline.operations.plans import Plans
 from gustline.operations.readings import Readings
 from gustline.operations.run_warnings import NOT_KEPT, PROVIDER_DOWN, UNREADABLE_WEATHER, UNUSABLE_PLAN
 from gustline.operations.store import Store
-from gustline.reading.assembly import assemble, without_names_of
+from gustline.reading.assembly import assemble, assemble_beside
 from gustline.reading.capacity import checked_capacities, with_capacities
 from gustline.reading.plan_columns import with_plan_columns
 from gustline.reading.scada import Scada
@@ -225,8 +225,6 @@ class Feeds:
         # A column that the farm file names may be in weather that cannot be read just now.
         strict = for_a_fit and not self.alerts.has(PROVIDER_DOWN, UNREADABLE_WEATHER)
         farm = self._with_weather(history, weather, notes, strict=strict)
-        availability = farm.options.availability or history.options.availability
-        farm = replace(farm, options=replace(farm.options, availability=availability))
         farm = self.plans.applied(with_capacities(farm, notes), self.readings.left_out, notes)
         farm = checked_capacities(farm, history.options.capacity if for_a_fit else None, notes)
         self.announced = farm
@@ -245,13 +243,12 @@ class Feeds:
                 weathers, sources = read_weather(
                     weather, history.records, history.target, history.options, notes, [], strict=strict
                 )
-                named = without_names_of(plans, history, weathers)
-                return assemble(named, weathers, sources, notes, strict=strict)
+                return assemble_beside(plans, history, weathers, sources, notes, strict=strict)
             except InputError as error:
                 if {"known", "availability"} & set(error.diagnostic.options):  # the farm file's fault
                     raise
                 self.alerts.add(UNREADABLE_WEATHER(error.diagnostic.words()))
-        return assemble(without_names_of(plans, history, []), [], (), notes, strict=strict)
+        return assemble_beside(plans, history, [], (), notes, strict=strict)
 
     def _weather(self, since: int, options: dict[str, Any]) -> list[dict[str, Batch]]:
         """The runs that are kept. A folder's places go into the `options`, unless those have their own."""

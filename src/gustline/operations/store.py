@@ -10,9 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gustline.operations.run_warnings import (
-    NOT_KEPT,
-)
+from gustline.operations.run_warnings import NOT_KEPT
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 

@@ -77,16 +77,28 @@ def read(
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, plans, strict=not lenient
     )
-    farm = assemble(without_names_of(plans, history, weathers), weathers, sources, notes, strict=not lenient)
-    farm = replace(
-        farm, options=replace(farm.options, availability=farm.options.availability or chosen.availability)
-    )
+    farm = assemble_beside(plans, history, weathers, sources, notes, strict=not lenient)
     farm = with_plans(with_capacities(farm, notes), plans, notes)
     farm = with_plan_columns(checked_capacities(farm, chosen.capacity, notes), notes)
     return replace(farm, diagnostics=tuple(dict.fromkeys(notes)))
 
 
-def without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
+def assemble_beside(
+    plans: list[Table],
+    history: Scada,
+    weathers: list[Weather],
+    sources: tuple[Source, ...],
+    notes: list[Diagnostic],
+    *,
+    strict: bool,
+) -> Farm:
+    """`assemble`, where the options may name columns of the `plans`. That of availability is remembered."""
+    farm = assemble(_without_names_of(plans, history, weathers), weathers, sources, notes, strict=strict)
+    availability = farm.options.availability or history.options.availability
+    return replace(farm, options=replace(farm.options, availability=availability))
+
+
+def _without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
     """The options may name a column that only a plan's table has, which is then no input to look for."""
     inputs = [*history.roles, *(name for weather in weathers for name in weather.roles)]
     gone = {loose(name) for table in plans for name in table.columns} - set(map(loose, inputs))

@@ -8,8 +8,8 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
-from gustline.farm.plan import NEVER, Kind, Plan
-from gustline.farm.planned_past import AT_LIMIT
+from gustline.farm.plan import NEVER, NO_PLAN, Kind, Plan
+from gustline.farm.planned_past import AT_LIMIT, WELL_ABOVE
 from gustline.farm.site import Column, Runs, Site
 from gustline.farm.units import power_factor
 from gustline.support.arrays import Floats, Mask
@@ -21,7 +21,6 @@ from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.plans.amounts import whole_of
 from gustline.tables.plans.columns import COUNT, amount_named
 
-_WELL_ABOVE = 0.1  # share of capacity by which a reading must exceed a recorded bound to contradict it
 _MOST_CONTRADICTED = 0.1  # share of the bounded readings; with more, the column bounds something else
 _MOST_BOUND = 0.8  # share of the readings; a set-point that more of them meet only follows the output
 _LONGEST_CARRIED = 2 * 86400  # seconds for which a recorded state is at most taken to go on
@@ -48,7 +47,7 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
     values = site.newest(column.name)
     size = site.capacity or largest_plausible(site.readings)
     if np.isnan(values).all():
-        return Plan.joined([])
+        return NO_PLAN
     kind, factor = _meaning(farm, column, values[np.isfinite(values)], size)
     if kind is None and column.known:
         remedy = f'Give it as a share from 0 to 1, name its unit, as in "{column.name} (%)", or set '
@@ -71,7 +70,7 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
             f"{quoted(column.name)} is named like a recorded {what}, but the readings do not bear that out."
         )
         notes.append(note("plan-column", message, file=farm.source))
-        return Plan.joined([])
+        return NO_PLAN
     notes.append(
         note("plan-column", f"{quoted(column.name)} was taken as the recorded {what}.", file=farm.source)
     )
@@ -114,15 +113,12 @@ def _from_series(farm: Farm, first: int, values: Floats, kind: Kind) -> Plan:
 
 def _from_runs(farm: Farm, runs: Runs, name: str, kind: Kind, factor: float) -> Plan:
     """Each run counts from its issue, with no delay, and replaces the one before from its first step."""
-    filled = [
-        run
-        for run in np.argsort(runs.issued, kind="stable")
-        if np.isfinite(runs.values[name][runs.offset[run] :][: runs.length[run]]).any()
-    ]
     plans: list[Plan] = []
-    standing = Plan.joined([])
-    for run in filled:
+    standing = NO_PLAN
+    for run in np.argsort(runs.issued, kind="stable"):
         values = runs.values[name][runs.offset[run] :][: runs.length[run]] * factor
+        if not np.isfinite(values).any():
+            continue
         issued, begins = int(runs.issued[run]), int(farm.covered_from(runs.first[run]))
         earlier, later = standing[standing.start < begins], standing[standing.end > begins]
         plans.append(replace(earlier, end=np.minimum(earlier.end, begins)))
@@ -137,7 +133,7 @@ def _from_runs(farm: Farm, runs: Runs, name: str, kind: Kind, factor: float) -> 
 def _restricted(readings: Floats, bound: Floats, size: float, *, is_limit: bool) -> Mask | None:
     """The steps at which a recorded bound held the site back; None if the readings contradict it."""
     is_low = np.isfinite(readings) & (bound >= 0) & (bound < (1 - AT_LIMIT) * size)
-    contradicted = is_low & (readings > bound + _WELL_ABOVE * size)
+    contradicted = is_low & (readings > bound + WELL_ABOVE * size)
     if contradicted.sum() > _MOST_CONTRADICTED * is_low.sum():
         return None
     if not is_limit:

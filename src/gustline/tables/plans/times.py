@@ -14,10 +14,11 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import to_seconds
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
-from gustline.support.words import IfOffered, Option, Words
+from gustline.support.words import Option, Words
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.table import Table, cell_text
 from gustline.tables.plans.columns import PlanColumns
+from gustline.tables.times.order import EITHER_ORDER
 from gustline.tables.times.stamps import FIXED, Stamps, read_stamps
 from gustline.tables.times.zones import NO_TIME, declared_zone
 
@@ -119,9 +120,10 @@ def _date_order(
     if day_first is not None and ("day" if day_first else "month") in possible:
         possible = ["day" if day_first else "month"]
     if len(possible) > 1:
-        either = Option("day_first") + IfOffered(" or " + Option("month_first"))
         raise InputError(
-            "its dates could be day-first or month-first. Write them as 2026-03-02, or set " + either + ".",
+            "its dates could be day-first or month-first. Write them as 2026-03-02, or set "
+            + EITHER_ORDER
+            + ".",
             code="unclear-time",
             file=table.name,
         )

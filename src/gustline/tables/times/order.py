@@ -15,7 +15,7 @@ from gustline.tables.times.stamps import DAY, FIXED, Stamps
 from gustline.tables.times.timing import Timing
 from gustline.tables.times.zones import NO_TIME
 
-_EITHER_ORDER = Option("day_first") + IfOffered(" or " + Option("month_first"))
+EITHER_ORDER = Option("day_first") + IfOffered(" or " + Option("month_first"))
 
 
 def settle_orders(
@@ -34,7 +34,7 @@ def settle_orders(
                 walls = timing.time.walls
                 row = int(np.argmax((walls[asked] == NO_TIME) & (walls[orders[0]] != NO_TIME)))
                 example = table.example(timing.names[0], row)
-                option = Option("day_first") if day_first else _EITHER_ORDER
+                option = Option("day_first") if day_first else EITHER_ORDER
                 raise InputError(
                     f"the dates are not {asked}-first ({example}). Leave out " + option + ".",
                     code="bad-time",
@@ -74,7 +74,7 @@ def _confirmed(
         return FIXED
     example = table.example(timing.names[0], int(differs.argmax()))
     readings = " or ".join(f"{one}-first" for one in orders)
-    remedy = "Set " + (_EITHER_ORDER if "month" in orders else Option("day_first"))
+    remedy = "Set " + (EITHER_ORDER if "month" in orders else Option("day_first"))
     if "year" in orders:
         remedy += ", or write the years in full"
     raise InputError(
