@@ -47,6 +47,16 @@ def show(title: str, frame: pd.DataFrame) -> None:
     )
 
 
+def runs_won(path: Path) -> tuple[str, str, str, str]:
+    """In how many runs the paper's own model is ahead of all those that its paper compares it with."""
+    runs = pd.read_csv(path)
+    metric = runs.columns[2]
+    scores = runs.pivot(index="run", columns="model", values=metric)
+    own, *others = runs["model"].unique()
+    rivals = [name for name in others if name.isupper()]  # Gustline's controls are in lower case
+    return path.stem, own, metric, f"{(scores[own] < scores[rivals].min(axis=1)).sum()} of {len(scores)}"
+
+
 def run_case(name: str, options: argparse.Namespace, folder: Path) -> None:
     arguments = shlex.split(CASES[name])
     is_study = arguments[0] == "study"
@@ -59,6 +69,7 @@ def run_case(name: str, options: argparse.Namespace, folder: Path) -> None:
     if is_study:
         for path in (path for pattern in STUDY_TABLES for path in sorted(folder.glob(f"{pattern}.csv"))):
             show(path.stem, pd.read_csv(path))
+        print_table(("test", "model", "by", "runs won"), map(runs_won, sorted(folder.glob("*-runs.csv"))))
     else:
         scores = pd.read_csv(folder / "scores.csv", dtype={"lead": str})
         overall = scores[(scores["lead"] == "all") & (scores["readings"] == "all")]

@@ -53,7 +53,11 @@ class Method:
     heeds_ceilings: ClassVar[bool] = False  # baselines and the papers' methods stay plain
     uses_neighbours: ClassVar[bool] = False
     extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
-    uses_recent_readings: ClassVar[bool] = True  # and so may its bands
+
+    @property
+    def uses_recent_readings(self) -> bool:
+        """Whether its forecasts do, and so may its bands."""
+        return True
 
     @property
     def makes_up_for_runs(self) -> bool:

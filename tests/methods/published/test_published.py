@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import gustline as gl
 from gustline.barrier import History
@@ -89,7 +90,7 @@ def test_the_lag_methods_continue_a_wave(name, error):
 
 
 def test_granules_are_those_of_the_window_that_holds_the_lead():
-    method = small("fig-gwo-svm")
+    method = small("fig-gwo-svm", coverage=0)
     _, rows, _ = fit(method, waving(), 12)
     extras = method.predict(rows).extras
     first = rows.issued + (rows.leads - 1) // 6 * 6
@@ -97,6 +98,55 @@ def test_granules_are_those_of_the_window_that_holds_the_lead():
     for name, expected in (("LOW", windows.min(1)), ("R", windows.mean(1)), ("UP", windows.max(1))):
         assert np.abs(extras[name] - expected).mean() < 0.04
     assert (extras["LOW"] <= extras["R"]).all() and (extras["R"] <= extras["UP"]).all()
+
+
+def drifting(seed, size=HOURS):
+    """Departures that keep 95% of themselves from one step to the next, with a deviation of about 0.1."""
+    return lfilter([1], [1, -0.95], np.random.default_rng(seed).normal(0, 0.03, size))
+
+
+def fit_and_forecast_long(method, power, horizon):
+    """Fit on the first half. Gives the forecasts of the second half, their rows and their readings."""
+    farm, half = farm_of(power), len(power) // 2
+    history, whole = (History(farm, farm.sites[0].name, cutoff) for cutoff in (half, len(power) - 1))
+    leads = np.arange(1, horizon + 1)
+    method.fit(history, history.at(history.steps[30:-horizon:3, None], leads))
+    rows = whole.at(np.arange(half, len(power) - horizon)[:, None], leads)
+    return method.predict(rows), rows, whole.outcome(rows)
+
+
+@pytest.mark.parametrize("coverage", [0.7, 0.9])
+def test_the_range_holds_as_asked_and_widens_when_the_wind_turns_gustier(coverage):
+    power = 0.5 + drifting(4, 4000) * np.repeat([0.5, 0.5, 0.5, 1.0], 1000)
+    forecast, rows, actual = fit_and_forecast_long(small("fig-gwo-svm", coverage=coverage), power, 6)
+    inside = (forecast.extras["LOW"] <= actual) & (actual <= forecast.extras["UP"])
+    width, steady = forecast.extras["UP"] - forecast.extras["LOW"], rows.issued < 3000
+    assert inside[steady].mean() == pytest.approx(coverage, abs=0.04)
+    assert width[~steady].mean() > 1.3 * width[steady].mean()
+
+
+def test_granules_from_the_last_reading_beat_the_papers():
+    errors = []
+    for from_last in (True, False):
+        method = small("fig-gwo-svm", from_last=from_last)
+        forecast, _, actual = fit_and_forecast_long(method, 0.5 + drifting(5, 4000), 6)
+        errors.append(np.linalg.norm(forecast.mean - actual))
+    assert errors[0] < 0.92 * errors[1]
+
+
+@pytest.mark.parametrize("name", ["woa-mvo-kelm", "pso-elm"])
+def test_the_last_reading_counts_at_short_leads_only(name):
+    speed = 8 + 2 * np.sin(np.arange(HOURS) / 30)
+    farm = farm_of(0.3 + 0.4 * curve(speed) + drifting(6), wind_speed=speed)
+    ours, papers = small(name), small(name, from_last=False)
+    _, rows, actual = fit(ours, farm, 96)
+    fit(papers, farm, 96)
+    joined, plain = ours.predict(rows).mean, papers.predict(rows).mean
+    first, last = rows.leads == 1, rows.leads == 96
+    assert np.linalg.norm((joined - actual)[first]) < 0.6 * np.linalg.norm((plain - actual)[first])
+    np.testing.assert_allclose(joined[last], plain[last], atol=0.02)
+    assert pd.Series(plain).groupby(rows.steps).std().max() < 1e-9
+    assert ours.uses_recent_readings and not papers.uses_recent_readings
 
 
 @pytest.mark.parametrize("confidence", [0.6, 0.9])
@@ -194,6 +244,7 @@ def test_the_optimisers_own_settings_reach_it():
         ("ibas-bp", {"optimizer_options": "step"}, "Write NAME=NUMBER"),
         ("icsa-esn", {"optimizer_options": "awarenes=0.1"}, 'Did you mean "awareness"'),
         ("woa-mvo-kelm", {"g_min": "2000"}, r"\(g_min, g_max\) must be"),
+        ("fig-gwo-svm", {"coverage": "90"}, "coverage must be a number .* below 1"),
         ("fig-gwo-svm", {"granule": "pedrych"}, 'Did you mean "pedrycz"'),
     ],
 )

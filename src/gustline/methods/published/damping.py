@@ -1,7 +1,8 @@
-"""Drawing a recursive forecast toward the mean as its lead grows.
+"""Letting a departure fade as the lead grows.
 
 A model that is fed its own output settles on some level of its own, which need not be the site's mean.
-Days ahead, the bare run can then be worse than climatology.
+Days ahead, the bare run can then be worse than climatology, so its departure from the mean is damped.
+So is the last reading's departure from a forecast that knows only the weather.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ RUNS = 400
 @record("damping")
 @dataclass(frozen=True)
 class Damping:
-    """The share of a run's departure from the mean that is kept, at a few leads."""
+    """The share of a departure that is kept, at a few leads."""
 
     leads: Ints
     shares: Floats

@@ -20,6 +20,7 @@ from gustline.methods.base import Prediction
 from gustline.methods.leads import lead_knots
 from gustline.methods.published.damping import RUNS, Damping
 from gustline.methods.published.searched import SearchedMethod, SearchSettings, State, search_summary
+from gustline.methods.published.widening import Widening
 from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
@@ -45,6 +46,8 @@ class SvmSettings(SearchSettings):
     g_min: float = 0.01
     g_max: float = 100.0
     damping: bool = True
+    from_last: bool = True  # measure the granules from the last reading, and not from zero
+    coverage: float = 0.9  # the share of the readings that LOW to UP should hold; 0 leaves them as forecast
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,6 +55,7 @@ class SvmSettings(SearchSettings):
         check_count("lags", self.lags)
         check_choice("granule", self.granule, ("range", "pedrycz"))
         check_positive("epsilon", self.epsilon, zero=True)
+        check_positive("coverage", self.coverage, zero=True, below=1)
         check_count("folds", self.folds, 2)
         check_count("search_rows", self.search_rows, self.folds)
         check_range("(c_min, c_max)", (self.c_min, self.c_max))
@@ -74,10 +78,13 @@ class SvmSettings(SearchSettings):
         return take(readings, issued[:, None] + (ahead - 1) * self.window + np.arange(1, self.window + 1))
 
 
-def next_granules(machines: Sequence[SVR], past: Floats) -> Floats:
-    """(rows, 3) from `past_granules`. The three are forecast apart, so they are put in order."""
-    forecasts = [machine.predict(past[:, :, series]) for series, machine in enumerate(machines)]
-    return np.sort(np.maximum(np.column_stack(forecasts), 0), axis=1)
+def next_granules(machines: Sequence[SVR], past: Floats, origin: Floats | float = 0.0) -> Floats:
+    """(rows, 3) from `past_granules`. The three are forecast apart, so they are put in order.
+
+    The machines read and give granules as distances from `origin`, a number or a column (rows, 1).
+    """
+    forecasts = [machine.predict(past[:, :, series] - origin) for series, machine in enumerate(machines)]
+    return np.sort(np.maximum(origin + np.column_stack(forecasts), 0), axis=1)
 
 
 @record("svm")
@@ -87,6 +94,8 @@ class Svm(SearchedMethod):
     machines: list[State] = field(default_factory=list)  # one for each of `SERIES`
     usual: Floats = field(default_factory=lambda: np.zeros(len(SERIES)))  # the mean granule
     damping: Damping | None = None  # by windows ahead
+    from_last: bool = False  # as the machines were trained; an older model's settings lack it
+    widening: Widening | None = None
 
     learner_name = "svm"
     extra_columns = SERIES
@@ -94,6 +103,18 @@ class Svm(SearchedMethod):
     @property
     def name(self) -> str:
         return f"fig-{super().name}"
+
+    def fit(self, history: History, trial: AsOf) -> Prediction:
+        self.from_last, self.widening = self.settings.from_last, None
+        held = super().fit(history, trial)
+        if self.settings.coverage:
+            granules = np.column_stack([held.extras[name] for name in SERIES])
+            scored = np.isfinite(held.mean)
+            rows = trial[scored]
+            self.widening = Widening.fit(
+                granules[scored], rows, history.outcome(rows), self.settings.coverage
+            )
+        return held
 
     def train(self, history: History, rows: AsOf, *, search: bool) -> None:
         settings, readings = self.settings, history.unflagged
@@ -104,8 +125,10 @@ class Svm(SearchedMethod):
         self.usual = self._granules(readings, usual_rows, 1).mean(axis=0)
 
         sample = issued[spread_rows(len(issued), settings.rows)]
-        past, outcomes = settings.past_granules(history.at(sample, 1)), self._granules(readings, sample, 1)
-        tables = [(past[:, :, series], outcomes[:, series]) for series in range(len(SERIES))]
+        issues = history.at(sample, 1)
+        past, origin = settings.past_granules(issues), self._origin(issues.lags(1))
+        outcomes = self._granules(readings, sample, 1) - origin
+        tables = [(past[:, :, series] - origin, outcomes[:, series]) for series in range(len(SERIES))]
         if search:
             machines = [settings.search(*table, self.seed) for table in tables]
         else:
@@ -114,6 +137,9 @@ class Svm(SearchedMethod):
         self.machines = [to_state(machine) for machine in machines]
         if settings.damping:
             self.damping = self._fit_damping(history, issued[spread_rows(len(issued), RUNS)])
+
+    def _origin(self, last: Floats) -> Floats | float:
+        return last if self.from_last else 0.0
 
     def _granules(self, readings: Floats, issued: Ints, ahead: int) -> Floats:
         """A later window's granule. A few missing readings take the mean of the others; more give NaN."""
@@ -133,9 +159,11 @@ class Svm(SearchedMethod):
         """The granule `ahead` windows after the issue at each `place`, with forecasts fed back as lags."""
         machines, past = [from_state(state) for state in self.machines], self.settings.past_granules(issues)
         ahead, granules = np.minimum(ahead, _LONGEST_RUN), np.empty((len(place), len(SERIES)))
+        last = issues.lags(1).copy()
         for window in range(1, int(ahead.max()) + 1):
             going = np.unique(place[ahead >= window])
-            newest = next_granules(machines, past[going])
+            newest = next_granules(machines, past[going], self._origin(last[going]))
+            last[going, 0] = _last_reading(newest, last[going, 0], self.settings.window)
             past[going] = np.concatenate([newest[:, None], past[going, :-1]], axis=1)
             granules[ahead == window] = past[place[ahead == window], 0]
         return granules
@@ -146,11 +174,19 @@ class Svm(SearchedMethod):
         if self.damping is not None:
             granules = self.usual + self.damping(ahead)[:, None] * (granules - self.usual)
         low, middle, high = granules.T
+        if self.widening is not None:
+            granules = self.widening(granules, rows)
         return Prediction(middle, {"range": high - low}, dict(zip(SERIES, granules.T, strict=True)))
 
     def explain(self) -> dict[str, Any]:
         searches = zip(SERIES, self.machines, strict=True)
         return {"searches": [{"series": name} | search_summary(state, "c", "g") for name, state in searches]}
+
+
+def _last_reading(granules: Floats, before: Floats, window: int) -> Floats:
+    """Where forecast windows end: on the line from the reading `before` each through R, at its middle."""
+    low, middle, high = granules.T
+    return np.clip(middle + (middle - before) * (window - 1) / (window + 1), low, high)
 
 
 def _mostly_known(windows: Floats) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A learner of the known-ahead inputs that correlate with the target, the same at every lead."""
+"""A learner of the known-ahead inputs that correlate with the target, joined to the last reading."""
 
 from __future__ import annotations
 
@@ -13,17 +13,23 @@ from gustline.barrier.known_ahead import take
 from gustline.learners import from_state, to_state
 from gustline.learners.base import check_positive, spread_rows
 from gustline.methods.base import Prediction
+from gustline.methods.leads import lead_knots
+from gustline.methods.published.damping import Damping
 from gustline.methods.published.features import Feature, correlated, correlations, matrix
 from gustline.methods.published.searched import SearchedMethod, SearchSettings, State, search_summary
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import IfOffered, Option
+
+_ISSUES = 2000  # that the last reading's share is fitted on
 
 
 @dataclass(frozen=True)
 class SelectionSettings(SearchSettings):
     rows: int = 8760
     threshold: float = 0.1  # an input is kept if its Pearson correlation is larger than this in size
+    from_last: bool = True  # start from the last reading; otherwise the forecast is the same at every lead
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,10 +40,14 @@ class SelectionSettings(SearchSettings):
 class WeatherMethod(SearchedMethod):
     features: list[Feature] = field(default_factory=list)
     learner: State = field(default_factory=dict)
+    damping: Damping | None = None  # of the last reading's departure from the learner's forecast
 
     holds_at_any_lead = True
-    uses_recent_readings = False
     found: ClassVar[tuple[str, ...]] = ()  # the learner's settings that the search chooses, if it chooses any
+
+    @property
+    def uses_recent_readings(self) -> bool:
+        return self.damping is not None
 
     def needs(self, schema: Schema) -> list[Input]:
         if not schema.known:
@@ -84,10 +94,26 @@ class WeatherMethod(SearchedMethod):
             self.learner = to_state(self.settings.search(inputs, outcomes, self.seed))
         else:
             self.learner = to_state(clone(from_state(self.learner)).fit(inputs, outcomes))
+        if self.settings.from_last:
+            self.damping = self._fit_damping(history)
+
+    def _fit_damping(self, history: History) -> Damping:
+        issued, leads = history.steps[spread_rows(len(history.steps), _ISSUES)], lead_knots(self.reach, 2)
+        rows = history.at(issued[:, None], leads)
+        forecast = self._from_weather(rows)
+        actual = np.where(rows.covariates().has(self.needs(history.schema)), history.outcome(rows), np.nan)
+        last, actual = ((each - forecast).reshape(-1, len(leads)) for each in (rows.lags(1)[:, 0], actual))
+        return Damping.fit(leads, last, actual)
+
+    def _from_weather(self, rows: AsOf) -> Floats:
+        covariates, place = rows.covariates().distinct()
+        return from_state(self.learner).predict(matrix(self.features, covariates))[place]
 
     def predict(self, rows: AsOf) -> Prediction:
-        covariates, place = rows.covariates().distinct()
-        return Prediction(from_state(self.learner).predict(matrix(self.features, covariates))[place])
+        forecast = self._from_weather(rows)
+        if self.damping is not None:
+            forecast = forecast + self.damping(rows.leads) * np.nan_to_num(rows.past(0) - forecast)
+        return Prediction(forecast)
 
     def remarks(self, history: History) -> list[Diagnostic]:
         used = {each.column.name for each in self.features}

@@ -97,10 +97,11 @@ PAPER = Paper(
     test_rows=1150,
     experiments=_experiments,
     on_wind_speed=True,
-    unused=("rows", "damping"),
+    unused=("rows", "damping", "from_last", "coverage"),
     remarks=[
         "LOW and UP forecast where the next window's extremes will lie on average, so readings often fall "
-        "outside them. They are no confidence band; the forecaster's quantile columns are.",
+        "outside them. The forecaster fig-gwo-svm widens them to a stated coverage, and measures its "
+        "granules from the last reading. This study does neither.",
         "The paper's MAPE near 0.5% and coverage of 98.7% are hard to reach without knowing the window "
         "that is forecast. Here each window is forecast from earlier ones only.",
         "The paper's eq. 16 prints a mean square, and calls it both MAE and RMSE. Both are given here under "

@@ -139,6 +139,7 @@ PAPER = Paper(
     train_rows=1464,
     test_rows=366,
     experiments=_experiments,
+    unused=("rows", "from_last"),
     appendix=sweeps,
     remarks=[
         "The paper's power is simulated from the same hour's wind speed, so its RMSE of 0.0032 measures the "
@@ -147,6 +148,7 @@ PAPER = Paper(
         "unbroken blocks, and the scores come from the rows that follow, which no search has seen.",
         "The paper gives no settings for its comparison models. KELM and SVR have c = g = 1, ELM and OS-ELM "
         "30 hidden units, and BP twice its inputs plus one.",
+        "These models read the weather alone. The forecaster woa-mvo-kelm also starts from the last reading.",
         "WOA-MVO's evaluations include those of the whales that find its first population.",
     ],
 )
