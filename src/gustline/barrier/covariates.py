@@ -96,6 +96,10 @@ class Covariates:
         steps = np.add.outer(self.steps, np.asarray(shifts, dtype=np.int64))
         return replace(self, steps=steps.ravel(), _moments=np.repeat(self._moments, steps.shape[1]))
 
+    def moved(self, shifts: Ints) -> Covariates:
+        """Each row moved by its own number of steps, as known at the same moment."""
+        return replace(self, steps=self.steps + shifts)
+
     def joined(self, other: Covariates) -> Covariates:
         """These rows, then the other's."""
         moments = np.concatenate([self._moments, other._moments])

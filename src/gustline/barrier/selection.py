@@ -11,7 +11,7 @@ from gustline.barrier.consensus import combine, withheld
 from gustline.barrier.known_ahead import KnownAhead, take
 from gustline.barrier.schema import Input
 from gustline.farm.farm import Farm
-from gustline.farm.site import Column
+from gustline.farm.site import BESIDE_THE_WIND, Column
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 
@@ -23,7 +23,6 @@ _ENOUGH_SHARE = 0.3  # of the readings, where that is less, so that a short hist
 _FEWEST_ROWS = 100  # with these, chance alone gives a correlation of about 0.1
 _NEARLY_COMPLETE = 0.9  # of the main input's overlap; to need a patchier input would lose too many rows
 _RELIED_ON_CORRELATION = 0.3  # an outside forecast that follows the target less well is not missed
-_AROUND_THE_FARM = ("nearby", "spread")  # roles that are kept besides `_MOST_INPUTS`
 
 
 @dataclass(frozen=True)
@@ -70,15 +69,15 @@ def choose_known(farm: Farm, columns: Sequence[Column], target: Floats) -> Known
         series[column.name] = values
         if _overlap(values, target) >= needed:
             usable.append(column)
-        elif column.role != "nearby":
+        elif column.role not in ("nearby", "member"):
             notes.append(_left_out(column))
 
     ranked = _ranked(usable, series, target)
     if not ranked:
         return KnownInputs(inputs=(), hindsight=frozenset(hindsight), notes=notes)
     combined, single = combine(ranked, series, target, farm)
-    at_farm = [each for each in single if each.role not in _AROUND_THE_FARM]
-    around = [each for each in single if each.role in _AROUND_THE_FARM]
+    at_farm = [each for each in single if each.role not in BESIDE_THE_WIND]
+    around = [each for each in single if each.role in BESIDE_THE_WIND]  # kept besides `_MOST_INPUTS`
     return KnownInputs(
         inputs=_with_essentials(combined + at_farm[:_MOST_INPUTS] + around, series, target),
         hindsight=frozenset(hindsight),

@@ -24,6 +24,7 @@ _ROLES = {
     "v": "northward wind",
     "forecast": "outside forecast",
     "nearby": "nearby speed",
+    "member": "departure from the mean",
 }
 
 

@@ -29,8 +29,10 @@ Role = Literal[
     "cloud",
     "nearby",  # m/s: the forecast wind at points around the farm
     "spread",  # m/s: the standard deviation of an ensemble's winds
+    "member",  # m/s: a quantile of an ensemble's winds, less their mean
     "other",
 ]
+BESIDE_THE_WIND: tuple[Role, ...] = ("nearby", "spread", "member")  # these only qualify a source's wind
 OF_THE_PLAN: tuple[Role, ...] = ("availability", "limit")  # these become the plan, and are no method's input
 
 

@@ -12,8 +12,8 @@ from gustline.support.arrays import Floats, Ints
 _VARIABILITY_HOURS = (1, 6, 72)  # the gusts just now, the passing weather system, and the spell of weather
 _UNKNOWN_VARIABILITY = 1.0  # the whole scale at each step: without readings, assume the worst
 _SMALLEST_ERROR = 0.002  # of the scale; added to each size, since errors are later divided by it
-_MOST_ROWS = 40_000  # bounds the time to fit; such small trees need no more
-_ROUNDS = 80
+_MOST_ROWS = 20_000  # bounds the time to fit; such small trees need no more
+_ROUNDS = 40
 _STRETCHES = 8  # of the history, held out alternately: each is long, yet both halves span the seasons
 
 
@@ -63,7 +63,7 @@ def _fit_trees(features: Floats, sizes: Floats, seed: int) -> Trees:
         rounds=_ROUNDS,
         objective="tweedie",  # its predictions are positive
         tweedie_variance_power=1.7,  # near the gamma's 2: sizes scatter about in proportion to their mean
-        learning_rate=0.1,
+        learning_rate=0.2,
         num_leaves=8,
         min_data_in_leaf=max(30, len(sizes) // 100),  # 1% of the rows, so that no leaf is one storm
         feature_fraction=0.6,

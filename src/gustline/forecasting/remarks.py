@@ -24,7 +24,8 @@ def _listed(columns: Iterable[Input]) -> str:
 
 
 def _shown(column: Input) -> str:
-    return f"the points around the farm in {column.source}" if column.role == "nearby" else column.name
+    together = {"nearby": "the points around the farm", "member": "the members"}
+    return f"{together[column.role]} in {column.source}" if column.role in together else column.name
 
 
 def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnostic]:

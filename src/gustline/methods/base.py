@@ -55,6 +55,11 @@ class Method:
     extra_columns: ClassVar[tuple[str, ...]] = ()  # the keys of `Prediction.extras`
 
     @property
+    def effort(self) -> int:
+        """How many times the usual number of trial rows it is given."""
+        return 1
+
+    @property
     def uses_recent_readings(self) -> bool:
         """Whether its forecasts do, and so may its bands."""
         return True

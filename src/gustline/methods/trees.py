@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from gustline.support.arrays import Floats, Ints
+from gustline.methods.splits import Splits
+from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.records import record
 
@@ -21,7 +22,7 @@ _COMMON = {
     "deterministic": True,
     "force_col_wise": True,
     "max_bin": 63,
-    "bin_construct_sample_cnt": 10_000,
+    "bin_construct_sample_cnt": 2000,
     "verbose": -1,
 }
 _OPENMP = {
@@ -57,13 +58,9 @@ def _lightgbm() -> Any:
 
 @dataclass(frozen=True)
 class _Forest:
-    """Every tree's splits, end to end. A negative node `n` is the leaf `~n`."""
+    """LightGBM's trees, to be walked without it."""
 
-    roots: Ints
-    feature: Ints
-    threshold: Floats
-    nan_goes_left: np.ndarray
-    children: Ints  # (splits, 2): right, then left
+    splits: Splits
     leaves: Floats
     logarithmic: bool
 
@@ -88,30 +85,19 @@ class _Forest:
         children = np.column_stack([numbers("right_child"), numbers("left_child")])
         tree = np.repeat(np.arange(len(splits)), splits)[:, None]
         threshold = numbers("threshold", float)
-        return cls(
-            np.where(splits > 0, first_split, ~first_leaf),
-            numbers("split_feature"),
-            threshold,
-            np.where(decision & 8, decision & 2, threshold >= 0).astype(bool),
-            np.where(children < 0, children - first_leaf[tree], children + first_split[tree]),
-            numbers("leaf_value", float),
-            objective in _LOGARITHMIC,
+        nodes = Splits(
+            roots=np.where(splits > 0, first_split, ~first_leaf),
+            feature=numbers("split_feature"),
+            threshold=threshold,
+            nan_goes_left=np.where(decision & 8, decision & 2, threshold >= 0).astype(bool),
+            children=np.where(children < 0, children - first_leaf[tree], children + first_split[tree]),
         )
+        return cls(nodes, numbers("leaf_value", float), objective in _LOGARITHMIC)
 
     def __call__(self, features: Floats) -> Floats:
         """LightGBM's own numbers, to the last bit: the same order of sums, and the C library's `exp`."""
-        count, width = features.shape
-        cells = np.where(np.abs(features) <= _ZERO, 0, features).astype(float).ravel()
-        nodes = np.repeat(self.roots, count)
-        walking = np.flatnonzero(nodes >= 0)
-        at, row = nodes[walking], walking % count * width
-        while len(walking):
-            values = cells.take(row + self.feature.take(at))
-            left = (values <= self.threshold.take(at)) | (np.isnan(values) & self.nan_goes_left.take(at))
-            nodes[walking] = at = self.children.take(2 * at + left)
-            inner = np.flatnonzero(at >= 0)
-            walking, at, row = walking.take(inner), at.take(inner), row.take(inner)
-        total = np.cumsum(self.leaves[~nodes].reshape(-1, count), axis=0)[-1]
+        reached = self.splits.leaves(np.where(np.abs(features) <= _ZERO, 0, features))
+        total = np.cumsum(self.leaves[reached], axis=0)[-1]
         return np.array([math.exp(value) for value in total.tolist()]) if self.logarithmic else total
 
 
@@ -143,7 +129,7 @@ class Trees:
         if len(features) == 0:
             return np.zeros(0)
         if "lightgbm" not in sys.modules and self._forest is not None:
-            _walks_left -= len(features) * len(self._forest.roots)
+            _walks_left -= len(features) * len(self._forest.splits.roots)
             if _walks_left >= 0:
                 return self._forest(features)
         return np.asarray(self._booster.predict(features, num_threads=1))

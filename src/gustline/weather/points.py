@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pandas as pd
 
 from gustline.farm.site import Role
 from gustline.support.arrays import Floats, Ints
@@ -23,6 +24,7 @@ from gustline.tables.time_grid import last_wins
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER
 from gustline.weather.locations import Location
 
+_MEMBER_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)  # each stands for a fifth of an ensemble, whatever its size
 _KEYS = {
     LATITUDE: r"lat(itude)?( deg\w*)?( n(orth)?)?",
     LONGITUDE: r"(lon|lng|long|longitude)( deg\w*)?( e(ast)?)?",
@@ -72,7 +74,7 @@ def with_speeds(records: Records, roles: dict[str, Role]) -> Records:
 
 
 def over_members(source: str, records: Records, roles: dict[str, Role], notes: list[Diagnostic]) -> Records:
-    """An ensemble's mean, and the spread of its wind, which is added to `roles`."""
+    """An ensemble's mean, and the spread and quantiles of its wind, which are added to `roles`."""
     values = dict(records.values)
     if (members := values.pop(MEMBER, None)) is None or (count := len(np.unique(members))) < 2:
         return replace(records, values=values)
@@ -92,12 +94,17 @@ def over_members(source: str, records: Records, roles: dict[str, Role], notes: l
         else:
             means[name] = mean(values[name])
     if wind := hub_wind(roles):
-        means[f"spread of {wind}"] = np.sqrt(mean((values[wind] - means[wind][group]) ** 2))
+        departures = values[wind] - means[wind][group]
+        means[f"spread of {wind}"] = np.sqrt(mean(departures**2))
         roles[f"spread of {wind}"] = "spread"
+        by_group = pd.Series(departures).groupby(group)
+        for level in _MEMBER_LEVELS:
+            name = f"members at {level:.0%} of {wind}"
+            means[name], roles[name] = by_group.quantile(level).to_numpy(), "member"
     notes.append(
         note(
             "ensemble",
-            f"is an ensemble of {count} members; their mean and spread are used.",
+            f"is an ensemble of {count} members; their mean, spread and quantiles are used.",
             file=records.name,
             source=source,
         )

@@ -22,8 +22,8 @@ from gustline.support.records import record
 _PRIOR = {"boosted": 0.9, "linear": 0.1}
 _PUBLISHED = {  # the published methods tried at each effort, on top of those of lower efforts
     1: (),
-    2: ("woa-mvo-kelm", "ibas-bp"),
-    3: ("iwoa-fln", "icsa-esn", "fig-gwo-svm"),
+    2: (),
+    3: (),
 }
 _PUBLISHED_PRIOR = 0.01  # small, but above zero, which the blend holds to more firmly
 _LEAST_WEIGHT_KEPT = 0.05  # below this mean weight, a published method adds more time than skill

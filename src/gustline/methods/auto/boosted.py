@@ -30,14 +30,14 @@ _TAPER_SLOPE = 3  # the trees' correction falls to zero over the last third of t
 _ERROR_GROWTH_HOURS = 6  # errors grow about as the root of the lead until then, and slowly after
 
 # The regression leaves mostly noise, so the trees are few, small and randomised, with large leaves.
-_ROUNDS = 80  # for each unit of effort
-_LEARNING_RATE = 0.05
+_ROUNDS = 40  # for each unit of effort
+_LEARNING_RATE = 0.1
 _LEAVES = 20
 _FEATURE_FRACTION = 0.5
 _FEWEST_IN_A_LEAF = 100
 _ROWS_PER_LEAF_ROW = 200  # a leaf also holds at least one in this many of all rows
 _FEWEST_ROWS = 2 * _FEWEST_IN_A_LEAF  # fewer allow no split
-_MOST_ROWS = 30_000  # for each unit of effort; bounds the time of a fit
+_MOST_ROWS = 20_000  # for each unit of effort; bounds the time of a fit
 
 
 @record("effort")
@@ -72,6 +72,10 @@ class Boosted(Method):
     uses_neighbours = True
 
     @property
+    def effort(self) -> int:
+        return self.settings.effort
+
+    @property
     def makes_up_for_runs(self) -> bool:
         return True
 
@@ -90,7 +94,7 @@ class Boosted(Method):
         self, history: History, trial: AsOf, *, ensemble: bool
     ) -> tuple[RecentFeatures, dict[str, Floats]]:
         """Fit both layers, and give the held-out forecasts of the regression and of the whole."""
-        schema, effort = history.schema, self.settings.effort
+        schema, effort = history.schema, self.effort
         first_layer = None
         if schema.known:
             self.memory_hours = _MEMORY_HOURS_WITH_WEATHER
@@ -99,8 +103,7 @@ class Boosted(Method):
             )
             first_layer = partial(self.weather, schema=schema, folds=folds)
         outside = [each for each in schema.known if each.role == "forecast" and each.mean > 0]
-        self.builder = FeatureBuilder.fit(history, trial, first_layer, outside)
-        recent = self.builder(trial, first_layer)
+        self.builder, recent = FeatureBuilder.fit(history, trial, first_layer, outside)
         inputs = _SecondLayerInputs(recent, trial, self.memory_hours)
         outcomes = history.outcome(trial)
 

@@ -26,6 +26,7 @@ _RETURN = _BLOCK / (24 * 7)  # chance per block that a changed level goes back t
 _NOISE = 0.02  # of capacity: the least scatter, since even a stopped farm seldom reads exactly zero
 _OUTLIER = 5  # standard deviations, beyond which a reading counts no more, so that one spike cannot decide
 _AUTOCORRELATION_RANGE = (0.5, 0.95)  # so that from 3 to 39 hours make one independent observation
+_ISSUES_IN_CACHE = 32  # so few that their likelihoods stay in the processor's cache
 _SHORT_STOP_HOURS = 12  # a change that is older is expected to go on for far longer than it has so far
 
 
@@ -52,7 +53,11 @@ def level_now(readings: Floats, estimates: list[tuple[NormalBehaviour, Floats]])
 
     `estimates` are inputs at the same times, the more exact last; each is used where it is known.
     """
-    probability, weighted_age = _forward_filter(_likelihoods(readings, estimates))
+    likelihoods = []
+    for first in range(0, len(readings), _ISSUES_IN_CACHE):
+        part = slice(first, first + _ISSUES_IN_CACHE)
+        likelihoods.append(_likelihoods(readings[part], [(normal, each[part]) for normal, each in estimates]))
+    probability, weighted_age = _forward_filter(np.concatenate(likelihoods, axis=2))
     level = np.sum(probability * _LEVELS[:, None], axis=0)
     departure = np.abs(_LEVELS - 1)[:, None]  # the larger a change, the more its age counts
     mean_departure = np.maximum(np.sum(probability * departure, axis=0), 1e-12)  # never zero: it divides
@@ -76,7 +81,9 @@ def _likelihoods(readings: Floats, estimates: list[tuple[NormalBehaviour, Floats
     variance = (levels * spread) ** 2 + np.float32(_NOISE**2)
     squared_score = np.minimum((readings - levels * expected) ** 2 / variance, _OUTLIER**2)
     log_by_hour = -0.5 * weight * (squared_score + np.log(variance))
-    log_by_block = log_by_hour.reshape(len(_LEVELS), len(readings), -1, _BLOCK).sum(axis=3, dtype=np.float64)
+    log_by_block = log_by_hour[:, :, ::_BLOCK].astype(np.float64)
+    for hour in range(1, _BLOCK):
+        log_by_block += log_by_hour[:, :, hour::_BLOCK]
     oldest_first = log_by_block.transpose(2, 0, 1)[::-1]
     return np.exp(oldest_first - oldest_first.max(axis=1, keepdims=True))
 

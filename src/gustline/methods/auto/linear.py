@@ -46,13 +46,12 @@ class Linear(Method):
     def _first_layer(self, schema: Schema) -> FirstLayer | None:
         """The power curve, averaged over the hour before, the hour itself and the hour after."""
 
-        def expect(covariates: Covariates) -> Expectation:
+        def expect(points: Covariates) -> Expectation:
             assert self.curve is not None
-            points, place = covariates.distinct()
             around = self.curve(points.get(main_input(schema), np.array([-1, 0, 1]) * schema.hour))
             around = np.where(np.isnan(around), around[:, 1:2], around)
             error_features = {"change": np.ptp(around, axis=1)}
-            return Expectation(around.mean(axis=1), members={}, error_features=error_features)[place]
+            return Expectation(around.mean(axis=1), members={}, error_features=error_features)
 
         return None if self.curve is None else expect
 
@@ -60,8 +59,7 @@ class Linear(Method):
         schema = history.schema
         for column in self.needs(schema):
             self.curve = PowerCurve.fit(trial.covariates().get(column), history.outcome(trial, clean=True))
-        self.builder = FeatureBuilder.fit(history, trial, self._first_layer(schema), outside=[])
-        recent = self.builder(trial, self._first_layer(schema))
+        self.builder, recent = FeatureBuilder.fit(history, trial, self._first_layer(schema), outside=[])
         features, kinds = recent.linear()
         leads, steps = trial.leads, trial.steps
         departures = history.outcome(trial) - recent.base

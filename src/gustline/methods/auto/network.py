@@ -31,11 +31,11 @@ _WIDTH = 48
 _BATCH = 128
 _PEAK_RATE = 5e-3  # high for Adam, since there are only some hundreds of steps
 _WARM_UP = 0.1  # the share of steps over which the rate rises; it then falls to zero
-_PASSES = 6  # over the hours of the history; more learn its weather by heart
+_PASSES = {1: 6, 2: 9, 3: 9}  # over the hours of the history, at each effort; more learn its weather by heart
 _FEWEST_STEPS = 100  # enough to settle on a short history
 _MOST_STEPS = 800  # a bound on the time of a long one
-_DECAY = 180  # over the root of the hours: a weight decay of about 2 for a year
-_MOST_DECAY = 12  # reached at nine days
+_DECAY = 3500  # over the hours, as a prior's weight falls with the evidence: about 0.5 for a year
+_MOST_DECAY = 12  # reached at twelve days
 _FIRST_SPREAD = 0.1  # of capacity: the quantiles start as a normal distribution of about a usual error
 _BEYOND_BOUNDS = 0.1  # of the loss: forecasts are held within their bounds, so going beyond one costs little
 # Adam's running means span about 10 and 100 steps, which suits so short a training.
@@ -117,7 +117,7 @@ class Network:
 
     @classmethod
     def fit(
-        cls, sequence: Singles, static: Singles, outcomes: Floats, rows: Ints, hours: int, seed: int
+        cls, sequence: Singles, static: Singles, outcomes: Floats, rows: Ints, hours: int, effort: int, seed: int
     ) -> Network:
         """By AdamW under pinball loss, on `rows` of `sequence` (rows, HOURS, channels) and `static`.
 
@@ -132,7 +132,7 @@ class Network:
         decays = _weight_decays(network, hours)
         highest = outcomes[rows].max()
 
-        steps = int(np.clip(_PASSES * hours / _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+        steps = int(np.clip(_PASSES[effort] * hours / _BATCH, _FEWEST_STEPS, _MOST_STEPS * effort))
         mean_gradient = np.zeros_like(parameters)
         mean_square = np.zeros_like(parameters)
         for step, batch in enumerate(_batches(rows, steps, random), start=1):
@@ -169,7 +169,7 @@ def _zero_network(channels: int, static_inputs: int) -> tuple[Singles, Network]:
 
 def _weight_decays(network: Network, hours: int) -> Singles:
     """One for each parameter. Matrices decay, and biases do not."""
-    decay = min(_DECAY / np.sqrt(hours), _MOST_DECAY)
+    decay = min(_DECAY / hours, _MOST_DECAY)
     parts = [np.full(each.size, decay if each.ndim == 2 else 0, np.float32) for each in network.layers]
     return np.concatenate(parts)
 

@@ -45,10 +45,12 @@ class PastWeek:
         """Keep what it expected of the week, and give what it expects of `rows`, in one pass."""
         present = self.issues.past_covariates(np.zeros(1, dtype=int))
         past = self.hourly.past_covariates(self.back)
-        found = first_layer(rows.covariates().joined(present).joined(past))
-        self.expected_now, before = np.split(found.mean[len(rows) :], [len(self.issues)])
-        self.expected = before.reshape(self.back.shape)
-        return found[: len(rows)]
+        points, place = rows.covariates().joined(present).joined(past).distinct()
+        found = first_layer(points)
+        ahead, now, before = np.split(place, [len(rows), len(rows) + len(self.issues)])
+        self.expected_now = found.mean[now]
+        self.expected = found.mean[before].reshape(self.back.shape)
+        return found[ahead]
 
     def filter_level(self, by_weather: NormalBehaviour | None, by_anemometer: NormalBehaviour | None) -> None:
         """Set `level` and `duration`, from whichever estimates of normal output there are."""

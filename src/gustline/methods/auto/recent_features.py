@@ -71,9 +71,12 @@ class FeatureBuilder:
     @classmethod
     def fit(
         cls, history: History, trial: AsOf, first_layer: FirstLayer | None, outside: list[Input]
-    ) -> FeatureBuilder:
+    ) -> tuple[FeatureBuilder, RecentFeatures]:
+        """Also gives the features of the `trial` rows, from the same pass of the first layer."""
         schema = history.schema
-        issues, _ = trial.issues
+        week = PastWeek(trial)
+        expected = None if first_layer is None else week.run_first_layer(trial, first_layer)
+        issues = week.issues
         outcome = history.outcome(issues, clean=True)
         close = [
             each
@@ -88,22 +91,26 @@ class FeatureBuilder:
                 trial.covariates().get(speed), history.outcome(trial, clean=True)
             )
         if schema.quantity == "power":
+            unflagged = np.isfinite(outcome)[:, None]
             now_and_hour_ago = np.array([0, schema.hour])
-            outcomes = np.where(np.isnan(outcome)[:, None], np.nan, issues.past(now_and_hour_ago))
             if first_layer is not None:
-                expected = first_layer(issues.past_covariates(now_and_hour_ago)).mean.reshape(-1, 2)
-                builder.by_weather = NormalBehaviour.fit(expected, outcomes, _WEATHER_DISCOUNT)
+                on_hour = np.where(unflagged, week.readings[week.hour_of_issue, :2], np.nan)
+                promised = week.expected[week.hour_of_issue, :2]
+                builder.by_weather = NormalBehaviour.fit(promised, on_hour, _WEATHER_DISCOUNT)
             if (wind := schema.anemometer) is not None:
+                outcomes = np.where(unflagged, issues.past(now_and_hour_ago), np.nan)
                 builder.by_anemometer = NormalBehaviour.fit(issues.past(now_and_hour_ago, wind), outcomes)
-        return builder
+        return builder, builder._features(trial, week, expected)
 
     def __call__(self, rows: AsOf, first_layer: FirstLayer | None) -> RecentFeatures:
         week = PastWeek(rows)
-        with_weather = first_layer is not None
-        if first_layer is None:
+        expected = None if first_layer is None else week.run_first_layer(rows, first_layer)
+        return self._features(rows, week, expected)
+
+    def _features(self, rows: AsOf, week: PastWeek, expected: Expectation | None) -> RecentFeatures:
+        with_weather = expected is not None
+        if expected is None:
             expected = Expectation(np.full(len(rows), rows.schema.mean), members={}, error_features={})
-        else:
-            expected = week.run_first_layer(rows, first_layer)
         week.filter_level(self.by_weather, self.by_anemometer)
         lead_hours = rows.leads / rows.schema.hour
         level = level_ahead(week.by_row(week.level), week.by_row(week.duration), lead_hours)

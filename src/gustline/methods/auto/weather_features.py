@@ -35,6 +35,7 @@ class Features:
     outside: list[str] = field(default_factory=list)  # those that are someone's forecast of the target
     outside_members: list[str] = field(default_factory=list)  # of those, the ones fit to use as is
     departures: list[str] = field(default_factory=list)  # those that are another wind less the main one
+    members: list[str] = field(default_factory=list)  # the same for an ensemble's quantiles
 
     def add(self, name: str, values: Floats, weight: float = 1.0) -> None:
         self.columns[name], self.weights[name] = values, weight
@@ -136,6 +137,10 @@ def _add_column(features: Features, covariates: Covariates, column: Input, schem
     if column.role == "nearby":
         features.add(name, _departure(covariates, column, schema, wind), _NEARBY_POINT)
         features.departures.append(name)
+        return
+    if column.role == "member":
+        features.add(name, covariates.filled(column), weight=0)  # the spread already counts
+        features.members.append(name)
         return
     is_weak = column.role not in ("speed", "forecast") and abs(column.correlation) < _LEAST_CORRELATION
     if column.role == "spread" or is_weak:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gustline.barrier import AsOf, Covariates, History, Schema
 from gustline.methods.auto.blend import shrunk_weights
+from gustline.methods.auto.forest import QuantileForest
 from gustline.methods.auto.kernel import fit_kernels
 from gustline.methods.auto.network import Network, Singles
 from gustline.methods.auto.sequences import SequenceInputs
@@ -33,11 +34,15 @@ _EARLIER_RUNS = 2  # older runs have less skill, and add little
 _ERROR_CORRELATION_HOURS = 3  # about how long an error of the forecast wind lasts
 _MOST_FLAGGED = 0.5  # if more readings than this are flagged, too few are left, and all are used
 
-_ROWS_AN_HOUR = 2  # rows minutes apart say much the same
+_ROWS_AN_HOUR = 1  # for each unit of effort; rows minutes apart say much the same
 _FEWEST_ROWS = 3000  # a short history is thinned no further than this
 _MOST_ROWS = 20_000  # for each unit of effort: over a year of rows, and a bound on the time of a fit
 
-_LEARNING_RATE = 0.065  # small steps, which some 200 rounds can still complete
+# In each fold, at each effort.
+_NETWORKS = {1: 1, 2: 1, 3: 3}
+_FOREST_TREES = {1: 0, 2: 15, 3: 30}
+
+_LEARNING_RATE = 0.12  # steps that about 100 rounds can complete
 _FEATURE_FRACTION = 0.35  # low, since most features are versions of the same wind
 
 
@@ -53,11 +58,11 @@ class _Size:
         return int(np.clip(rows // self.rows_for_each, self.least, self.most))
 
 
-_ROUNDS = _Size(rows_for_each=60, least=130, most=220)
+_ROUNDS = _Size(rows_for_each=120, least=70, most=110)
 _LEAVES = _Size(rows_for_each=400, least=6, most=32)
 _POOLED_LEAVES = _Size(rows_for_each=400, least=6, most=48)  # these must also tell the sites apart
 _ROWS_IN_A_LEAF = _Size(rows_for_each=20, least=5, most=30)
-_LANDMARKS = _Size(rows_for_each=20, least=400, most=800)
+_LANDMARKS = _Size(rows_for_each=30, least=250, most=400)
 
 # The members' relative weights before any evidence. The network's mean adds most to a short history,
 # and the pooled trees little. An outside forecast was probably made with more history than ours.
@@ -86,7 +91,7 @@ def fit_weather_model(
     if ensemble:
         sequences = SequenceInputs.fit(points, schema, features, regressions[-1].curve, neighbours)
         hours = points.steps // schema.hour
-        trainings = _trainings(sequences(points, schema, features), outcomes, hours, masks[:-1], seed)
+        trainings = _trainings(sequences(points, schema, features), outcomes, hours, masks[:-1], effort, seed)
     with on_a_spare_core(trainings) as networks:
         models = []
         for regression, rows in zip(regressions, masks, strict=True):
@@ -96,13 +101,15 @@ def fit_weather_model(
         if ensemble:
             _add_kernels(models, features, outcomes, folds, effort)
             _add_pooled(models, history, points, edges, effort, seed)
+            _add_forests(models, features, outcomes, masks, effort, seed)
             # Together the folds' networks are the final model's, which saves training more.
             final.sequences = sequences
             final.networks = list(networks)
-            for model, network in zip(fold_models, final.networks, strict=True):
+            for fold, model in enumerate(fold_models):
                 model.sequences = sequences
-                model.networks = [network]
+                model.networks = final.networks[fold::_FOLDS]
     final.earlier_runs = earlier_runs
+    final.hourly = True
 
     forecasts = _held_out_forecasts(fold_models, points, schema, features, folds)
     cases = independent_cases(points.steps, _ERROR_CORRELATION_HOURS * schema.hour, schema.hour)
@@ -134,23 +141,46 @@ def _add_kernels(
 ) -> None:
     """A kernel machine on what each model's regression leaves, which is (models, points)."""
     residuals = outcomes - np.array([model.regression(features) for model in models])
-    landmarks = _LANDMARKS.given(len(outcomes)) + _LANDMARKS.least * (effort - 1)
+    landmarks = _LANDMARKS.given(len(outcomes)) * effort
     weights = np.array(list(features.weights.values()))
     kernels = fit_kernels(features.matrix(), weights, residuals, folds, landmarks)
     for model, kernel in zip(models, kernels, strict=True):
         model.kernel = kernel
 
 
+def _add_forests(
+    models: list[WeatherModel],
+    features: Features,
+    outcomes: Floats,
+    masks: list[np.ndarray],
+    effort: int,
+    seed: int,
+) -> None:
+    """A forest for each fold's model. Together they are the final model's."""
+    if not _FOREST_TREES[effort]:
+        return
+    *fold_models, final = models
+    matrix = features.matrix()
+    for fold, model in enumerate(fold_models):
+        rows = masks[fold]
+        model.forests = [QuantileForest.fit(matrix[rows], outcomes[rows], _FOREST_TREES[effort], seed + fold)]
+        final.forests += model.forests
+
+
 def _trainings(
-    inputs: tuple[Singles, Singles], outcomes: Floats, hours: Ints, masks: list[np.ndarray], seed: int
+    inputs: tuple[Singles, Singles],
+    outcomes: Floats,
+    hours: Ints,
+    masks: list[np.ndarray],
+    effort: int,
+    seed: int,
 ) -> list[Callable[[], Network]]:
-    """A call for each mask, which trains a network on its rows."""
-    sequence, static = inputs
+    """Calls that each train a network on one mask's rows. They go round the masks, more often with effort."""
     trainings: list[Callable[[], Network]] = []
-    for fold, mask in enumerate(masks):
+    for number, mask in enumerate(masks * _NETWORKS[effort]):
         rows = np.flatnonzero(mask)
         distinct_hours = len(np.unique(hours[rows]))
-        trainings.append(partial(Network.fit, sequence, static, outcomes, rows, distinct_hours, seed + fold))
+        trainings.append(partial(Network.fit, *inputs, outcomes, rows, distinct_hours, effort, seed + number))
     return trainings
 
 
@@ -189,7 +219,7 @@ def _training_points(history: History, trial: AsOf, effort: int, seed: int) -> C
     flagged = np.isnan(history.outcome(points, clean=True))
     if flagged.mean() <= _MOST_FLAGGED:
         points = points[~flagged]
-    thinned = max(_ROWS_AN_HOUR * len(points) // schema.hour, _FEWEST_ROWS)
+    thinned = max(_ROWS_AN_HOUR * effort * len(points) // schema.hour, _FEWEST_ROWS)
     count = min(thinned, _MOST_ROWS * effort, len(points))
     return points[np.linspace(0, len(points) - 1, count).astype(int)]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gustline.barrier import Covariates, Schema
+from gustline.methods.auto.forest import QuantileForest
 from gustline.methods.auto.kernel import LandmarkKernel
 from gustline.methods.auto.network import Network, mean_of
 from gustline.methods.auto.sequences import SequenceInputs
@@ -19,10 +20,11 @@ from gustline.support.arrays import Floats, Ints
 from gustline.support.records import record
 
 POOLED_SITES = 4  # beside the site itself, which so keeps a fair share of the rows
-_BLOCK = 50_000  # rows at once, which bounds the memory
+_BLOCK = 4000  # rows at once, which bounds the memory
 START_SHARE = 0.5  # of the regression, from which the trees start: a steady guide, but not the truth
 # Over the hour before, the hour itself and the hour after, since forecasts are often an hour out.
 _SMOOTHING = np.array([0.2, 0.6, 0.2])
+_FOREST_SHARE = 0.35  # of the quantiles; the networks are better alone, but err in other hours
 _BAND_LOW, _BAND_HIGH = 3, -4  # the places in SCORES of the 12% and 88% quantiles
 _ERROR_FEATURES = ("wind within 1h", "wind spread", "wind trend", *ANGLES, "run age")
 
@@ -41,6 +43,18 @@ class Expectation:
         error_features = {name: values[rows] for name, values in self.error_features.items()}
         quantiles = None if self.quantiles is None else self.quantiles[rows]
         return Expectation(self.mean[rows], members, error_features, quantiles)
+
+    def between(self, before: Ints, after: Ints, shares: Floats) -> Expectation:
+        """For each of `shares`, that part of the way from the row `before` to the row `after`."""
+
+        def mixed(values: Floats) -> Floats:
+            weights = shares if values.ndim == 1 else shares[:, None]
+            return values[before] + weights * (values[after] - values[before])
+
+        members = {name: mixed(values) for name, values in self.members.items()}
+        error_features = {name: mixed(values) for name, values in self.error_features.items()}
+        quantiles = None if self.quantiles is None else mixed(self.quantiles)
+        return Expectation(mixed(self.mean), members, error_features, quantiles)
 
 
 FirstLayer = Callable[[Covariates], Expectation]
@@ -61,13 +75,20 @@ class WeatherModel:
     sequences: SequenceInputs | None = None
     networks: list[Network] = field(default_factory=list)
     earlier_runs: int = 0  # how many are among the features
+    forests: list[QuantileForest] = field(default_factory=list)
+    hourly: bool = False  # it is worked out on the hour, and interpolated in between
 
     def quantiles(self, covariates: Covariates, schema: Schema, features: Features) -> Floats | None:
-        """The networks' mean quantiles, (rows, SCORES)."""
+        """The networks' mean quantiles, mixed with the forests' if there are any: (rows, SCORES)."""
         if self.sequences is None:
             return None
         inputs = self.sequences(covariates, schema, features)
-        return np.maximum(np.mean([network(*inputs) for network in self.networks], axis=0), 0)
+        quantiles = np.maximum(np.mean([network(*inputs) for network in self.networks], axis=0), 0)
+        if self.forests:
+            matrix = features.matrix()
+            of_forests = np.mean([forest(matrix) for forest in self.forests], axis=0)
+            quantiles += _FOREST_SHARE * (of_forests - quantiles)
+        return quantiles
 
     def members(self, features: Features, quantiles: Floats | None) -> dict[str, Floats]:
         """Each member's expected power."""
@@ -85,7 +106,13 @@ class WeatherModel:
 
     def __call__(self, covariates: Covariates, schema: Schema, folds: HeldOut | None = None) -> Expectation:
         """Expected power, NaN where the weather is unknown. With `folds`, from models that never saw it."""
-        asked, place = covariates.distinct()
+        if not self.hourly or schema.hour == 1:
+            return self._smoothed(covariates, schema, folds)
+        before, after, shares = _whole_hours_around(covariates, schema)
+        hours, place = before.joined(after).distinct()
+        return self._smoothed(hours, schema, folds).between(*place.reshape(2, -1), shares)
+
+    def _smoothed(self, asked: Covariates, schema: Schema, folds: HeldOut | None) -> Expectation:
         shifts = np.array([-1, 0, 1]) * schema.hour
         points, around = asked.shifted(shifts).distinct()
         around = around.reshape(-1, len(shifts))
@@ -103,7 +130,7 @@ class WeatherModel:
         if quantiles is not None:
             quantiles = quantiles[middle]
             error_features["band"] = quantiles[:, _BAND_HIGH] - quantiles[:, _BAND_LOW]
-        return Expectation(mean, members, error_features, quantiles)[place]
+        return Expectation(mean, members, error_features, quantiles)
 
     def _at_points(
         self, points: Covariates, schema: Schema, folds: HeldOut | None, error_names: list[str]
@@ -139,6 +166,21 @@ class HeldOut:
 
     edges: np.ndarray
     models: list[WeatherModel]
+
+
+def _whole_hours_around(covariates: Covariates, schema: Schema) -> tuple[Covariates, Covariates, Floats]:
+    """The whole hours before and after each row, and how far it is from one to the other.
+
+    Where any of the three lacks its weather, the row itself stands for both.
+    """
+    past_hour = covariates.seconds // schema.step % schema.hour
+    to_next_hour = -past_hour % schema.hour
+    needed = [main_input(schema)]
+    complete = covariates.has(needed)
+    complete &= covariates.moved(-past_hour).has(needed) & covariates.moved(to_next_hour).has(needed)
+    before = covariates.moved(np.where(complete, -past_hour, 0))
+    after = covariates.moved(np.where(complete, to_next_hour, 0))
+    return before, after, past_hour / schema.hour
 
 
 def _error_feature_names(schema: Schema) -> list[str]:

@@ -51,6 +51,9 @@ class WindRegression:
             terms.append(self.nearby(columns[_NEARBY]))
         for name in features.departures:  # how much more power that other wind would give
             terms.append(self.curve(columns["wind"] + columns[name]) - power["wind"])
+        if features.members:  # the curve bends, so the members' mean power is not that of their mean wind
+            each_member = [self.curve(columns["wind within 1h"] + columns[name]) for name in features.members]
+            terms.append(np.mean(each_member, axis=0))
         terms += [columns[name] * scale for name, scale in self.outside.items()]
         for name in ANGLES:  # direction and time of day each shift the curve, and scale it
             if name in columns:

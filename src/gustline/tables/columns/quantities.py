@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from gustline.farm.options import ReadOptions
-from gustline.farm.site import Column, Role, Source
+from gustline.farm.site import BESIDE_THE_WIND, Column, Role, Source
 from gustline.farm.units import impossible, infer_unit, to_standard
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
@@ -122,7 +122,7 @@ def derived_names(u: str, v: str) -> tuple[str, str]:
 
 def is_derived(column: Column) -> bool:
     """Whether it was worked out from other columns, and so stands in no file."""
-    return column.role in ("nearby", "spread") or bool(
+    return column.role in BESIDE_THE_WIND or bool(
         re.search(r"(^|: )(speed|direction) (of|from) .+/", column.name)
     )
 
