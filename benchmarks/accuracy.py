@@ -1,7 +1,8 @@
-"""`auto` on farms that it was not developed on, beside the first release, CatBoost and OpenSTEF.
+"""`auto` on farms that it was not developed on, beside the last release, CatBoost and OpenSTEF.
 
     python benchmarks/accuracy.py [TEST...] [--develop] [--only SIDE...]
 
+The sides are auto, catboost and openstef unless --only names others: effort-2, effort-3 or release.
 With --develop, the same tests run on the farms and periods that `auto` is developed on. OpenSTEF needs
 Python 3.12 or later, which PEER_PYTHON names if this one is older.
 """
@@ -21,12 +22,12 @@ import numpy as np
 import pandas as pd
 import protocols
 from common import ROOT, print_table
-from peers import python_for, released_source
+from peers import RELEASE, python_for, released_source
 
 from gustline.evaluation.significance import day_weights, difference
 
-RELEASE = "19f1718"
-GUSTLINES, PEERS = ("auto", RELEASE), ("catboost", "openstef")
+EFFORTS = {"auto": 1, "effort-2": 2, "effort-3": 3}
+GUSTLINES, PEERS = (*EFFORTS, "release"), ("catboost", "openstef")
 # The test, its score, the contest's winner, and who takes part.
 TESTS = {
     "europe": (protocols.europe, "pinball", None, GUSTLINES + PEERS),
@@ -42,8 +43,9 @@ def command(side: str) -> tuple[list[str], dict[str, str]]:
     """How to start a side, and what its environment needs."""
     script = str(ROOT / "benchmarks" / "accuracy_sides.py")
     if side in GUSTLINES:
-        source = ROOT / "src" if side == "auto" else released_source(RELEASE)
-        return [sys.executable, script, "gustline"], {"PYTHONPATH": str(source)}
+        source = ROOT / "src" if side in EFFORTS else released_source(RELEASE)
+        environment = {"PYTHONPATH": str(source), "EFFORT": str(EFFORTS.get(side, 1))}
+        return [sys.executable, script, "gustline"], environment
     wanted = ["openstef-models[lgbm]==4.7.0", "xgboost-cpu", "catboost==1.2.10", "pyarrow"]
     return [str(python_for("openstef", wanted, os.environ.get("PEER_PYTHON"))), script, side], {}
 
@@ -98,7 +100,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tests", nargs="*", metavar="TEST", help=f"of {', '.join(TESTS)}; by default all")
     parser.add_argument("--develop", action="store_true")
-    parser.add_argument("--only", nargs="+", choices=GUSTLINES + PEERS, default=GUSTLINES + PEERS)
+    parser.add_argument("--only", nargs="+", choices=GUSTLINES + PEERS, default=("auto", *PEERS))
     given = parser.parse_args()
     if unknown := set(given.tests) - set(TESTS):
         parser.error(f"there is no test {unknown.pop()}; choose from {', '.join(TESTS)}")

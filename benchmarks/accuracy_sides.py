@@ -6,6 +6,7 @@ It reads the fit from FOLDER, and writes forecasts.parquet and the CPU seconds t
 """
 
 import json
+import os
 import sys
 import time
 from datetime import timedelta
@@ -16,11 +17,13 @@ import pandas as pd
 
 
 def gustline(history, weather, until, issues, leads, levels):
-    """Whichever Gustline is on the path, with default settings."""
+    """Whichever Gustline is on the path, with default settings but for the effort."""
     import gustline as gl
 
     farm = gl.read(history, weather=weather, target="power", capacity=1)
-    model = gl.Forecaster(horizon=timedelta(hours=leads[-1]), quantiles=levels, jobs=1).fit(farm, until=until)
+    settings = {"effort": int(os.environ["EFFORT"])}
+    model = gl.Forecaster(horizon=timedelta(hours=leads[-1]), quantiles=levels, settings=settings, jobs=1)
+    model.fit(farm, until=until)
     if len(issues) == 1:
         return model.predict(farm, issue_time=issues[0])
     # What `predict` does, for all the issue times in one pass, as a backtest makes them.

@@ -22,7 +22,7 @@ from statistics import median
 
 import pandas as pd
 from common import ROOT, print_table
-from peers import released_source
+from peers import RELEASE, released_source
 
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.operations import farm_file, job
@@ -211,7 +211,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, nargs="?", const=3, metavar="DAYS")
     parser.add_argument("--repeats", type=int, default=8, choices=range(1, 9), metavar="N")
-    parser.add_argument("--against", default="efb648e", metavar="REVISION")
+    parser.add_argument("--against", default=RELEASE, metavar="REVISION")
     parser.add_argument("--method", default="auto")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

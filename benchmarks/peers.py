@@ -11,6 +11,8 @@ from pathlib import Path
 
 from common import ROOT
 
+RELEASE = "efb648e"  # the last release, which some benchmarks run beside this code
+
 
 def python_for(name: str, requirements: list[str], base: str | None = None) -> Path:
     """The interpreter of `.peers/NAME`, which is made from `base` and given `requirements` on first use."""

@@ -1,12 +1,15 @@
 """Time and memory of `gustline forecast` as rows, sites and workers grow. The farms are simulated.
 
-    python benchmarks/scaling.py [rows] [sites] [workers]
+    python benchmarks/scaling.py [release] [rows] [sites] [workers]
 
 Every figure is a whole command: start-up, reading the files, fitting, forecasting and writing.
 """
 
 from __future__ import annotations
 
+import os
+import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,7 +19,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
-from common import print_table
+from common import ROOT, print_table
+from peers import RELEASE, released_source
 
 from gustline.farm.simulate import CAPACITY, simulate
 
@@ -29,11 +33,11 @@ def write_farm(folder: Path, **settings: object) -> list[str]:
     return [str(scada), "--weather", str(weather), "--capacity", CAPACITY, "--out", str(folder / "out.csv")]
 
 
-def measure(*arguments: str) -> tuple[float, float]:
+def measure(*arguments: str, source: Path = ROOT / "src") -> tuple[float, float]:
     """Wall seconds, and the peak of the memory of the command and its workers together, in MB."""
     command = [sys.executable, "-m", "gustline", "forecast", *arguments]
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | {"PYTHONPATH": str(source)})
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(True))))
@@ -46,15 +50,40 @@ def measure(*arguments: str) -> tuple[float, float]:
 def report(heading: str, results: dict[str, tuple[float, float]]) -> None:
     seconds, megabytes = next(iter(results.values()))
     rows = [
-        (name, f"{taken:.1f} s", f"{taken / seconds:.2f}x", f"{memory:,.0f} MB", f"{memory / megabytes:.1f}x")
+        (name, f"{taken:.1f} s", f"{taken / seconds:.2f}x", f"{memory:,.0f} MB", f"{memory / megabytes:.2f}x")
         for name, (taken, memory) in results.items()
     ]
     print_table((heading, "time", "over the first row", "peak memory", "over the first row"), rows)
 
 
+def cpu_and_memory(arguments: list[str], source: Path) -> tuple[float, float]:
+    def used() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    before = used()
+    _, megabytes = measure(*arguments, source=source)
+    return used() - before, megabytes
+
+
+def release(folder: Path) -> None:
+    """CPU time beside the last release's: the medians of five runs each, in turns."""
+    sources = {RELEASE: released_source(RELEASE), "this code": ROOT / "src"}
+    for step in ("15min", "1h"):
+        year = write_farm(folder, days=365, step=step)
+        runs = [{name: cpu_and_memory(year, source) for name, source in sources.items()} for _ in range(5)]
+        medians = {
+            name: tuple(statistics.median(run[name][part] for run in runs) for part in (0, 1))
+            for name in sources
+        }
+        report(f"CPU time for a year of {step} data", medians)
+
+
 def rows(folder: Path) -> None:
     year = write_farm(folder, days=365)
     results = {"1 year, `auto`": measure(*year), "1 year, `boosted`": measure(*year, "--method", "boosted")}
+    for effort in "23":
+        results[f"1 year, `--effort {effort}`"] = measure(*year, "--effort", effort)
     results["10 years, `auto`"] = measure(*write_farm(folder, days=3650))
     report("15-minute data", results)
 
@@ -85,7 +114,7 @@ def workers(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rows, sites, workers)}
+    parts = {part.__name__: part for part in (release, rows, sites, workers)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

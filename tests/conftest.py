@@ -29,7 +29,7 @@ def shrink_fits(patch):
     from gustline.forecasting import delivery, portfolio, schedule
     from gustline.methods.auto import weather_fitting
 
-    patch.setattr("gustline.forecasting.site_model._TRIAL_ISSUES", 300)
+    patch.setattr("gustline.forecasting.site_model._TRIAL_ISSUES", 150)
     patch.setattr("gustline.forecasting.site_model._FALLBACK_ISSUES", 150)
     patch.setattr("gustline.forecasting.error_size._ROUNDS", 10)
     for module in (delivery, portfolio, schedule):

@@ -37,8 +37,9 @@ _RANK_REACH = (0.08, 0.5)  # of a cell, either way: from about the spacing of `_
 _QUANTILE_DECIMALS = 6  # a millionth of the scale, so that rounding noise does not break ties
 
 _MIXES = np.linspace(0, 1, 11)  # the weights that are tried for a method's own quantiles
-_USUAL_MIX = 0.5
-_MIX_PULL = 0.3  # toward the usual weight: one of 0 or 1 must save 7% of the loss
+_USUAL_MIX = 0.65  # at long leads
+_HALF_MIX_HOURS = 3  # the lead at which it is half that: those quantiles know little of the last readings
+_MIX_PULL = 0.3  # toward the usual weight: one that is a half from it must save 7% of the loss
 _JUDGED_LEVELS = slice(8, -8, 2)  # of `INNER_Z`: nine levels from 5% to 95%; further out, outcomes are few
 
 _Neighbourhood = tuple[Ints, Floats]
@@ -102,7 +103,8 @@ class Calibration:
         if prediction.quantiles is not None:
             own_quantiles = prediction.quantiles[held_out]
             tabled = calibration._distribution(mean, size, leads, ceiling)
-            mix = _best_mix(tabled, _at_inner_z(own_quantiles), outcomes, neighbourhoods)
+            usual = _USUAL_MIX * knots / (knots + rows.schema.steps(_HALF_MIX_HOURS))
+            mix = _best_mix(tabled, _at_inner_z(own_quantiles), outcomes, neighbourhoods, usual)
             calibration = replace(calibration, mix=mix)
 
         # Where the outcomes fell in the distributions that result.
@@ -203,12 +205,12 @@ def _at_inner_z(quantiles: Floats) -> Floats:
 
 
 def _best_mix(
-    tabled: Distribution, own: Floats, outcomes: Floats, neighbourhoods: list[_Neighbourhood]
+    tabled: Distribution, own: Floats, outcomes: Floats, neighbourhoods: list[_Neighbourhood], usual: Floats
 ) -> Floats:
     """For each knot, the weight on the method's `own` quantiles with the least pinball loss.
 
-    It is drawn to the usual weight: the tables have seen these outcomes and the method has not, so the
-    plain best weight would be too low.
+    It is drawn to the knot's `usual` weight: the tables have seen these outcomes and the method has not,
+    so the plain best weight would be too low.
     """
     z = INNER_Z[_JUDGED_LEVELS]
     levels = ndtr(z)
@@ -222,5 +224,5 @@ def _best_mix(
         pinball = np.maximum(levels * misses, (levels - 1) * misses)
         losses.append(pinball @ density)
     totals = np.array([np.array(losses)[:, near] @ weights for near, weights in neighbourhoods])
-    penalty = 1 + _MIX_PULL * (_MIXES - _USUAL_MIX) ** 2
+    penalty = 1 + _MIX_PULL * (_MIXES - usual[:, None]) ** 2
     return _MIXES[np.argmin(totals * penalty, axis=1)]

@@ -28,7 +28,7 @@ from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.records import record
 
-_TRIAL_ISSUES = 8000  # issue times to learn from, for each unit of effort: about one an hour in a year
+_TRIAL_ISSUES = 4000  # issue times to learn from, for each unit of effort; up to twice that in a long history
 _FALLBACK_ISSUES = 1500  # a linear model has few coefficients, and seldom serves
 _STALE_HOURS = 72  # how much older than the issue time a last reading is trained for: a weekend's outage
 _LAST_READING_HOURS = 8  # until this lead the last reading says more than a rough curve, which fades in
@@ -367,7 +367,9 @@ def _fit_chain(
     path_issued, path_leads = (grid.ravel() for grid in np.broadcast_arrays(*path_rows(cutoff, horizon)))
     wanted = np.concatenate([check_issued, path_issued]), np.concatenate([check_leads, path_leads])
     reach = stale_reach if method.holds_at_any_lead else horizon
-    main, scores = CalibratedMethod.fit(method, history, reach, _TRIAL_ISSUES * method.effort, wanted)
+    every_other_step = len(history.steps) // 2
+    issues = int(np.clip(every_other_step, _TRIAL_ISSUES, 2 * _TRIAL_ISSUES)) * method.effort
+    main, scores = CalibratedMethod.fit(method, history, reach, issues, wanted)
     check_scores, path_scores = np.split(scores, [len(check_issued)])
 
     chain = [main]

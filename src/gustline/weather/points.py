@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pandas as pd
 
 from gustline.farm.site import Role
 from gustline.support.arrays import Floats, Ints

@@ -14,25 +14,17 @@ from gustline.methods.auto.network import mean_of
 from gustline.methods.auto.recent_features import RecentFeatures
 from gustline.methods.base import Method, Prediction, forward_folds
 from gustline.support.arrays import Floats
-from gustline.support.diagnostics import note
-from gustline.support.errors import InputError
 from gustline.support.records import record
 
 # The two layers already draw on every other member, so those must earn any weight of their own.
 _PRIOR = {"boosted": 0.9, "linear": 0.1}
-_PUBLISHED = {  # the published methods tried at each effort, on top of those of lower efforts
-    1: (),
-    2: (),
-    3: (),
-}
-_PUBLISHED_PRIOR = 0.01  # small, but above zero, which the blend holds to more firmly
-_LEAST_WEIGHT_KEPT = 0.05  # below this mean weight, a published method adds more time than skill
 
 
 @record("auto")
 @dataclass
 class Auto(Boosted):
     blend: Blend | None = None
+    # A saved model may hold published methods as further members.
     published: dict[str, Method] = field(default_factory=dict, metadata={"stored_as": "guests"})
 
     starts_from_physics = True
@@ -43,38 +35,8 @@ class Auto(Boosted):
         # Weights are chosen only on rows that came after what their forecasts learnt from.
         first_cutoff, _ = forward_folds(trial)[0]
         outcomes = np.where(trial.steps > first_cutoff, history.outcome(trial), np.nan)
-        tried = self._fit_published(history, trial)
-        prior = _PRIOR | dict.fromkeys(tried, _PUBLISHED_PRIOR)
-        if tried:
-            self._drop_weak_published(Blend.fit(forecasts | tried, outcomes, trial, prior))
-        forecasts |= {name: tried[name] for name in self.published}
-        self.blend = Blend.fit(forecasts, outcomes, trial, prior)
+        self.blend = Blend.fit(forecasts, outcomes, trial, _PRIOR)
         return self._mix(forecasts, trial, recent)
-
-    def _fit_published(self, history: History, trial: AsOf) -> dict[str, Floats]:
-        """The held-out forecasts of the published methods that can work on this data."""
-        from gustline.methods.registry import create
-
-        names = [name for effort in range(1, self.settings.effort + 1) for name in _PUBLISHED[effort]]
-        forecasts = {}
-        for name in names:
-            member = create(name, {}, self.seed)
-            try:
-                if trial.covariates().has(member.needs(history.schema)).all():
-                    forecasts[name] = member.fit(history, trial).mean
-                    self.published[name] = member
-            except InputError:
-                self.notes.append(
-                    note("member-not-tried", f"auto did not try {name}, which cannot work on this data.")
-                )
-        return forecasts
-
-    def _drop_weak_published(self, blend: Blend) -> None:
-        for name, weight in zip(blend.names, blend.weights.mean(axis=0), strict=True):
-            if name in self.published and weight < _LEAST_WEIGHT_KEPT:
-                del self.published[name]
-                message = f"auto tried {name} and dropped it: it earned a weight of {weight:.0%}."
-                self.notes.append(note("member-dropped", message))
 
     def predict(self, rows: AsOf) -> Prediction:
         recent, forecasts = self._predict_layers(rows)

@@ -117,7 +117,14 @@ class Network:
 
     @classmethod
     def fit(
-        cls, sequence: Singles, static: Singles, outcomes: Floats, rows: Ints, hours: int, effort: int, seed: int
+        cls,
+        sequence: Singles,
+        static: Singles,
+        outcomes: Floats,
+        rows: Ints,
+        hours: int,
+        effort: int,
+        seed: int,
     ) -> Network:
         """By AdamW under pinball loss, on `rows` of `sequence` (rows, HOURS, channels) and `static`.
 

@@ -66,8 +66,9 @@ _LANDMARKS = _Size(rows_for_each=30, least=250, most=400)
 
 # The members' relative weights before any evidence. The network's mean adds most to a short history,
 # and the pooled trees little. An outside forecast was probably made with more history than ours.
-_PRIOR = {"boosted": 0.35, "kelm": 0.3, "pooled": 0.15, "network": 0.45, "outside": 0.7}
-_PLAIN_PRIOR = _PRIOR | {"linear": 0.15}  # beside the kernel machine and the network, it adds nothing
+_PRIOR = {"boosted": 0.35, "kelm": 0.3, "pooled": 0.15, "network": 0.9, "outside": 1.0}
+# Those of `boosted`. Beside the kernel machine and the network, the regression adds nothing.
+_PLAIN_PRIOR = {"boosted": 0.35, "linear": 0.15, "outside": 0.7}
 
 
 def fit_weather_model(
@@ -211,10 +212,11 @@ def _weigh_members(
 
 
 def _training_points(history: History, trial: AsOf, effort: int, seed: int) -> Covariates:
-    """Each unflagged time once, in time order, from a run of an age at which it will be asked for."""
+    """Each unflagged time, in order, from up to `effort` runs of the ages at which it will be asked for."""
     schema = history.schema
-    leads = np.random.default_rng(seed).choice(np.unique(trial.leads), len(history.steps))
-    points = history.at(history.steps - leads, leads).covariates()
+    steps = np.tile(history.steps, effort)
+    leads = np.random.default_rng(seed).choice(np.unique(trial.leads), len(steps))
+    points, _ = history.at(steps - leads, leads).covariates().distinct()
     points = points[points.has([column for column in schema.known if column.essential])]
     flagged = np.isnan(history.outcome(points, clean=True))
     if flagged.mean() <= _MOST_FLAGGED:

@@ -24,7 +24,7 @@ _BLOCK = 4000  # rows at once, which bounds the memory
 START_SHARE = 0.5  # of the regression, from which the trees start: a steady guide, but not the truth
 # Over the hour before, the hour itself and the hour after, since forecasts are often an hour out.
 _SMOOTHING = np.array([0.2, 0.6, 0.2])
-_FOREST_SHARE = 0.35  # of the quantiles; the networks are better alone, but err in other hours
+_FOREST_SHARE = 0.3  # of the quantiles; the networks are better alone, but err in other hours
 _BAND_LOW, _BAND_HIGH = 3, -4  # the places in SCORES of the 12% and 88% quantiles
 _ERROR_FEATURES = ("wind within 1h", "wind spread", "wind trend", *ANGLES, "run age")
 
