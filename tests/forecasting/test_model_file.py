@@ -38,7 +38,7 @@ def refusal(content, tmp_path):
     return str(error.value)
 
 
-@pytest.mark.parametrize("folder", [FIXTURES, FIXTURES.with_name("version-1-networks")])
+@pytest.mark.parametrize("folder", sorted(FIXTURES.parent.glob("version-1*")), ids=lambda path: path.name)
 def test_version_1_files_still_give_their_forecasts(folder):
     """The fixtures are never remade: a later release must open them as they are."""
     expected = pd.read_csv(folder / "expected.csv")

@@ -127,14 +127,15 @@ def test_a_point_is_never_guessed(location, message):
         gl.read(HISTORY, weather=grid(), location=location)
 
 
-def test_an_ensemble_becomes_its_mean_and_spread():
+def test_an_ensemble_becomes_its_mean_spread_and_quantiles():
     members = [
         pd.DataFrame({"time": TIMES, "member": number, "ws": wind, "direction": degrees})
         for number, (wind, degrees) in enumerate([(4.0, 350), (8.0, 30)])
     ]
     farm = gl.read(HISTORY, weather=pd.concat(members))
     found = {name: values[0] for name, values in farm.sites[0].inputs.items()}
-    assert found == pytest.approx({"ws": 6, "direction": 10, "spread of ws": 2})
+    departures = {f"members at {level}% of ws": 4 * (level - 50) / 100 for level in (10, 30, 50, 70, 90)}
+    assert found == pytest.approx({"ws": 6, "direction": 10, "spread of ws": 2} | departures)
     assert noted(farm, "2 members")
 
 

@@ -14,7 +14,8 @@ def fitted():
         random.random((6000, 1), dtype="f"),
     )
     outcomes = 0.5 + 0.1 * sequence[:, 11, 0] + 0.1 * static[:, 0] * random.standard_normal(6000)
-    return Network.fit(sequence, static, outcomes, np.arange(5000), 10_000, 0), sequence[5000:], static[5000:]
+    network = Network.fit(sequence, static, outcomes, np.arange(5000), hours=10_000, effort=1, seed=0)
+    return network, sequence[5000:], static[5000:]
 
 
 def test_it_learns_the_quantiles(fitted):
