@@ -18,7 +18,10 @@ def data():
 def test_it_learns_the_quantiles(data):
     features, outcomes = data
     quantiles = QuantileForest.fit(features[:3500], outcomes[:3500], trees=20, seed=0)(features[3500:])
-    assert np.abs(quantiles - features[3500:, :1] * ndtr(SCORES)).mean() < 0.04
+    truth = features[3500:, :1] * ndtr(SCORES)
+    without_features = np.quantile(outcomes, ndtr(SCORES))
+    assert np.abs(quantiles - truth).mean() < 0.4 * np.abs(without_features - truth).mean()
+    np.testing.assert_allclose((outcomes[3500:, None] <= quantiles).mean(axis=0), ndtr(SCORES), atol=0.05)
     assert (np.diff(quantiles) >= 0).all()
 
 
