@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test references lint environments bench
+.PHONY: demo quick test references docs lint environments bench
 
 demo: .venv/ready
 	$(BIN)/gustline demo
@@ -11,6 +11,10 @@ quick: .venv/tools-ready
 
 references: .venv/ready
 	$(BIN)/python docs/generate.py
+
+docs: .venv/tools-ready
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo Open build/docs/index.html
 
 test: .venv/tools-ready
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -20,7 +20,8 @@ ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = dict(PROJECT["optional-dependencies"])
 LEFT_OUT = ("gustline", "build", "import-linter", "mypy", "playwright", "pytest-xdist", "ruff", "uv")
-TEST_TOOLS = [name for name in EXTRAS.pop("dev") if name.partition("[")[0] not in LEFT_OUT]
+DOCS_TOOLS = ("furo", "myst-parser", "sphinx")
+TEST_TOOLS = [name for name in EXTRAS.pop("dev") if not name.startswith(LEFT_OUT + DOCS_TOOLS)]
 OLD_WHEELS = [(3, 11), (3, 12)]  # the Pythons for which every floor has a wheel
 # Together these call every dependency.
 TESTS = [

@@ -92,14 +92,11 @@ def mlforecast() -> None:
         with tempfile.TemporaryDirectory() as folder:
             given, answer = Path(folder, "given.parquet"), Path(folder, "answer.parquet")
             table.to_parquet(given)
-            for strategy in ("direct", "recursive"):
-                script = Path(__file__).with_name("mlforecast_side.py")
-                printed = subprocess.check_output(
-                    [python, script, given, answer, KNOWN, TESTS[file], strategy]
-                )
-                theirs = pd.read_parquet(answer).astype(ours[["issue_time", "time"]].dtypes.to_dict())
-                theirs = ours[["issue_time", "time", "actual"]].merge(theirs, how="left")
-                sides[f"mlforecast, {strategy}"] = (theirs, float(printed.split()[-1]))
+            script = Path(__file__).with_name("mlforecast_side.py")
+            printed = subprocess.check_output([python, script, given, answer, KNOWN, TESTS[file]])
+            theirs = pd.read_parquet(answer).astype(ours[["issue_time", "time"]].dtypes.to_dict())
+        theirs = ours[["issue_time", "time", "actual"]].merge(theirs, how="left")
+        sides["mlforecast"] = (theirs, float(printed.split()[-1]))
         shared = np.all([side[COLUMNS[0]].notna().to_numpy() for side, _ in sides.values()], axis=0)
         largest = table["actual"].max()
         for name, (side, seconds) in sides.items():

@@ -1,5 +1,6 @@
 """mlforecast's side of `farms.py`, run in its own environment: the same inputs, issue times and refits.
 
+It has a model for each lead, which scores better here than its recursive strategy.
 Known-ahead columns are given at the target time. Observed ones are given as of one horizon earlier,
 which is the newest that mlforecast can hold for every lead. Its quantiles are sorted and held within
 0 and the largest reading so far, as ours are. Prints its CPU seconds.
@@ -28,7 +29,7 @@ OUTPUTS = {
 }
 
 
-def fit(history: pd.DataFrame, strategy: str) -> MLForecast:
+def fit(history: pd.DataFrame) -> MLForecast:
     trees = LGBMRegressor(n_estimators=150, learning_rate=0.05, min_child_samples=50, n_jobs=1, verbose=-1)
     model = MLForecast(
         {"trees": trees},
@@ -40,12 +41,12 @@ def fit(history: pd.DataFrame, strategy: str) -> MLForecast:
     return model.fit(
         history,
         static_features=[],
-        max_horizon=HORIZON if strategy == "direct" else None,
+        max_horizon=HORIZON,
         prediction_intervals=PredictionIntervals(n_windows=21 * DAY // HORIZON, h=HORIZON),
     )
 
 
-def main(given: str, answer: str, known: str, test_from: str, strategy: str) -> None:
+def main(given: str, answer: str, known: str, test_from: str) -> None:
     table = pd.read_parquet(given).rename(columns={"time": "ds", "actual": "y"}).ffill()
     observed = [name for name in table.columns.drop(["ds", "y"]) if name not in known.split(",")]
     for number, name in enumerate(observed):
@@ -57,7 +58,7 @@ def main(given: str, answer: str, known: str, test_from: str, strategy: str) -> 
     for issue in range(first, len(table) - HORIZON, EVERY):
         history = table.iloc[: issue + 1]
         if (issue - first) % REFIT == 0:
-            model = fit(history, strategy)
+            model = fit(history)
         else:
             model.update(history.tail(EVERY))
         ahead = table.iloc[issue + 1 : issue + 1 + HORIZON].drop(columns="y")

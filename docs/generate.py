@@ -1,4 +1,4 @@
-"""Rewrites the tables in docs/ that are made from declarations in the code: `make references`."""
+"""Rewrites the parts of docs/ that are made from declarations in the code: `make references`."""
 
 from __future__ import annotations
 
@@ -7,6 +7,10 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 
+from typer.main import get_command
+
+from gustline.cli.main import app
+from gustline.cli.options import DATA_PANEL
 from gustline.farm.options import DATA_OPTIONS
 from gustline.support.diagnostics import WarningKind
 from gustline.support.words import as_flag
@@ -37,11 +41,25 @@ def warnings() -> str:
     return _table(("code", "cause", "the forecast, or the run"), rows)
 
 
+def commands() -> str:
+    """Each command as `--help` shows it, but for the data options, which have a table of their own."""
+    parts = []
+    for name, command in get_command(app).commands.items():
+        parts += [f"## {name}\n", f"{command.help}\n", f"```text\n{command.example}\n```\n"]
+        groups = {heading: rows for heading, rows in command.groups.items() if heading != DATA_PANEL}
+        options = [(f"`{typed}`", meaning) for rows in groups.values() for typed, meaning in rows]
+        parts.append(_table(("give", "meaning"), options))
+        parts.append(_table(("exit status", "meaning"), command.statuses))
+    return "\n".join(parts)
+
+
 def current(page: str) -> str:
-    """A page's text, with the table below each `<!-- generated: NAME -->` made anew."""
-    makers = {"data options": data_options, "warnings": warnings}
+    """A page's text, with all from each `<!-- generated: NAME -->` to `<!-- end -->` made anew."""
+    makers = {"data options": data_options, "warnings": warnings, "commands": commands}
     return re.sub(
-        r"(<!-- generated: ([a-z ]+) -->\n\n)(?:\|.*\n)*", lambda found: found[1] + makers[found[2]](), page
+        r"(?s)<!-- generated: ([a-z ]+) -->.*?<!-- end -->",
+        lambda found: f"<!-- generated: {found[1]} -->\n\n{makers[found[1]]()}\n<!-- end -->",
+        page,
     )
 
 

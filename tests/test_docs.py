@@ -1,15 +1,19 @@
-"""The examples in the README and docs/ run as written, on a fresh demo."""
+"""The examples in the README, docs/ and the public docstrings run as written, on a fresh demo."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from gustline.cli.help import EXAMPLES
 from gustline.cli.main import main
 from gustline.farm.options import DATA_OPTIONS
 from gustline.operations import farm_file
@@ -20,10 +24,26 @@ from gustline.rules.files import load_rule
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 # `serve` and `curl` are the service tests' business; studies and benchmarks take minutes.
 # `weather` would reach a provider.
-RUN_HERE = ("inspect", "forecast", "fit", "backtest", "init", "run", "score")
+RUN_HERE = ("inspect", "forecast", "fit", "backtest", "init", "run", "score", "builtin")
+# What a guide says before a block that the reader is to put in a file.
+TO_A_FILE = r"(?:([Ss]ave this as|Add this (?:line )?to the end of) `([^`]+)`:\n\n)?"
+PUBLIC = [
+    getattr(module, name)
+    for module in map(
+        import_module, ("gustline", "gustline.report", "gustline.optimize", "gustline.learners")
+    )
+    for name in module.__all__
+    if callable(getattr(module, name))
+]
+METHODS = {
+    "Forecaster": ("fit", "predict", "scenarios", "read", "save", "get_params", "set_params"),
+    "Farm": ("to_frame",),
+}
+CALLS = [each for each in PUBLIC if each.__name__ not in ("Farm", "Backtest")]  # users make neither
+CALLS += [getattr(each, name) for each in PUBLIC for name in METHODS.get(each.__name__, ())]
 
 
 def gustline(*arguments):
@@ -43,10 +63,28 @@ def blocks(page, language):
     )
 
 
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    words = [shlex.split(line, comments=True) for line in lines]
+def commands(script):
+    words = [shlex.split(line, comments=True) for line in script.replace("\\\n", " ").splitlines()]
     return [each[1:] for each in words if len(each) > 1 and each[0] == "gustline" and each[1] in RUN_HERE]
+
+
+def has_examples(page):
+    return commands("".join(blocks(page, "sh"))) or blocks(page, "python")
+
+
+def follow(page):
+    """Do what the page says, in its order."""
+    namespace = {"__name__": __name__}
+    steps = re.findall(rf"(?ms){TO_A_FILE}^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    for verb, file, language, content in steps:
+        if file:
+            with Path(file).open("a" if verb.startswith("Add") else "w", encoding="utf-8") as out:
+                out.write(content)
+        elif language == "sh":
+            for command in commands(content):
+                gustline(*command)
+        elif language == "python":
+            exec(compile(content, page.name, "exec"), namespace)
 
 
 @pytest.fixture(scope="module")
@@ -101,10 +139,8 @@ def test_the_generated_tables_are_current():
     assert "`stale-weather`" in texts["warnings.md"] and "`provider-down`" in texts["warnings.md"]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.name
-)
-def test_examples_run(page, demo, tmp_path, monkeypatch):
+@pytest.fixture
+def in_the_demo(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
     # The last six weeks show that the examples run, in half the time.
     for name in ("scada.csv", "weather.csv", "weather-b.csv"):
@@ -112,11 +148,47 @@ def test_examples_run(page, demo, tmp_path, monkeypatch):
         table[table["time"] >= "2024-05-18"].to_csv(name, index=False)
     monkeypatch.setattr("gustline.weather.open_meteo.client.Client.get", refuse_to_fetch)
     shutil.copy("farm.gustline", "models")
-    for command in commands(page):
-        gustline(*command)
-    namespace = {"__name__": __name__}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), namespace)
+
+
+# The files that a page promises.
+PROMISED = {
+    "tutorial.md": ["tomorrow.html", "test/report.html", "live/outbox/2024-06-29.csv", "live/status.html"],
+    "outage.md": ["planned.csv", "planned/schedules/day-ahead/2024-06-28.csv"],
+    "grid-operator.md": ["grid/schedules/day-ahead/farm_*", "grid/schedules/intraday/farm_*"],
+    "vendor.md": ["compared/report.html"],
+}
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, in_the_demo):
+    follow(page)
+    assert [pattern for pattern in PROMISED.get(page.name, []) if not list(Path().glob(pattern))] == []
+
+
+@pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__qualname__)
+def test_a_public_call_describes_its_arguments_and_result(call):
+    text = inspect.getdoc(call)
+    signature = inspect.signature(call)
+    arguments = [name for name in signature.parameters if name != "self" and not name.startswith("_")]
+    assert [name for name in arguments if not re.search(rf"(?m)^ +\**{name}: ", text)] == []
+    assert "\nReturns:\n" in text or signature.return_annotation in ("None", None)
+    assert "\nExample:\n" in text
+
+
+def test_the_docstrings_examples_run(in_the_demo):
+    runner = doctest.DocTestRunner()
+    for call in CALLS:
+        runner.run(doctest.DocTestParser().get_doctest(call.__doc__, {}, call.__qualname__, None, 0))
+    assert runner.failures == 0
+    assert runner.tries > len(CALLS)
+
+
+@pytest.mark.parametrize("command", EXAMPLES)
+def test_help_has_an_example_and_exit_statuses_and_no_python_types(command, command_line):
+    status, text, _ = command_line(f"{command} --help")
+    assert status == 0 and EXAMPLES[command] in text and "Exit status:" in text
+    assert not re.search(r"<\w|None", text)
+    assert all(flag in text.partition("Options:")[2] for flag in re.findall(r"--[a-z]+", EXAMPLES[command]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,8 +1,5 @@
 """What holds for every estimator."""
 
-import doctest
-import importlib
-import pkgutil
 import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,7 +11,6 @@ from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from gustline import learners
 from gustline.learners import BP, ELM, ESN, FLN, KELM, OSELM, SVR, FuzzyGranulator, IntervalFLN, tune
 from gustline.support.errors import InputError
 
@@ -91,11 +87,6 @@ def test_threads_change_nothing(estimator, curve):
 def test_bad_settings_are_named(estimator, message, curve):
     with pytest.raises(InputError, match=message):
         estimator.fit(*curve)
-
-
-def test_docstring_examples():
-    for module in pkgutil.iter_modules(learners.__path__, "gustline.learners."):
-        assert doctest.testmod(importlib.import_module(module.name)).failed == 0
 
 
 def test_the_doc_page_runs():

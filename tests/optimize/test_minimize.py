@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import re
 
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
-from gustline.optimize import OPTIMIZERS, driver, minimize
+from gustline.optimize import OPTIMIZERS, minimize
 from gustline.support.errors import InputError
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.slow]
@@ -30,10 +29,6 @@ def watched(f, bounds=BOX, method="iwoa", **arguments):
         return f(points)
 
     return minimize(objective, bounds, method, vectorized=True, **arguments), np.concatenate(batches)
-
-
-def test_the_docstring_example_runs():
-    assert doctest.testmod(driver) == (0, 2)
 
 
 @every_method

@@ -105,7 +105,7 @@ def test_flags_and_readings_above_capacity(tables):
 def test_wind_speed_is_scored_in_its_own_unit(tables):
     result = gl.backtest(gl.read(tables[0][["time", "wind_speed"]]), "linear", "6h", **ONCE)
     page = backtest_page(result)
-    assert f"{result.summary.set_index('method').at['linear', 'rmse']:.2f} m/s" in page.verdict
+    assert f"{result.summary.set_index('method').at['linear', 'rmse']:.2f} m/s" in words(page)
     assert "capacity" not in words(page)
 
 
@@ -128,7 +128,7 @@ def test_a_large_fleet_stays_small_and_names_its_failures():
     page = backtest_page(result)
     assert len(page.tables["worst-sites"]) == 12
     assert set(page.tables["sites"]["Site"]) == {*scada["site"], "total"} - {"farm-07"}
-    assert "1 site that failed" in page.verdict and "farm-07" in words(page)
+    assert "cautions" in page.verdict and "1 site that failed" in words(page) and "farm-07" in words(page)
     assert len(words(page)) < 20_000
 
 
@@ -150,8 +150,8 @@ def test_the_chart_comes_before_the_test_and_says_why_its_bands_are_wide(farm, t
         assert "Expected output" in above and "RMSE" not in above and "RMSE" in below
         assert ("no weather forecast" in above) == (data is bare)
         assert "`" not in below
-    assert "no weather forecast" in backtest_page(gl.backtest(bare, "persistence", "2h", **ONCE)).verdict
-    assert "no weather forecast" not in backtest_page(result).verdict
+    assert "no weather forecast" in words(backtest_page(gl.backtest(bare, "persistence", "2h", **ONCE)))
+    assert "no weather forecast" not in words(backtest_page(result))
 
 
 @pytest.mark.parametrize(

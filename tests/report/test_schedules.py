@@ -41,7 +41,7 @@ def test_a_schedules_report_is_in_its_periods_and_unit(fitted):
 def test_other_schedules_say_what_was_tested(fitted):
     model, farm = fitted
     page = forecast_page(model.predict(farm, period="15min", horizon="3h"), model, farm)
-    assert "up to 3h ahead" in page.verdict and "not of these periods" in page.verdict
+    assert "up to 3h ahead" in render_page(page) and "not of these periods" in page.verdict
 
 
 def test_warnings_come_first_and_credits_have_links(fitted):

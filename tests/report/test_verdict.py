@@ -6,7 +6,7 @@ import pytest
 
 import gustline as gl
 from gustline.report.evidence import Evidence
-from gustline.report.verdict import verdict
+from gustline.report.verdict import in_one_sentence, verdict
 
 
 def staged(result, nrmse, intervals=None, **own):
@@ -107,3 +107,25 @@ def test_a_compared_column_without_values_in_the_test_is_named(tables):
         gl.read(scada, target="power_mw"), "persistence", "2h", compare="vendor", refit=None, jobs=1
     )
     assert verdict(result)[-1] == "The test holds no values of vendor to compare with."
+
+
+@pytest.mark.parametrize(
+    ("errors", "sentence"),
+    [
+        ({"persistence": 0.2, "power-curve": 0.15}, "auto had 50% less error than persistence"),
+        ({"persistence": 0.2, "vendor": 0.125}, "auto had 20% less error than vendor"),
+        ({"persistence": 0.2, "vendor": 0.102}, "auto was about as accurate as vendor"),
+        (
+            {"persistence": 0.2, "power-curve": 0.08, "vendor": 0.125},
+            "auto had 25% more error than power-curve",
+        ),
+    ],
+)
+def test_the_one_sentence_names_the_forecast_to_beat(result, errors, sentence):
+    assert in_one_sentence(staged(result, {"auto": 0.1} | errors)) == f"{sentence}, and its bands held."
+
+
+def test_the_one_sentence_hides_neither_narrow_bands_nor_a_caution(result):
+    errors = {"auto": 0.1, "persistence": 0.2}
+    assert in_one_sentence(staged(result, errors, coverage_80=0.7)).endswith("its bands were too narrow.")
+    assert "cautions" in in_one_sentence(staged(result, errors, {"persistence": (np.nan, np.nan)}))

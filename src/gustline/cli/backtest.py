@@ -76,7 +76,13 @@ def backtest(
     test_from: Annotated[
         str | None, typer.Option(metavar="TIME", help="The first issue time (default: the last quarter).")
     ] = None,
-    every: Annotated[str | None, typer.Option(metavar="1h", help="The time between forecasts.")] = None,
+    every: Annotated[
+        str | None,
+        typer.Option(
+            metavar="1h",
+            help="The time between forecasts (default: 1h, or more to stay under 2 million rows).",
+        ),
+    ] = None,
     refit: Annotated[
         str | None, typer.Option(metavar="30d", help="The time between fits, or `never`.")
     ] = None,
@@ -181,8 +187,8 @@ def print_result(result: Backtest, out: Path, as_json: bool) -> None:
 
 
 def print_summary(result: Backtest) -> None:
-    """The verdict, then each method's main scores."""
-    from gustline.report.verdict import verdict
+    """The verdict, each method's main scores, and the findings."""
+    from gustline.report.verdict import in_one_sentence, verdict
 
     summary = result.summary
     headings = {"nmae": "MAE", "nrmse": "RMSE", "npinball": "pinball", "skill": "skill"}
@@ -190,10 +196,11 @@ def print_summary(result: Backtest) -> None:
         name: f"in {name.removeprefix('coverage_')}% band" for name in summary.filter(like="coverage_")
     }
     table = (100 * summary.set_index("method")[list(headings)]).rename(columns=headings).rename_axis(None)
-    say("\n".join(verdict(result)))
+    say(in_one_sentence(result))
     say(f"\n{table.to_string(float_format='{:.2f}%'.format, na_rep='-')}")
     scale = "capacity" if result._context.farm.quantity == "power" else "the largest reading"
-    say(f"\nErrors are shares of {scale}; skill is the RMSE saved over persistence.")
+    say(f"\nErrors are shares of {scale}; skill is the RMSE saved over persistence.\n")
+    say("\n".join(verdict(result)))
 
 
 def _as_json(result: Backtest) -> str:

@@ -14,7 +14,7 @@ from gustline.support.errors import InputError, did_you_mean
 def builtin(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without one, list them.")] = None,
 ) -> None:
-    """Print a built-in rule or template, to copy and change: gustline builtin india > mine.toml"""
+    """Print a built-in rule or template, to copy and change."""
     files = RULES.files | TEMPLATES.files
     if name is None:
         say(f"Rules: {', '.join(RULES.files)}\nTemplates: {', '.join(TEMPLATES.files)}")

@@ -37,12 +37,16 @@ def forecast(
         Path | None,
         typer.Option(metavar="FILE", help="A .csv, .parquet, .xlsx or .json (default: print CSV)."),
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="R.html", help="Also write a report.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="R.html", help="Also write a report, with a short backtest.")
+    ] = None,
     issue_time: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="As of this time, or `now` (default: the last reading)."),
     ] = None,
-    day: Annotated[str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this day.")] = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this local day, or `today`.")
+    ] = None,
     days: options.Days = None,
     period: options.Period = None,
     energy: options.Energy = False,
@@ -57,7 +61,9 @@ def forecast(
     ramp: options.Ramp = None,
     ramp_window: options.RampWindow = "4h",
     scenarios: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write scenarios.")] = None,
-    scenario_count: Annotated[int, typer.Option(min=1, max=10_000, help="How many scenarios.")] = 100,
+    scenario_count: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="How many scenarios.")
+    ] = 100,
 ) -> None:
     """Forecast from the end of a history, with calibrated quantiles."""
     from gustline.forecasting.delivery import check_power

@@ -16,6 +16,7 @@ from gustline.cli.console import note, say
 from gustline.cli.demo import demo
 from gustline.cli.fit import fit
 from gustline.cli.forecast import forecast
+from gustline.cli.help import Command
 from gustline.cli.init import init
 from gustline.cli.inspect import inspect
 from gustline.cli.run import run
@@ -28,13 +29,15 @@ from gustline.support.version import __version__
 
 app = typer.Typer(
     help="Wind power and wind speed forecasts with intervals that hold, from a farm's own files.",
+    epilog="To begin, run `gustline demo`. Each command's --help has an example and its exit statuses.",
+    rich_markup_mode=None,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
 
 for command in (demo, inspect, weather, forecast, fit, backtest, score, init, run, builtin, study, serve):
-    app.command()(command)
+    app.command(cls=Command, short_help=command.__doc__)(command)
 
 
 def _show_version(asked: bool) -> None:

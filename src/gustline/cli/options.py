@@ -34,11 +34,12 @@ Ramp = Annotated[
 ]
 RampWindow = Annotated[str, typer.Option(metavar="4h", help="The time within which a ramp happens.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if there is a warning.")]
-Period = Annotated[str | None, typer.Option(metavar="15min", help="The length of the market's periods.")]
-Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
-Potential = Annotated[
-    bool, typer.Option("--potential", help="Add the power with no limit, and with no outage either.")
+Period = Annotated[
+    str | None,
+    typer.Option(metavar="15min", help="The market's period, which must divide a day (default: the step)."),
 ]
+Energy = Annotated[bool, typer.Option("--energy", help="Give each period's energy, not its mean power.")]
+Potential = Annotated[bool, typer.Option("--potential", help="Add the theoretical and the available power.")]
 Days = Annotated[
     int | None, typer.Option(metavar="1", help="A daily schedule covers so many days, up to 10.")
 ]
@@ -47,19 +48,19 @@ Rule = Annotated[
     typer.Option(metavar="NAME|FILE", help="A grid's rule, such as india; `gustline builtin` lists them."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
-Seed = Annotated[int, typer.Option(help="The same input and seed give the same output.")]
-Jobs = Annotated[int | None, typer.Option(help="Local cores to use (default: all).")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same input and seed give the same output.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Local cores to use (default: all).")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
-_DATA_PANEL = "Data (guessed where safe)"
+DATA_PANEL = "Data (guessed where safe)"
 
 
 def _flag(keyword: str, option: DataOption) -> Any:
     """A data option's declaration, as Typer wants it."""
     kind = {"switch": bool, "list": list[str], "amounts": list[str]}.get(option.form, str)
     name = as_flag(keyword) + (f"/{as_flag(option.opposite)}" if option.opposite else "")
-    flag = typer.Option(name, metavar=option.example or None, help=option.says, rich_help_panel=_DATA_PANEL)
+    flag = typer.Option(name, metavar=option.example or None, help=option.says, rich_help_panel=DATA_PANEL)
     return Annotated[kind | None, flag]  # type: ignore[operator]
 
 
@@ -70,7 +71,7 @@ class DataOptions:
     weather: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="[NAME=]FILE|DIR", help="A weather forecast; repeatable.", rich_help_panel=_DATA_PANEL
+            metavar="[NAME=]FILE|DIR", help="A weather forecast; repeatable.", rich_help_panel=DATA_PANEL
         ),
     ] = None
     plan: Annotated[
@@ -78,7 +79,7 @@ class DataOptions:
         typer.Option(
             metavar="FILE",
             help="Outages, limits and capacity changes; repeatable.",
-            rich_help_panel=_DATA_PANEL,
+            rich_help_panel=DATA_PANEL,
         ),
     ] = None
     options: dict[str, Any] = field(
@@ -120,9 +121,16 @@ class ModelOptions:
 
     method: Annotated[
         str | None,
-        typer.Option(metavar="auto", help="Or boosted, iwoa-fln, ... (docs/methods.md); backtest takes A,B."),
+        typer.Option(
+            metavar="auto", help="The method, such as boosted or iwoa-fln; backtest takes several as A,B."
+        ),
     ] = None
-    horizon: Annotated[str | None, typer.Option(metavar="24h", help="How far ahead: 15min, 4h, 10d.")] = None
+    horizon: Annotated[
+        str | None,
+        typer.Option(
+            metavar="24h", help="How far ahead, in whole steps. With a saved model, no further than its own."
+        ),
+    ] = None
     quantiles: Annotated[
         str | None,
         typer.Option(metavar="LIST", help="Levels (default 0.05,0.1,0.5,0.9,0.95), or 99 for 0.01 to 0.99."),

@@ -18,17 +18,26 @@ _EXTRA = ("fastapi", "uvicorn", "python_multipart")
 
 
 def serve(
-    models: Annotated[Path, typer.Option(metavar="DIR", help="The folder of .gustline files.")] = Path(),
-    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    models: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder whose NAME.gustline is served as NAME.")
+    ] = Path(),
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any address but loopback needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 8000,
     token: Annotated[
-        str | None, typer.Option(envvar="GUSTLINE_TOKEN", help="What callers must send as a bearer token.")
+        str | None,
+        typer.Option(
+            metavar="TOKEN",
+            envvar="GUSTLINE_TOKEN",
+            help="What callers must send (default: GUSTLINE_TOKEN, which is safer).",
+        ),
     ] = None,
     max_body: Annotated[
         int, typer.Option(min=1, metavar="MIB", help="The largest request, in MiB.")
     ] = Settings.max_body // 2**20,
     queue: Annotated[
-        int, typer.Option(min=1, help="How many requests may be in hand at once.")
+        int, typer.Option(metavar="N", min=1, help="How many requests may be in hand at once.")
     ] = Settings.queue,
     weather_url: Annotated[
         str | None, typer.Option(metavar="URL", help="The Open-Meteo server that the page asks for weather.")

@@ -84,7 +84,12 @@ def backtest(
 ) -> Backtest:
     """Score methods on the farm's own history, beside the baselines.
 
+    A duration is text such as "15min", "4h" or "30d", or a `timedelta`. A share is 0.25 or "25%".
+
     Args:
+        farm: what `gustline.read` gave.
+        methods: a method's name, or several.
+        quantiles: levels between 0 and 1, or a count (99 gives 0.01 to 0.99).
         horizon: 24 hours by default, or with a gate, what the next day needs.
         test_from: the first issue time; by default, the last quarter of the history is tested.
         every: the time between forecasts; by default an hour.
@@ -104,14 +109,31 @@ def backtest(
         currency: that of the prices, the penalties or the rule's rates, if they do not name it.
         compare: columns to score as forecasts. One is an input too only if `known` names it.
         total: also score the sites' sum.
-        ramp: also score the chances of a change of this share of capacity within `ramp_window`.
+        ramp: also score the chances of a change of this share of capacity.
+        ramp_window: the time within which that change happens.
         tolerance: a point qualifies if its error is within this share of capacity.
         day_ahead_goal: the accuracy (1 - RMSE/capacity) asked of each day.
         fourth_hour_goal: the same, for forecasts four hours ahead.
         settings: a name goes to every method that has it, and "method.name" to that method.
+        seed: the same data and seed give the same numbers, however the work is spread.
+        jobs: local cores to spread the fits over; all of them by default.
+        scheduler: the address of a Dask cluster to use instead.
         checkpoint: a folder for finished parts. Those made with the same data and settings are reused.
+        progress: called with a step's title, the parts done and the parts in all.
 
-    The other arguments are `Forecaster`'s.
+    Returns:
+        The forecasts and their scores, as a `Backtest`.
+
+    Raises:
+        InputError: an argument cannot be used, or the history is too short to learn from one part and score
+            on the rest.
+
+    Example:
+        >>> import gustline as gl
+        >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+        >>> result = gl.backtest(farm, "linear", horizon="4h", refit=None)
+        >>> result.summary["method"].iloc[0]  # the best comes first
+        'linear'
     """
     check_farm(farm)
     names = _method_names(methods)

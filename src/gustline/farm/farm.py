@@ -77,10 +77,23 @@ class Farm:
         return facts_html(f"Farm: {self.source}", facts, self.notes)
 
     def to_frame(self, *, potential: bool = False) -> pd.DataFrame:
-        """`site, time, actual, flag` and the inputs in standard units, as `gustline inspect` writes them.
+        """The readings and the inputs as one table, as `gustline inspect --out` writes it.
 
         A column of weather runs shows the newest run for each step, which a forecast could not always use.
-        `potential` adds `theoretical`: what every turbine would have given with no limit, if known.
+
+        Args:
+            potential: add `theoretical`, which is what every turbine would have given with no limit, if
+                known.
+
+        Returns:
+            A table of `site`, `time`, `actual` in the target's unit, `flag`, and the inputs in standard
+                units.
+
+        Example:
+            >>> import gustline as gl
+            >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+            >>> list(farm.to_frame().columns[:4])
+            ['site', 'time', 'actual', 'flag']
         """
         qualities = [assess(self, site) for site in self.sites]
         table: dict[str, Any] = {

@@ -68,6 +68,16 @@ class Forecaster:
         notes_: what fitting assumed, in sentences.
         warnings_: why the model may be poor; each has a `code` and a `message`.
         failures_: for each site that could not be fitted, the reason. The others still forecast.
+
+    Raises:
+        InputError: `fit` and the calls after it raise this for an argument that they cannot use.
+
+    Example:
+        >>> import gustline as gl
+        >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+        >>> model = gl.Forecaster("linear", horizon="4h").fit(farm)
+        >>> len(model.predict(farm))  # four hours of quarter-hours
+        16
     """
 
     def __init__(
@@ -104,11 +114,38 @@ class Forecaster:
         return facts_html(f"Forecaster: {self.method}", facts, lines)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments, as scikit-learn asks for them."""
+        """The constructor's arguments, as scikit-learn asks for them.
+
+        Args:
+            deep: has no effect, since no argument is an estimator.
+
+        Returns:
+            Each argument by its name.
+
+        Example:
+            >>> import gustline as gl
+            >>> gl.Forecaster(horizon="4h").get_params()["horizon"]
+            '4h'
+        """
         return {name: getattr(self, name) for name in signature(Forecaster).parameters}
 
     def set_params(self, **params: Any) -> Forecaster:
-        """Change some of the constructor's arguments. What was fitted is forgotten."""
+        """Change some of the constructor's arguments. What was fitted is forgotten.
+
+        Args:
+            **params: the new values, by name.
+
+        Returns:
+            This forecaster.
+
+        Raises:
+            InputError: a name is none of the constructor's.
+
+        Example:
+            >>> import gustline as gl
+            >>> gl.Forecaster().set_params(method="linear").method
+            'linear'
+        """
         vars(self).update(vars(Forecaster(**(self.get_params() | params))))
         return self
 
@@ -116,7 +153,26 @@ class Forecaster:
         return Forecaster(**self.get_params())
 
     def fit(self, farm: Farm, *, until: Moment | None = None, progress: Progress = silent) -> Forecaster:
-        """Learn from the farm's history, or from its part up to the time `until`."""
+        """Learn from the farm's history.
+
+        Args:
+            farm: what `gustline.read` gave.
+            until: the last time to learn from, on the farm's clock; by default that of the last reading.
+            progress: called with a step's title, the parts done and the parts in all.
+
+        Returns:
+            This forecaster.
+
+        Raises:
+            InputError: no site can be fitted, as when the history is too short, or a setting is wrong.
+
+        Example:
+            >>> import gustline as gl
+            >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+            >>> model = gl.Forecaster("persistence", horizon="1h").fit(farm, until="2024-06-20")
+            >>> model.failures_
+            {}
+        """
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
         farm, issued, warnings = issue_step(farm, until)
@@ -149,7 +205,26 @@ class Forecaster:
         self.failures_ = {site: str(reason) for site, reason in fitted.failures.items()}
 
     def read(self, source: Sources | None = None, *, weather: WeatherFiles = None, **options: Any) -> Farm:
-        """`gustline.read` with the options by which the model's own files were read, unless given here."""
+        """Read newer files in the way that the model's own were read.
+
+        Args:
+            source: the readings, as for `gustline.read`.
+            weather: the weather, as for `gustline.read`.
+            **options: a `plan`, or data options that replace those which the model remembers.
+
+        Returns:
+            The farm, ready for `predict`.
+
+        Raises:
+            InputError: a file or an option cannot be used.
+
+        Example:
+            >>> import gustline as gl
+            >>> model = gl.load("farm.gustline")
+            >>> farm = model.read("scada.csv", weather="weather.csv")
+            >>> farm.unit
+            'MW'
+        """
         return read(source, weather=weather, **(self.fitted.reading_options | options))
 
     def predict(
@@ -169,28 +244,43 @@ class Forecaster:
         days: int = 1,
         rule: PathLike | None = None,
     ) -> pd.DataFrame:
-        """The forecast table: `site, issue_time, time, forecast` and a column per quantile.
+        """Forecast every site, or make a schedule.
 
         Args:
             farm: the latest data. It may be newer and shorter than what the model was fitted on.
             issue_time: forecast as if at this time, or "now"; by default that of the last reading.
-            horizon: a shorter horizon than the model's.
+            horizon: a shorter horizon than the model's, such as "4h".
             quantiles: other levels than the model's.
             total: add the sites' sum, as the site `total`.
             ramp: add `ramp_up` and `ramp_down`, the chances that each time ends a change of this
-                share of capacity within `ramp_window`.
+                share of capacity, as 0.3 or "30%".
+            ramp_window: the time within which that change happens.
             day: give a schedule for this local day: "tomorrow", "today" or a date.
-            period: give means over periods of this length; `time` is then each one's start.
-            energy: give each period's energy in place of its mean power.
+            period: give means over periods of this length, such as "1h"; `time` is then each one's start.
+            energy: give each period's energy in place of its mean power: kWh from kW, MWh from MW.
             potential: add `theoretical` (every turbine runs, with no limit), `available` (the plan's outages,
                 with no limit) and `available_capacity`.
             days: the schedule covers so many days from `day` on, up to 10.
             rule: add `nomination`, the value of least expected cost under this built-in rule or rule file.
 
-        The table's `attrs` hold `notes` (what was assumed), `warnings` (why it may be wrong; each a `code`
-        and a `message`), `failures` (the reason for each site that is missing) and the `unit`. A schedule's
-        also hold `totals`, each site's energy over all its periods with quantiles, in `totals_unit`; and
-        the `period` and `energy` that it was made with.
+        Returns:
+            A table of `site`, `issue_time`, `time`, `forecast` and a column for each quantile, in the
+                target's unit. Its `attrs` hold the `unit`, `notes` on what was assumed, `warnings` (each a
+                `code` and a `message`), and `failures`, the reason for each site that is missing. A
+                schedule's also hold `totals`, each site's energy over all periods with quantiles, in
+                `totals_unit`; and the `period` and `energy` that it was made with.
+
+        Raises:
+            InputError: the model is not fitted, the data has another step or unit, the day lies beyond the
+                horizon, or no site can be forecast.
+
+        Example:
+            >>> import gustline as gl
+            >>> model = gl.load("farm.gustline")
+            >>> farm = model.read("scada.csv", weather="weather.csv")
+            >>> table = model.predict(farm, horizon="6h", period="1h", energy=True)
+            >>> len(table), table.attrs["unit"]
+            (6, 'MWh')
         """
         order = Order(
             issue_time=issue_time,
@@ -221,7 +311,32 @@ class Forecaster:
         energy: bool = False,
         days: int = 1,
     ) -> pd.DataFrame:
-        """Equally likely paths, coherent over time and between sites: `site, issue_time, time, s1, ...`."""
+        """Draw equally likely paths of output, which hang together over time and between sites.
+
+        Args:
+            farm: the latest data.
+            count: how many paths.
+            issue_time: forecast as if at this time, or "now"; by default that of the last reading.
+            horizon: a shorter horizon than the model's, such as "4h".
+            total: add the sites' sum, as the site `total`.
+            day: cover this local day: "tomorrow", "today" or a date.
+            period: give means over periods of this length, such as "1h".
+            energy: give each period's energy in place of its mean power.
+            days: cover so many days from `day` on, up to 10.
+
+        Returns:
+            A table of `site`, `issue_time`, `time`, and `s1`, `s2` and so on, in the units of `predict`.
+
+        Raises:
+            InputError: as `predict` does.
+
+        Example:
+            >>> import gustline as gl
+            >>> model = gl.load("farm.gustline")
+            >>> farm = model.read("scada.csv", weather="weather.csv")
+            >>> list(model.scenarios(farm, count=2).columns)
+            ['site', 'issue_time', 'time', 's1', 's2']
+        """
         if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
             fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
             raise InputError(Option("scenario_count") + fault, code="bad-option")
@@ -239,7 +354,18 @@ class Forecaster:
         return self.issue(farm, order).table().drop(columns=["forecast", "q0.5"])
 
     def save(self, path: PathLike) -> None:
-        """Write the model file, atomically. `gustline.load` opens it."""
+        """Write the model file. An old file is replaced only once the new one is whole.
+
+        Args:
+            path: the file, which by custom ends in `.gustline`.
+
+        Raises:
+            InputError: the model is not fitted, or the file cannot be written.
+
+        Example:
+            >>> import gustline as gl
+            >>> gl.load("farm.gustline").save("copy.gustline")
+        """
         fitted = self.fitted
         target, sites = fitted.target, fitted.sites
         said = {"notes": fitted.notes, "warnings": fitted.warnings, "failures": fitted.failures}
@@ -350,7 +476,22 @@ def _saved_diagnostics(manifest: dict[str, Any]) -> dict[str, Any]:
 
 
 def load(path: PathLike) -> Forecaster:
-    """Open a model file that `Forecaster.save` or `gustline fit` wrote."""
+    """Open a model file that `Forecaster.save` or `gustline fit` wrote.
+
+    Args:
+        path: the model file, of this release or any earlier one.
+
+    Returns:
+        The fitted forecaster.
+
+    Raises:
+        InputError: the file is absent, damaged, no model, or of a newer release.
+
+    Example:
+        >>> import gustline as gl
+        >>> gl.load("farm.gustline").method
+        'auto'
+    """
     manifest, parts = model_file.read(path)
     if "method" not in manifest:
         raise model_file.foreign(path)

@@ -23,26 +23,30 @@ class BP(ScaledRegressor):
     Inputs are scaled to [-1, 1], where tanh bends, and the target to [0, 1]. A step that raises the loss
     by more than 4% is undone and halves the rate, so training cannot diverge.
 
-    Parameters
-    ----------
-    hidden : tanh units; None for 2 n_features + 1 (eq. 14).
-    learning_rate : the step is this times the gradient.
-    epochs : the most steps.
-    goal : training stops at this scaled mean squared error.
-    initial_weights : a flat vector: each hidden unit's input weights and bias, then the output weights,
-        then the output bias. None draws them uniformly from [-1, 1].
-    scale : scale inputs and target on the training rows.
-    random_state : seed of the drawn weights.
+    Args:
+        hidden: tanh units; None for 2 n_features + 1 (eq. 14).
+        learning_rate: the step is this times the gradient.
+        epochs: the most steps.
+        goal: training stops at this scaled mean squared error.
+        initial_weights: a flat vector: each hidden unit's input weights and bias, then the output weights,
+            then the output bias. None draws them uniformly from [-1, 1].
+        scale: scale inputs and target on the training rows.
+        random_state: seed of the drawn weights.
 
-    Attributes
-    ----------
-    weights_ : the trained weights, laid out as `initial_weights`.
-    loss_curve_ : (n_iter_ + 1,), the loss at the start and after each epoch.
-    n_iter_ : the epochs run.
+    Attributes:
+        weights_: the trained weights, laid out as `initial_weights`.
+        loss_curve_: (n_iter_ + 1,), the loss at the start and after each epoch.
+        n_iter_: the epochs run.
 
-    >>> X = np.linspace(0, 3, 100)[:, None]
-    >>> BP().fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.98
-    True
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import BP
+        >>> X = np.linspace(0, 3, 100)[:, None]
+        >>> BP().fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.98
+        True
     """
 
     def __init__(

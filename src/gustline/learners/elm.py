@@ -32,22 +32,26 @@ def network_features(inputs: np.ndarray, layer: np.ndarray, *, direct: bool) -> 
 class ELM(ScaledRegressor):
     """Extreme learning machine: y = h(x) beta, with beta = (H'H + ridge I)^-1 H'y.
 
-    Parameters
-    ----------
-    hidden : sigmoid units.
-    ridge : penalty on the output weights; the default only keeps the system solvable.
-    weight_scale : hidden weights and biases are uniform within plus and minus this.
-    scale : map inputs and target to [0, 1] on the training rows.
-    random_state : seed of the hidden layer.
+    Args:
+        hidden: sigmoid units.
+        ridge: penalty on the output weights; the default only keeps the system solvable.
+        weight_scale: hidden weights and biases are uniform within plus and minus this.
+        scale: map inputs and target to [0, 1] on the training rows.
+        random_state: seed of the hidden layer.
 
-    Attributes
-    ----------
-    hidden_layer_ : (n_features + 1, hidden), biases last.
-    coef_ : output weights, the constant's last.
+    Attributes:
+        hidden_layer_: (n_features + 1, hidden), biases last.
+        coef_: output weights, the constant's last.
 
-    >>> X = np.linspace(0, 6, 100)[:, None]
-    >>> ELM().fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.99
-    True
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import ELM
+        >>> X = np.linspace(0, 6, 100)[:, None]
+        >>> ELM().fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.99
+        True
     """
 
     _direct_links = False
@@ -102,7 +106,25 @@ class OSELM(ELM):
 
     The recursion is kept in information form, K += H'H and m += H'y with beta = (K + ridge I)^-1 m.
     It equals recursive least squares on P = K^-1, does not drift, and lets the first batch be of any
-    size. The parameters are `ELM`'s. The first batch fixes the scaling, so it should be representative.
+    size. The first batch fixes the scaling, so it should be representative.
+
+    Args:
+        hidden: sigmoid units.
+        ridge: penalty on the output weights.
+        weight_scale: hidden weights and biases are uniform within plus and minus this.
+        scale: map inputs and target to [0, 1] on the training rows.
+        random_state: seed of the hidden layer.
+
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import OSELM
+        >>> X = np.linspace(0, 3, 100)[:, None]
+        >>> y = np.sin(X[:, 0])
+        >>> OSELM().partial_fit(X[::2], y[::2]).partial_fit(X[1::2], y[1::2]).score(X, y) > 0.99
+        True
     """
 
     @one_thread()
@@ -123,8 +145,25 @@ class OSELM(ELM):
 class FLN(ELM):
     """Fast learning network: an ELM whose inputs also reach the output directly.
 
-    y = g(x W_in + b) W_ho + x W_io (Zhang Dewang et al., eq. 15), by least squares. The parameters are
-    `ELM`'s; `coef_` is W_ho, then W_io, then the constant. `IntervalFLN` is the form with two bounds.
+    y = g(x W_in + b) W_ho + x W_io (Zhang Dewang et al., eq. 15), by least squares. `coef_` is W_ho, then
+    W_io, then the constant. `IntervalFLN` is the form with two bounds.
+
+    Args:
+        hidden: sigmoid units.
+        ridge: penalty on the output weights.
+        weight_scale: hidden weights and biases are uniform within plus and minus this.
+        scale: map inputs and target to [0, 1] on the training rows.
+        random_state: seed of the hidden layer.
+
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import FLN
+        >>> X = np.linspace(0, 3, 100)[:, None]
+        >>> FLN().fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.99
+        True
     """
 
     _direct_links = True

@@ -36,27 +36,33 @@ class ESN(ScaledRegressor):
 
     To forecast a series from its own past, fit on `one_step_pairs(series)` and call `forecast`.
 
-    Parameters
-    ----------
-    units : size of the reservoir.
-    spectral_radius : of W.
-    density : the share of W that is not zero; each unit has max(1, round(density * units)) links.
-    input_scale, feedback_scale : W_in and W_back are uniform within plus and minus these.
-    ridge : penalty on W_out, against the mean squared error.
-    washout : the steps after which the reservoir is taken to have forgotten its starting state.
-    scale : map inputs and target to [0, 1] on the training rows.
-    random_state : seed of W, W_in and W_back.
+    Args:
+        units: size of the reservoir.
+        spectral_radius: of W.
+        density: the share of W that is not zero; each unit has max(1, round(density * units)) links.
+        input_scale: W_in is uniform within plus and minus this.
+        feedback_scale: the same for W_back.
+        ridge: penalty on W_out, against the mean squared error.
+        washout: the steps after which the reservoir is taken to have forgotten its starting state.
+        scale: map inputs and target to [0, 1] on the training rows.
+        random_state: seed of W, W_in and W_back.
 
-    Attributes
-    ----------
-    sources_, weights_ : (units, links); row i of W has `weights_[i]` in the columns `sources_[i]`.
-    drive_ : (units, n_features + 1), W_in beside W_back.
-    readout_ : (n_features + 1 + units + 1,), W_out.
+    Attributes:
+        sources_: (units, links), the columns in which each row of W is not zero.
+        weights_: (units, links), its values there.
+        drive_: (units, n_features + 1), W_in beside W_back.
+        readout_: (n_features + 1 + units + 1,), W_out.
 
-    >>> wave = np.sin(np.arange(1020) / 5)
-    >>> model = ESN().fit(*one_step_pairs(wave[:1000]))
-    >>> bool(np.abs(model.forecast(wave[None, 900:1000], 20) - wave[1000:]).max() < 0.05)
-    True
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import ESN, one_step_pairs
+        >>> wave = np.sin(np.arange(1020) / 5)
+        >>> model = ESN().fit(*one_step_pairs(wave[:1000]))
+        >>> bool(np.abs(model.forecast(wave[None, 900:1000], 20) - wave[1000:]).max() < 0.05)
+        True
     """
 
     def __init__(
@@ -99,10 +105,15 @@ class ESN(ScaledRegressor):
         return self._fit_steps(self._training_steps(X, y))
 
     def predict(self, X: ArrayLike, observed: ArrayLike | None = None) -> np.ndarray:
-        """Outputs (n_steps,) for the inputs that follow the training rows.
+        """Continue from the last training row.
 
-        The network's own output is fed back, unless `observed` (n_steps,) gives the true one. Row n then
-        uses `observed` up to row n - 1, which makes every prediction one step ahead.
+        Args:
+            X: the inputs that follow the training rows, (n_steps, n_features).
+            observed: the true outputs, (n_steps,). Row n then uses them up to row n - 1, so that every
+                prediction is one step ahead. Without them, the network's own output is fed back.
+
+        Returns:
+            The outputs, (n_steps,), in the target's unit.
         """
         check_is_fitted(self)
         inputs = self._scale_inputs(validate_data(self, X, reset=False, **_WITH_GAPS))
@@ -119,11 +130,16 @@ class ESN(ScaledRegressor):
     def forecast(
         self, histories: ArrayLike, steps: int, limits: tuple[float, float] | None = None
     ) -> np.ndarray:
-        """Run freely for `steps` from each history: (n_windows, width) gives (n_windows, steps).
+        """Run freely from each of several histories. The model must have been fitted on `one_step_pairs`.
 
-        For a model fitted on `one_step_pairs`. Each history ends with its newest value, should be about
-        `washout` long, and is run from the zero state. The network fills a NaN with its own prediction; a
-        history of nothing but NaN gives NaN. Outputs stay within `limits`, by default the training range.
+        Args:
+            histories: (n_windows, width), each ending with its newest value and about `washout` long. Each is
+                run from the zero state. The network fills a NaN with its own prediction.
+            steps: how far to run.
+            limits: the lowest and highest output, in the target's unit; by default the training range.
+
+        Returns:
+            (n_windows, steps). A history of nothing but NaN gives NaN.
         """
         check_is_fitted(self)
         check_count("steps", steps)
@@ -201,7 +217,20 @@ class ESN(ScaledRegressor):
 
 
 def one_step_pairs(series: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """X (n - 1, 1) and y (n - 1,) that teach an `ESN` to predict each value from the one before."""
+    """The rows that teach an `ESN` to predict each value from the one before.
+
+    Args:
+        series: n values in time order.
+
+    Returns:
+        X, (n - 1, 1), and y, (n - 1,).
+
+    Example:
+        >>> from gustline.learners import one_step_pairs
+        >>> X, y = one_step_pairs([1.0, 2.0, 3.0])
+        >>> X.tolist(), y.tolist()
+        ([[1.0], [2.0]], [2.0, 3.0])
+    """
     values = _as_target(series)
     return values[:-1, None], values[1:]
 

@@ -16,7 +16,23 @@ _KINDS = ("range", "pedrycz")
 
 
 def split_windows(series: ArrayLike, width: int = 6) -> np.ndarray:
-    """Consecutive windows (n_windows, width) that end with the newest reading; older leftovers drop out."""
+    """Cut a series into consecutive windows that end with the newest reading. Older leftovers drop out.
+
+    Args:
+        series: readings in time order.
+        width: the readings in a window.
+
+    Returns:
+        (n_windows, width).
+
+    Raises:
+        InputError: the width is not a positive whole number.
+
+    Example:
+        >>> from gustline.learners import split_windows
+        >>> split_windows([1, 2, 3, 4, 5], width=2).tolist()
+        [[2.0, 3.0], [4.0, 5.0]]
+    """
     check_count("width", width)
     values = np.asarray(series, dtype=np.float64)
     if values.ndim != 1:
@@ -27,7 +43,7 @@ def split_windows(series: ArrayLike, width: int = 6) -> np.ndarray:
 
 
 def granulate(windows: ArrayLike, kind: str = "range") -> np.ndarray:
-    """LOW, R and UP, (n_windows, 3), of windows (n_windows, width). A window with a NaN gives NaN.
+    """Turn each window of readings into a triangle: LOW, R and UP.
 
     "range" takes the minimum, mean and maximum, as in table 3 of Huang Wencong et al.
 
@@ -35,8 +51,20 @@ def granulate(windows: ArrayLike, kind: str = "range") -> np.ndarray:
     that half's readings divided by the foot's distance. With k readings at a summed distance S inside
     the foot, that ratio is k/d - S/d², which peaks at d = 2 S / k; the best k is taken.
 
-    >>> granulate([[1.0, 2.0, 6.0]]).tolist()
-    [[1.0, 3.0, 6.0]]
+    Args:
+        windows: (n_windows, width), in any unit.
+        kind: "range" or "pedrycz".
+
+    Returns:
+        (n_windows, 3), in that unit. A window with a NaN gives NaN.
+
+    Raises:
+        InputError: the kind is unknown, or the windows are not a table.
+
+    Example:
+        >>> from gustline.learners import granulate
+        >>> granulate([[1.0, 2.0, 6.0]]).tolist()
+        [[1.0, 3.0, 6.0]]
     """
     check_choice("kind", kind, _KINDS)
     values = np.asarray(windows, dtype=np.float64)
@@ -63,7 +91,22 @@ def _foot(distances: np.ndarray) -> np.ndarray:
 
 
 def membership(values: ArrayLike, low: ArrayLike, peak: ArrayLike, high: ArrayLike) -> np.ndarray:
-    """The triangular membership of eq. 6; the arguments broadcast."""
+    """The triangular membership of eq. 6. The arguments broadcast, and share any one unit.
+
+    Args:
+        values: the readings.
+        low: where the triangle begins.
+        peak: where it reaches 1.
+        high: where it ends.
+
+    Returns:
+        Memberships from 0 to 1.
+
+    Example:
+        >>> from gustline.learners import membership
+        >>> membership([1, 2, 3, 5], low=1, peak=3, high=7).tolist()
+        [0.0, 0.5, 1.0, 0.5]
+    """
     x, low, peak, high = (np.asarray(array, dtype=np.float64) for array in (values, low, peak, high))
     with np.errstate(divide="ignore", invalid="ignore"):
         slope = np.where(x < peak, (x - low) / (peak - low), (high - x) / (high - peak))
@@ -73,8 +116,16 @@ def membership(values: ArrayLike, low: ArrayLike, peak: ArrayLike, high: ArrayLi
 class FuzzyGranulator(TransformerMixin, BaseEstimator):
     """`granulate` as a transformer: each row of X is one window, and becomes LOW, R and UP.
 
-    >>> FuzzyGranulator().fit_transform(split_windows([1, 2, 3, 4, 6, 8], 3)).tolist()
-    [[1.0, 2.0, 3.0], [4.0, 6.0, 8.0]]
+    Args:
+        kind: "range" or "pedrycz", as for `granulate`.
+
+    Raises:
+        InputError: the kind is unknown.
+
+    Example:
+        >>> from gustline.learners import FuzzyGranulator, split_windows
+        >>> FuzzyGranulator().fit_transform(split_windows([1, 2, 3, 4, 6, 8], 3)).tolist()
+        [[1.0, 2.0, 3.0], [4.0, 6.0, 8.0]]
     """
 
     def __init__(self, kind: str = "range") -> None:

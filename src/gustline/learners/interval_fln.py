@@ -29,32 +29,39 @@ class IntervalFLN(ScaledRegressor):
     After Zhang Dewang et al., eq. 15 and 21. The hidden layer is random and fixed; an optimiser searches
     the output weights. The ReLU acts on the scaled target, so no bound is below the training minimum.
 
-    Parameters
-    ----------
-    confidence : the coverage to reach on the training rows.
-    hidden : sigmoid units.
-    candidates : the hidden units are the most useful of this many random ones (or of `hidden`, if more).
-        None takes the paper's layer, drawn with no regard to the data.
-    optimizer, population, iterations : the search that `fit` runs.
-    box : "centred" searches whitened offsets from a least-squares band; "plain" searches the weights
-        themselves in [-1, 1].
-    eta1, eta2 : the penalties of eq. 21 on missing coverage and on deviation.
-    weight_scale : without `candidates`, hidden weights and biases are uniform within plus and minus this.
-    scale : map inputs and target to [0, 1] on the training rows.
-    random_state : seed of the hidden layer, and of the search that `fit` runs.
+    Args:
+        confidence: the coverage to reach on the training rows.
+        hidden: sigmoid units.
+        candidates: the hidden units are the most useful of this many random ones (or of `hidden`, if more).
+            None takes the paper's layer, drawn with no regard to the data.
+        optimizer: the name of the search that `fit` runs.
+        population: its number of agents.
+        iterations: its number of iterations.
+        box: "centred" searches whitened offsets from a least-squares band; "plain" searches the weights
+            themselves in [-1, 1].
+        eta1: the penalty of eq. 21 on missing coverage.
+        eta2: its penalty on deviation.
+        weight_scale: without `candidates`, hidden weights and biases are uniform within plus and minus this.
+        scale: map inputs and target to [0, 1] on the training rows.
+        random_state: seed of the hidden layer, and of the search that `fit` runs.
 
-    Attributes
-    ----------
-    hidden_layer_ : (n_features + 1, hidden), biases last.
-    coef_ : (2, hidden + n_features + 1), each row W_ho, W_io and a constant.
-    search_ : the search's record; see `tune`.
+    Attributes:
+        hidden_layer_: (n_features + 1, hidden), biases last.
+        coef_: (2, hidden + n_features + 1), each row W_ho, W_io and a constant.
+        search_: the search's record; see `tune`.
 
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.uniform(0, 1, (500, 1))
-    >>> y = X[:, 0] + rng.normal(0, 0.1, 500)
-    >>> lower, upper = IntervalFLN(0.8).fit(X, y).predict_interval(X).T
-    >>> round(float(np.mean((lower <= y) & (y <= upper))), 1)
-    0.8
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import IntervalFLN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(0, 1, (500, 1))
+        >>> y = X[:, 0] + rng.normal(0, 0.1, 500)
+        >>> lower, upper = IntervalFLN(0.8).fit(X, y).predict_interval(X).T
+        >>> round(float(np.mean((lower <= y) & (y <= upper))), 1)
+        0.8
     """
 
     hidden_layer_: np.ndarray

@@ -1,8 +1,4 @@
-"""Scores of prediction intervals, with the equation numbers of Zhang Dewang et al.
-
-Each takes the actual values and the two bounds, all (n,), and returns a fraction, not a percentage.
-`span` is the target's range R; by default the largest actual value less the smallest.
-"""
+"""Scores of prediction intervals, with the equation numbers of Zhang Dewang et al."""
 
 from __future__ import annotations
 
@@ -39,19 +35,72 @@ def _span(actual: np.ndarray, span: float | None) -> float:
 
 
 def picp(actual: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> float:
-    """Coverage: the share of actual values within the bounds, ends included (eq. 16)."""
+    """Coverage: the share of actual values within the bounds, ends included (eq. 16).
+
+    Args:
+        actual: the outcomes, (n,), in any unit.
+        lower: the lower bounds, likewise.
+        upper: the upper bounds, likewise.
+
+    Returns:
+        A share from 0 to 1.
+
+    Raises:
+        InputError: the shapes differ, or a value is not finite.
+
+    Example:
+        >>> from gustline.learners import picp
+        >>> picp([1, 5], lower=[0, 0], upper=[2, 2])
+        0.5
+    """
     actual, lower, upper = _checked(actual, lower, upper)
     return float(np.mean((lower <= actual) & (actual <= upper)))
 
 
 def pinrw(actual: ArrayLike, lower: ArrayLike, upper: ArrayLike, span: float | None = None) -> float:
-    """Root-mean-square width over the range (eq. 17, whose print swaps N and R)."""
+    """Root-mean-square width over the range (eq. 17, whose print swaps N and R).
+
+    Args:
+        actual: the outcomes, (n,), in any unit.
+        lower: the lower bounds, likewise.
+        upper: the upper bounds, likewise.
+        span: the range R, in that unit; by default the largest outcome less the smallest.
+
+    Returns:
+        A share of the range.
+
+    Raises:
+        InputError: the shapes differ, or a value is not finite.
+
+    Example:
+        >>> from gustline.learners import pinrw
+        >>> pinrw([1, 5], lower=[0, 4], upper=[2, 6])
+        0.5
+    """
     actual, lower, upper = _checked(actual, lower, upper)
     return float(np.sqrt(np.mean((upper - lower) ** 2)) / _span(actual, span))
 
 
 def pid(actual: ArrayLike, lower: ArrayLike, upper: ArrayLike, span: float | None = None) -> float:
-    """Mean distance of the actual value from the midpoint, over the range (eq. 20, printed with U - L)."""
+    """Mean distance of the actual value from the midpoint, over the range (eq. 20, printed with U - L).
+
+    Args:
+        actual: the outcomes, (n,), in any unit.
+        lower: the lower bounds, likewise.
+        upper: the upper bounds, likewise.
+        span: the range R, in that unit; by default the largest outcome less the smallest.
+
+    Returns:
+        A share of the range.
+
+    Raises:
+        InputError: the shapes differ, or a value is not finite.
+
+    Example:
+        >>> from gustline.learners import pid
+        >>> pid([1, 5], lower=[1, 5], upper=[3, 7])
+        0.25
+    """
     actual, lower, upper = _checked(actual, lower, upper)
     return float(np.mean(np.abs((upper + lower) / 2 - actual)) / _span(actual, span))
 
@@ -65,7 +114,27 @@ def cwc(
     *,
     eta: float = 100.0,
 ) -> float:
-    """Coverage-width criterion: PINRW, inflated when coverage falls short (eq. 18 and 19)."""
+    """Coverage-width criterion: PINRW, inflated when coverage falls short (eq. 18 and 19).
+
+    Args:
+        actual: the outcomes, (n,), in any unit.
+        lower: the lower bounds, likewise.
+        upper: the upper bounds, likewise.
+        confidence: the coverage that was promised, as a share.
+        span: the range R, in that unit; by default the largest outcome less the smallest.
+        eta: how steeply a shortfall is penalised.
+
+    Returns:
+        PINRW if the coverage is reached, and otherwise more.
+
+    Raises:
+        InputError: the shapes differ, or a value is not finite.
+
+    Example:
+        >>> from gustline.learners import cwc
+        >>> cwc([1, 5], lower=[0, 4], upper=[2, 6])
+        0.5
+    """
     check_positive("confidence", confidence, below=1)
     shortfall = confidence - picp(actual, lower, upper)
     return pinrw(actual, lower, upper, span) * (1 + (float(np.exp(eta * shortfall)) if shortfall > 0 else 0))
@@ -80,7 +149,24 @@ def interval_objective(
     eta1: float = 100.0,
     eta2: float = 0.2,
 ) -> np.ndarray:
-    """The training cost F of eq. 21, from PICP, PINRW and PID (numbers, or arrays of them)."""
+    """The training cost F of eq. 21. The three scores may be numbers or arrays.
+
+    Args:
+        coverage: PICP, as a share.
+        width: PINRW, as a share.
+        deviation: PID, as a share.
+        confidence: the coverage that was promised.
+        eta1: the penalty on missing coverage.
+        eta2: the penalty on deviation.
+
+    Returns:
+        The cost, in the scores' shape.
+
+    Example:
+        >>> from gustline.learners import interval_objective
+        >>> round(float(interval_objective(coverage=0.95, width=0.1, deviation=0)), 4)
+        0.0953
+    """
     shortfall = confidence - np.asarray(coverage)
     penalty = np.where(shortfall > 0, np.logaddexp(0, eta1 * shortfall), 0.0)
     return penalty + np.log1p(width) + np.log1p(eta2 * np.asarray(deviation))

@@ -23,21 +23,26 @@ class KELM(ScaledRegressor):
     counts in the fit, but f is built on at most `landmarks` rows, which pivoted Cholesky picks from 4,000
     evenly spaced ones. The kernel's memory then does not grow with the rows.
 
-    Parameters
-    ----------
-    c : weight of the errors against smoothness.
-    g : kernel width, in squared (scaled) input units.
-    max_rows, landmarks : see above.
-    scale : map inputs and target to [0, 1] on the training rows.
+    Args:
+        c: weight of the errors against smoothness.
+        g: kernel width, in squared (scaled) input units.
+        max_rows: the most rows that are solved exactly.
+        landmarks: the most rows that the approximation is built on.
+        scale: map inputs and target to [0, 1] on the training rows.
 
-    Attributes
-    ----------
-    centres_ : (n_centres, n_features), scaled.
-    dual_coef_ : (n_centres,).
+    Attributes:
+        centres_: (n_centres, n_features), scaled.
+        dual_coef_: (n_centres,).
 
-    >>> X = np.linspace(0, 6, 100)[:, None]
-    >>> KELM(c=1e4, g=0.1).fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.999
-    True
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import KELM
+        >>> X = np.linspace(0, 6, 100)[:, None]
+        >>> KELM(c=1e4, g=0.1).fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.999
+        True
     """
 
     def __init__(

@@ -1,4 +1,9 @@
-"""The search for KELM's c and g."""
+"""The search for KELM's c and g.
+
+It does not refit. One factorisation of the kernel gives every fold's errors at every c. These are computed on
+a lattice of g and interpolated, on a finer lattice wherever an error estimate asks for it. Small g is the
+costly end when there are three inputs or more.
+"""
 
 from __future__ import annotations
 

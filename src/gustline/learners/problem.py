@@ -24,6 +24,26 @@ class SearchProblem:
 
     A problem keeps what it has computed, so solving one problem many times is cheaper than calling
     `tune` many times. The cost of a point never depends on what was evaluated before.
+
+    Args:
+        bounds: the box, (dimensions, 2).
+        objective: maps points, (points, dimensions), to their costs.
+        build: maps a point to its fitted estimator.
+        method: the default optimiser.
+        population: its default number of agents.
+        iterations: its default number of iterations.
+        target: the default cost at which to stop.
+        log: which dimensions are searched by their logarithm.
+        integer: which dimensions are whole numbers.
+        x0: points for the first population.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import KELM, search_problem
+        >>> X = np.random.default_rng(0).uniform(0, 6, (200, 1))
+        >>> problem = search_problem(KELM(), X, np.sin(X[:, 0]))
+        >>> problem.solve("random", population=5, iterations=2).search_.nfev
+        10
     """
 
     bounds: np.ndarray
@@ -54,9 +74,23 @@ class SearchProblem:
         callback: Callable[..., Any] | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Any:
-        """Search, and return the best point's estimator, with the search's record as `search_`.
+        """Run one search. An argument that is None takes the paper's setting.
 
-        The arguments are those of `gustline.optimize.minimize`; None takes the paper's setting.
+        Args:
+            method: the optimiser's name.
+            population: its number of agents.
+            iterations: its number of iterations.
+            seed: the same seed gives the same result.
+            max_evaluations: the most points to evaluate.
+            target: stop at a cost this low.
+            callback: as for `gustline.optimize.minimize`.
+            options: the optimiser's own settings, by name.
+
+        Returns:
+            The best point's fitted estimator, with the search's record as `search_`.
+
+        Raises:
+            InputError: an argument cannot be used.
         """
         method = self.method if method is None else method
         arguments: dict[str, Any] = {

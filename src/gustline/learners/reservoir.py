@@ -2,6 +2,10 @@
 
 A *signal* is what drives one step: the inputs u(n+1), then the previous output y(n). The readout sees
 the signal, the new state and a constant, in that order. Equation numbers are those of Ju Yao et al.
+
+Training cuts the series into stretches that run side by side, each replaying `washout` rows first. That
+equals one long run as far as the reservoir forgets. The spectral radius is set from the growth of random
+vectors, to about 1%. The regression's Gram matrix is in double precision only if `ridge` is below 1e-5.
 """
 
 from __future__ import annotations

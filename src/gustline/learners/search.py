@@ -40,9 +40,26 @@ _SOLVER_SETTINGS = [
 
 @one_thread()
 def search_problem(estimator: Any, X: ArrayLike, y: ArrayLike, **settings: Any) -> SearchProblem:
-    """The search that tunes `estimator` on these rows, which should be in time order.
+    """State the search that tunes `estimator` on these rows.
 
-    `settings` shape the problem (ranges, folds, sample size); docs/learners.md lists them.
+    Args:
+        estimator: one of the learners.
+        X: inputs, (n_samples, n_features), in time order.
+        y: the target, (n_samples,).
+        **settings: the ranges, folds and sample size. The manual's page on the learners lists them.
+
+    Returns:
+        A `SearchProblem`, which can be solved many times.
+
+    Raises:
+        InputError: the estimator has no search, or a setting is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import KELM, search_problem
+        >>> X = np.random.default_rng(0).uniform(0, 6, (200, 1))
+        >>> search_problem(KELM(), X, np.sin(X[:, 0]), folds=5).bounds.shape  # c and g
+        (2, 2)
     """
     name = type(estimator).__name__
     state_problem = next((_PROBLEMS[kind] for kind in type(estimator).__mro__ if kind in _PROBLEMS), None)
@@ -62,17 +79,28 @@ def search_problem(estimator: Any, X: ArrayLike, y: ArrayLike, **settings: Any) 
 
 
 def tune(estimator: Any, X: ArrayLike, y: ArrayLike, method: str | None = None, **settings: Any) -> Any:
-    """A fitted copy of `estimator`, tuned by the optimiser `method` (by default its paper's).
+    """Search for an estimator's best settings or weights, and fit it with them.
 
-    `settings` are those of `SearchProblem.solve` (`population`, `iterations`, `seed`, `max_evaluations`,
-    `target`, `callback`, `options`) and those of `search_problem`. The copy's `search_` holds `method`,
-    `x`, `fun`, `nfev`, `nit`, `history` and `history_nfev`.
+    Args:
+        estimator: one of the learners.
+        X: inputs, (n_samples, n_features), in time order.
+        y: the target, (n_samples,).
+        method: the optimiser's name; by default that of the estimator's paper.
+        **settings: those of `SearchProblem.solve` and of `search_problem`.
 
-    >>> import numpy as np
-    >>> X = np.random.default_rng(0).uniform(0, 6, (200, 1))
-    >>> model = tune(KELM(), X, np.sin(X[:, 0]), "pso", population=10, iterations=10)
-    >>> model.search_.fun < 0.001
-    True
+    Returns:
+        A fitted copy. Its `search_` holds `method`, `x`, `fun`, `nfev`, `nit`, `history` and `history_nfev`.
+
+    Raises:
+        InputError: the estimator has no search, or a setting is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import KELM, tune
+        >>> X = np.random.default_rng(0).uniform(0, 6, (200, 1))
+        >>> model = tune(KELM(), X, np.sin(X[:, 0]), "pso", population=10, iterations=10)
+        >>> model.search_.fun < 0.001
+        True
     """
     solver = {name: settings.pop(name) for name in _SOLVER_SETTINGS if name in settings}
     return search_problem(estimator, X, y, **settings).solve(method, **solver)

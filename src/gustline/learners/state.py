@@ -34,9 +34,21 @@ LEARNERS: dict[str, type] = {
 
 
 def to_state(estimator: Any) -> dict[str, Any]:
-    """A copy of the settings and of what was learnt.
+    """Copy an estimator's settings and what it has learnt, as plain data.
 
-    It nests only str, int, float, bool, None, lists, dicts and numeric NumPy arrays.
+    Args:
+        estimator: one of `LEARNERS`, fitted or not.
+
+    Returns:
+        A dict that nests only str, int, float, bool, None, lists, dicts and numeric NumPy arrays.
+
+    Raises:
+        InputError: the estimator is no such learner, or holds something else than plain data.
+
+    Example:
+        >>> from gustline.learners import KELM, to_state
+        >>> isinstance(to_state(KELM(c=5)), dict)
+        True
     """
     name = next((name for name, kind in LEARNERS.items() if type(estimator) is kind), None)
     if name is None:
@@ -54,7 +66,22 @@ def to_state(estimator: Any) -> dict[str, Any]:
 
 
 def from_state(state: Mapping[str, Any]) -> Any:
-    """The estimator that `to_state` described."""
+    """Restore an estimator. Its class is looked up in `LEARNERS`, so no code from the state is run.
+
+    Args:
+        state: what `to_state` gave.
+
+    Returns:
+        An estimator that predicts as the original did.
+
+    Raises:
+        InputError: the state is of no known learner.
+
+    Example:
+        >>> from gustline.learners import KELM, from_state, to_state
+        >>> from_state(to_state(KELM(c=5))).c
+        5
+    """
     try:
         if state["version"] != _VERSION or state["learner"] not in LEARNERS:
             raise InputError(

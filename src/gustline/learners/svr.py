@@ -23,25 +23,29 @@ class SVR(ScaledRegressor):
     It solves the problem that libsvm solves, to the same tolerance. Note that g multiplies the distance
     here and divides it in `KELM`, as in the two papers.
 
-    Parameters
-    ----------
-    c : penalty on errors outside the tube.
-    g : the kernel's gamma.
-    epsilon : half-width of the tube, in scaled target units.
-    tol : the stopping tolerance, as libsvm's.
-    max_rows : longer data is thinned to this many evenly spaced rows, which take 8 max_rows² bytes.
-    scale : map inputs and target to [0, 1] on the training rows.
+    Args:
+        c: penalty on errors outside the tube.
+        g: the kernel's gamma.
+        epsilon: half-width of the tube, in scaled target units.
+        tol: the stopping tolerance, as libsvm's.
+        max_rows: longer data is thinned to this many evenly spaced rows, which take 8 max_rows² bytes.
+        scale: map inputs and target to [0, 1] on the training rows.
 
-    Attributes
-    ----------
-    support_vectors_ : (n_support, n_features), scaled.
-    dual_coef_ : (n_support,).
-    intercept_ : b, scaled.
-    n_iter_ : the solver's steps.
+    Attributes:
+        support_vectors_: (n_support, n_features), scaled.
+        dual_coef_: (n_support,).
+        intercept_: b, scaled.
+        n_iter_: the solver's steps.
 
-    >>> X = np.linspace(0, 6, 100)[:, None]
-    >>> SVR(c=10, g=10).fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.99
-    True
+    Raises:
+        InputError: `fit` raises this for a bad setting.
+
+    Example:
+        >>> import numpy as np
+        >>> from gustline.learners import SVR
+        >>> X = np.linspace(0, 6, 100)[:, None]
+        >>> SVR(c=10, g=10).fit(X, np.sin(X[:, 0])).score(X, np.sin(X[:, 0])) > 0.99
+        True
     """
 
     def __init__(

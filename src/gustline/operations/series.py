@@ -1,6 +1,16 @@
 """One series of kept readings: its description, a Parquet file for each week, and what is known ahead.
 
-docs/operations.md describes the format.
+This is version 1 of the folder's format, which tests/fixtures/readings-1 guards. A newer one is refused, and
+every file is replaced atomically.
+
+    gustline-readings.json    the `series` in use, the farm file's `keys` that it was read by, and a
+                              checksum of each of the export's `files`
+    series-N/series.json      `target`, `unit`, `step`, `tz`, `stamps` and `sites`; the options' `selection`
+                              of the export; and each column's unit there
+    series-N/week-DATE.parquet  the week from that Monday: `_time` as in the store, `_site` (empty for a lone
+                              site), the target in its own unit, and the inputs in standard units. One that
+                              the options convert has that after its name, as `ff=speed:km/h*1`
+    series-N/ahead.parquet    the same for later times, with only the columns that are known ahead
 """
 
 from __future__ import annotations

@@ -39,45 +39,42 @@ def minimize(
 ) -> OptimizeResult:
     """Search a box for the lowest value of `f`.
 
-    Parameters
-    ----------
-    f
-        Maps one point, (dimensions,), to its cost; with `vectorized`, maps (points, dimensions) to
-        (points,), where the number of points may vary between calls. NaN ranks worst.
-    bounds
-        One (low, high) pair per dimension. Equal ends hold that dimension fixed.
-    method
-        One of `OPTIMIZERS`.
-    population, iterations
-        The first population counts as the first iteration, so most methods evaluate `population` times
-        `iterations` points. Left out, `iterations` is 500, or as many as `max_evaluations` pays for.
-    seed
-        The same seed gives the same result.
-    max_evaluations
-        Never exceeded. Schedules, such as the convergence factor, run their whole course within it.
-    target
-        Stop at the first cost that is this low.
-    callback
-        Called after each iteration with the `x`, `fun`, `nit` and `nfev` so far, and `progress` from 0 to 1.
-        It stops the search by returning True or raising StopIteration.
-    log, integer
-        Which dimensions are searched on a log scale, and which take whole numbers: one bool, or one each.
-    x0
-        A point, or several, to put in the first population.
-    options
-        The method's own settings, by name.
+    Args:
+        f: maps one point, (dimensions,), to its cost. NaN ranks worst, level with infinity. Its exceptions
+            pass through.
+        bounds: one finite (low, high) pair for each dimension, or SciPy's `Bounds`. Equal ends fix a
+            dimension.
+        method: one of `OPTIMIZERS`.
+        population: the number of agents; at least 2 for `ga` and `goa`, 3 for `gwo` and 5 for `de`.
+        iterations: 500 by default, or as many as `max_evaluations` pays for. The first population is the
+            first iteration.
+        seed: an integer, `SeedSequence` or `Generator`. No global random state is touched.
+        vectorized: `f` maps (points, dimensions) to (points,). The number of points may vary between calls.
+        max_evaluations: never exceeded, since the last batch is cut to fit. Schedules, such as the
+            convergence factor, run their whole course within it.
+        target: stop after the first batch with a cost this low.
+        callback: called after each iteration with the `x`, `fun`, `nit` and `nfev` so far, and `progress`
+            from 0 to 1. It stops the search by returning True or raising StopIteration.
+        log: which dimensions are searched by their logarithm: one bool, or one each.
+        integer: which dimensions are rounded before `f` sees them, given likewise.
+        x0: a point, or several, to put in the first population.
+        options: the method's own settings, by name.
 
-    Returns
-    -------
-    OptimizeResult
-        `x`, `fun`, `nfev`, `nit`, `success` and `message`; `history`, the best cost after each iteration;
-        and `history_nfev`, the evaluations made by then.
+    Returns:
+        SciPy's `OptimizeResult`. `x` and `fun` are the best point evaluated and its cost, which is infinite
+            if every cost was NaN. `nfev` and `nit` count the points and the iterations. `history` and
+            `history_nfev` hold the best cost and the evaluations after each iteration. `success` is false if
+            no cost was finite, the target was missed, or the callback stopped the run, and `message` says
+            which.
 
-    Examples
-    --------
-    >>> result = minimize(lambda x: ((x - 3) ** 2).sum(axis=1), [(-10, 10)] * 2, "pso", vectorized=True)
-    >>> result.x.round(6).tolist(), result.nfev
-    ([3.0, 3.0], 15000)
+    Raises:
+        InputError: an argument or a setting cannot be used.
+
+    Example:
+        >>> from gustline.optimize import minimize
+        >>> result = minimize(lambda x: ((x - 3) ** 2).sum(axis=1), [(-10, 10)] * 2, "pso", vectorized=True)
+        >>> result.x.round(6).tolist(), result.nfev
+        ([3.0, 3.0], 15000)
     """
     optimizer = find(method)
     settings = read_settings(optimizer.settings, options, method)

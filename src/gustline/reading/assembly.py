@@ -59,11 +59,20 @@ def read(
             taken as known ahead, other than a plan's.
         DATA_OPTIONS
 
-    >>> import pandas as pd
-    >>> times = pd.date_range("2024-05-01", periods=3, freq="10min")
-    >>> farm = read(pd.DataFrame({"Power (kW)": [410, 395, 520]}, index=times), capacity="2MW")
-    >>> farm.step, farm.unit, farm.sites[0].capacity
-    (600, 'kW', 2000.0)
+    Returns:
+        The farm. Its target keeps the file's unit, and its other columns are in standard units, such as m/s.
+
+    Raises:
+        InputError: a file cannot be read, or can be read in two ways. The message names the option that
+            settles it.
+
+    Example:
+        >>> import pandas as pd
+        >>> import gustline as gl
+        >>> times = pd.date_range("2024-05-01", periods=3, freq="10min")
+        >>> farm = gl.read(pd.DataFrame({"Power (kW)": [410, 395, 520]}, index=times), capacity="2MW")
+        >>> farm.to_frame()["actual"].tolist()
+        [410.0, 395.0, 520.0]
     """
     chosen = read_options(options)
     notes: list[Diagnostic] = []

@@ -28,7 +28,7 @@ from gustline.report.sections import (
     sources,
 )
 from gustline.report.tables import write_folder
-from gustline.report.verdict import verdict
+from gustline.report.verdict import findings, in_one_sentence, verdict
 from gustline.report.wording import file_name
 from gustline.support.diagnostics import entries
 from gustline.support.document import Document, Section
@@ -51,9 +51,26 @@ TABLES = ("forecasts", "scores", "differences", "grid_scores", *_SOMETIMES)
 def write_backtest(
     result: Backtest, folder: PathLike, *, forecast: pd.DataFrame | None = None, title: str | None = None
 ) -> Path:
-    """Write the tables as CSV and report.html into `folder`, and return the report's path.
+    """Write a backtest's report and its tables. No file is replaced until all are made.
 
-    `forecast` is the latest forecast table, for the first chart. No file is replaced until all are made.
+    Args:
+        result: what `gustline.backtest` gave.
+        folder: where report.html and the CSV files go.
+        forecast: the latest forecast table, for a first chart.
+        title: the page's title; by default it names the farm's file.
+
+    Returns:
+        The report's path.
+
+    Raises:
+        InputError: the folder cannot be written.
+
+    Example:
+        >>> import gustline as gl
+        >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+        >>> from gustline.report import write_backtest
+        >>> write_backtest(gl.backtest(farm, "persistence", horizon="1h", refit=None), "test").name
+        'report.html'
     """
     folder = Path(folder)
     check_writable(folder, folder=True)
@@ -81,12 +98,15 @@ def backtest_page(
             fan.latest_forecast(forecast, methods[0] if len(methods) == 1 else "forecast", farm, qualities)
         )
         notes += forecast.attrs.get("notes", [])
+    sections.append(
+        findings(verdict(result) + (without_weather(farm) if fitted and forecast is None else []))
+    )
     sections += scored_sections(evidence, qualities)
     sections.append(sources.weather_sources(farm, evidence))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
     return Document(
         title or f"{'Backtest of' if fitted else 'Forecasts scored against'} {file_name(farm)}",
-        "\n".join(verdict(result) + (without_weather(farm) if fitted and forecast is None else [])),
+        in_one_sentence(result),
         sections,
         opening="" if forecast is None else opening(forecast, farm),
         subtitle=describe_test(evidence),

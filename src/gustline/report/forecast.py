@@ -19,7 +19,7 @@ from gustline.report.evidence import Evidence
 from gustline.report.opening import opening, warnings_of
 from gustline.report.page import write_page
 from gustline.report.sections import fan, readings, sources
-from gustline.report.verdict import verdict
+from gustline.report.verdict import findings, in_one_sentence, verdict
 from gustline.report.wording import file_name, moment
 from gustline.support.diagnostics import sentences
 from gustline.support.document import Document
@@ -36,7 +36,25 @@ _MOST_ISSUES, _MOST_ROWS = 800, 200_000
 def write_forecast(
     table: pd.DataFrame, forecaster: Forecaster, farm: Farm, path: PathLike, *, progress: Progress = silent
 ) -> None:
-    """Write the report on `table`, which `forecaster` predicted from `farm`."""
+    """Write a forecast's report, with a short backtest of its method on this farm.
+
+    Args:
+        table: what `forecaster` predicted.
+        forecaster: the fitted forecaster.
+        farm: the farm that it predicted from.
+        path: the HTML file.
+        progress: called with a step's title, the parts done and the parts in all.
+
+    Raises:
+        InputError: the file cannot be written.
+
+    Example:
+        >>> import gustline as gl
+        >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
+        >>> from gustline.report import write_forecast
+        >>> model = gl.Forecaster("persistence", horizon="1h").fit(farm)
+        >>> write_forecast(model.predict(farm), model, farm, "forecast.html")
+    """
     check_writable(path)
     write_page(forecast_page(table, forecaster, farm, progress=progress), path)
 
@@ -77,11 +95,10 @@ def forecast_page(
         )
     evidence = None if result is None else Evidence(result)
     if result and evidence:
-        first, *rest = verdict(result)
-        said += [f"In a test on the end of this history, {first}", *rest]
+        said.append(f"In a test on the end of this history, {in_one_sentence(result)}")
         if Product.of(table) and not evidence.product:
             said.append(f"The test is of forecasts for every {describe(farm.step)}, not of these periods.")
-        sections += scored_sections(evidence, qualities)
+        sections += [findings(verdict(result)), *scored_sections(evidence, qualities)]
         subtitle, figures = f"{subtitle} {describe_test(evidence)}", headlines(evidence)
         notes.append(
             "The scores come from the same method and settings, fitted anew on the first three quarters of "

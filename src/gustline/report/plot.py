@@ -23,12 +23,25 @@ _UNCLEAR = "Energy or mean power (give energy=True or False)"
 
 
 def plot(forecast: pd.DataFrame, farm: Farm | None = None, *, energy: bool | None = None) -> Figure:
-    """A fan chart of a forecast or a schedule, as `Forecaster.predict` returns it.
+    """Draw a forecast or a schedule as a fan chart. A fleet has a menu of sites, the total first.
 
-    Given the `farm`, its readings stand beside it. A fleet has a menu of sites, the total first.
+    Args:
+        forecast: the table that `Forecaster.predict` gave.
+        farm: if given, its readings stand beside the forecast.
+        energy: whether a schedule holds energy, and not mean power. One that was read back from CSV does not
+            say. Where its values could be either, it is otherwise drawn without the readings.
 
-    A schedule that was read back from CSV does not say whether it holds energy or mean power. Say so with
-    `energy`. Where its values could be either, it is otherwise drawn without the readings.
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: the table is no forecast.
+
+    Example:
+        >>> import gustline as gl
+        >>> model = gl.load("farm.gustline")
+        >>> farm = model.read("scada.csv", weather="weather.csv")
+        >>> gl.plot(model.predict(farm), farm).write_html("chart.html")
     """
     _check(forecast)
     if farm is not None:

@@ -128,13 +128,29 @@ def write_files(files: dict[str, bytes], folder: Path) -> list[Path]:
 def write_submission(
     table: pd.DataFrame, farm: Farm, template: PathLike, folder: PathLike, *, name: str = LONE_SITE
 ) -> list[Path]:
-    """Write a schedule into `folder` as a grid asks for it, and return the files' paths.
+    """Write a schedule as a grid asks for it.
 
     Args:
         table: a schedule from `Forecaster.predict` with `potential=True`.
         farm: the farm that it was predicted from.
         template: a built-in template's name, or a file.
+        folder: where the files go. The template names them.
         name: the station's name, for a lone site or a total.
+
+    Returns:
+        The files' paths: one for each site, or one for their total.
+
+    Raises:
+        InputError: the template has a fault, or needs something that the schedule lacks.
+
+    Example:
+        >>> import gustline as gl
+        >>> model = gl.load("farm.gustline")
+        >>> farm = model.read("scada.csv", weather="weather.csv")
+        >>> from gustline.report import write_submission
+        >>> schedule = model.predict(farm, horizon="4h", period="15min", potential=True)
+        >>> len(write_submission(schedule, farm, "heilongjiang", "to-send", name="NORTH70"))
+        1
     """
     return write_files(Template(template).files(table, farm, heading_of(table, farm, name)), Path(folder))
 

@@ -1,4 +1,4 @@
-"""A backtest's outcome in a few plain sentences."""
+"""A backtest's outcome in plain sentences: one that sums it up, and the findings behind that."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from gustline.reading.measurements import measured_but_known
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.sections import costs, days, rule
 from gustline.report.wording import listed, money, number
+from gustline.support.document import Bullets, Section
 from gustline.support.durations import describe
 from gustline.support.text import counted
 
@@ -23,12 +24,53 @@ _LEAD_GROUPS = 4
 _CLEARLY_LOWER = 0.99
 
 
+def in_one_sentence(result: Backtest) -> str:
+    """How the method did against the forecast that it has to beat, and whether its bands held."""
+    evidence = Evidence(result)
+    sentence = _against_its_rival(evidence)
+    if evidence.banded[:1] == [evidence.subject] and evidence.bands:
+        outcome = _worst_band(evidence)
+        sentence += ", and its bands " + ("held" if outcome == "held" else f"were {outcome}")
+    return f"{sentence}; but see the cautions among the findings." if _cautions(evidence) else f"{sentence}."
+
+
+def _against_its_rival(evidence: Evidence) -> str:
+    """The rival is whatever did better; else the best forecast that the user brought; else persistence."""
+    subject = evidence.subject
+    gaps = _gaps(evidence)
+    brought = [name for name in (*evidence.context.compared, *evidence.context.methods) if name in gaps]
+    better = [name for name in gaps if gaps[name] > 0]
+    rivals = better or brought or [name for name in gaps if name == PERSISTENCE] or list(gaps)
+    if not rivals:
+        return f"{subject} had an RMSE of {evidence.scale.amount(evidence.summary.at[subject, 'nrmse'])}"
+    rival = max(rivals, key=gaps.__getitem__)
+    if gaps[rival] == 0 or evidence.difference(rival)["verdict"] == "indistinguishable":
+        return f"{subject} was about as accurate as {rival}"
+    relative = _relative(gaps[rival], evidence.summary.at[rival, "nrmse"])
+    return f"{subject} had {relative} {'more' if gaps[rival] > 0 else 'less'} error than {rival}"
+
+
+def _gaps(evidence: Evidence) -> dict[str, float]:
+    """The subject's RMSE less each other's. They are taken on shared rows, so gaps in a column do no harm."""
+    others = [name for name in evidence.summary.index if name not in (evidence.subject, _unplanned(evidence))]
+    return {name: evidence.difference(name)["difference"] for name in others}
+
+
+def _relative(gap: float, theirs: float) -> str:
+    share = abs(gap) / theirs if theirs > 0 else np.inf
+    if share > 10:
+        return "far"
+    return f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
+
+
+def findings(sentences: list[str]) -> Section:
+    return Section("Findings", [Bullets(sentences)])
+
+
 def verdict(result: Backtest) -> list[str]:
     """Who was best and by how much, whether that could be chance, and whether the bands held."""
     evidence = Evidence(result)
-    others = [name for name in evidence.summary.index if name not in (evidence.subject, _unplanned(evidence))]
-    # Differences are taken on shared rows, so they stay fair where a compared column has gaps.
-    gaps = {name: evidence.difference(name)["difference"] for name in others}
+    gaps = _gaps(evidence)
     runner_up = max(gaps, key=gaps.__getitem__, default="")
     against = [
         name for name in dict.fromkeys([PERSISTENCE, *evidence.context.compared, runner_up]) if name in gaps
@@ -71,8 +113,7 @@ def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
         return f"{who} cannot be told apart from {other}: their errors were the same."
     gap, low, high = row["difference"], row["low"], row["high"]
     side, size = ("above", (gap, low, high)) if gap > 0 else ("below", (-gap, -high, -low))
-    share = abs(gap) / theirs["nrmse"] if theirs["nrmse"] > 0 else np.inf
-    relative = "far" if share > 10 else f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
+    relative = _relative(gap, theirs["nrmse"])
     detail = f"({evidence.scale.gap(*size)})"
     if (covered := theirs["n"] / evidence.summary.at[evidence.subject, "n"]) < 0.99:
         detail += f", on the {covered:.0%} of points that {other} covers"
@@ -118,6 +159,12 @@ def band_outcome(promised: float, achieved: float) -> str:
     return "too narrow" if achieved < promised else "wider than needed"
 
 
+def _worst_band(evidence: Evidence) -> str:
+    scores = evidence.summary.loc[evidence.banded[0]]
+    outcomes = {band_outcome(float(band) / 100, scores[f"coverage_{band}"]) for band in evidence.main_bands}
+    return next(each for each in ("too narrow", "wider than needed", "held") if each in outcomes)
+
+
 def _bands(evidence: Evidence) -> list[str]:
     if not evidence.banded:
         return ["There are no quantiles to score."]
@@ -125,8 +172,7 @@ def _bands(evidence: Evidence) -> list[str]:
         return ["The quantiles asked for bound no central band, so no coverage was promised."]
     shown, method = evidence.main_bands, evidence.banded[0]
     achieved = {band: evidence.summary.at[method, f"coverage_{band}"] for band in shown}
-    outcomes = {band_outcome(float(band) / 100, share) for band, share in achieved.items()}
-    worst = next(each for each in ("too narrow", "wider than needed", "held") if each in outcomes)
+    worst = _worst_band(evidence)
     shares = listed([f"the {band}% band covered {share:.1%}" for band, share in achieved.items()])
     state = "held their promise" if worst == "held" else f"were {worst}"
     whose = "" if method == evidence.subject else f" of {method}"

@@ -10,7 +10,25 @@ from gustline.support.words import Words
 
 
 class InputError(ValueError):
-    """A fault in the user's files or options. The message names the place and the remedy."""
+    """A fault in the user's files or options.
+
+    It is a `ValueError`, whose message names the place and the remedy.
+
+    Args:
+        message: the cause and the remedy.
+        code: the kind of fault.
+        file: the file concerned, if any.
+        site: the site concerned, if any.
+        source: the weather source concerned, if any.
+
+    Example:
+        >>> import gustline as gl
+        >>> try:
+        ...     gl.read("absent.csv")
+        ... except gl.InputError as error:
+        ...     print(str(error).startswith("absent.csv"))
+        True
+    """
 
     def __init__(
         self,

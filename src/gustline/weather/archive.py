@@ -1,6 +1,22 @@
 """The weather folder: every run that was fetched or seen, with when it became known.
 
-docs/providers.md describes the format.
+This is version 1 of the format, which tests/fixtures/weather-1 guards:
+
+    gustline-weather.json   `version`, and `locations`: each site's latitude and longitude
+    open-meteo.json         the last fetch's `models`, `from` and `hours`; for each model and archive, the
+                            runs still `wanted`, the `holes`, and `retry_at`, when those are next tried
+    filled-with-key.txt     no key; it only marks that a fetch had one
+    files.json              in the archive of `gustline run`: the source and the site of each user's file
+    .lock                   nothing; the system's lock on it keeps writers apart
+    SOURCE-HASH/source.json           `source`, `has_runs`, `zone`, `own_zone`, `delay`, `credit`, `units`,
+                                      and `reach`, the longest lead
+    SOURCE-HASH/runs-MONDAY.parquet   the runs issued in that week
+    SOURCE-HASH/first-MONDAY.parquet  that week of the first copy of weather without issue times
+
+A Parquet file has `_issued`, `_arrived` (-1 if unknown) and `_time` in seconds since 1970, perhaps `_site`,
+and then the values, among them any `latitude`, `longitude` and `member`. Rows are sorted by `_issued`. Times
+are UTC, or as written if `zone` is null. A run lies in one file, and each file is replaced whole. Reading a
+recent period opens only its weeks.
 """
 
 from __future__ import annotations

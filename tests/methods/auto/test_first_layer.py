@@ -21,6 +21,7 @@ def test_quarter_hours_lie_between_the_hours_and_are_blank_only_without_weather(
     (model,) = gl.Forecaster(horizon="12h", jobs=1).fit(farm).fitted.sites.values()
     covariates = Feed(farm, model.name, model.schema).at(len(scada) - 1, np.arange(1, 49)).covariates()
     layer = model.method.weather
+    assert layer.hourly
     found = layer(covariates, model.schema).mean
     exact = replace(layer, hourly=False)(covariates, model.schema).mean
     np.testing.assert_array_equal(np.isnan(found), np.isnan(exact))
@@ -30,6 +31,13 @@ def test_quarter_hours_lie_between_the_hours_and_are_blank_only_without_weather(
     inside = covariates.seconds <= covariates.seconds[on_hour][-1]
     line = np.interp(covariates.seconds[inside], covariates.seconds[on_hour], exact[on_hour])
     np.testing.assert_allclose(found[inside], line, atol=1e-12)
+
+
+def test_a_wind_that_varies_within_the_hour_is_read_at_every_step():
+    scada, _ = simulate(days=30, runs=False)
+    farm = gl.read(scada, known="wind_speed", capacity="50MW")
+    (model,) = gl.Forecaster("boosted", "1h", jobs=1).fit(farm).fitted.sites.values()
+    assert not model.method.weather.hourly
 
 
 def test_members_are_put_through_the_curve():

@@ -20,6 +20,7 @@ from gustline.methods.auto.weather_model import (
     START_SHARE,
     HeldOut,
     WeatherModel,
+    is_hourly,
     pooled_inputs,
     with_start,
 )
@@ -110,7 +111,7 @@ def fit_weather_model(
                 model.sequences = sequences
                 model.networks = final.networks[fold::_FOLDS]
     final.earlier_runs = earlier_runs
-    final.hourly = True
+    final.hourly = is_hourly(points, schema)
 
     forecasts = _held_out_forecasts(fold_models, points, schema, features, folds)
     cases = independent_cases(points.steps, _ERROR_CORRELATION_HOURS * schema.hour, schema.hour)

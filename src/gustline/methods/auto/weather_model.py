@@ -25,6 +25,7 @@ START_SHARE = 0.5  # of the regression, from which the trees start: a steady gui
 # Over the hour before, the hour itself and the hour after, since forecasts are often an hour out.
 _SMOOTHING = np.array([0.2, 0.6, 0.2])
 _FOREST_SHARE = 0.3  # of the quantiles; the networks are better alone, but err in other hours
+_STRAIGHT = 0.005  # of an input's range: twice what finely stepped forecasts stray, a third of an anemometer
 _BAND_LOW, _BAND_HIGH = 3, -4  # the places in SCORES of the 12% and 88% quantiles
 _ERROR_FEATURES = ("wind within 1h", "wind spread", "wind trend", *ANGLES, "run age")
 
@@ -181,6 +182,17 @@ def _whole_hours_around(covariates: Covariates, schema: Schema) -> tuple[Covaria
     before = covariates.moved(np.where(complete, -past_hour, 0))
     after = covariates.moved(np.where(complete, to_next_hour, 0))
     return before, after, past_hour / schema.hour
+
+
+def is_hourly(points: Covariates, schema: Schema) -> bool:
+    """Whether the winds and outside forecasts say no more between whole hours than a straight line does."""
+    before, after, shares = _whole_hours_around(points, schema)
+    for column in schema.known:
+        if column.role in ("speed", "forecast") or column is main_input(schema):
+            line = before.filled(column) * (1 - shares) + after.filled(column) * shares
+            if np.abs(points.filled(column) - line).mean() > _STRAIGHT * (column.high - column.low):
+                return False
+    return True
 
 
 def _error_feature_names(schema: Schema) -> list[str]:

@@ -34,7 +34,18 @@ from gustline.tables.formats.workbook import SheetChoice, read_workbook
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that is held in memory."""
+    r"""A file that is held in memory, which `read` takes in place of a path.
+
+    Args:
+        name: what messages call the file.
+        content: its bytes, in any format that `read` takes.
+
+    Example:
+        >>> import gustline as gl
+        >>> lines = ["time,power", "2024-05-01 00:00,410", "2024-05-01 00:10,395", "2024-05-01 00:20,520"]
+        >>> len(gl.read(gl.Upload("export.csv", "\n".join(lines).encode())).to_frame())
+        3
+    """
 
     name: str
     content: bytes = field(repr=False)
