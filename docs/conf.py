@@ -1,5 +1,7 @@
 """Sphinx's settings for `make docs`."""
 
+import re
+
 from gustline import __version__
 
 project = "Gustline"
@@ -12,6 +14,18 @@ myst_heading_anchors = 3  # so that links to headings are the same here as in a 
 smartquotes = False  # it would turn --option into a dash
 default_role = "code"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
-autodoc_default_options = {"exclude-members": "set_predict_request, set_transform_request"}
 napoleon_use_ivar = True
+
+
+def _skip_scikit_learns(app, what, name, member, skip, options):
+    """scikit-learn adds methods such as `set_score_request` to every estimator."""
+    return skip or name.endswith("_request")
+
+
+def _without_addresses(app, what, name, member, options, signature, result):
+    return signature and re.sub(r"<function (\w+).*?>", r"\1", signature), result
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_scikit_learns)
+    app.connect("autodoc-process-signature", _without_addresses)

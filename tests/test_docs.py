@@ -152,9 +152,9 @@ def in_the_demo(demo, tmp_path, monkeypatch):
 
 # The files that a page promises.
 PROMISED = {
-    "tutorial.md": ["tomorrow.html", "test/report.html", "live/outbox/2024-06-29.csv", "live/status.html"],
+    "tutorial.md": ["tomorrow.html", "test/report.html", "live/outbox/2024-06-28.csv", "live/status.html"],
     "outage.md": ["planned.csv", "planned/schedules/day-ahead/2024-06-28.csv"],
-    "grid-operator.md": ["grid/schedules/day-ahead/farm_*", "grid/schedules/intraday/farm_*"],
+    "grid-operator.md": ["grid/schedules/day-ahead/*_blocks.csv", "grid/schedules/intraday/*_blocks.csv"],
     "vendor.md": ["compared/report.html"],
 }
 

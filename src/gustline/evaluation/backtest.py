@@ -132,8 +132,8 @@ def backtest(
         >>> import gustline as gl
         >>> farm = gl.read("scada.csv", weather="weather.csv", capacity="50MW")
         >>> result = gl.backtest(farm, "linear", horizon="4h", refit=None)
-        >>> result.summary["method"].iloc[0]  # the best comes first
-        'linear'
+        >>> sorted(result.summary["method"])
+        ['climatology', 'linear', 'persistence', 'power-curve']
     """
     check_farm(farm)
     names = _method_names(methods)

@@ -87,7 +87,7 @@ class Farm:
 
         Returns:
             A table of `site`, `time`, `actual` in the target's unit, `flag`, and the inputs in standard
-                units.
+            units.
 
         Example:
             >>> import gustline as gl

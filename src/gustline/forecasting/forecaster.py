@@ -265,10 +265,10 @@ class Forecaster:
 
         Returns:
             A table of `site`, `issue_time`, `time`, `forecast` and a column for each quantile, in the
-                target's unit. Its `attrs` hold the `unit`, `notes` on what was assumed, `warnings` (each a
-                `code` and a `message`), and `failures`, the reason for each site that is missing. A
-                schedule's also hold `totals`, each site's energy over all periods with quantiles, in
-                `totals_unit`; and the `period` and `energy` that it was made with.
+            target's unit. Its `attrs` hold the `unit`, `notes` on what was assumed, `warnings` (each a `code`
+            and a `message`), and `failures`, the reason for each site that is missing. A schedule's also hold
+            `totals`, each site's energy over all periods with quantiles, in `totals_unit`; and the `period`
+            and `energy` that it was made with.
 
         Raises:
             InputError: the model is not fitted, the data has another step or unit, the day lies beyond the

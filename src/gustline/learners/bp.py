@@ -35,7 +35,7 @@ class BP(ScaledRegressor):
 
     Attributes:
         weights_: the trained weights, laid out as `initial_weights`.
-        loss_curve_: (n_iter_ + 1,), the loss at the start and after each epoch.
+        loss_curve_: the loss at the start and after each epoch.
         n_iter_: the epochs run.
 
     Raises:

@@ -18,7 +18,7 @@ from gustline.support.blas import one_thread
 
 
 class SVR(ScaledRegressor):
-    """f(x) = sum of (a - a*) exp(-g |x - x_i|²) + b (Huang Wencong et al., eq. 8 to 11).
+    """`f(x) = sum of (a - a*) exp(-g |x - x_i|²) + b` (Huang Wencong et al., eq. 8 to 11).
 
     It solves the problem that libsvm solves, to the same tolerance. Note that g multiplies the distance
     here and divides it in `KELM`, as in the two papers.

@@ -62,10 +62,9 @@ def minimize(
 
     Returns:
         SciPy's `OptimizeResult`. `x` and `fun` are the best point evaluated and its cost, which is infinite
-            if every cost was NaN. `nfev` and `nit` count the points and the iterations. `history` and
-            `history_nfev` hold the best cost and the evaluations after each iteration. `success` is false if
-            no cost was finite, the target was missed, or the callback stopped the run, and `message` says
-            which.
+        if every cost was NaN. `nfev` and `nit` count the points and the iterations. `history` and
+        `history_nfev` hold the best cost and the evaluations after each iteration. `success` is false if no
+        cost was finite, the target was missed, or the callback stopped the run, and `message` says which.
 
     Raises:
         InputError: an argument or a setting cannot be used.

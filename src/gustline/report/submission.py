@@ -138,7 +138,7 @@ def write_submission(
         name: the station's name, for a lone site or a total.
 
     Returns:
-        The files' paths: one for each site, or one for their total.
+        The files' paths. There is one for each site, or one for their total.
 
     Raises:
         InputError: the template has a fault, or needs something that the schedule lacks.
