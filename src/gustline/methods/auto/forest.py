@@ -76,7 +76,9 @@ def _joined(trees: list[Any]) -> Splits:
     children = np.vstack([np.column_stack([tree.children_right, tree.children_left]) for tree in trees])
     is_split = children[:, 0] >= 0
     children += np.repeat(first_nodes, sizes)[:, None]
-    numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split)).astype(np.int32)
+    split_numbers = np.cumsum(is_split, dtype=np.int32) - 1
+    leaf_numbers = np.cumsum(~is_split, dtype=np.int32) - 1
+    numbers = np.where(is_split, split_numbers, ~leaf_numbers)
     return Splits(
         roots=numbers[first_nodes],
         feature=np.concatenate([tree.feature for tree in trees])[is_split].astype(np.int32),

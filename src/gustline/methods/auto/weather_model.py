@@ -111,7 +111,9 @@ class WeatherModel:
             return self._smoothed(covariates, schema, folds)
         before, after, shares = _whole_hours_around(covariates, schema)
         hours, place = before.joined(after).distinct()
-        return self._smoothed(hours, schema, folds).between(*place.reshape(2, -1), shares)
+        return self._smoothed(hours, schema, folds).between(
+            place[: len(before)], place[len(before) :], shares
+        )
 
     def _smoothed(self, asked: Covariates, schema: Schema, folds: HeldOut | None) -> Expectation:
         shifts = np.array([-1, 0, 1]) * schema.hour
