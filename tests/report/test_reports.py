@@ -173,7 +173,8 @@ def test_a_fleets_reader_chooses_the_site(tmp_path):
     farm = gl.read(simulate(days=12, sites=6, step="1h", runs=False)[0][["site", "time", "power_mw"]])
     model = gl.Forecaster("persistence", "3h", jobs=1).fit(farm)
     table = model.predict(farm, total=True)
-    blocks = [section.blocks[0] for section in forecast_page(table, model, farm).sections[:2]]
+    latest, _findings, replay, *_ = forecast_page(table, model, farm).sections
+    blocks = [latest.blocks[0], replay.blocks[0]]
     for choice in blocks:
         assert isinstance(choice, Choice)
         assert list(choice.figures) == ["total", *(site.name for site in farm.sites)]
