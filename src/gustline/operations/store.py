@@ -1,6 +1,21 @@
 """The record in SQLite: forecasts as issued, their scores, warnings and model changes.
 
-docs/operations.md describes the format. Times are seconds since 1970, as in `Farm.start`.
+This is version 2 of the format (`PRAGMA user_version`), which tests/fixtures/job-1 and job-2 guard. Times are
+seconds since 1970: UTC if the data has a zone, else as written. `keep` is the farm file's.
+
+forecasts: a row for each forecast as issued, with its `product`, `day` (its file's name; null for the next 24
+    hours), `issued`, `late`, `final` (the last version), `model`, `energy`, `period` and `csv`; and for
+    `on_delivery` its `files`, its `tries` and when they were `sent`. A final one is kept for `keep`, and any
+    other for 7 days. Of a further product, only the last version has its `csv`, and only for 18 days.
+missed: each issue that was never written, with its `product`, `day` and `due`. It is kept for `keep`.
+scores: each product, day, site and `lead` in seconds, with `n` periods; `nmae`, `nrmse`, `nbias` and the RMSE
+    of `persistence` as shares of capacity; `coverage_80`, `coverage_90`; and the `rule` and its `figure`.
+    Those of `day-ahead` are kept for ever, and the others for `keep`.
+warnings: each spell of a warning, with its `code`, `subject`, `message`, `appeared`, `cleared` and `told`. It
+    is kept for `keep` after it cleared.
+models: each refit, for ever, with its `time`, `outcome` (replaced, kept, postponed, failed or interrupted),
+    `reason`, `model` (the start of its file's SHA-256), `recipe`, `provisional` and `warnings`.
+state: each fact that the next run needs, as a `name` and a `value`.
 """
 
 from __future__ import annotations
