@@ -4,7 +4,7 @@ import pytest
 
 from gustline.forecasting.feed_warnings import STALE_READINGS
 from gustline.operations.alerts import Alerts
-from gustline.operations.store import Store
+from gustline.operations.ledger.store import Store
 
 SITES = ["A, east", *"BCDEFG"]
 

@@ -26,7 +26,7 @@ from operations.days import (
 import gustline as gl
 from gustline.operations import farm_file, schedules
 from gustline.operations.alerts import Alerts
-from gustline.operations.store import Store
+from gustline.operations.ledger.store import Store
 from gustline.tables.rows import Records
 from gustline.weather import archive
 from gustline.weather.batch import Batch

@@ -15,7 +15,7 @@ from operations.days import DAY, NOW, edit, export, export_and_run, run, start, 
 
 import gustline as gl
 from gustline.operations import farm_file, job
-from gustline.operations.store import Store
+from gustline.operations.ledger.store import Store
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 

@@ -24,8 +24,8 @@ from operations.days import (
 )
 
 from gustline.operations import readings
-from gustline.operations.copies import pack
-from gustline.operations.export import Export, snapshot, without_cut_value
+from gustline.operations.feeds.copies import pack
+from gustline.operations.feeds.export import Export, snapshot, without_cut_value
 from gustline.tables.formats.loading import Upload
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
@@ -190,7 +190,7 @@ def test_a_damaged_week_is_set_aside_and_a_full_disk_costs_no_reading(monkeypatc
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr("gustline.operations.series.atomic", full)
+        patch.setattr("gustline.operations.feeds.series.atomic", full)
         assert list(export_and_run(LATER)) == ["not-kept"]
     assert run(LATER) == {} and kept()["power_mw"].tolist() == POWER[POWER.index < LATER].tolist()
 

@@ -11,7 +11,7 @@ from farms import POWER, tables
 
 import gustline as gl
 from gustline.operations import farm_file, job
-from gustline.operations.store import Store
+from gustline.operations.ledger.store import Store
 from gustline.report.tables import to_csv
 from gustline.weather.archive import read_archive
 

@@ -9,7 +9,7 @@ from operations.days import NOW, POWER, WIND, edit, export_and_run, kept, near, 
 
 from gustline.operations import farm_file
 from gustline.operations.alerts import Alerts
-from gustline.operations.feeds import Feeds
+from gustline.operations.feeds.feeds import Feeds
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 

@@ -6,8 +6,8 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.operations.scores import Scorer
-from gustline.operations.store import Store
+from gustline.operations.ledger.scores import Scorer
+from gustline.operations.ledger.store import Store
 from gustline.report.tables import to_csv
 
 DAY = "2024-01-25"

@@ -9,7 +9,7 @@ import pytest
 from operations.days import export_and_run, start
 
 from gustline.operations import courier
-from gustline.operations.store import Store
+from gustline.operations.ledger.store import Store
 
 pytestmark = pytest.mark.usefixtures("gustline")
 

@@ -17,7 +17,9 @@ def see(tmp_path):
             table.to_csv(tmp_path / name, index=False)
         paths = [tmp_path / name for name in files]
         given, _ = read_batches(paths, None, ReadOptions(), [])
-        keeping.keep(tmp_path / "runs", *keeping.identify(tmp_path / "runs", given, sites, []), seen=0)
+        keeping.keep(
+            tmp_path / "runs", *keeping.identify(tmp_path / "runs", tmp_path, given, sites, []), seen=0
+        )
         return paths
 
     return see

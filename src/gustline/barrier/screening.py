@@ -8,9 +8,11 @@ import numpy as np
 
 from gustline.barrier.known_ahead import take
 from gustline.barrier.schema import Input, Schema
-from gustline.farm.site import Runs, Site
-from gustline.support.arrays import Floats, Ints
+from gustline.farm.site import Layout, Runs, Site
+from gustline.farm.spans import cover, spans
+from gustline.support.arrays import Floats, Ints, Mask
 
+_MEASURED_WEATHER = ("speed", "direction", "temperature")
 _FROZEN_HOURS = 2  # output and measured weather do not all repeat for this long by chance
 _FROZEN_ALONE_HOURS = 6  # output alone may: it can be held at a limit for some hours
 _FEWEST_REPEATS = 4  # so that with long steps a repeat or two is not taken for a fault
@@ -32,17 +34,27 @@ def _steps_held(same: np.ndarray) -> Ints:
 
 
 def frozen_for(site: Site, schema: Schema) -> Ints:
-    """At each step, how many steps the feed has repeated itself, if that is too many for chance; else 0.
+    """At each step, how many steps the feed has repeated itself, if that is too many for chance; else 0."""
+    weather = [each.name for each in schema.observed if each.role in _MEASURED_WEATHER]
+    return _frozen_for(site, weather, schema.scale, schema.step)
 
-    Output may be held at a limit while the wind blows on, so any measured weather must stand still too.
-    """
+
+def frozen(farm: Layout, site: Site, capacity: float) -> Mask:
+    """With hindsight, the readings of a feed that was frozen: from its first repeat on."""
+    weather = [each.name for each in farm.columns if not each.known and each.role in _MEASURED_WEATHER]
+    held = _frozen_for(site, weather, capacity, farm.step)
+    first, end = spans(held > 0)
+    return cover(first - held[first] + 1, end, len(held))
+
+
+def _frozen_for(site: Site, weather: list[str], scale: float, step: int) -> Ints:
+    """Output may be held at a limit while the wind blows on, so the `weather` must stand still too."""
 
     def repeats(values: Floats) -> np.ndarray:
         return np.diff(values, prepend=np.nan) == 0
 
-    share, steps = site.readings / schema.scale, np.arange(len(site.readings))
-    weather = [each for each in schema.observed if each.role in ("speed", "direction", "temperature")]
-    measured = np.array([take(site.inputs.get(each.name), steps) for each in weather]).reshape(-1, len(steps))
+    share, steps = site.readings / scale, np.arange(len(site.readings))
+    measured = np.array([take(site.inputs.get(name), steps) for name in weather]).reshape(-1, len(steps))
     instruments = np.isfinite(measured).sum(axis=0)
     has_weather = instruments > 0
     weather_still = np.ones(len(steps), bool)
@@ -52,7 +64,7 @@ def frozen_for(site: Site, schema: Schema) -> Ints:
     # A calm anemometer rests too, beside a farm that stands still. Two instruments at rest are suspect.
     is_suspect = should_vary | (instruments > 1)
     held = _steps_held(repeats(share) & weather_still & is_suspect)
-    needed = np.where(has_weather, schema.steps(_FROZEN_HOURS), schema.steps(_FROZEN_ALONE_HOURS))
+    needed = np.round(np.where(has_weather, _FROZEN_HOURS, _FROZEN_ALONE_HOURS) * 3600 / step)
     return np.where(held >= np.maximum(needed, _FEWEST_REPEATS), held, 0)
 
 

@@ -6,7 +6,7 @@ import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,12 +14,10 @@ from gustline.cli import options
 from gustline.cli.console import emit, finish, note, notes, progress_bar, say, warn
 from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
 from gustline.support.diagnostics import entries
-from gustline.support.errors import InputError
 from gustline.support.files import check_writable
 
 if TYPE_CHECKING:
     from gustline.evaluation.result import Backtest
-    from gustline.farm.farm import Farm
 
 _GRID, _COSTS = "Grid-operator scores", "Costs"
 
@@ -98,9 +96,7 @@ def backtest(
         str | None,
         typer.Option(metavar="0min", help="How long after its interval a reading reaches a schedule."),
     ] = None,
-    product: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The farm file's product (default: day-ahead).")
-    ] = None,
+    product: options.ProductName = None,
     period: options.Period = None,
     energy: options.Energy = False,
     compare: Annotated[
@@ -117,6 +113,7 @@ def backtest(
     from gustline.report import write_backtest
 
     check_folder(out, [*data.paths(files), scoring.price_file])
+    given: dict[str, Any]
     given = chosen.given() | asdict(scoring) | {"test_from": test_from, "refit": refit, "compare": compare}
     given |= {"gate": gate, "days": days, "every": every, "lead": lead, "export_delay": export_delay}
     given |= {
@@ -127,12 +124,12 @@ def backtest(
         "ramp_window": ramp_window,
     }
     given = {keyword: value for keyword, value in given.items() if value is not None}
-    if files[0].suffix.lower() == ".toml":
-        farm, arguments = _of_a_product(files, product, data, given)
-    elif product:
-        raise InputError(
-            "--product names one in a farm file. Give that file, such as farm.toml.", code="bad-option"
-        )
+    if file := options.farm_file_among(files, data, product):
+        from gustline.operations import rehearsal
+
+        arguments = rehearsal.backtest_arguments(file, product) | given
+        arguments["settings"] = file.settings | given["settings"]
+        farm = options.rehearsed(file, data).farm
     else:
         farm, arguments = data.read(files), given
     checkpoint = out / ".parts"
@@ -148,23 +145,6 @@ def backtest(
     if result._context.resumed:
         note(f"Resumed from {result._context.resumed} finished parts.")
     print_result(result, out, as_json)
-
-
-def _of_a_product(
-    files: list[Path], name: str | None, data: DataOptions, given: dict[str, Any]
-) -> tuple[Farm, dict[str, Any]]:
-    """The farm file's data and its product's arguments. Options that are `given` overrule its keys."""
-    from gustline.operations import farm_file, rehearsal
-
-    if files[1:] or data.weather or data.plan:
-        raise InputError(
-            "names the exports, the weather and the plan itself. Give no others.",
-            code="bad-option",
-            file=str(files[0]),
-        )
-    file = farm_file.load(files[0])
-    arguments = rehearsal.arguments(file, name) | given | {"settings": file.settings | given["settings"]}
-    return rehearsal.history(file, data.options), arguments
 
 
 def check_folder(out: Path, inputs: list[Path | None]) -> None:

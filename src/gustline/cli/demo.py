@@ -64,7 +64,7 @@ def demo(
 def _check_no_farm(out: Path) -> None:
     """The demo starts its record afresh, which must not be a real farm's."""
     from gustline.operations.farm_file import load
-    from gustline.operations.job import RECORD
+    from gustline.operations.ledger.store import RECORD
 
     toml = out / "farm.toml"
     if load(toml).name != _NAME if toml.exists() else (out / RECORD).exists():
@@ -79,20 +79,24 @@ def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: 
     """Write a farm file, and replay its last mornings."""
     from gustline.forecasting.fitted import last_reading
     from gustline.operations import farm_file, job
-    from gustline.operations.feeds import ARCHIVE
-    from gustline.operations.readings import READINGS
+    from gustline.operations.composing import compose
+    from gustline.operations.feeds.readings import READINGS
+    from gustline.operations.feeds.weather import ARCHIVE
+    from gustline.operations.ledger.store import RECORD
+    from gustline.operations.ledger.version import VERSIONS
 
-    if (record := path.with_name(job.RECORD)).exists():
-        for folder in (ARCHIVE, READINGS, "schedules"):
+    if (record := path.with_name(RECORD)).exists():
+        for folder in (ARCHIVE, READINGS, VERSIONS, "schedules"):
             shutil.rmtree(path.with_name(folder), ignore_errors=True)
         for name in ("current", "previous"):
             (path.parent / "models" / f"{name}.gustline").unlink(missing_ok=True)
         record.unlink()
-    keys = {"name": _NAME, "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
-    write_text(path, farm_file.compose(path, farm, [scada], weather, keys))
+    keys = {"name": _NAME, "tz": "UTC", "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
+    write_text(path, compose(path, farm, [scada], weather, keys))
     file, last = farm_file.load(path), int(farm.seconds(last_reading(farm)))
     for done in range(_REPLAYED_DAYS):
         progress("Running the farm file", done, _REPLAYED_DAYS)
         morning = farm.clock.midnight(last, done + 1 - _REPLAYED_DAYS) + 10 * 3600
-        if error := job.run(file, farm.clock.text(morning), jobs=1, brief=done < _REPLAYED_DAYS - 1).error:
+        asked = job.RunOptions(farm.clock.text(morning), jobs=1, brief=done < _REPLAYED_DAYS - 1)
+        if error := job.run(file, asked).error:
             raise InputError(error, code="no-schedule")

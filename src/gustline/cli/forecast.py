@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,7 +30,11 @@ if TYPE_CHECKING:
 def forecast(
     data: DataOptions,
     chosen: ModelOptions,
-    files: options.AnyFiles = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="SCADA exports, or a farm file. A new farm may have none."),
+    ] = None,
+    product: options.ProductName = None,
     model: Annotated[
         Path | None, typer.Option(metavar="M.gustline", help="Use this model; fit none.")
     ] = None,
@@ -66,62 +71,64 @@ def forecast(
     ] = 100,
 ) -> None:
     """Forecast from the end of a history, with calibrated quantiles."""
+    from gustline.cli.forecast_sources import from_a_farm_file, from_exports
+    from gustline.farm.site import LONE_SITE
     from gustline.forecasting.delivery import check_power
-    from gustline.forecasting.forecaster import Forecaster, load
     from gustline.forecasting.request import Order
+    from gustline.forecasting.stated import check_capacity, check_for_grid
     from gustline.report.tables import check_table_path, to_csv, write_table
     from gustline.rules.files import load_rule
 
     files = files or []
+    file = options.farm_file_among(files, data, product)
     shape = _template(template)
     is_folder = shape is not None and out is not None and (out.is_dir() or not out.suffix)
     if is_folder and out:
         check_writable(out, folder=True)
-    check_outputs([None if is_folder else out, report, scenarios], [*data.paths(files), model])
+    inputs = file.inputs if file else data.paths(files)
+    check_outputs([None if is_folder else out, report, scenarios], [*inputs, model])
     for path in filter(None, (None if shape else out, scenarios)):
         check_table_path(path)
-    if rule:
-        load_rule(rule)
-    if model is None:
-        forecaster = Forecaster(**chosen.given())
-        farm = data.read(files)
+    typed: dict[str, Any] = {
+        "issue_time": issue_time,
+        "horizon": chosen.horizon,
+        "quantiles": chosen.quantiles,
+    }
+    typed |= {
+        "day": day,
+        "days": days,
+        "period": period,
+        "rule": load_rule(rule) if rule else None,
+        "ramp": ramp,
+    }
+    typed |= {"total": total or None, "energy": energy or None, "potential": potential or bool(shape) or None}
+    typed = {name: value for name, value in typed.items() if value is not None}
+    if file:
+        source = from_a_farm_file(file, product, data, chosen, model, typed)
     else:
-        forecaster = load(model)
-        if chosen.given()["settings"] or chosen.method not in (None, forecaster.method):
-            raise InputError(
-                f"{model} is a fitted {forecaster.method} model: --method, --effort and --set cannot "
-                "change it. Leave them out, or leave out --model.",
-                code="bad-option",
-            )
-        forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
-        farm = forecaster.read(files, **data.given())
+        source = from_exports(files, data, chosen, model, Order(**typed))
+    farm, forecaster, order = source.farm, source.forecaster, replace(source.order, ramp_window=ramp_window)
 
     if shape:
         check_power(farm, "template", "file for a grid")
-        period = period or describe(farm.step)
-    asked: dict[str, Any] = {"issue_time": issue_time, "horizon": chosen.horizon, "total": total}
-    asked |= {"day": day, "days": 1 if days is None else days, "period": period, "energy": energy}
+        check_for_grid(farm)
+        order = replace(order, period=order.period or describe(farm.step))
+    if order.rule:
+        check_power(farm, "rule", "nomination")
+        check_capacity(farm, "A nomination", past_too=False)
     with progress_bar() as progress:
-        if model is None:
-            _fit(forecaster, farm, Order(**asked), progress)
-        table = forecaster.predict(
-            farm,
-            quantiles=chosen.quantiles,
-            ramp=ramp,
-            ramp_window=ramp_window,
-            potential=potential or bool(shape),
-            rule=rule,
-            **asked,
-        )
-        paths = scenarios and forecaster.scenarios(farm, scenario_count, **asked)
+        if not source.is_fitted:
+            forecaster = _fitted(forecaster, farm, order, progress, for_every_site=file is not None)
+        table = forecaster.issue(farm, order).table()
+        paths = scenarios and forecaster.draw(farm, order, scenario_count)
 
     notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
-    warnings = warn(table.attrs["warnings"])
+    warnings = warn(table.attrs["warnings"]) or source.has_warned
     if scenarios is not None:
         write_table(paths, scenarios)
     written = [out]
     if shape:
-        written = _submit(shape, table, farm, out, is_folder)
+        written = _submit(shape, table, farm, file.name if file else LONE_SITE, out, is_folder)
     elif out is None:
         emit(to_csv(table))
     else:
@@ -135,7 +142,9 @@ def forecast(
     finish(table.attrs["failures"], warned=strict and warnings)
 
 
-def _fit(forecaster: Forecaster, farm: Farm, order: Order, progress: Progress) -> None:
+def _fitted(
+    forecaster: Forecaster, farm: Farm, order: Order, progress: Progress, *, for_every_site: bool
+) -> Forecaster:
     """On what the forecast may see, and as far ahead as its days need."""
     from gustline.forecasting.issue_time import issue_step, schedule_issue
     from gustline.forecasting.product import Product, horizon_for
@@ -148,6 +157,11 @@ def _fit(forecaster: Forecaster, farm: Farm, order: Order, progress: Progress) -
         if product.day and order.horizon is None:
             forecaster.set_params(horizon=horizon_for(farm, issue))
     forecaster.fit(farm, until=until, progress=progress)
+    if not for_every_site:
+        return forecaster
+    from gustline.operations.site_models import with_stand_ins
+
+    return with_stand_ins(forecaster, farm, (forecaster.fitted.until - farm.start) // farm.step)
 
 
 def _template(given: str | None) -> Template | None:
@@ -155,16 +169,18 @@ def _template(given: str | None) -> Template | None:
         return None
     from gustline.report.submission import Template
 
-    return Template(given)
+    template = Template(given)
+    template.check()
+    return template
 
 
 def _submit(
-    template: Template, table: pd.DataFrame, farm: Farm, out: Path | None, is_folder: bool
+    template: Template, table: pd.DataFrame, farm: Farm, name: str, out: Path | None, is_folder: bool
 ) -> list[Path | None]:
     """Write the template's files into the folder `out`, or its one file as `out`, or print that."""
     from gustline.report.submission import heading_of, write_files
 
-    files = template.files(table, farm, heading_of(table, farm))
+    files = template.files(table, farm, heading_of(table, farm, name))
     if out and is_folder:
         return list(write_files(files, out))
     if len(files) > 1:

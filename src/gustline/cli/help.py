@@ -14,8 +14,9 @@ EXAMPLES = {
     "fit": "gustline fit scada.csv --weather weather.csv --out mine.gustline",
     "backtest": "gustline backtest scada.csv --weather weather.csv --out test",
     "score": "gustline score vendor.csv --actual scada.csv --out scored",
-    "init": "gustline init scada.csv --weather weather.csv --out live/farm.toml",
+    "init": "gustline init scada.csv --capacity 50MW --tz Europe/Berlin --out live/farm.toml",
     "run": "gustline run live/farm.toml",
+    "log": "gustline log live/farm.toml --from 2024-05-03 --to 2024-05-03",
     "builtin": "gustline builtin india > mine.toml",
     "study": "gustline study ibas-bp --runs 1 --out study",
     "serve": "gustline serve --models gustline-demo",
@@ -27,9 +28,9 @@ _STATUSES = {
     "fit": [_DONE, _FAULT, ("3", "With --strict: there is a warning, and nothing was written.")],
     "weather": [_DONE, ("2", "An option could not be used, or the fetch failed. What was fetched is kept.")],
     "run": [
-        ("0", "Nothing is wrong."),
-        ("2", "There is no new schedule, or none for some sites. The message says why."),
-        ("3", "There is a schedule, and a warning."),
+        ("0", "All that was due has gone out, and nothing is wrong."),
+        ("2", "No schedule could be made, or the clock cannot be believed. The message says why."),
+        ("3", "There is a warning. It may say that a schedule is held, or has not gone out."),
     ],
 }
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +14,8 @@ from gustline.cli.console import note, notes
 from gustline.cli.options import DataOptions, grouped_options
 from gustline.support.errors import InputError
 from gustline.support.files import check_writable, write_text
+from gustline.support.text import listed
+from gustline.support.words import as_flag
 
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
@@ -32,34 +36,35 @@ def init(
         str | None, typer.Option(metavar="A,B", help="Have each run fetch these from Open-Meteo: ecmwf_ifs.")
     ] = None,
 ) -> None:
-    """Write a farm file for `gustline run`, from how the files are understood."""
+    """Write a farm file for `gustline run`. It asks for the capacity, the unit and the zone if it must."""
     from gustline.forecasting.delivery import check_power, check_total
     from gustline.forecasting.product import Product
     from gustline.forecasting.request import Order
     from gustline.methods.registry import method_class
     from gustline.operations import farm_file
+    from gustline.operations.composing import compose
 
     check_writable(out)
     if out.exists():
         raise InputError(
             "exists already. Edit it, delete it, or give another --out.", code="cannot-write", file=str(out)
         )
-    farm = data.read(files)
+    farm = _with_facts(files, data)
     Product.parse(farm, Order(period=period, energy=energy))
     if total:
         check_total(farm)
     if potential:
         check_power(farm, "potential", "potential")
-    if models and not (farm.clock.zone and farm.options.location):
+    if models and not farm.options.location:
         raise InputError(
-            "Fetched weather needs the farm's place and zone. Pass --location LAT,LON and --tz.",
+            "Fetched weather needs the farm's place. Pass --location LAT,LON.",
             code="bad-option",
         )
     keys: dict[str, object]
     keys = {"gate": gate, "period": period, "energy": energy, "total": total, "method": method}
     keys |= {"refit": farm_file.FarmFile.refit, "models": models and models.split(",")}
     keys |= {"plan": data.plan, "potential": potential}
-    text = farm_file.compose(out, farm, files, data.weather or [], keys)
+    text = compose(out, farm, files, data.weather or [], keys)
     farm_file.parse(text, out)
     write_text(out, text)
     notes(farm.notes)
@@ -76,6 +81,55 @@ def init(
             ]
         )
     note(f"Wrote {out}. Look it over, and have cron call: gustline run {out.absolute()}")
+
+
+def _with_facts(files: list[Path], data: DataOptions) -> Farm:
+    """The farm, once the user has stated what its files cannot tell. On a terminal, they are asked."""
+    from gustline.forecasting.stated import check_capacity, check_unit
+
+    farm = _without_stray_sites(data.read(files))
+    questions = {}
+    if farm.quantity == "power" and farm.options.capacity is None:
+        each = (
+            "of each site, as 50MW or as North=50MW,South=30MW" if farm.sites[1:] else "of the farm, as 50MW"
+        )
+        questions["capacity"] = f"the capacity {each}"
+    elif not farm.unit:
+        questions["unit"] = f"the unit of {farm.target}, as {'kW' if farm.quantity == 'power' else 'm/s'}"
+    if farm.options.tz is None:
+        questions["tz"] = "the zone of the grid's days and of stamps that give none, as Europe/Berlin"
+    if questions and not sys.stdin.isatty():
+        wanted = [f"{as_flag(keyword)} ({question})" for keyword, question in questions.items()]
+        message = f"A schedule rests on facts that the files do not tell. Give {', and '.join(wanted)}."
+        raise InputError(message, code="bad-option")
+    if questions:
+        answers = {
+            keyword: typer.prompt(f"What is {question}?", err=True) for keyword, question in questions.items()
+        }
+        return _with_facts(files, replace(data, options=data.options | answers))
+    if farm.quantity == "power":
+        check_capacity(farm, "A farm file", past_too=False)
+        if farm.options.scale:
+            check_unit(farm, "A farm file")
+    return farm
+
+
+def _without_stray_sites(farm: Farm) -> Farm:
+    """A name that very few readings have, and no capacity of its own, is more likely a slip than a site."""
+    import numpy as np
+
+    from gustline.operations.facts import usual_sites
+    from gustline.reading.capacity import named_capacities
+
+    counts = {site.name: int(np.isfinite(site.readings).sum()) for site in farm.sites}
+    sites = usual_sites(counts) + [name for name, count in counts.items() if not count]
+    if named_capacities(farm.options.capacity):
+        sites = usual_sites(counts) + [site.name for site in farm.sites if site.capacity]
+    if strays := [name for name in counts if name not in sites]:
+        notes(
+            [f"{listed(strays)} has very few readings, and is left out of `sites`. Add it if it is a site."]
+        )
+    return farm.only([name for name in counts if name in sites])
 
 
 def _lacks_past_weather(farm: Farm) -> bool:

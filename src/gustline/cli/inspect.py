@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from gustline.cli.console import note, say
-from gustline.cli.options import DataOptions, Files, Json, Potential, grouped_options
+from gustline.cli.options import DataOptions, Json, Potential, farm_file_among, grouped_options, rehearsed
 from gustline.support.errors import InputError
 from gustline.support.text import counted
 
@@ -30,7 +30,7 @@ _ROLES = {
 
 @grouped_options
 def inspect(
-    files: Files,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; or a farm file.")],
     data: DataOptions,
     out: Annotated[Path | None, typer.Option(metavar="clean.csv", help="Write the cleaned table.")] = None,
     potential: Potential = False,
@@ -40,15 +40,18 @@ def inspect(
     from gustline.reading.summary import summarize
     from gustline.report.tables import check_table_path, write_table
 
+    file = farm_file_among(files, data)
     if out is not None:
         check_table_path(out)
-        if out.exists() and any(p.exists() and out.samefile(p) for p in data.paths(files)):
+        if out.exists() and any(
+            p.exists() and out.samefile(p) for p in (file.inputs if file else data.paths(files))
+        ):
             raise InputError(
                 "is one of the files being read. Choose another name for --out.",
                 code="cannot-write",
                 file=str(out),
             )
-    farm = data.read(files)
+    farm = rehearsed(file, data).farm if file else data.read(files)
     summary = summarize(farm) | {"next_command": next_command(files, data)}
     if out is not None:
         write_table(farm.to_frame(potential=potential), out)

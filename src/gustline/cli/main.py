@@ -19,6 +19,7 @@ from gustline.cli.forecast import forecast
 from gustline.cli.help import Command
 from gustline.cli.init import init
 from gustline.cli.inspect import inspect
+from gustline.cli.log import log
 from gustline.cli.run import run
 from gustline.cli.score import score
 from gustline.cli.serve import serve
@@ -37,7 +38,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (demo, inspect, weather, forecast, fit, backtest, score, init, run, builtin, study, serve):
+for command in (
+    demo,
+    inspect,
+    weather,
+    forecast,
+    fit,
+    backtest,
+    score,
+    init,
+    run,
+    log,
+    builtin,
+    study,
+    serve,
+):
     app.command(cls=Command, short_help=command.__doc__)(command)
 
 

@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
+from gustline.cli.console import warn
 from gustline.farm.options import DATA_OPTIONS, DataOption
+from gustline.support.diagnostics import entries
 from gustline.support.errors import InputError
 from gustline.support.files import check_writable
 from gustline.support.words import as_flag
 
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
+    from gustline.operations.farm_file import FarmFile
+    from gustline.operations.rehearsal import Rehearsal
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
 AnyFiles = Annotated[
@@ -46,6 +50,10 @@ Days = Annotated[
 Rule = Annotated[
     str | None,
     typer.Option(metavar="NAME|FILE", help="A grid's rule, such as india; `gustline builtin` lists them."),
+]
+ProductName = Annotated[
+    str | None,
+    typer.Option("--product", metavar="NAME", help="The farm file's product (default: day-ahead)."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same input and seed give the same output.")]
@@ -204,6 +212,33 @@ def parse_settings(pairs: list[str] | None, effort: int | None = None) -> dict[s
             )
         settings[name.strip()] = value.strip()
     return settings
+
+
+def farm_file_among(files: Sequence[Path], data: DataOptions, product: str | None = None) -> FarmFile | None:
+    """The farm file, if one was given in place of the exports."""
+    if not any(path.suffix.lower() == ".toml" for path in files):
+        if product:
+            message = "--product names one in a farm file. Give that file, such as farm.toml."
+            raise InputError(message, code="bad-option")
+        return None
+    from gustline.operations import farm_file
+
+    if files[1:] or data.weather or data.plan:
+        message = "A farm file names the exports, the weather and the plan itself. Give no others."
+        raise InputError(message, code="bad-option")
+    return farm_file.load(files[0])
+
+
+def rehearsed(
+    file: FarmFile, data: DataOptions, now: str | None = None, *, with_model: bool = False
+) -> Rehearsal:
+    """What the farm file's job knows. Its warnings are printed."""
+    from gustline.operations.farm_file import as_key
+    from gustline.operations.rehearsal import rehearse
+
+    rehearsal = rehearse(file, data.options, now, with_model=with_model)
+    warn(entries(rehearsal.warnings, [site.name for site in rehearsal.farm.sites], as_key))
+    return rehearsal
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:

@@ -70,7 +70,16 @@ def score(
     written = ("day_first", "decimal", "encoding", "sheet")
     shared = read_options({keyword: data.options.get(keyword) for keyword in written})
     notes: list[Diagnostic] = []
-    found = read_forecasts(files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes)
+    renamed: dict[str, str] = {}
+    for name, own in files.items():
+        if any(path.absolute().parent.parent.name == "schedules" for path in own):
+            from gustline.operations.ledger.log import that_went_out
+
+            files[name], names = that_went_out(own, notes)
+            renamed |= names
+    found = read_forecasts(
+        files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes, renamed
+    )
     result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, rule, notes)
     write_backtest(result, out)
     print_result(result, out, as_json)

@@ -24,6 +24,7 @@ from gustline.forecasting.request import Order, Request, quantile_column
 from gustline.forecasting.schedule import NOMINATION
 from gustline.forecasting.timetable import Daily, time_of_day
 from gustline.rules.formulas import Rule
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, WarningKind, note
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
@@ -76,14 +77,15 @@ def score_delivered(
     has_leads = len(dated) == len(frames) and bool((issues == issued).all())
     if not has_leads:
         notes.append(note("no-leads", _on_issue_times(frames, dated, closes or _ASSUMED_GATE)))
-    truth = with_total(truths(farm), [site.name for site in farm.sites])
+    truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
     head = pd.DataFrame(
         {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
     )
     is_rolling = has_leads and (
         bool((starts == issued).any()) or any(f.is_rolling for f in forecasts.values())
     )
-    rows = replace(Outcomes.of(farm, head, truth, product), has_leads=has_leads, is_rolling=is_rolling)
+    rows = Outcomes.of(farm, head, truth, product, _totals(forecasts, frames, farm))
+    rows = replace(rows, has_leads=has_leads, is_rolling=is_rolling)
     if np.isnan(rows.actual).all():
         forecast_span = f"{farm.clock.text(starts.min())} to {farm.clock.text(starts.max())}"
         read_span = f"{farm.clock.text(farm.start)} to {farm.clock.text(farm.seconds(last_reading(farm)))}"
@@ -108,7 +110,7 @@ def score_delivered(
     known = farm.last_ended(issued)
     if any(each.from_a_reading for each in forecasts.values()):
         known = (issued - farm.start) // farm.step
-    last = last_readings(truth, rows, known) * factors
+    last = last_readings(rows, known) * factors
     baselines = []
     if np.isfinite(last + rows.actual).any():
         baselines.append(PERSISTENCE)
@@ -136,6 +138,21 @@ def score_delivered(
     )
     result = score_forecasts(tables, rows, context)
     return result if dated else replace(result, _context=replace(result._context, day_ahead=()))
+
+
+def _totals(
+    forecasts: dict[str, Delivered], frames: dict[str, pd.DataFrame], farm: Farm
+) -> dict[tuple[str, ...], Ints]:
+    """The total's rows, by the sites that stood beside it when it was issued. Only our own files tell."""
+    name = next((name for name, each in forecasts.items() if each.is_ours), None)
+    if name is None or any(site.name == TOTAL for site in farm.sites):
+        return {}
+    rows, frame = forecasts[name].rows, frames[name]
+    issues = rows.loc[rows["site"] != TOTAL, ["issued", "site"]].drop_duplicates()
+    sites_by_issue = issues.groupby("issued")["site"].agg(tuple)
+    sites = frame["issued"].map(sites_by_issue).where(frame["site"] == TOTAL)
+    codes, distinct = pd.factorize(sites)
+    return {each: np.flatnonzero(codes == code) for code, each in enumerate(distinct)}
 
 
 def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[Diagnostic]) -> Delivered:

@@ -13,11 +13,12 @@ import pyarrow as pa
 
 from gustline.evaluation.forecast_columns import Choice, choose, to_target, unit_of
 from gustline.evaluation.forecast_periods import KEYS, in_shortest_periods, period_lengths
-from gustline.evaluation.forecast_sites import keeping_totals, sites_of, with_sites_down
+from gustline.evaluation.forecast_sites import keeping_totals, sites_of, with_present_names, with_sites_down
 from gustline.evaluation.side_files import on_the_farms_clock, read_tables
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, parse_unit
+from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.product import Product
 from gustline.forecasting.request import quantile_column
 from gustline.forecasting.schedule import NOMINATION
@@ -58,6 +59,7 @@ class Delivered:
     dated: bool
     from_a_reading: bool = False  # each issue time is the stamp of the last reading that it saw
     is_rolling: bool = False  # its files are named as a rolling product's
+    is_ours: bool = False  # Gustline wrote it, so its total is that of the sites beside it
 
 
 def read_delivered(
@@ -68,8 +70,12 @@ def read_delivered(
     shared: ReadOptions,
     energy: bool,
     notes: list[Diagnostic],
+    renamed: Mapping[str, str],
 ) -> dict[str, Delivered]:
-    """The forecasts in `files`, by name. `said` has `forecast_column` as "column", and so on."""
+    """The forecasts in `files`, by name. `said` has `forecast_column` as "column", and so on.
+
+    `renamed` gives the present name of a site that the readings no longer have.
+    """
     if said.get("stamps") not in (None, "start", "end"):
         raise InputError(
             Option("forecast_stamps") + f" {quoted(said['stamps'])} cannot be used. Give start or end.",
@@ -98,7 +104,7 @@ def read_delivered(
                 code="no-issue-times",
                 file=bare,
             )
-        records = on_the_farms_clock(parts, farm, zone, notes)
+        records = with_present_names(on_the_farms_clock(parts, farm, zone, notes), farm, renamed)
         if (
             records.issued is None
             and "time" not in said
@@ -200,6 +206,9 @@ def _periods(
         "start": records.seconds,
     }
     rows = pd.DataFrame(keys | {column: records.values[name] for column, name in names.items()})
+    if ours:  # a total that holds a site without readings has none either
+        lacks_a_site = rows["site"].isna().groupby(rows["issued"]).transform("any")
+        rows.loc[lacks_a_site & (rows["site"] == TOTAL), "site"] = None
     rows = rows.assign(file=0 if records.origin is None else records.origin).dropna(
         subset=["site", "forecast"]
     )
@@ -269,7 +278,7 @@ def _periods(
         notes.append(note("rows-left-out", message, file=source))
         rows = rows[~late]
     return Delivered(
-        source, rows.drop(columns="file"), period, tuple(choice.quantiles), dated, follows, "T" in label
+        source, rows.drop(columns="file"), period, tuple(choice.quantiles), dated, follows, "T" in label, ours
     )
 
 

@@ -56,6 +56,7 @@ def read_forecasts(
     shared: ReadOptions,
     energy: bool,
     notes: list[Diagnostic],
+    renamed: Mapping[str, str],
 ) -> dict[str, Delivered]:
     """Every forecast, by name. A value in `options` holds for all of them, or as NAME=VALUE for one."""
     said: dict[str, dict[str, str]] = {name: {} for name in files}
@@ -73,5 +74,5 @@ def read_forecasts(
                 said[name][option] = f"{said[name][option]},{own}" if both else own
     found: dict[str, Delivered] = {}
     for name, paths in files.items():
-        found |= read_delivered(name, paths, farm, said[name], shared, energy, notes)
+        found |= read_delivered(name, paths, farm, said[name], shared, energy, notes, renamed)
     return {f"{name} (file)" if name == PERSISTENCE else name: each for name, each in found.items()}

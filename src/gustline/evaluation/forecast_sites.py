@@ -39,6 +39,15 @@ def keeping_totals(table: Table) -> Table:
     return replace(table, columns=table.columns | renamed)
 
 
+def with_present_names(records: Records, farm: Farm, renamed: Mapping[str, str]) -> Records:
+    """`records` with the new name of each site that was `renamed`, unless the readings still have the old."""
+    if records.sites is None:
+        return records
+    present = {site.name for site in farm.sites}
+    sites = records.sites.renamed(lambda name: name if name in present else renamed.get(name, name))
+    return replace(records, sites=sites)
+
+
 def with_sites_down(
     records: Records, farm: Farm, wanted: list[str], notes: list[Diagnostic]
 ) -> tuple[Records, list[str]]:

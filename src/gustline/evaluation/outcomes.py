@@ -5,7 +5,7 @@ Backtests, `score`, the unattended run and its refits all take their outcomes fr
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.barrier.known_ahead import take
+from gustline.barrier.screening import frozen
 from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
 from gustline.farm.plan import Kind
@@ -35,16 +36,20 @@ class Truth:
     growth: Floats | float = 1.0  # of the capacity at each step, if the plan dates changes
 
 
-def truths(farm: Farm) -> dict[str, Truth]:
-    """By site."""
+def truths(farm: Farm, *, without_frozen: bool = False) -> dict[str, Truth]:
+    """By site. What was delivered is scored `without_frozen` readings: no meter would charge by those."""
     truth = {}
     for site in farm.sites:
         quality = assess(farm, site)
         growth: Floats | float = 1.0
         if site.plan.has(Kind.CAPACITY):
             growth = PlannedPast.of(farm, site, quality.capacity).capacity / quality.capacity
+        actual = np.maximum(quality.actual, 0)
+        if without_frozen:
+            # Output that is held at a planned limit is no fault.
+            actual[frozen(farm, site, quality.capacity) & (quality.faults == quality.flags)] = np.nan
         truth[site.name] = Truth(
-            actual=np.maximum(quality.actual, 0),
+            actual=actual,
             unflagged=quality.faults == Flag.OK,
             capacity=quality.capacity,
             growth=growth,
@@ -59,15 +64,18 @@ def with_total(truth: dict[str, Truth], sites: Collection[str]) -> dict[str, Tru
     """
     if TOTAL in truth or not sites or not all(site in truth for site in sites):
         return truth
+    return truth | {TOTAL: _sum_of(truth, sites)}
+
+
+def _sum_of(truth: dict[str, Truth], sites: Collection[str]) -> Truth:
     parts = [truth[site] for site in sites]
     capacity = sum(part.capacity for part in parts)
-    total = Truth(
+    return Truth(
         actual=np.sum([part.actual for part in parts], axis=0),
         unflagged=np.all([part.unflagged for part in parts], axis=0),
         capacity=capacity,
         growth=sum(part.capacity * part.growth for part in parts) / capacity,
     )
-    return truth | {TOTAL: total}
 
 
 def _over_periods(farm: Farm, truth: Truth, starts: Ints, ends: Ints) -> tuple[Floats, np.ndarray]:
@@ -108,6 +116,34 @@ def seconds_of(times: pd.Series) -> Ints:
 
 
 @dataclass(frozen=True)
+class Subject:
+    """Rows that forecast the same thing: one site, or the total of the same sites."""
+
+    rows: Ints
+    truth: Truth
+    nameplates: dict[str, float]  # of the sites
+
+
+def _subjects(
+    farm: Farm, names: pd.Series, truth: dict[str, Truth], totals: Mapping[tuple[str, ...], Ints]
+) -> list[Subject]:
+    def subject(rows: Ints, own: Truth, sites: Sequence[str]) -> Subject:
+        return Subject(rows, own, {site: truth[site].capacity for site in sites})
+
+    subjects = [subject(rows, _sum_of(truth, sites), sites) for sites, rows in totals.items()]
+    taken = np.concatenate([np.zeros(0, int), *totals.values()])
+    rows_by_name = names.groupby(names.to_numpy(), sort=False).indices
+    sites = [site.name for site in farm.sites]
+    in_the_total = [name for name in rows_by_name if name in sites] or sites
+    for name, rows in rows_by_name.items():
+        if name in sites:
+            subjects.append(subject(rows, truth[name], [name]))
+        elif len(others := np.setdiff1d(rows, taken)):
+            subjects.append(subject(others, truth[name], in_the_total))
+    return subjects
+
+
+@dataclass(frozen=True)
 class Outcomes:
     """A value per row. Times are in seconds, and amounts in the unit of the forecasts."""
 
@@ -121,15 +157,23 @@ class Outcomes:
     actual: Floats
     unflagged: np.ndarray
     capacity: Floats
-    nameplates: dict[str, float]  # of the sites that the rows, or their total, are of
+    subjects: list[Subject]
     has_leads: bool = True  # False if the forecasts do not share their issue times
     is_rolling: bool = False  # a rolling product's leads count to each period's end
 
     @classmethod
     def of(
-        cls, farm: Farm, table: pd.DataFrame, truth: dict[str, Truth], product: Product | None
+        cls,
+        farm: Farm,
+        table: pd.DataFrame,
+        truth: dict[str, Truth],
+        product: Product | None,
+        totals: Mapping[tuple[str, ...], Ints] | None = None,
     ) -> Outcomes:
-        """For the rows of a schedule of `product`, or else of a forecast table. A total's come last."""
+        """For the rows of a schedule of `product`, or else of a forecast table. A total's come last.
+
+        `totals` gives the rows of a total by the sites that it sums, where those may change over time.
+        """
         site, names = pd.factorize(table["site"])
         times = seconds_of(table["time"])
         steps = (times - farm.start) // farm.step
@@ -138,8 +182,9 @@ class Outcomes:
         actual = np.zeros(len(site))
         capacity = np.zeros(len(site))
         unflagged = np.zeros(len(site), bool)
-        for number, rows in pd.Series(site).groupby(site).indices.items():
-            own = truth[names[number]]
+        subjects = _subjects(farm, table["site"], truth, totals or {})
+        for subject in subjects:
+            rows, own = subject.rows, subject.truth
             capacity[rows] = own.capacity * np.take(own.growth, steps[rows], mode="clip")
             if product is None:
                 actual[rows] = take(own.actual, steps[rows])
@@ -149,7 +194,6 @@ class Outcomes:
         factors = product.factors_over(farm, ends - starts) if product else 1.0
         sites = [each.name for each in farm.sites]
         has_total = len(names) > 1 and names[-1] not in sites
-        parts = [name for name in names if name in sites] or sites
         return cls(
             names=list(names),
             has_total=has_total,
@@ -161,7 +205,7 @@ class Outcomes:
             actual=actual * factors,
             unflagged=unflagged,
             capacity=capacity * factors,
-            nameplates={name: truth[name].capacity for name in parts},
+            subjects=subjects,
             is_rolling=product is not None and product.lead is not None,
         )
 
@@ -186,10 +230,10 @@ class Outcomes:
         return self.site < len(self.names) - self.has_total
 
 
-def last_readings(truth: dict[str, Truth], rows: Outcomes, steps: Ints) -> Floats:
+def last_readings(rows: Outcomes, steps: Ints) -> Floats:
     """Persistence: for each row, its site's last valid reading up to its one of the grid `steps`."""
     values = np.zeros(len(rows.site))
-    for number, name in enumerate(rows.names):
-        held = np.append(np.nan, pd.Series(truth[name].actual).ffill())
-        values[rows.site == number] = held.take(steps[rows.site == number] + 1, mode="clip")
+    for subject in rows.subjects:
+        held = np.append(np.nan, pd.Series(subject.truth.actual).ffill())
+        values[subject.rows] = held.take(steps[subject.rows] + 1, mode="clip")
     return values

@@ -13,8 +13,9 @@ from gustline.evaluation.costs import Prices, Tariff
 from gustline.evaluation.side_files import on_the_farms_clock, read_tables
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
-from gustline.farm.units import WATT_HOURS, WATTS, power_factor
+from gustline.farm.units import power_factor
 from gustline.forecasting.delivery import check_power
+from gustline.forecasting.stated import check_capacity, check_for_rule, check_unit
 from gustline.rules.bands import Bands
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Charges, Rule
@@ -23,7 +24,7 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import HOUR
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
-from gustline.support.text import listed, quoted
+from gustline.support.text import listed
 from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.formats.loading import Sources
@@ -60,10 +61,11 @@ def read_tariff(
             code="bad-option",
             file=farm.source,
         )
-    notes, found = [], None
-    if farm.unit not in WATTS | WATT_HOURS:
-        message = f"Costs take {quoted(farm.target)} to be in MW. If not, put its unit in its name."
-        notes.append(note("assumed-unit", message))
+    notes: list[Diagnostic] = []
+    found = None
+    check_unit(farm, "A cost")
+    if penalties is not None:
+        check_capacity(farm, "A penalty")
     if prices:
         found = _in_readings(farm, prices) if file is None else _in_file(farm, prices, file, notes)
         message = f"prices are from {listed(found.columns)}, which no method was given."
@@ -79,6 +81,7 @@ def rule_for(farm: Farm, given: PathLike | None, currency: str | None) -> Rule |
         return None
     check_power(farm, "rule", "nomination")
     rule = load_rule(given)
+    check_for_rule(farm, rule)
     return replace(rule, currency=rule.currency or currency or "") if isinstance(rule, Charges) else rule
 
 

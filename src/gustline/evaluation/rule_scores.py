@@ -44,9 +44,8 @@ class Judge:
         factors = to_mwh(farm, product, rows.ends - rows.starts)
         capacity = rows.capacity * factors
         edges = np.unique([rows.starts, rows.ends])
-        for number, name in enumerate(rows.names if farm.has_plan else ()):
-            sites = {name: rows.nameplates[name]} if name in rows.nameplates else rows.nameplates
-            plant, own = Plant.of(farm, sites, edges, NEVER - 1), rows.site == number
+        for subject in rows.subjects if farm.has_plan else ():
+            plant, own = Plant.of(farm, subject.nameplates, edges, NEVER - 1), subject.rows
             share = plant.capacity_by(rule) / plant.capacity
             capacity[own] *= period_means(edges[:-1], np.diff(edges), share, rows.starts[own], rows.ends[own])
         return cls(rule, rows, factors, capacity, farm.clock.dates(rows.starts))

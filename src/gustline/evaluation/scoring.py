@@ -17,7 +17,7 @@ from gustline.evaluation.rule_scores import Judge, rule_tables
 from gustline.evaluation.scores import ALL, score_table
 from gustline.evaluation.significance import difference_table
 from gustline.forecasting.fitted import last_reading
-from gustline.forecasting.remarks import on_rule
+from gustline.forecasting.remarks import ESTIMATED_CAPACITY, on_estimated_capacity, on_rule
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note, sentences
@@ -39,7 +39,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         counted[FOURTH_HOUR] = np.flatnonzero(rows.leads == 4 * HOUR)
     if len(issued):
         context = replace(context, day_ahead=(int(issued.min()), int(issued.max())))
-    notes = [*context.notes, *_unscored(rows)]
+    notes = [*_with_capacity_scored(context), *_unscored(rows)]
     if product:
         notes.append(product.describe(farm))
     costs = pd.DataFrame()
@@ -54,7 +54,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         judge = Judge.of(context.rule, farm, product, rows)
         products = rows_under_a_rule(rows, day_ahead, farm.clock, daily=is_daily)
         rule_scores, savings = rule_tables(judge, tables, context.methods, products, context.request.seed)
-        notes += on_rule(context.rule, farm, product.period if product else farm.step)
+        notes += on_rule(context.rule, product.period if product else farm.step)
     return Backtest(
         forecasts=_joined(tables, rows, context),
         scores=score_table(losses, rows, product.period if product else farm.step),
@@ -97,6 +97,19 @@ def _joined(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
         [tables[n].assign(method=n, actual=rows.actual)[kept] for n in names], ignore_index=True
     )
     return table[[*table.columns.drop(["method", "actual"]), "method", "actual"]]
+
+
+def _with_capacity_scored(context: Context) -> list[Diagnostic]:
+    """The notes, with the capacity that errors are divided by in place of each fit's own estimate."""
+    farm = context.farm
+    notes = [each for each in context.notes if each.code != ESTIMATED_CAPACITY]
+    estimated = [
+        site.name for site in farm.sites if site.capacity is None and site.name in context.capacities
+    ]
+    if farm.quantity != "power" or not estimated:
+        return notes
+    size = context.capacities[estimated[0]] if len(farm.sites) == 1 else None
+    return [*notes, on_estimated_capacity(size, farm.unit)]
 
 
 def _unscored(rows: Outcomes) -> list[Diagnostic]:

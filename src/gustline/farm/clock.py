@@ -35,6 +35,13 @@ class Clock:
         """One time in ISO 8601."""
         return str(self.times(seconds)[0].isoformat())
 
+    def read(self, text: str) -> int:
+        """The time that `text` gave, on this clock or before its zone was stated or taken back."""
+        stamp = datetime.fromisoformat(text)
+        if self.zone and stamp.tzinfo is None:
+            return self.parse(stamp, "")
+        return int((stamp if self.zone else stamp.replace(tzinfo=UTC)).timestamp())
+
     def now(self) -> int:
         """Without a zone, the stamps are taken to be on this computer's clock."""
         return int(pd.Timestamp(datetime.now(UTC if self.zone else None)).timestamp())

@@ -62,6 +62,17 @@ def _decimal_mark(given: Any) -> Any:
     return {".": "point", ",": "comma"}.get(given, given)
 
 
+def _target_unit(given: Any) -> str:
+    from gustline.farm.units import UNITS_OF, parse_unit  # `--help` must not wait for NumPy
+
+    units = (*UNITS_OF["power"], *UNITS_OF["speed"])
+    unit = given if given in units else parse_unit(str(given))
+    if unit not in units:
+        fault = f" {quoted(given)} is no unit of power or of wind speed. Give one of {', '.join(units)}."
+        raise InputError(Option("unit") + fault, code="bad-option")
+    return unit
+
+
 def _hub_height(given: Any) -> float:
     text = str(given).strip().removesuffix("m").strip()
     if not re.fullmatch(r"\d+(\.\d*)?", text) or not _LOWEST_HUB <= float(text) <= _HIGHEST_HUB:
@@ -121,6 +132,14 @@ class ReadOptions:
         form="amount",
         hint="Such as 8.2MW",
         clean=_text_or_number,
+    )
+    unit: str | None = _declared(
+        "Unit of the readings",
+        "MW",
+        "The unit of the target's readings, after any scale: kW, MW, kWh, %, m/s and so on.",
+        "[from its name, or the capacity](#capacity)",
+        hint="Such as MW",
+        clean=_target_unit,
     )
     tz: str | None = _declared(
         "Time zone",

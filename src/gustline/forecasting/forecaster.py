@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import asdict, replace
 from datetime import date
 from functools import partial
@@ -35,6 +35,7 @@ from gustline.forecasting.request import (
     parse_quantiles,
 )
 from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.stated import check_capacity
 from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
@@ -337,20 +338,23 @@ class Forecaster:
             >>> list(model.scenarios(farm, count=2).columns)
             ['site', 'issue_time', 'time', 's1', 's2']
         """
-        if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
-            fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
-            raise InputError(Option("scenario_count") + fault, code="bad-option")
         order = Order(
             issue_time=issue_time,
             horizon=horizon,
-            quantiles=[0.5],
             total=total,
             day=day,
             period=period,
             energy=energy,
             days=days,
-            scenarios=count,
         )
+        return self.draw(farm, order, count)
+
+    def draw(self, farm: Farm, order: Order, count: int) -> pd.DataFrame:
+        """`scenarios` for an `order`. For the rest of Gustline, as `fitted` is."""
+        if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
+            fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
+            raise InputError(Option("scenario_count") + fault, code="bad-option")
+        order = replace(order, quantiles=[0.5], scenarios=count, ramp=None, potential=False, rule=None)
         return self.issue(farm, order).table().drop(columns=["forecast", "q0.5"])
 
     def save(self, path: PathLike) -> None:
@@ -390,6 +394,12 @@ class Forecaster:
             raise InputError("The forecaster has not been fitted. Call fit(farm) first.", code="not-fitted")
         return self._fitted
 
+    def with_fitted(self, fitted: Fitted) -> Forecaster:
+        """A copy with other sites' models. For the rest of Gustline, as `fitted` is."""
+        model = copy(self)
+        model._adopt(fitted)
+        return model
+
     def issue(self, farm: Farm, order: Order) -> Forecast:
         """`predict`, with its notes and warnings as data. For the rest of Gustline, as `fitted` is."""
         check_farm(farm)
@@ -408,6 +418,7 @@ class Forecaster:
             check_power(farm, "potential", "potential")
         if order.rule:
             check_power(farm, "rule", "nomination")
+            check_capacity(farm, "A nomination", past_too=False)
 
         farm = with_model_names(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, order.issue_time)

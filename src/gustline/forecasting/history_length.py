@@ -30,7 +30,9 @@ def learnable_reach(farm: Farm, cutoff: int, wanted: int) -> int:
 
     A short history is fitted for less, or the assumed curve would take over the nearer products too.
     """
-    shortest = min(int(np.isfinite(site.readings[: cutoff + 1]).sum()) for site in farm.sites) * farm.step
+    lengths = [int(np.isfinite(site.readings[: cutoff + 1]).sum()) * farm.step for site in farm.sites]
+    # A site with too little history for any horizon shortens no other's.
+    shortest = min((each for each in lengths if each >= _FEWEST_HORIZONS * reach_of_days(1)), default=0)
     return min(wanted, max(reach_of_days(1), shortest // (2 * _FEWEST_HORIZONS)))
 
 

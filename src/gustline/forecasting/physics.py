@@ -249,17 +249,22 @@ def forecast_wind(history: History, farm: Farm, ignore: Collection[str] = ()) ->
     winds = [each for each in farm.columns if each.known and each.role == "speed" and each.name not in ignore]
     for column in sorted(winds, key=lambda each: abs(np.log(_shear_factor(farm, each.name)))):
         if np.fmax.reduce(_sample(history, farm, column), initial=0) > _LEAST_REAL_WIND:
-            return Input(
-                name=column.name,
-                role="speed",
-                mean=_USUAL_WIND,
-                low=0.0,
-                high=_STRONGEST_WIND,
-                correlation=1.0,
-                essential=True,
-                source=column.source,
-            )
+            return assumed_wind(column.name, column.source)
     return None
+
+
+def assumed_wind(name: str, source: str = "") -> Input:
+    """A forecast wind in m/s of which no history tells anything."""
+    return Input(
+        name=name,
+        role="speed",
+        mean=_USUAL_WIND,
+        low=0.0,
+        high=_STRONGEST_WIND,
+        correlation=1.0,
+        essential=True,
+        source=source,
+    )
 
 
 def _sample(history: History, farm: Farm, column: Column) -> Floats:

@@ -100,7 +100,7 @@ def predict(
     if schedule:
         notes.append(schedule.product.describe(farm))
     if order.rule:
-        notes += remarks.on_rule(order.rule, farm, schedule.product.period if schedule else farm.step)
+        notes += remarks.on_rule(order.rule, schedule.product.period if schedule else farm.step)
     return Forecast(values, facts, list(models), notes, warnings, failures)
 
 

@@ -15,6 +15,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.forecasting.request import Order
+from gustline.reading.capacity import megawatts
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY, HOUR, Duration, describe, to_seconds
@@ -148,10 +149,12 @@ class Product:
 
     def unit(self, farm: Farm) -> str:
         """Empty if the data does not give its own."""
-        power = farm.unit.removesuffix("h") if farm.unit in WATT_HOURS else farm.unit
-        if not self.energy:
-            return power
-        return f"{power}h" if power in WATTS else f"{power} x h" if power else ""
+        return unit_of_schedule(farm.unit, energy=self.energy)
+
+    def energy_of(self, values: Floats, starts: Ints, clock: Clock) -> float:
+        """The energy of a schedule's values, whose periods begin at `starts`."""
+        hours = 1.0 if self.energy else (self.ends(clock, starts) - starts) / HOUR
+        return float(np.sum(values * hours))
 
     def factors(self, farm: Farm, edges: Ints) -> Floats:
         """For each period, what turns the mean of the target's values into the schedule's unit."""
@@ -176,10 +179,20 @@ class Product:
         return note("schedule-values", message)
 
 
+def unit_of_schedule(of_readings: str, *, energy: bool) -> str:
+    """The unit of a schedule's mean power or energy; empty if the readings have none."""
+    power = of_readings.removesuffix("h") if of_readings in WATT_HOURS else of_readings
+    if not energy:
+        return power
+    return f"{power}h" if power in WATTS else f"{power} x h" if power else ""
+
+
 def to_mwh(farm: Farm, product: Product | None, seconds: Ints) -> Floats:
-    """What turns the values of periods of these lengths into MWh. A power of no known unit counts as MW."""
-    energy = Product(None, farm.step, energy=True)
-    factors = energy.factors_over(farm, seconds) * WATT_HOURS.get(energy.unit(farm), 1e6) / 1e6
+    """What turns the values of periods of these lengths into MWh.
+
+    Where the unit is not known, only ratios of the results mean anything. `check_unit` refuses that.
+    """
+    factors = (megawatts(farm) or 1.0) * seconds / HOUR
     return factors / product.factors_over(farm, seconds) if product else factors
 
 

@@ -18,6 +18,8 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.words import Option
 
+ESTIMATED_CAPACITY = "estimated-capacity"
+
 
 def _listed(columns: Iterable[Input]) -> str:
     return ", ".join(sorted({_shown(part) for column in columns for part in column.parts})) or "none"
@@ -52,10 +54,15 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnos
             )
         )
     if not schema.stated and schema.quantity == "power":
-        size = "" if several_sites else f" as {schema.scale:,.6g} {farm.unit}".rstrip()
-        message = f"Capacity was estimated{size} from the largest valid reading; "
-        notes.append(note("estimated-capacity", message + Option("capacity") + " states it."))
+        notes.append(on_estimated_capacity(None if several_sites else schema.scale, farm.unit))
     return notes + on_missing_runs(model.rough) + model.notes
+
+
+def on_estimated_capacity(size: float | None, unit: str) -> Diagnostic:
+    """`size` is None for several sites, which each have their own."""
+    amount = "" if size is None else f" as {size:,.6g} {unit}".rstrip()
+    message = f"Capacity was estimated{amount} from the largest valid reading; "
+    return note(ESTIMATED_CAPACITY, message + Option("capacity") + " states it.")
 
 
 def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Diagnostic]:
@@ -130,14 +137,10 @@ def _on_absent_inputs(model: SiteModel, farm: Farm, site: str) -> Iterator[Diagn
         )
 
 
-def on_rule(rule: Rule, farm: Farm, period: int) -> list[Diagnostic]:
+def on_rule(rule: Rule, period: int) -> list[Diagnostic]:
     """What is assumed where a rule meets periods of this length."""
-    notes = []
-    if rule.period and rule.period != period:
-        lengths = f"is meant for periods of {describe(rule.period)}, and was applied to {describe(period)}."
-        remedy = " Set " + Option("period") + " to follow it."
-        notes.append(note("rule-period", f"The rule {rule.name} {lengths}" + remedy))
-    if any(site.capacity is None for site in farm.sites):
-        message = f"The rule {rule.name} takes the largest reading for the capacity. Set "
-        notes.append(note("rule-capacity", message + Option("capacity") + " to the one in your contract."))
-    return notes
+    if rule.period is None or rule.period == period:
+        return []
+    lengths = f"is meant for periods of {describe(rule.period)}, and was applied to {describe(period)}."
+    remedy = " Set " + Option("period") + " to follow it."
+    return [note("rule-period", f"The rule {rule.name} {lengths}" + remedy)]

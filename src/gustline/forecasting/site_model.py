@@ -19,7 +19,7 @@ from gustline.forecasting.dependence import PATHS, Dependence, path_rows
 from gustline.forecasting.distribution import HALF_WIDTHS, Distribution, Z, interpolate_rows
 from gustline.forecasting.history_length import check_length, physics_weight, readings_needed
 from gustline.forecasting.missing_runs import for_missing_runs
-from gustline.forecasting.physics import RoughCurve, StormStop, forecast_wind, with_stops
+from gustline.forecasting.physics import RoughCurve, StormStop, assumed_wind, forecast_wind, with_stops
 from gustline.forecasting.uncut import Cause, Uncut
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
@@ -149,6 +149,12 @@ class SiteModel:
         if method.heeds_ceilings:
             model = replace(model, ceiling=CeilingWatch.fit(history, assumed))
         return model
+
+    @classmethod
+    def from_weather(cls, farm: Farm, name: str, horizon: int, cutoff: int) -> SiteModel:
+        """A rough model for a site of stated capacity. Without a forecast wind, it gives a usual climate."""
+        history = History(farm, name, cutoff)
+        return cls._from_physics(history, farm, horizon, forecast_wind(history, farm) or assumed_wind("wind"))
 
     @classmethod
     def _from_physics(cls, history: History, farm: Farm, horizon: int, wind: Input) -> SiteModel:

@@ -40,7 +40,8 @@ class Turn:
     label: str  # names its file: the first day of a daily product, the issue time of a rolling one
     opens: int  # it may be written from then
     due: int  # the issue time that a backtest gives it
-    deadline: int  # after this it is no longer rewritten or sent
+    deadline: int  # after this it is no longer rewritten or sent, unless it is revised
+    over: int  # from then on a later issue stands for the present
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,13 @@ class Daily:
         """The turn of that day, though it may not have opened."""
         today = clock.dates(moment)[0].item()
         gate = at_time(clock, today, self.gate)
-        return Turn((today + timedelta(1)).isoformat(), at_time(clock, today, self.opens), gate, gate)
+        return Turn(
+            label=(today + timedelta(1)).isoformat(),
+            opens=at_time(clock, today, self.opens),
+            due=gate,
+            deadline=gate,
+            over=at_time(clock, today + timedelta(2), time(0)),
+        )
 
     def turns(self, clock: Clock, first: int, last: int) -> list[Turn]:
         """Those that are due from `first` to `last`."""
@@ -120,7 +127,13 @@ class Rolling:
         places = np.flatnonzero((times >= first) & (times <= last))
         labels = clock.times(times[places]).strftime("%Y-%m-%dT%H%M%z")
         return [
-            Turn(label, opens=int(times[n]), due=int(times[n]), deadline=int(times[n + 1]) - 1)
+            Turn(
+                label,
+                opens=int(times[n]),
+                due=int(times[n]),
+                deadline=int(times[n + 1]) - 1,
+                over=int(times[n + 1]),
+            )
             for n, label in zip(places, labels, strict=True)
         ]
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 from gustline.operations.commands import call
 from gustline.operations.farm_file import FarmFile, as_key
+from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import COMMAND_FAILED
-from gustline.operations.store import Store
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.diagnostics import Diagnostic, WarningKind, entries, sentences
 from gustline.support.errors import InputError, diagnosis
@@ -92,8 +92,7 @@ class Alerts:
             (time, f"{word} warning[{row['code']}]: {row['message']}")
             for time, _, word, row in sorted(events, key=lambda event: event[:2])
         )
-        text = _as_input(line for _, line in lines)
-        fault = call(file.on_warning, file.home, text=text) if lines and file.on_warning else ""
+        fault = call_on_warning(file, [line for _, line in lines])
         if fault:
             message = Option("on_warning") + f" {fault}. It is tried again at the next run."
             self.add(COMMAND_FAILED(message, file=str(file.path)))
@@ -103,9 +102,13 @@ class Alerts:
 
 
 def _key(warning: Diagnostic) -> Key:
-    product = "" if warning.product == DAY_AHEAD else warning.product
+    product = "" if warning.product == DAY_AHEAD else warning.product  # as earlier records have it
     return warning.code, ", ".join(filter(None, (warning.site, warning.source, product, warning.day)))
 
 
-def _as_input(lines: Iterable[str]) -> str:
-    return "".join("".join(c if c.isprintable() else " " for c in line) + "\n" for line in lines)
+def call_on_warning(file: FarmFile, lines: Sequence[str]) -> str:
+    """Give the user's command these lines, if there are any. Says why it failed, if it did."""
+    if not (lines and file.on_warning):
+        return ""
+    text = "".join("".join(c if c.isprintable() else " " for c in line) + "\n" for line in lines)
+    return call(file.on_warning, file.home, text=text)

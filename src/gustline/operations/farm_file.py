@@ -6,32 +6,33 @@ import json
 import os
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gustline.farm.farm import Farm
 from gustline.farm.options import DATA_OPTIONS
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.product import part_of_a_day, reach_of_days
 from gustline.forecasting.request import DEFAULT_QUANTILES
-from gustline.forecasting.timetable import Daily, time_of_day
+from gustline.forecasting.timetable import time_of_day
 from gustline.operations.commands import Command
 from gustline.operations.products import DEFAULT_GATE, ProductEntry
+from gustline.reading.capacity import named_capacities, parse_capacity
 from gustline.reading.options import read_options
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.diagnostics import Diagnostic
-from gustline.support.durations import describe, to_seconds
+from gustline.support.durations import to_seconds
 from gustline.support.errors import InputError, did_you_mean
-from gustline.support.text import quoted
+from gustline.support.text import listed, quoted
 from gustline.support.words import Words, spelt
-from gustline.weather.files import named
+from gustline.tables.formats.loading import expand
+from gustline.weather.open_meteo.client import checked_url
 from gustline.weather.open_meteo.models import choose
 
 VERSION = 1
-_LONGEST_VALUE = 20  # lines
+COMMAND_KEYS = ("on_delivery", "on_warning")  # a command may hold a password, so it is never shown or kept
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ _TEXT = _Kind((str,), "text in quotes")
 _TEXTS = _Kind((str, list), 'a list, as ["a", "b"]')
 _SWITCH = _Kind((bool,), "true or false")
 _AMOUNT = _Kind((str, int, float), "text in quotes, or a number")
+_NAMES = _Kind((dict,), 'each earlier name with the present one, as { South = "Southfield" }')
 _WHOLE = _Kind((int,), "a whole number")
 _DAY_AHEAD_KEYS: dict[str, _Kind] = {
     **dict.fromkeys(["gate", "opens", "period", "rule", "template"], _TEXT),
@@ -65,7 +67,8 @@ _BY_FORM = {
 KEYS: dict[str, _Kind] = {
     **{keyword: _BY_FORM[option.form] for keyword, option in DATA_OPTIONS.items()},
     **dict.fromkeys(["name", "url", "key_file", "method", "refit", "keep", "export_delay"], _TEXT),
-    **dict.fromkeys(["files", "weather", "plan", "retired", "models", "on_warning"], _TEXTS),
+    **dict.fromkeys(["files", "weather", "plan", "sites", "retired", "models", "on_warning"], _TEXTS),
+    "renamed": _NAMES,
     **_DAY_AHEAD_KEYS,
     "version": _WHOLE,
     "quantiles": _Kind((list, int), "a list, as [0.1, 0.5, 0.9]"),
@@ -88,9 +91,13 @@ class FarmFile:
     files: list[str]
     weather: list[tuple[str, str]]  # the name of a source or a site, or ""; and a path
     data: dict[str, Any]  # arguments of `read`
-    text: str = ""  # of the file itself
+    keys: dict[str, Any] = field(default_factory=dict)  # as written
+    storage: Path | None = None  # where the job's own files are, if not beside the farm file
     fault: Diagnostic | None = None  # why it is broken, and holds only what could be `salvaged`
+    is_last_good: bool = False  # it stands in for a broken one
     plan: list[str] = field(default_factory=list)
+    sites: list[str] = field(default_factory=list)
+    renamed: dict[str, str] = field(default_factory=dict)  # from a site's earlier name
     retired: list[str] = field(default_factory=list)  # sites
     models: list[str] = field(default_factory=list)
     url: str | None = None
@@ -109,24 +116,42 @@ class FarmFile:
         return self.path.parent
 
     @property
+    def folder(self) -> Path:
+        """That of the record, the archives, the models and the schedules."""
+        return self.storage or self.home
+
+    @property
     def status_page(self) -> Path:
-        return self.home / "status.html"
+        return self.folder / "status.html"
 
     @property
     def latest(self) -> Path:
-        return self.home / "schedules" / "latest.csv"
+        return self.folder / "schedules" / "latest.csv"
 
     @property
     def day_ahead(self) -> ProductEntry:
         return self.products[DAY_AHEAD]
+
+    def product(self, name: str) -> ProductEntry:
+        """The one that the user has named."""
+        if name not in self.products:
+            hint = did_you_mean(name, self.products) or f" It has {', '.join(self.products)}."
+            raise InputError(f"has no product {quoted(name)}.{hint}", code="bad-option", file=str(self.path))
+        return self.products[name]
 
     @property
     def reach(self) -> int:
         """The seconds ahead that the furthest product needs."""
         return max(product.timetable.reach(self.export_delay) for product in self.products.values())
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The user's files that it names, and itself."""
+        patterns = [*self.files, *self.plan, *(path for _, path in self.weather)]
+        return [self.path, *(path for pattern in patterns for path in expand(pattern))]
+
     def schedule(self, label: str, product: str = DAY_AHEAD) -> Path:
-        return self.home / "schedules" / product / f"{label}.csv"
+        return self.folder / "schedules" / product / f"{label}.csv"
 
     def relative(self, path: str | Path) -> str:
         """A path in a form that outlasts a move of the folder."""
@@ -166,29 +191,44 @@ def load(path: Path) -> FarmFile:
 def parse(text: str, path: Path) -> FarmFile:
     """The farm file at `path`, whose content is `text`."""
     try:
-        return _farm_file(_checked_keys(text, path), text, path)
+        return from_keys(_as_toml(text, path), path, text)
     except RecursionError:
         raise _refusal(
             path, "has lists or tables nested too deeply. No key needs more than two levels."
         ) from None
 
 
-def salvaged(path: Path, *, has_record: bool) -> FarmFile | None:
-    """What a broken farm file still says of its name, its gate and whom to tell; None if it never was one."""
-    text = ""
-    with suppress(OSError):
-        text = path.read_bytes().decode("utf-8-sig", errors="replace")
-    if not has_record and not re.search(r"(?m)^\s*(version|files|on_warning)\s*=", text):
-        return None
-    keys: dict[str, Any] = {"name": path.stem}
-    for key in ("name", "gate", "on_warning"):
-        lines = text.splitlines()[line - 1 :] if (line := _line_of(key, text)) else []
-        for count in range(1, min(len(lines), _LONGEST_VALUE) + 1):
-            with suppress(ValueError, KeyError, RecursionError):
-                keys[key] = _checked(key, tomllib.loads("\n".join(lines[:count]))[key], path.parent)
-                break
-    keys["products"] = {DAY_AHEAD: ProductEntry(timetable=Daily.parse(keys.pop("gate", DEFAULT_GATE)))}
-    return FarmFile(path=path.parent.resolve() / path.name, files=[], weather=[], data={}, **keys)
+def from_keys(written: dict[str, Any], path: Path, text: str = "") -> FarmFile:
+    """The farm file at `path` with these keys. Its `text` lets a fault name its line."""
+    keys, home = _checked_keys(written, text, path), path.parent.resolve()
+    file = FarmFile(
+        keys=written,
+        products=_products(keys, text, path),
+        path=home / path.name,
+        name=keys.pop("name", path.stem),
+        files=[_within(home, each) for each in _listed(keys.pop("files"))],
+        weather=[_source(home, each) for each in _listed(keys.pop("weather", []))],
+        plan=[_within(home, each) for each in _listed(keys.pop("plan", []))],
+        sites=_listed(keys.pop("sites", [])),
+        retired=_listed(keys.pop("retired", [])),
+        data={key: keys.pop(key) for key in DATA_OPTIONS if key in keys},
+        **keys,
+    )
+    try:
+        Forecaster(file.method, quantiles=file.quantiles, settings=file.settings)
+    except InputError as error:
+        raise _refusal(path, error.diagnostic.words()) from None
+    _check_site_names(file, text, path)
+    return file
+
+
+def _check_site_names(file: FarmFile, text: str, path: Path) -> None:
+    """No name may stand for two sites, or a site would be counted twice."""
+    if repeated := [name for name, count in Counter(file.sites).items() if count > 1 or not name.strip()]:
+        raise _refusal(path, f"sites has {listed(repeated)} twice, or blank.", _line_of("sites", text))
+    if both := [name for name in file.renamed if name in file.sites]:
+        fault = f"{listed(both)} is renamed, and is still among the sites. Give `sites` the new name."
+        raise _refusal(path, fault, _line_of("renamed", text))
 
 
 def _refusal(path: Path, reason: Words, line: int | None = None) -> InputError:
@@ -196,13 +236,17 @@ def _refusal(path: Path, reason: Words, line: int | None = None) -> InputError:
     return InputError(spelt(reason, as_key), code="bad-farm-file", file=place)
 
 
-def _checked_keys(text: str, path: Path) -> dict[str, Any]:
+def _as_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        keys = tomllib.loads(text)
+        return tomllib.loads(text)
     except ValueError as error:
         raise _refusal(
             path, f"is not TOML: {error}. Put text in quotes, and write paths with forward slashes."
         ) from None
+
+
+def _checked_keys(written: Mapping[str, Any], text: str, path: Path) -> dict[str, Any]:
+    keys = dict(written)
     version = keys.get("version")
     if isinstance(version, int) and version > VERSION:
         reach = f"this Gustline reads up to version {VERSION}"
@@ -234,9 +278,15 @@ def _checked(key: str, value: Any, home: Path, kinds: Mapping[str, _Kind] = KEYS
             hint = " It is one of a further product: put it under a line such as [products.intraday]."
         raise InputError(f"there is no key {quoted(key)}.{hint}", code="bad-option")
     kind = kinds[key]
-    holds_other = kind is _TEXTS and any(not isinstance(each, str) for each in _listed(value))
-    if type(value) not in kind.types or holds_other:
-        raise InputError(f"{key} cannot be {quoted(value)}. Give {kind.wanted}.", code="bad-option")
+    if not _is_of_kind(value, kind):
+        shown = "that" if key in COMMAND_KEYS or kind.types == (dict,) else quoted(value)
+        wanted = "text, or a list of texts, each in quotes" if key in COMMAND_KEYS else kind.wanted
+        raise InputError(f"{key} cannot be {shown}. Give {wanted}.", code="bad-option")
+    if key == "url":
+        checked_url(value)
+    if key == "capacity":
+        for amount in named_capacities(value).values() or [value]:
+            parse_capacity(amount)
     if key in ("gate", "opens"):
         time_of_day(value, key)
     if key == "period":
@@ -255,6 +305,13 @@ def _checked(key: str, value: Any, home: Path, kinds: Mapping[str, _Kind] = KEYS
             return getattr(read_options({key: _within(home, value)}), key)
         read_options({key: value})
     return value
+
+
+def _is_of_kind(value: Any, kind: _Kind) -> bool:
+    if type(value) not in kind.types:
+        return False
+    parts = value.values() if kind is _NAMES else _listed(value) if kind is _TEXTS else ()
+    return all(isinstance(part, str) for part in parts)
 
 
 def _products(keys: dict[str, Any], text: str, path: Path) -> dict[str, ProductEntry]:
@@ -287,27 +344,6 @@ def _products(keys: dict[str, Any], text: str, path: Path) -> dict[str, ProductE
     return products
 
 
-def _farm_file(keys: dict[str, Any], text: str, path: Path) -> FarmFile:
-    home = path.parent.resolve()
-    farm = FarmFile(
-        text=text,
-        products=_products(keys, text, path),
-        path=home / path.name,
-        name=keys.pop("name", path.stem),
-        files=[_within(home, each) for each in _listed(keys.pop("files"))],
-        weather=[_source(home, each) for each in _listed(keys.pop("weather", []))],
-        plan=[_within(home, each) for each in _listed(keys.pop("plan", []))],
-        retired=_listed(keys.pop("retired", [])),
-        data={key: keys.pop(key) for key in DATA_OPTIONS if key in keys},
-        **keys,
-    )
-    try:
-        Forecaster(farm.method, quantiles=farm.quantiles, settings=farm.settings)
-    except InputError as error:
-        raise _refusal(path, error.diagnostic.words()) from None
-    return farm
-
-
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -321,60 +357,3 @@ def _source(home: Path, text: str) -> tuple[str, str]:
     if not equals or re.search(r"[/\\*?]", name) or (home / text).exists():
         name, path = "", text
     return name.strip(), _within(home, path)
-
-
-def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys: Mapping[str, Any]) -> str:
-    """The text of a farm file at `path` that reads the files as `farm` was read, with these other `keys`."""
-
-    def relative(file: str | Path) -> str:
-        whole = Path(os.path.expanduser(file)).absolute()  # noqa: PTH111
-        whole, home = whole.parent.resolve() / whole.name, path.parent.resolve()
-        is_near = whole.is_relative_to(home.parent)
-        return (Path(os.path.relpath(whole, home)) if is_near else whole).as_posix()
-
-    def line(key: str, example: Any, remark: str = "") -> str:
-        """A key that has no value is written as a comment, with an example."""
-        given = keys.get(key)
-        text = f"{key} = {json.dumps(given or example, ensure_ascii=False)}"
-        text = text if given else f"# {text}"
-        return f"{text:<36}  # {remark}" if remark else text
-
-    keys = {
-        "name": path.stem if path.stem != "farm" else path.parent.resolve().name,
-        "files": [relative(file) for file in files],
-        "weather": [f"{name}={relative(file)}".removeprefix("=") for name, file in named(weather)],
-        **{key: value for key, value in keys.items() if value},
-        "plan": [relative(file) for file in keys.get("plan") or ()],
-    }
-    understood = {key: value for key, value in vars(farm.options).items() if value not in (None, ())}
-    lines = [
-        "# Read by `gustline run`, which keeps its files in this folder. Paths are relative to it.",
-        f"version = {VERSION}",
-        line("name", "farm"),
-        "\n# The data, as it was understood. Any data option of the command line is a key.",
-        line("files", []),
-        line("weather", ["weather.csv"], "every run seen in these is kept"),
-        line("plan", ["plan.csv"], "outages, limits and capacities; read anew at every run"),
-        *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in understood.items()),
-        *([] if farm.clock.zone else [line("tz", "Europe/Berlin", "without it, this computer's clock")]),
-        line("models", ["ecmwf_ifs"], "fetched from Open-Meteo; needs tz and location"),
-        line("key_file", "open-meteo.key", "a file with the key of a paid plan"),
-        "\n# Tomorrow's schedule.",
-        line("gate", DEFAULT_GATE, "it is rewritten until this time, and never after"),
-        line("period", describe(farm.step), "the market's; by default the data's step"),
-        line("energy", True, "each period's energy, not its mean power"),
-        line("potential", True, "add the power with no limit, and with no outage either"),
-        *([line("total", True, "add the sites' sum")] if len(farm.sites) > 1 else []),
-        line("rule", "india", "add the nomination; `gustline builtin` lists rules and templates"),
-        line("template", "blocks", "also write the grid's own file"),
-        line("on_delivery", ["./send.sh"], "gets each new file as its last argument"),
-        "\n# The model, and whom to tell.",
-        line("method", FarmFile.method),
-        line("refit", FarmFile.refit, 'or "never"'),
-        line("on_warning", "mail -s Gustline me@example.org", "gets what appears or clears on its input"),
-        "\n# Further products go last, each in a table like this one.",
-        "# [products.intraday]",
-        '# every = "15min"',
-        '# horizon = "4h"',
-    ]
-    return "\n".join(lines) + "\n"

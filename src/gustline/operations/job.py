@@ -2,240 +2,178 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from time import monotonic
 
-import numpy as np
-import pandas as pd
-
-from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.farm.farm import Farm
-from gustline.forecasting.feed_warnings import STALE_READINGS
-from gustline.forecasting.prediction import Forecast
-from gustline.forecasting.request import Order
 from gustline.operations import farm_file
-from gustline.operations.alerts import Alerts
-from gustline.operations.dispatch import Basis, Dispatch
+from gustline.operations.alerts import Alerts, call_on_warning
 from gustline.operations.farm_file import FarmFile, as_key
-from gustline.operations.feeds import ARCHIVE, Feeds
-from gustline.operations.plans import LAST_PLAN
-from gustline.operations.refit import MODELS, Models
+from gustline.operations.feeds.feeds import Feeds
+from gustline.operations.feeds.weather import ARCHIVE
+from gustline.operations.folder import FolderLocks, remove_drafts, scratch_copy
+from gustline.operations.last_good import last_good, salvaged, without_commands
+from gustline.operations.latest import forecast_ahead
+from gustline.operations.ledger.ledger import Ledger
+from gustline.operations.ledger.scores import Scorer
+from gustline.operations.ledger.store import RECORD, Store
+from gustline.operations.refit import Models
 from gustline.operations.run_warnings import (
     BAD_FARM_FILE,
     COMMAND_FAILED,
-    DELIVERY_FAILED,
-    MISSED_ISSUE,
     NO_SCHEDULE,
     NOT_KEPT,
     OF_A_FETCH,
     SITE_FAILED,
+    WRONG_CLOCK,
 )
-from gustline.operations.schedules import RESCORED_DAYS, day_of
-from gustline.operations.scores import Scorer
+from gustline.operations.schedules.dispatch import Dispatch, check_products
+from gustline.operations.schedules.issuing import Basis
+from gustline.operations.schedules.overdue import warn_of_overdue
+from gustline.operations.site_models import with_stand_ins
 from gustline.operations.status import read_status
-from gustline.operations.store import Store
 from gustline.report.page import write_page
 from gustline.report.status.page import status_page
-from gustline.report.submission import write_files
-from gustline.report.tables import to_csv
-from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.diagnostics import Diagnostic, sentences
-from gustline.support.durations import DAY, age, to_seconds
+from gustline.support.durations import DAY, to_seconds
 from gustline.support.errors import InputError, diagnosis
-from gustline.support.locks import locked
 from gustline.support.progress import Progress, silent
-from gustline.support.text import quoted
-from gustline.support.words import Option, Words
+from gustline.support.words import Option
 from gustline.weather.open_meteo.fetch import terms
 
-RECORD = "record.sqlite"
-_UPKEEP_LOCK = ".upkeep.lock"
+
+@dataclass(frozen=True)
+class RunOptions:
+    now: str | None = None  # the time of a replay
+    send: bool = False  # a replay sends too
+    accept: bool = False  # no change waits
+    revise: str | None = None  # a product
+    refit: bool = False
+    dry_run: bool = False
+    jobs: int | None = None
+    progress: Progress = silent
+    brief: bool = False  # end once the schedules are sent, and leave the scores and the page to a later run
+
+    @property
+    def replayed(self) -> str | None:
+        return None if (self.now or "").strip().lower() == "now" else self.now
+
+    @property
+    def may_send(self) -> bool:
+        return not self.dry_run and (self.replayed is None or self.send)
 
 
 @dataclass
 class Outcome:
     done: list[str] = field(default_factory=list)  # what was done, in sentences
+    previews: list[str] = field(default_factory=list)  # of a dry run: what would go
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[dict[str, str]] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)  # by site
     error: str = ""  # why there is no forecast
 
 
-def run_file(
-    path: Path, now: str | None = None, *, jobs: int | None = None, progress: Progress = silent
-) -> Outcome:
-    """`run` the farm file at `path`, also if it is broken. Only what is no farm file at all is an error."""
+def run_file(path: Path, options: RunOptions) -> Outcome:
+    """`run` the farm file at `path`, also if it is broken."""
+    return run(farm_file_or_salvaged(path), options)
+
+
+def farm_file_or_salvaged(path: Path) -> FarmFile:
+    """One that is broken has its `fault`. Only what is no farm file at all is an error."""
     try:
-        file = farm_file.load(path)
+        return farm_file.load(path)
     except InputError as error:
-        salvaged = farm_file.salvaged(path, has_record=_is_recorded(path))
-        if salvaged is None:
+        broken = salvaged(path, error.diagnostic, has_record=_is_recorded(path))
+        if broken is None:
             raise
-        file = replace(salvaged, fault=error.diagnostic)
-    return run(file, now, jobs=jobs, progress=progress)
+        return broken
 
 
 def _is_recorded(path: Path) -> bool:
     """Whether the record in its folder is this farm file's."""
-    if not (path.parent / RECORD).exists():
-        return False
-    with locked(path.parent, write=True), closing(Store(path.parent / RECORD)) as store:
+    with closing(Store(path.parent / RECORD, read_only=True)) as store:
         return bool(store.get("farm_file") == path.name)
 
 
-def run(
-    file: FarmFile,
-    now: str | None = None,
-    *,
-    jobs: int | None = None,
-    progress: Progress = silent,
-    brief: bool = False,
-) -> Outcome:
-    """Do all that is due, as if at the time `now` if that is given.
+def run(file: FarmFile, options: RunOptions) -> Outcome:
+    """Do all that is due. A second run waits for the first, but not for its fetch or its fit."""
+    if options.replayed:
+        Clock("UTC").parse(options.replayed, Option("now"))
+    if options.revise and not file.fault:
+        file.product(options.revise)
+    if options.dry_run:
+        with scratch_copy(file) as copy:
+            return _run_in_the_folder(copy, options)
+    try:
+        return _run_in_the_folder(file, options)
+    except (InputError, OSError) as error:
+        # The folder or the record cannot be used at all, so nothing can note what was told before.
+        fault = diagnosis(error)
+        if fault.code != "bad-option":
+            call_on_warning(file, [f"appeared warning[{NO_SCHEDULE.code}]: {fault.spelt(as_key)}"])
+        raise InputError.of(fault) from None
 
-    A second run waits for the first, but not for its fetch or its fit. If the farm file has been edited and
-    now gives no schedule, the last one that gave one serves. A `brief` run ends once the schedules are sent,
-    and leaves the scores and the page to a later one.
-    """
-    given = None if (now or "").strip().lower() == "now" else now
-    with closing(_Locks(file.home)) as locks, closing(Store(file.home / RECORD)) as store:
-        job = _Run(file, store, locks, given, jobs, progress)
-        job.check()
+
+def _run_in_the_folder(file: FarmFile, options: RunOptions) -> Outcome:
+    """If the farm file has been edited and now gives no schedule, the last one that gave one serves."""
+    with closing(FolderLocks(file.folder)) as locks, closing(Store(file.folder / RECORD)) as store:
+        _check_owner(file, store)
+        _check_replay(file, store, options)
+        ledger = Ledger(store, file.folder)
+        ledger.wait_for_deliveries()
+        ledger.catch_up()
+
+        job = _Run(file, ledger, locks, options)
         fault = job.attempt()
-        if fault and not job.is_overtaken and (good := _last_good(file, store)):
-            second = _Run(good, store, locks, given, jobs, progress)
-            second.clock, second.now = job.clock, job.now
+        if fault and not job.is_overtaken and (good := last_good(file, store.get("farm_keys"))):
+            second = _Run(good, ledger, locks, replace(options, accept=False))
             second.alerts.add(BAD_FARM_FILE(fault.words() + " The last good farm file serves meanwhile."))
-            second.alerts.add(*(each for each in job.alerts.found if each.code == MISSED_ISSUE.code))
             second_fault = second.attempt()
             if file.fault or not second_fault:  # otherwise the edit was not to blame
                 job, fault = second, second_fault
-        if fault:
-            job.outcome.error = fault.spelt(as_key)
-            job.alerts.add(NO_SCHEDULE(fault.words()))
-        if job.is_overtaken:
-            job.step_aside()
-            return job.outcome
-        job.send()
-        if not fault:
-            if brief:
-                return job.outcome
-            job.forecast_ahead()
-        job.report()
-        return job.outcome
+        return job.finish(fault)
 
 
-class _Locks:
-    """The folder's own lock, and the one for its upkeep: fetching and fitting.
-
-    The first is let go during the upkeep, so that later runs can deliver meanwhile.
-    """
-
-    def __init__(self, home: Path) -> None:
-        self._home, self._upkeep, self._folder = home, ExitStack(), ExitStack()
-        has_model = any((home / MODELS).glob("current.*"))  # without one, there is nothing to do but wait
-        self.has_upkeep = False
-        with suppress(InputError):
-            self._upkeep.enter_context(locked(home, write=True, name=_UPKEEP_LOCK, wait=not has_model))
-            self.has_upkeep = True
-        try:
-            self._folder.enter_context(locked(home, write=True))
-        except InputError:
-            self.close()
-            raise
-
-    @contextmanager
-    def for_upkeep(self) -> Iterator[None]:
-        self._folder.close()
-        try:
-            yield
-        finally:
-            self._folder.enter_context(locked(self._home, write=True))
-
-    def close(self) -> None:
-        self._folder.close()
-        self._upkeep.close()
+def _check_owner(file: FarmFile, store: Store) -> None:
+    owner = store.get("farm_file")
+    if owner not in (None, file.path.name) and (file.home / owner).exists():
+        message = f"its folder holds the record of {owner}. Give each farm a folder."
+        raise InputError(message, code="bad-farm-file", file=str(file.path))
 
 
-def _last_good(file: FarmFile, store: Store) -> FarmFile | None:
-    """The farm file that last gave a schedule, unless it is this one."""
-    text = store.get("farm_text")
-    if text and text != file.text:
-        with suppress(InputError):  # such as for a power curve that has gone since
-            good = farm_file.parse(text, file.path)
-            return replace(good, on_warning=file.on_warning or good.on_warning)
-    return None
+def _check_replay(file: FarmFile, store: Store, options: RunOptions) -> None:
+    """Refuse a replay that would use a model and a record from its own future."""
+    clock, reached = Clock(store.get("zone")), store.get("reached")
+    if options.replayed is None or reached is None:
+        return
+    # The time may have an offset, if the farm file has stated its zone since.
+    if clock.read(options.replayed.strip()) < reached:
+        fault = Option("now") + f" {options.replayed} is before its last run, at {clock.text(reached)}. "
+        remedy = "To replay earlier days, write another farm file in a folder of its own."
+        raise InputError(fault + remedy, code="bad-option", file=str(file.path))
 
 
 class _Run:
-    def __init__(
-        self,
-        file: FarmFile,
-        store: Store,
-        locks: _Locks,
-        now: str | None,
-        jobs: int | None,
-        progress: Progress,
-    ) -> None:
-        self.file, self.store, self.locks = file, store, locks
-        self.given, self.jobs, self.progress = now, jobs, progress
+    """One attempt, by one farm file. What starts as None is set once the run has come that far."""
+
+    def __init__(self, file: FarmFile, ledger: Ledger, locks: FolderLocks, options: RunOptions) -> None:
+        self.file, self.ledger, self.store, self.locks, self.options = (
+            file,
+            ledger,
+            ledger.store,
+            locks,
+            options,
+        )
         self.alerts, self.outcome = Alerts(), Outcome()
-        # Until the export has been read, its clock is taken to be that of the last run.
-        self.clock = Clock(store.get("zone"))
-        self.now, self.began = self.clock.now(), monotonic()
-        self.last_run, self.last_reading = store.get("last_run"), store.get("last_reading")
+        self.feeds: Feeds | None = None  # once their clock has been believed
+        self.dispatch: Dispatch | None = None
+        self.models: Models | None = None
         self.basis: Basis | None = None
         self.is_overtaken = False  # a later run has come and gone during this one's upkeep
 
-    @cached_property
-    def dispatch(self) -> Dispatch:
-        return Dispatch(self.file, self.store, self.clock, self.now, self._time)
-
-    def _time(self) -> int:
-        """A fetch and a fit take minutes, in which a gate may close."""
-        return self.now if self.given else self.now + int(monotonic() - self.began)
-
-    @property
-    def _is_new_day(self) -> bool:
-        return self.last_run is None or day_of(self.clock, self.last_run) != day_of(self.clock, self.now)
-
-    def check(self) -> None:
-        """Refuse a run that would mix two farms, or use a model and a record from its own future."""
-        file, owner, last = self.file, self.store.get("farm_file"), self.last_run
-        if owner not in (None, file.path.name) and (file.home / owner).exists():
-            raise InputError(
-                f"its folder holds the record of {owner}. Give each farm a folder.",
-                code="bad-farm-file",
-                file=str(file.path),
-            )
-        if self.given and last is None:
-            Clock("UTC").parse(self.given, Option("now"))
-        elif self.given:
-            self.now = self.clock.parse(self.given, Option("now"))
-            if self.now < last:
-                raise InputError(
-                    Option("now") + f" {self.given} is before its last run, at {self.clock.text(last)}. To "
-                    "replay earlier days, write another farm file in a folder of its own.",
-                    code="bad-option",
-                    file=str(file.path),
-                )
-        patterns = ["schedules/.*", f".{file.status_page.name}.*", f".{LAST_PLAN}.*"]
-        # A rolling product's folder is long, and is gone through once a day.
-        patterns.append("schedules/*/.*" if self._is_new_day else f"schedules/{DAY_AHEAD}/.*")
-        if self.locks.has_upkeep:
-            patterns.append(f"{MODELS}/.*")
-        for pattern in patterns:
-            for draft in file.home.glob(f"{pattern}.tmp"):  # left by a run that was killed
-                with suppress(OSError):
-                    draft.unlink()
-
     def attempt(self) -> Diagnostic | None:
-        """Deliver the schedule, or say why not."""
+        """Deliver the schedules, or say why not."""
         try:
             if not self.file.fault:
                 self._deliver()
@@ -244,163 +182,177 @@ class _Run:
         return self.file.fault
 
     def _deliver(self) -> None:
-        file, store, alerts = self.file, self.store, self.alerts
-        models = Models(file, store, alerts, is_busy=not self.locks.has_upkeep)
-        sites = list(models.model.fitted.sites) if models.model else []
-        feeds = Feeds(file, alerts, self.given, store.get("last_reading"), models.reading_options, sites)
-        self.clock, self.now, self.began = feeds.bare.clock, feeds.now, monotonic()
-        models.check(feeds.bare)
-        self.dispatch.account(alerts, models.digest, is_replay=self.given is not None)
-        store.set(
-            farm_file=file.path.name, zone=self.clock.zone, last_run=self.now, last_reading=feeds.last_reading
+        options, alerts = self.options, self.alerts
+        self.models = models = Models(self.file, self.store, alerts, is_busy=not self.locks.has_upkeep)
+        feeds = self._read_feeds(models)
+        self.dispatch = Dispatch(
+            self.file, self.ledger, feeds.time, may_send=options.may_send, revise=options.revise
         )
-        feeds.check_clock()
-        feeds.keep_weather(store)
+        feeds.keep()
+        feeds.time.note_run(feeds.last_reading)
+        self.store.set(farm_file=self.file.path.name)
+        check_products(self.file, feeds.bare)
+        models.check(feeds)
+
         if not self.locks.has_upkeep:
-            alerts.carry_over(store, *OF_A_FETCH)
-        elif file.models or models.is_due(self.now):
-            if models.serves:  # what fails now may work with a new model, and is told then if it does not
-                with suppress(InputError, OSError):
-                    self.dispatch.deliver(self._basis(models, feeds), early=True)
-                self.dispatch.send(Alerts())
+            alerts.carry_over(self.store, *OF_A_FETCH)
+            if options.refit:
+                self.outcome.done.append("Another run is fetching or fitting, so this one does not refit.")
+        elif self.file.models or options.refit or models.is_due(feeds.now):
+            # What is due goes out first, unless the operator is there and waits for the new model.
+            if models.serves and not (options.accept or options.refit or options.revise or options.dry_run):
+                with suppress(InputError, OSError):  # it may work with a new model, and is told then if not
+                    self.dispatch.deliver(self._basis(models, feeds), Alerts(), is_early=True)
             self._upkeep(models, feeds)
             if self.is_overtaken:
                 return
-        self.basis = self._basis(models, feeds)
-        try:
-            forecast = self.dispatch.deliver(self.basis)
-        finally:
-            alerts.add(*self.dispatch.alerts.found)
-        self._take_in(forecast, models, feeds, self.basis)
-        if not feeds.readings.is_behind:
-            store.set(farm_text=file.text)
+        basis = self._basis(models, feeds)
+        self.dispatch.deliver(basis, alerts)
+        self.basis = basis
+        self.store.set(facts=feeds.facts.to_json())
+        if not (feeds.readings.is_behind or feeds.readings.is_waiting or self.file.is_last_good):
+            self.store.set(farm_keys=without_commands(self.file.keys))
+
+    def _read_feeds(self, models: Models) -> Feeds:
+        """Read the files, and refuse a clock that they contradict."""
+        options, fitted = self.options, models.model.fitted if models.model else None
+        feeds = Feeds(self.file, self.store, self.alerts, fitted, options.replayed, accept=options.accept)
+
+        def newest_run() -> int | None:
+            if self.file.models and self.locks.has_upkeep and not options.dry_run:
+                feeds.weather.fetch(feeds.now - DAY, options.progress, for_a_fit=False)
+            return feeds.weather.newest_run()
+
+        feeds.time.check(feeds.readings.exports, newest_run, accept=options.accept)
+        self.alerts.add(*feeds.time.warnings)
+        if feeds.time.has_gone_back:
+            self.store.set(made_before_the_clock_went_back=self.store.one("SELECT max(id) FROM forecasts")[0])
+        remove_drafts(self.file, has_upkeep=self.locks.has_upkeep, everywhere=self._is_new_day(feeds))
+        self.feeds = feeds
+        return feeds
+
+    @staticmethod
+    def _is_new_day(feeds: Feeds) -> bool:
+        last_run = feeds.time.last_run
+        return last_run is None or feeds.clock.midnight(last_run) != feeds.clock.midnight(feeds.now)
 
     def _upkeep(self, models: Models, feeds: Feeds) -> None:
+        """Fetch and refit, while later runs may deliver."""
+        file, options = self.file, self.options
         try:
             with self.locks.for_upkeep():
-                if self.file.models:
+                is_due = options.refit or models.is_due(feeds.now)
+                if file.models and not options.dry_run:
                     self.outcome.done += sentences(
-                        terms(self.file.home / ARCHIVE, self.file.url, self.file.key_file), spelling=as_key
+                        terms(file.folder / ARCHIVE, file.url, file.key_file), spelling=as_key
                     )
-                    feeds.fetch(self.progress, for_a_fit=models.is_due(self.now))
-                if models.is_due(self.now) and not (models.model and feeds.readings.is_behind):
-                    self.outcome.done.append(models.refit(feeds, self.jobs, self.progress))
+                    since = feeds.readings.series.start or feeds.bare.start
+                    feeds.weather.fetch(since, options.progress, for_a_fit=is_due)
+                is_due = options.refit or models.is_due(feeds.now)  # the weather may have come back
+                if is_due and not (models.model and feeds.readings.is_behind):
+                    self.outcome.done.append(
+                        models.refit(feeds, options.jobs, options.progress, is_asked=options.refit)
+                    )
         finally:
-            self.is_overtaken = self.store.get("last_run") != self.now
+            self.is_overtaken = self.store.get("last_run") != feeds.now and not options.revise
+            self.ledger.wait_for_deliveries()
+            self.ledger.catch_up()
 
     def _basis(self, models: Models, feeds: Feeds) -> Basis:
         if models.model is None:
             raise InputError(
                 "another run is still fitting the first model.", code="in-use", file=str(self.file.path)
             )
-        models.model.jobs = self.jobs
         farm = feeds.farm(models.reading_options)
         feeds.plans.keep()
-        return Basis(models.model, models.digest, farm, feeds.announced or farm, feeds.readings.left_out)
+        model = with_stand_ins(models.model, farm, feeds.known(farm))
+        model.jobs = self.options.jobs
+        return Basis(model, models.digest, farm, feeds.announced or farm, feeds.facts)
 
-    def _take_in(self, forecast: Forecast, models: Models, feeds: Feeds, basis: Basis) -> None:
-        """The notes and warnings of tomorrow's forecast, and of what it was made from."""
-        outcome, alerts, fitted = self.outcome, self.alerts, basis.model.fitted
-        said = forecast.table(as_key).attrs
+    def finish(self, fault: Diagnostic | None) -> Outcome:
+        """All that follows the schedules; also after an attempt that failed with this `fault`."""
+        alerts, outcome, dispatch = self.alerts, self.outcome, self.dispatch
+        if fault:
+            outcome.error = fault.spelt(as_key)
+            kind = WRONG_CLOCK if fault.code == WRONG_CLOCK.code else NO_SCHEDULE
+            alerts.add(kind(fault.words()))
+        if self.is_overtaken and self.feeds:  # the schedules and the page are the later run's
+            if fault is None and self.feeds.accept:
+                self.store.set(facts=self.feeds.facts.to_json())
+            alerts.record(self.store, self.feeds.now, complete=False, checked=OF_A_FETCH)
+            outcome.warnings = alerts.entries
+            return outcome
+        if dispatch:
+            if fault:
+                dispatch.send_what_waits(alerts)
+            done = dispatch.finish(self.basis, alerts)
+            if self.options.dry_run:
+                outcome.previews = dispatch.previews()
+            else:
+                outcome.done += done
+            warn_of_overdue(self.file, self.ledger, dispatch.time, alerts, may_send=self.options.may_send)
+        if self.options.brief and not fault:
+            return outcome
+        if self.basis:
+            self._forecast_ahead(self.basis)
+        if not self.options.dry_run:
+            self._report()
+        outcome.warnings = alerts.entries
+        return outcome
+
+    def _forecast_ahead(self, basis: Basis) -> None:
+        """The next 24 hours; and the notes and warnings of that forecast, which stand for every product's."""
+        assert self.feeds is not None and self.models is not None
+        feeds, outcome, alerts, fitted = self.feeds, self.outcome, self.alerts, basis.model.fitted
+        alerts.sites = list(basis.facts.sites)
+        alerts.add(*self.models.warnings)
         outcome.notes = [
             *sentences(feeds.notes, spelling=as_key),
             *basis.farm.notes_for(as_key),
             *sentences(fitted.notes, fitted.sites, as_key),
-            *said["notes"],
         ]
-        outcome.failures, alerts.sites = said["failures"], forecast.sites
-        alerts.add(*models.warnings, *_with_silent_sites(forecast.warnings, basis.farm, self.now))
-        for site in feeds.readings.series.about.dropped:
-            outcome.notes.append(
-                f"{quoted(site)} is no longer forecast, since it left with an edit of the farm file."
-            )
-        for site, reason in forecast.failures.items():
-            alerts.add(SITE_FAILED(reason.message, file=reason.file, site=site))
+        with alerts.catching(NOT_KEPT):
+            forecast = forecast_ahead(self.file, basis, feeds.now, self.store, alerts)
+            said = forecast.table(as_key).attrs
+            outcome.notes += said["notes"]
+            outcome.failures = said["failures"]
+            for site, reason in forecast.failures.items():
+                alerts.add(SITE_FAILED(reason.message, file=reason.file, site=site))
 
-    def step_aside(self) -> None:
-        """The schedules and the page are the later run's. It is only told how the fetch went."""
-        self.outcome.done += self.dispatch.done.values()
-        self.alerts.record(self.store, self.now, complete=False, checked=OF_A_FETCH)
-        self.outcome.warnings = self.alerts.entries
-
-    def send(self) -> None:
-        """Also after a run that failed: an earlier one may have written what has yet to be sent."""
-        self.outcome.done += self.dispatch.done.values()
-        with self.alerts.catching(DELIVERY_FAILED):
-            self.dispatch.send(self.alerts)
-
-    def forecast_ahead(self) -> None:
-        """The next 24 hours, which no gate holds still."""
-        assert self.basis is not None
-        file, basis = self.file, self.basis
-        order = Order(
-            issue_time=self.clock.text(self.now),
-            horizon="24h",
-            quantiles=file.quantiles,
-            total=file.day_ahead.total,
-            potential=file.day_ahead.potential,
-            bare=True,
-        )
-        with self.alerts.catching(NOT_KEPT):
-            latest = to_csv(basis.model.issue(basis.farm, order).values)
-            write_files({file.latest.name: latest.encode()}, file.latest.parent)
-            self.store.add_forecast(None, self.now, latest, basis.digest)
-
-    def report(self) -> None:
-        """Score, write the page, and tell the user's command; also after a run that failed."""
-        store, alerts = self.store, self.alerts
-        farm = self.basis.farm if self.basis else None
-        recent = self._score(farm) if farm else []
-        if not self.file.fault:  # a broken farm file does not say for how long
-            store.prune(self.now, to_seconds(self.file.keep, "keep"))
+    def _report(self) -> None:
+        """Score, write the page, and tell the user's command."""
+        store, alerts, feeds, basis = self.store, self.alerts, self.feeds, self.basis
+        # Without a clock that was believed, the page is as of the last run that had one.
+        clock = feeds.clock if feeds else Clock(store.get("zone"))
+        now = feeds.now if feeds else store.get("last_run") or clock.now()
+        scorer = None
+        if feeds and basis:
+            scorer = Scorer(self.ledger, feeds, basis.farm)
+            with alerts.catching(NOT_KEPT):
+                scorer.score()
+            self._tidy(feeds)
 
         def write_status() -> None:
-            status = read_status(self.dispatch, farm, alerts.entries, recent)
+            status = read_status(self.file, self.ledger, clock, now, basis, scorer, alerts.entries)
             write_page(status_page(status), self.file.status_page)
 
         with alerts.catching(NOT_KEPT):
-            self._record()
+            self._record(now)
             write_status()
-        self._record()
+        self._record(now)
         alerts.tell(store, self.file)
         if alerts.has(COMMAND_FAILED):
             with alerts.catching(NOT_KEPT):
                 write_status()
-        self.outcome.warnings = alerts.entries
 
-    def _score(self, farm: Farm) -> list[pd.DataFrame]:
-        """Gives the last week's schedules for tomorrow, with each period's `actual`.
+    def _tidy(self, feeds: Feeds) -> None:
+        """Ages count from the last reading, so that no clock can make anything old."""
+        certain = min(feeds.now, feeds.last_reading)
+        self.ledger.clear_folders(before=feeds.clock.text(certain - 2 * DAY))
+        if self._is_new_day(feeds):
+            self.store.prune(certain, to_seconds(self.file.keep, "keep"))
 
-        The other products have far more rows, so their whole week is scored again only once a day.
-        """
-        scorer, rules = Scorer(self.store, farm, self.now, self.file.export_delay), self.dispatch.rules
-        week = day_of(self.clock, self.now, -RESCORED_DAYS)
-        since = week if self._is_new_day else day_of(self.clock, self.last_reading or self.now)
-        for name in self.file.products.keys() - {DAY_AHEAD}:
-            scorer.score(name, max(since, week), rules.get(name))
-        tables = scorer.score(DAY_AHEAD, week, rules.get(DAY_AHEAD))
-        return [table[self.clock.dates(seconds_of(table["time"])) >= np.datetime64(week)] for table in tables]
-
-    def _record(self) -> None:
+    def _record(self, now: int) -> None:
         if self.store.fault:
             self.alerts.add(self.store.fault)
-        self.alerts.record(self.store, self.now, complete=not self.outcome.error)
-
-
-def _with_silent_sites(warnings: list[Diagnostic], farm: Farm, now: int) -> list[Diagnostic]:
-    """Whatever the method, name each site that has given nothing for a day, and say how to drop one."""
-    ends = {site.name: np.flatnonzero(np.isfinite(site.readings)).max(initial=-1) for site in farm.sites}
-    waits = {name: now - int(farm.seconds(end)) for name, end in ends.items()}
-    silent = [
-        name for name, wait in waits.items() if wait > max(DAY, 2 * farm.step) + farm.step or ends[name] < 0
-    ]
-    remedy: Words = "Check that the export runs."
-    if len(silent) < len(farm.sites):
-        remedy = "The site is still scheduled. Check the export; if it is gone for good, name it in "
-        remedy += Option("retired") + "."
-    others = [each for each in warnings if each.code != STALE_READINGS.code or each.site not in silent]
-    spans = {name: f"for {age(waits[name])}" if ends[name] >= 0 else "in recent weeks" for name in silent}
-    return others + [
-        STALE_READINGS(f"There has been no valid reading {span}. " + remedy, site=name)
-        for name, span in spans.items()
-    ]
+        self.alerts.record(self.store, now, complete=not self.outcome.error)

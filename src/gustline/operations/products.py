@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import time
 from typing import Any
 
 from gustline.forecasting.product import MOST_DAYS, part_of_a_day
@@ -35,7 +34,8 @@ class ProductEntry:
     potential: bool = False
     rule: str | None = None
     template: str | None = None
-    on_delivery: Command = ""
+    on_delivery: Command = field(default="", repr=False)
+    has_lost_command: bool = False  # the farm file is broken in the line of `on_delivery`
 
     @classmethod
     def parse(cls, name: str, keys: Mapping[str, Any]) -> ProductEntry:
@@ -52,9 +52,9 @@ class ProductEntry:
         return isinstance(self.timetable, Rolling)
 
     @property
-    def gate(self) -> time:
-        assert isinstance(self.timetable, Daily)
-        return self.timetable.gate
+    def is_sent(self) -> bool:
+        """Whether a command delivers it. Otherwise its folder is where it is taken from."""
+        return bool(self.on_delivery) or self.has_lost_command
 
     @property
     def order(self) -> Order:

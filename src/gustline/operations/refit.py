@@ -14,18 +14,19 @@ import numpy as np
 from gustline.evaluation.held_out import held_out_losses
 from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster, load
-from gustline.forecasting.history_length import learnable_reach
+from gustline.forecasting.history_length import HANDOVER_DAYS, learnable_reach
 from gustline.forecasting.product import in_whole_steps
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile, as_key
-from gustline.operations.feeds import Feeds
+from gustline.operations.feeds.feeds import Feeds
+from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import (
     DAMAGED_MODEL,
     PROVIDER_DOWN,
     REFIT_FAILED,
     UNREADABLE_WEATHER,
 )
-from gustline.operations.store import Store
+from gustline.operations.site_models import with_present_sites
 from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import DAY, HOUR, describe, to_seconds
 from gustline.support.errors import InputError, diagnosis
@@ -35,6 +36,7 @@ from gustline.support.text import listed, quoted
 
 MODELS = "models"
 _MOST_HELD_OUT = 7 * DAY
+_FEW_DAYS = 3  # of readings; no method learns from fewer
 _FAR_LESS = 0.5  # of the old model's history
 _AMPLE_DAYS = 365  # this much is enough whatever the old model had, since it has every season
 _WEATHER_FAULTS = (PROVIDER_DOWN, UNREADABLE_WEATHER)
@@ -47,17 +49,19 @@ class Models:
         """`is_busy` says that another run may be fitting one just now."""
         self.file, self.store, self.alerts, self.is_busy = file, store, alerts, is_busy
         self.current, self.previous, self.candidate = (
-            file.home / MODELS / f"{name}.gustline" for name in ("current", "previous", ".candidate")
+            file.folder / MODELS / f"{name}.gustline" for name in ("current", "previous", ".candidate")
         )
         self.model: Forecaster | None = None
         self.digest = ""
         self._is_unsuited = self._has_fitted = False
+        self._recent_days: dict[str, float] = {}  # of readings, by site
         try:
             self._use(self.current)
         except InputError as error:
             with suppress(InputError):
                 self._use(self.previous)
-                _copy(self.previous, self.current)
+                if error.diagnostic.code != "missing-file":  # one that cannot be opened just now may be sound
+                    _copy(self.previous, self.current)
             instead = "The previous one takes its place." if self.model else "A new one is fitted."
             alerts.add(DAMAGED_MODEL(error.diagnostic.words() + f" {instead}"))
         # A run that was killed just after the swap did not say so.
@@ -88,25 +92,49 @@ class Models:
 
     @property
     def reading_options(self) -> dict[str, Any]:
-        """As `forecast --model` would read. An edited capacity counts only once a model is fitted with it."""
-        if self.model is None:
+        """As `forecast --model` would read, but for the capacity, which is a fact of the farm file."""
+        if self.model is None or self._is_outdated:
             return self.file.data
         remembered = self.model.fitted.reading_options
-        if self._is_outdated:
-            return self.file.data | {"capacity": remembered["capacity"]}
-        return self.file.data | {name: value for name, value in remembered.items() if name != "lenient"}
+        return self.file.data | {
+            name: value for name, value in remembered.items() if name not in ("lenient", "capacity")
+        }
 
     @property
     def serves(self) -> bool:
         return self.model is not None and not self._is_unsuited
 
-    def check(self, farm: Farm) -> None:
-        """Note whether the readings are of a kind that the model cannot forecast."""
+    @property
+    def is_current(self) -> bool:
+        """Whether there is a model, fitted as the farm file now says."""
+        return self.serves and not self._is_outdated
+
+    def check(self, feeds: Feeds) -> None:
+        """Go by the feeds' facts, and note whether the model suits their readings and their sites."""
+        self.file, farm = feeds.file, feeds.bare
+        self._recent_days = _days_of_readings(farm)
+        if self.model is None:
+            return
+        self.model = with_present_sites(self.model, feeds.facts)
         try:
-            if self.model:
-                self.model.fitted.target.check(farm)
+            self.model.fitted.target.check(farm)
         except InputError:
             self._is_unsuited = True
+        self._is_unsuited |= not self.model.fitted.sites
+
+    @property
+    def _has_a_site_to_learn(self) -> bool:
+        """Whether a site is new, or had too little history at the last try and has far more now."""
+        assert self.model is not None
+        tried, learnt = json.loads(self.store.get("days_at_the_last_fit") or "{}"), self.model.fitted.sites
+        for site, days in self._recent_days.items():
+            if site not in learnt and site not in tried:
+                return True
+            before = tried.get(site, HANDOVER_DAYS)
+            may_refit = site not in learnt or not learnt[site].chain or self.file.refit != "never"
+            if may_refit and before < HANDOVER_DAYS and days > 2 * before + _FEW_DAYS:
+                return True
+        return False
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -129,25 +157,34 @@ class Models:
         """Whether it failed on its data before any fitting, and so costs little to try again at each run."""
         return bool(fit and fit["outcome"] == "failed" and self.store.get("refused") == fit["id"])
 
+    @property
+    def _needs_another(self) -> bool:
+        """Whether a new model takes over without being compared with this one."""
+        return self.model is None or self._is_outdated or self._is_provisional or self._has_a_site_to_learn
+
     def is_due(self, now: int) -> bool:
         if self.model is None:
             return True
         last = self._last_try(now)
         unfinished = last and last["outcome"] not in ("replaced", "kept")
-        if self._is_unsuited or self._was_refused(last):
+        if self._is_unsuited or self._was_refused(last) or self._has_a_site_to_learn:
             return True
         if unfinished and last["recipe"] == self.file.recipe:
             # Not at once: a fit that runs out of memory would take every schedule with it.
             return bool(now - last["time"] >= DAY - HOUR)
-        if self._is_outdated or self._is_provisional:
+        if self._needs_another:
             return True
         since = last["time"] if last else self.model.fitted.until
         # Cron starts a few seconds sooner or later each time.
         return self.file.refit != "never" and now - since >= to_seconds(self.file.refit, "refit") - 300
 
-    def refit(self, feeds: Feeds, jobs: int | None, progress: Progress) -> str:
-        """Fit a candidate, record what became of it, and say so. It fails the run if no model serves."""
-        is_fresh = self.model is None or self._is_outdated or self._is_provisional
+    def refit(self, feeds: Feeds, jobs: int | None, progress: Progress, *, is_asked: bool = False) -> str:
+        """Fit a candidate, record what became of it, and say so. It fails the run if no model serves.
+
+        One that the operator has asked for learns from every reading, and so cannot be compared first.
+        """
+        is_fresh = is_asked or self._needs_another
+        self.store.set(days_at_the_last_fit=json.dumps(self._recent_days))
         provisional = is_fresh and self.alerts.has(*_WEATHER_FAULTS)
         if self._was_refused(last := self._last_try()):
             self.store.run("DELETE FROM models WHERE id = ?", last["id"])
@@ -156,6 +193,8 @@ class Models:
         self.store.run(new, feeds.now, "The last refit was broken off.", self.file.recipe, provisional)
         try:
             outcome, reason = self._try(feeds, jobs, progress, is_fresh=is_fresh)
+            if is_asked and outcome == "replaced":
+                reason = "A new model was fitted, as asked."
         except (InputError, OSError) as error:
             reason = diagnosis(error).spelt(as_key)
             self._update(outcome="failed", reason=reason)
@@ -179,8 +218,7 @@ class Models:
         # What the model in use knows ahead stays so, even if today's export ends with its readings.
         known = self.reading_options.get("known") or self.file.data.get("known")
         farm = feeds.farm(self.file.data | {"known": known}, for_a_fit=True)
-        days = {site.name: np.isfinite(site.readings).sum() * farm.step / DAY for site in farm.sites}
-        if shortfall := self._shortfall(days):
+        if shortfall := self._shortfall(_days_of_readings(farm)):
             if not is_fresh:
                 return "postponed", f"The refit waits, since {shortfall}."
             remedy = f"Export the whole history once, undo the change, or move {MODELS} away to start afresh."
@@ -200,7 +238,11 @@ class Models:
         new.fit(farm, until=farm.clock.text(end - held), progress=progress)
         if flaws := self._flaws(new):
             return "failed", f"The refit was not used. {flaws}"
-        reason = "The first model was fitted." if old is None else "The farm file or the weather changed."
+        reason = (
+            "The first model was fitted."
+            if old is None
+            else "The farm file, the sites or the weather changed."
+        )
         if old is not None and held and to_seconds(old.horizon, "horizon") < to_seconds(horizon, "horizon"):
             reason = f"The new model reaches further, {horizon} ahead."
         elif old is not None and held:
@@ -227,7 +269,7 @@ class Models:
             return ""
         had = {name: site.schema.days for name, site in self.model.fitted.sites.items()}
         pairs = {name: (days[name], had[name]) for name in had if name in days}
-        for name, (now, before) in (pairs or {"": (max(days.values()), max(had.values()))}).items():
+        for name, (now, before) in pairs.items():
             if now < min(_FAR_LESS * before, _AMPLE_DAYS):
                 whose = f" of {quoted(name)}" if len(days) > 1 and name else ""
                 return f"there are {now:.0f} days of readings{whose}, where the model in use had {before:.0f}"
@@ -239,6 +281,9 @@ class Models:
             return ""
         had = {each.code for each in (*self.warnings, *self.model.fitted.warnings)}
         fresh = [each for each in new.fitted.warnings if each.code not in had and not self._is_unsuited]
+        fresh = [
+            each for each in fresh if each.site in ("", *self.model.fitted.sites)
+        ]  # a new site's are no loss
         flaws = sentences(fresh, new.fitted.sites, as_key)
         if shortfall := self._shortfall({name: site.schema.days for name, site in new.fitted.sites.items()}):
             flaws.append(f"Once the invalid ones are left out, {shortfall}.")
@@ -250,6 +295,10 @@ class Models:
                     "It lacks the weather of the model in use. Check the weather's files and the archive."
                 )
         return " ".join(flaws)
+
+
+def _days_of_readings(farm: Farm) -> dict[str, float]:
+    return {site.name: int(np.isfinite(site.readings).sum()) * farm.step / DAY for site in farm.sites}
 
 
 def _digest(path: Path) -> str:

@@ -1,37 +1,35 @@
-"""What a backtest needs to replay one of a farm file's products as `run` issues it."""
+"""What `backtest`, `forecast` and `inspect` take from a farm file. They leave its job's folder as it is."""
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Mapping
-from contextlib import closing
-from dataclasses import replace
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from datetime import timedelta
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from gustline.farm.farm import Farm
+from gustline.forecasting.farm_warnings import is_live
+from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.timetable import Daily
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds import ARCHIVE, Feeds
-from gustline.operations.plans import Plans
-from gustline.operations.readings import READINGS, Readings
-from gustline.operations.store import Store
+from gustline.operations.feeds.feeds import Feeds
+from gustline.operations.feeds.plans import Plans
+from gustline.operations.feeds.readings import read_export
+from gustline.operations.folder import scratch_copy
+from gustline.operations.ledger.store import RECORD, Store
+from gustline.operations.refit import Models
+from gustline.operations.site_models import with_stand_ins
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.builtin import RULES
-from gustline.support.errors import InputError, did_you_mean
-from gustline.support.text import quoted
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.errors import InputError
 
 
-def arguments(file: FarmFile, name: str | None) -> dict[str, Any]:
-    """Those of `backtest`, with the method as `method`."""
-    name = name or DAY_AHEAD
-    if name not in file.products:
-        hint = did_you_mean(name, file.products) or f" It has {', '.join(file.products)}."
-        raise InputError(f"has no product {quoted(name)}.{hint}", code="bad-option", file=str(file.path))
-    product = file.products[name]
+def backtest_arguments(file: FarmFile, name: str | None) -> dict[str, Any]:
+    """Those of `backtest` that replay a product, with the method as `method`."""
+    product = file.product(name or DAY_AHEAD)
     timetable = product.timetable
     timing: dict[str, Any]
     if isinstance(timetable, Daily):
@@ -52,29 +50,54 @@ def arguments(file: FarmFile, name: str | None) -> dict[str, Any]:
     }
 
 
-def history(file: FarmFile, options: Mapping[str, Any]) -> Farm:
-    """All the readings and weather runs that the job has kept or can read now. Its folder is left as it is.
+@dataclass(frozen=True)
+class Rehearsal:
+    """What a run would know."""
 
-    `options` are data options that overrule the farm file's.
+    farm: Farm
+    now: int
+    warnings: list[Diagnostic]
+    model: Forecaster | None = None  # the job's own, if it was asked for and may be used at `now`
+
+
+def rehearse(
+    file: FarmFile, options: Mapping[str, Any], now: str | None = None, *, with_model: bool = False
+) -> Rehearsal:
+    """All the readings and weather runs that the job has kept or can read, as of `now`.
+
+    Without `now`, that is the present for a live export, and else the time when all of it is known. `options`
+    are data options that overrule the farm file's, and the facts that the job has accepted.
     """
-    with TemporaryDirectory() as folder:
-        for kept in (READINGS, ARCHIVE):
-            if (file.home / kept).is_dir():
-                shutil.copytree(file.home / kept, Path(folder, kept), ignore=shutil.ignore_patterns(".*"))
-        copy = replace(file, path=Path(folder, file.path.name), data=file.data | dict(options))
+    with (
+        scratch_copy(replace(file, data=file.data | dict(options))) as copy,
+        closing(Store(copy.folder / RECORD)) as store,
+    ):
         alerts = Alerts()
-        feeds = Feeds(copy, alerts, _end_of_export(copy), None, copy.data, [])
-        with closing(Store(Path(folder, "record.sqlite"))) as store:
-            feeds.keep_weather(store)
-        farm = feeds.farm(copy.data, for_a_fit=True)
-    return replace(farm, diagnostics=(*alerts.found, *feeds.notes, *farm.diagnostics))
+        models = Models(copy, store, alerts)
+        fitted = models.model.fitted if models.model else None
+        feeds = Feeds(copy, store, alerts, fitted, now or _end_of_export(copy), accept=bool(options))
+        feeds.keep()
+        if now is None and is_live(feeds.bare, feeds.last_reading) and feeds.clock.now() > feeds.now:
+            return rehearse(file, options, "now", with_model=with_model)
+        models.check(feeds)
+        model = models.model if with_model and models.is_current else None
+        if model is None or model.fitted.until > feeds.now:
+            model, farm = None, feeds.farm(feeds.file.data, for_a_fit=True)
+        else:
+            farm = feeds.farm(models.reading_options)
+            model = with_stand_ins(model, farm, feeds.known(farm))
+    farm = replace(farm, diagnostics=(*feeds.notes, *farm.diagnostics))
+    return Rehearsal(farm, feeds.now, list(dict.fromkeys(alerts.found)), model)
 
 
 def _end_of_export(file: FarmFile) -> str:
     """The time from which a run would see all of it, or else the present."""
-    readings = Readings(file, Alerts(), Plans(file, Alerts()))
-    readings.read(file.data)
-    ends = [
-        int(each.times_read[-1]) + readings.series.about.step + file.export_delay for each in readings.exports
-    ]
-    return readings.clock.text(max(ends)) if ends else "now"
+    with suppress(InputError):
+        readings = read_export(file, Alerts(), Plans(file, Alerts()), file.data, accept=False)
+        ends = [
+            int(each.times_read[-1]) + readings.series.about.step + file.export_delay
+            for each in readings.exports
+        ]
+        if ends:
+            return readings.clock.text(max(ends))
+    return "now"

@@ -1,41 +1,71 @@
-"""What the status page shows, from the record."""
+"""What the status page shows, from the ledger and the rest of the record."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gustline.farm.farm import Farm
-from gustline.operations.alerts import Alerts
-from gustline.operations.dispatch import Dispatch
-from gustline.operations.schedules import Desk, day_of, parse
-from gustline.operations.store import Store
-from gustline.report.status.facts import SCORED_DAYS, ProductStatus, Status
-from gustline.rules.formulas import DAY_AHEAD, Rule
+from gustline.farm.clock import Clock
+from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.product import unit_of_schedule
+from gustline.forecasting.timetable import Turn
+from gustline.operations.facts import Facts
+from gustline.operations.farm_file import FarmFile
+from gustline.operations.ledger.ledger import IssueRecord, Ledger
+from gustline.operations.ledger.scores import LAST_WORD, Scorer, rule_of
+from gustline.operations.ledger.store import Store
+from gustline.operations.ledger.tables import parse
+from gustline.operations.ledger.version import Version
+from gustline.operations.products import ProductEntry
+from gustline.operations.schedules.issuing import Basis
+from gustline.operations.schedules.overdue import open_turns
+from gustline.report.sections.rule import heading_of
+from gustline.report.status.facts import IssueStatus, ProductStatus, Shown, Status, VersionStatus
 from gustline.support.durations import DAY, HOUR
 
 _LATEST_STALE = DAY + 2 * HOUR  # a job must run daily, and a day may have 25 hours
+_MONTHS = 12  # before the present one, of which the page counts the issues
+_MONTHS_SCORED = 60_000  # rows of days and sites, beyond which earlier months are left out
+# Each issue of the months from a day on: whether something went out, and whether its last version did.
+_ISSUES = """
+SELECT month, sum(went) AS went, sum(late AND went) AS late, sum(went AND NOT last_went) AS outdated,
+    sum(NOT went AND NOT is_open) AS unsent
+FROM (
+    SELECT substr(min(starts), 1, 7) AS month, max(state IN ('sent', 'written')) AS went, min(late) AS late,
+        max(revision) = max(revision * (state IN ('sent', 'written'))) AS last_went, day = ?3 AS is_open
+    FROM forecasts WHERE product = ?1 AND starts >= ?2 GROUP BY day
+) GROUP BY month
+"""
+_MISSED = """
+SELECT substr(day, 1, 7) AS month, count(*) AS missed FROM missed
+WHERE product = ?1 AND day >= ?2 AND due <= ?3
+    AND NOT EXISTS (SELECT 1 FROM forecasts WHERE product = ?1 AND day = missed.day) GROUP BY month
+"""
 
 
 def read_status(
-    dispatch: Dispatch,
-    farm: Farm | None,
+    file: FarmFile,
+    ledger: Ledger,
+    clock: Clock,
+    now: int,
+    basis: Basis | None,
+    scorer: Scorer | None,
     warnings: Sequence[Mapping[str, str]],
-    recent: Sequence[pd.DataFrame],
 ) -> Status:
-    store, file = dispatch.store, dispatch.file
-    desks = {desk.product.name: desk for desk in dispatch.desks(Alerts())}
+    store = ledger.store
+    facts = Facts.from_json(kept) if (kept := store.get("facts")) else Facts(())
+    reader = _ProductReader(ledger, clock, now, facts.present_name)
     return Status(
         name=file.name,
-        clock=dispatch.clock,
-        now=dispatch.now,
-        farm=farm,
-        products=[_product(desks[name], dispatch.rules.get(name)) for name in file.products],
-        stale_after=_stale_after(store, dispatch.now),
+        clock=clock,
+        now=now,
+        farm=basis.farm if basis else None,
+        products=[reader.read(product) for product in file.products.values()],
+        stale_after=_stale_after(store, now),
         warnings=warnings,
-        recent=recent,
+        recent=scorer.recent(next(iter(file.products))) if scorer else [],
         past_warnings=_table(store, "SELECT * FROM warnings ORDER BY id DESC LIMIT 30"),
         fits=_table(store, "SELECT * FROM models ORDER BY id DESC LIMIT 10"),
     )
@@ -46,35 +76,125 @@ def _table(store: Store, sql: str, *values: object) -> pd.DataFrame:
     return pd.DataFrame(map(tuple, rows), columns=rows[0].keys() if rows else None)
 
 
-def _product(desk: Desk, rule: Rule | None) -> ProductStatus:
-    store, product, row = desk.store, desk.product, desk.row
-    since = product.name, day_of(desk.clock, desk.now, -SCORED_DAYS)
-    issues = store.one(
-        "SELECT count(*) AS written, total(late) AS late, total(tries > 0 AND sent IS NULL) AS unsent "
-        "FROM forecasts WHERE product = ? AND day >= ? AND +final = 1",
-        *since,
-    )
-    missed = store.one("SELECT count(*) FROM missed WHERE product = ? AND day >= ?", *since)[0]
-    return ProductStatus(
-        name=product.name,
-        title=product.title(desk.turn.label),
-        timetable=product.timetable,
-        turn=desk.turn,
-        schedule=row and parse([row["csv"]], desk.clock),
-        issued=row["issued"] if row else 0,
-        energy=bool(row["energy"]) if row else product.energy,
-        csv=row["csv"] if row else "",
-        is_sent=bool(row["sent"]) if row and product.on_delivery else None,
-        rule=rule,
-        counts={name: int(count) for name, count in dict(issues).items()} | {"missed": missed},
-        scores=_table(store, "SELECT * FROM scores WHERE product = ? AND day >= ? ORDER BY day", *since),
-    )
+class _ProductReader:
+    def __init__(self, ledger: Ledger, clock: Clock, now: int, present_name: Callable[[str], str]) -> None:
+        self.ledger, self.store, self.clock, self.now = ledger, ledger.store, clock, now
+        self.present_name = present_name
+        self.month = clock.dates(now)[0].astype("datetime64[M]")
+
+    def read(self, product: ProductEntry) -> ProductStatus:
+        turns = open_turns(product, self.clock, self.now)
+        issues = {turn: self.ledger.issue(product.name, turn.label) for turn in turns}
+        current = turns[-1]
+        upcoming = (
+            current
+            if self.now <= current.due
+            else product.timetable.turn_at(self.clock, self._next(product, current))
+        )
+        return ProductStatus(
+            name=product.name,
+            timetable=product.timetable,
+            is_sent=product.is_sent,
+            issues=[self._issue(product, turn, issue) for turn, issue in issues.items()],
+            upcoming=upcoming,
+            shown=self._shown(product, list(issues.values())),
+            counts=self._counts(product, current),
+            daily=self._scores(product, "lead = ?2 ORDER BY day DESC LIMIT ?3", LAST_WORD, _MONTHS_SCORED),
+            by_lead=self._scores_by_lead(product),
+        )
+
+    def _next(self, product: ProductEntry, current: Turn) -> int:
+        """A time in the turn after the `current` one."""
+        return current.over if product.is_rolling else self.clock.midnight(self.now, 1)
+
+    def _version(self, version: Version) -> VersionStatus:
+        return VersionStatus(
+            revision=version.revision,
+            state=version.state,
+            made_at=self.clock.read(version.made_at),
+            is_late=version.is_late,
+            energy=version.energy,
+            energy_unit=unit_of_schedule(version.terms.unit, energy=True),
+        )
+
+    def _issue(self, product: ProductEntry, turn: Turn, issue: IssueRecord) -> IssueStatus:
+        in_force, newest = issue.in_force, issue.newest
+        return IssueStatus(
+            title=product.title(turn.label),
+            turn=turn,
+            in_force=self._version(in_force) if in_force else None,
+            waiting=self._version(newest) if newest and newest is not in_force else None,
+            sites_taken=sorted(newest.sites_taken) if newest else [],
+            is_missed=self.ledger.is_missed(product.name, turn.label),
+        )
+
+    def _shown(self, product: ProductEntry, issues: list[IssueRecord]) -> Shown | None:
+        """Of the last issue that has a sound version: the one in force, or else the newest."""
+        if product.is_rolling and not issues[-1].in_force:
+            days = (self.clock.text(self.now + days * DAY)[:10] for days in (-1, 1))
+            earlier = [each for each in self.ledger.issues(product.name, *days) if each.in_force]
+            issues += [each for each in earlier if self.clock.read(each.versions[-1].end) > self.now][-1:]
+        for issue in reversed(issues):
+            version = issue.in_force or next(
+                (each for each in reversed(issue.versions) if not each.is_flawed), None
+            )
+            if version and (text := self.ledger.table(version)):
+                return Shown(
+                    title=product.title(version.label),
+                    version=self._version(version),
+                    table=parse([text], self.clock)[0],
+                    period=version.terms.period,
+                    is_energy=version.terms.energy,
+                    unit=unit_of_schedule(version.terms.unit, energy=version.terms.energy),
+                    file_name=version.csv_name,
+                    csv=self.ledger.published(version) or text,
+                )
+        return None
+
+    def _counts(self, product: ProductEntry, current: Turn) -> pd.DataFrame:
+        since, open_label = str(self.month - _MONTHS), current.label if self.now <= current.deadline else ""
+        issues = _table(self.store, _ISSUES, product.name, since, open_label)
+        missed = _table(self.store, _MISSED, product.name, since, self.now)
+        parts = [part.set_index("month") for part in (issues, missed) if len(part)]
+        counts = pd.concat(parts, axis=1) if parts else pd.DataFrame()
+        return (
+            counts.reindex(columns=["went", "late", "outdated", "unsent", "missed"])
+            .fillna(0)
+            .astype(int)
+            .sort_index()
+        )
+
+    def _scores_by_lead(self, product: ProductEntry) -> pd.DataFrame:
+        """Those of the last month that has any."""
+        last = self.store.one("SELECT max(day) FROM scores WHERE product = ?", product.name)[0]
+        return self._scores(product, "+lead > ?2 AND day >= ?3", LAST_WORD, (last or "")[:7])
+
+    def _scores(self, product: ProductEntry, condition: str, *values: object) -> pd.DataFrame:
+        """With each site's present name, and a `heading` for each rule's `figure`."""
+        scores = _table(
+            self.store, f"SELECT * FROM scores WHERE product = ?1 AND {condition}", product.name, *values
+        )
+        if scores.empty:
+            return scores
+        if len(scores) == _MONTHS_SCORED:  # the first month is not whole
+            scores = scores[scores["day"].str[:7] > scores["day"].min()[:7]]
+        headings, is_cost = {}, {}
+        for key in scores["terms"].unique():
+            terms = self.ledger.terms(key)
+            if rule := terms and rule_of(terms.rule, terms.rule_text):
+                headings[key], is_cost[key] = f"{heading_of(rule)[0]} under {rule.name}", rule.is_cost
+        names = {name: name if name == TOTAL else self.present_name(name) for name in scores["site"].unique()}
+        return scores.assign(
+            site=scores["site"].map(names),
+            heading=scores["terms"].map(headings),
+            is_cost=scores["terms"].map(is_cost),
+        ).sort_values("day", kind="stable")
 
 
 def _stale_after(store: Store, now: int) -> int:
     """For how many seconds the page is current, judged by the longest pause in the last days' runs."""
-    sql = "SELECT issued FROM forecasts WHERE product = ? AND day IS NULL AND issued > ? ORDER BY issued"
-    times = [row["issued"] for row in store.run(sql, DAY_AHEAD, now - 3 * DAY)]
+    sql = "SELECT issued FROM latest WHERE issued BETWEEN ? AND ? ORDER BY issued"
+    times = [row["issued"] for row in store.run(sql, now - 3 * DAY, now)]
     if not times or times[-1] - times[0] < DAY:
         return _LATEST_STALE
     return min(int(np.diff(times).max()) + HOUR, _LATEST_STALE)

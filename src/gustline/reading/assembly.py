@@ -13,7 +13,7 @@ from gustline.farm.farm import Farm
 from gustline.farm.options import DATA_OPTIONS, ReadOptions
 from gustline.farm.site import LONE_SITE, Column, Site, Source
 from gustline.farm.units import power_factor
-from gustline.reading.capacity import checked_capacities, with_capacities
+from gustline.reading.capacity import checked_capacities, with_capacities, with_unit
 from gustline.reading.inputs import input_columns, superseded_names
 from gustline.reading.no_history import blank_scada
 from gustline.reading.options import read_options
@@ -80,7 +80,7 @@ def read(
     if source is None or (isinstance(source, list | tuple) and not source):
         history = blank_scada(weather, chosen)
     else:
-        history = read_scada(source, weather, chosen, notes, plans, strict=not lenient)
+        history = with_unit(read_scada(source, weather, chosen, notes, plans, strict=not lenient), notes)
     weathers, sources = read_weather(
         weather, history.records, history.target, history.options, notes, plans, strict=not lenient
     )

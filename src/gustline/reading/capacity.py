@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import Kind
 from gustline.farm.planned_past import PlannedPast
-from gustline.farm.site import Site
-from gustline.farm.units import WATTS, parse_unit, power_factor
+from gustline.farm.site import LONE_SITE, Site
+from gustline.farm.units import WATT_HOURS, WATTS, parse_unit, power_factor
+from gustline.reading.scada import Scada
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
@@ -23,44 +25,72 @@ from gustline.tables.columns.sites import site_key
 
 Capacity = str | float
 
+LEAST_PEAK = 0.55  # of capacity; readings that stay lower might as well be energy per step
 _CAPACITY = Option("capacity")
 _MONTH = 30 * 86400
+_NAMED = re.compile(r"([^,].*?)=([^,=]+)(?:,|$)")  # a name may hold a comma, and an amount may not
 _SHARES = {"p.u.": 1.0, "%": 100.0}
 _REMEDY = "Give a number and a unit, such as 8.2MW, or a bare number in the target's unit."
 
 
-def with_capacities(farm: Farm, notes: list[Diagnostic]) -> Farm:
-    """`farm` with each site's stated capacity, from "8.2MW", a bare number or "A=2MW,B=3MW".
+def with_unit(history: Scada, notes: list[Diagnostic]) -> Scada:
+    """`history` with the unit that its size shows against the capacity, if it gives none itself.
 
-    Where the unit had to be inferred, the bare number is remembered: a calm week could not show it again.
+    The unit goes into the options, so that a model remembers it: a calm week could not show it again.
     """
-    given, source, unit, step = farm.options.capacity, farm.source, farm.unit, farm.step
+    given, records = history.options.capacity, history.records
+    has_unit = history.unit in (*WATTS, *WATT_HOURS, *_SHARES)
+    if given is None or has_unit or history.quantity == "speed":
+        return history
+    readings = {LONE_SITE: records.values[history.target]}
+    if records.sites:
+        rows = pd.Series(readings[LONE_SITE]).groupby(records.sites.codes)
+        readings = {records.sites.names[code]: values.to_numpy() for code, values in rows}
+    amounts = {name: parse_capacity(text) for name, text in _of_sites(given, list(readings), []).items()}
+    if not any(unit for _, unit in amounts.values()):
+        return history
+    largest = {name: largest_plausible(values) for name, values in readings.items()}
+    unit = _infer_unit(records.name, given, amounts, largest, notes)
+    return replace(history, unit=unit, options=replace(history.options, unit=unit))
+
+
+def with_capacities(farm: Farm, notes: list[Diagnostic]) -> Farm:
+    """`farm` with each site's stated capacity, from "8.2MW", a bare number or "A=2MW,B=3MW"."""
+    given = farm.options.capacity
     if given is None:
         return farm
     if farm.quantity == "speed":
         notes.append(note("unused-option", _CAPACITY + " has no effect, since the target is a wind speed."))
         return farm
-    readings = {site.name: site.readings for site in farm.sites}
-    largest = {name: largest_plausible(values) for name, values in readings.items()}
-    stated = _by_site(given, list(readings), notes) if "=" in str(given) else dict.fromkeys(readings, given)
-    amounts = {name: _parse(text) for name, text in stated.items()}
-    needs_unit = any(own for _, own in amounts.values()) and unit not in _SHARES
-    inferred = needs_unit and power_factor("W", unit, step) is None
-    if inferred:
-        unit = _infer_unit(source, given, amounts, largest, notes)
-    capacities = {
-        name: _SHARES.get(unit) or amount * (power_factor(own, unit, step) or 1) if own else amount
-        for name, (amount, own) in amounts.items()
-    }
-    remembered = given
-    if inferred:
-        per_site = ",".join(f"{name}={value!r}" for name, value in capacities.items())
-        remembered = per_site if "=" in str(given) else next(iter(capacities.values()))
-    sites = tuple(replace(site, capacity=capacities.get(site.name)) for site in farm.sites)
-    return replace(farm, sites=sites, options=replace(farm.options, capacity=remembered))
+    stated = _of_sites(given, [site.name for site in farm.sites], notes)
+    capacities = {name: in_target_unit(text, farm.unit, farm.step) for name, text in stated.items()}
+    return replace(
+        farm, sites=tuple(replace(site, capacity=capacities.get(site.name)) for site in farm.sites)
+    )
 
 
-def _parse(given: Capacity) -> tuple[float, str]:
+def in_target_unit(capacity: Capacity, unit: str, step: int) -> float:
+    """One site's capacity in the `unit` of readings that come every `step` seconds."""
+    amount, own_unit = parse_capacity(capacity)
+    if not own_unit:
+        return amount
+    return _SHARES.get(unit) or amount * (power_factor(own_unit, unit, step) or 1)
+
+
+def megawatts(farm: Farm) -> float | None:
+    """The MW that a reading of 1 stands for, if that is known."""
+    if farm.unit not in _SHARES:
+        return power_factor(farm.unit, "MW", farm.step)
+    stated = capacities_by_site(farm.options.capacity, [site.name for site in farm.sites])
+    sizes = {amount * WATTS.get(unit, 0) for amount, unit in map(parse_capacity, stated.values())}
+    # Shares of sites of different sizes have no one factor.
+    if len(sizes) != 1 or 0 in sizes or len(stated) < len(farm.sites):
+        return None
+    return sizes.pop() / WATTS["MW"] / _SHARES[farm.unit]
+
+
+def parse_capacity(given: Capacity) -> tuple[float, str]:
+    """One site's capacity as a number and its unit, which is empty for a bare number."""
     found = re.fullmatch(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+|\d+,\d\d?)\s*(\D*)", str(given), re.I)
     amount, unit = (float(found[1].replace(",", ".")), parse_unit(found[2])) if found else (0.0, "")
     if not found or not 0 < amount < np.inf or (found[2].strip() and unit not in WATTS):
@@ -70,15 +100,30 @@ def _parse(given: Capacity) -> tuple[float, str]:
     return amount, unit
 
 
-def _by_site(given: Capacity, sites: list[str], notes: list[Diagnostic]) -> dict[str, Capacity]:
-    pairs = [pair.rpartition("=") for pair in str(given).split(",")]
-    if not all(name.strip() for name, _, _ in pairs):
+def named_capacities(given: Capacity | None) -> dict[str, str]:
+    """The capacities in "A=2MW,B=3MW" by their names; none if one capacity is given for every site."""
+    text = str(given)
+    if "=" not in text:
+        return {}
+    pairs = _NAMED.findall(text)
+    if _NAMED.sub("", text) or not all(name.strip() for name, _ in pairs):
         raise InputError(
             _CAPACITY + f" {quoted(given)} is not a list of sites. Write it as A=2MW,B=3.5MW.",
             code="bad-option",
         )
-    by_key = {site_key(name.strip()): amount for name, _, amount in pairs}
-    stated: dict[str, Capacity] = {site: by_key[site_key(site)] for site in sites if site_key(site) in by_key}
+    return {name.strip(): amount.strip() for name, amount in pairs}
+
+
+def capacities_by_site(given: Capacity | None, sites: Sequence[str]) -> dict[str, str]:
+    """The capacity that is `given` for each of the sites, as written. A site that is not named has none."""
+    by_key = {site_key(name): amount for name, amount in named_capacities(given).items()}
+    if not by_key:
+        return {} if given is None else dict.fromkeys(sites, str(given).strip().removesuffix(".0"))
+    return {site: by_key[site_key(site)] for site in sites if site_key(site) in by_key}
+
+
+def _of_sites(given: Capacity, sites: list[str], notes: list[Diagnostic]) -> dict[str, str]:
+    stated = capacities_by_site(given, sites)
     if not stated:
         raise InputError(
             _CAPACITY + f" {quoted(given)} names none of the sites. They are {listed(sites)}.",
@@ -101,22 +146,20 @@ def _infer_unit(
     name = max((name for name in amounts if amounts[name][1]), key=largest.__getitem__)
     watts = amounts[name][0] * WATTS[amounts[name][1]]
     scales = {unit: watts / WATTS[unit] for unit in ("W", "kW", "MW", "GW")} | {"p.u.": 1.0}
-    # Far below capacity, the readings might as well be energy per step.
     fitting = {
-        scale: unit for unit, scale in scales.items() if 0.55 <= largest[name] / scale <= OVER_NAMEPLATE
+        scale: unit for unit, scale in scales.items() if LEAST_PEAK <= largest[name] / scale <= OVER_NAMEPLATE
     }
     if len(fitting) != 1:
         raise InputError(
             f"does not give the target's unit, and readings up to {largest[name]:,.6g} do not "
-            "settle it against " + _CAPACITY + f" {given}. Give that as a bare number in the target's unit, "
-            "or the unit in " + Option("column") + ", as NAME=power:kW.",
+            "settle it against " + _CAPACITY + f" {given}. Set " + Option("unit") + ", such as kW.",
             code="bad-unit",
             file=source,
         )
     (unit,) = fitting.values()
     shown = "a share of capacity" if unit == "p.u." else unit
     message = "the target's unit is not given; its size against " + _CAPACITY + f" shows it to be {shown}"
-    notes.append(note("inferred-unit", message + "; see " + Option("column") + ".", file=source))
+    notes.append(note("inferred-unit", message + "; see " + Option("unit") + ".", file=source))
     return unit
 
 
@@ -150,7 +193,7 @@ def checked_capacities(farm: Farm, given: Capacity | None, notes: list[Diagnosti
             ". Give the capacity of one site; if it has changed, date the new one in "
             + Option("plan")
             + f". {_REMEDY} If the readings are in another unit, set "
-            + Option("column")
+            + Option("unit")
             + " or "
             + Option("scale")
             + "."

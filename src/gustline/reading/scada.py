@@ -57,6 +57,7 @@ class Scada:
     options: ReadOptions  # as given, plus what was chosen
     step: int | None = None  # of the farm, where these rows are only a part of its history
     inferred: tuple[str, ...] = ()  # entries of `column` for what a shorter file might not show again
+    header_unit: str = ""  # the target's, as the file gives it; the options may overrule that
 
 
 def read_scada(
@@ -146,7 +147,13 @@ def read_scada(
         _check_not_a_meter(records, target.name)
     quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"
     chosen = replace(chosen, target=target.option)
-    return Scada(records, target.name, quantity, unit, roles, clock, chosen, inferred=inferred)
+    if options.unit and unit != options.unit:
+        message = Option("column") + f" gives the unit {unit}, which overrules " + Option("unit") + "."
+        notes.append(note("unused-option", message, file=source))
+    header_unit = meaning(target.columns[0], units[target.columns[0]]).unit
+    return Scada(
+        records, target.name, quantity, unit, roles, clock, chosen, inferred=inferred, header_unit=header_unit
+    )
 
 
 def _without_plans(tables: list[Table], options: ReadOptions, plans: list[Table]) -> list[Table]:

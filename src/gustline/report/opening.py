@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from gustline.evaluation.metrics import central_bands
+from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import OF_THE_PLAN
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.product import Product
 from gustline.forecasting.request import quantile_column
+from gustline.forecasting.schedule import NOMINATION
 from gustline.report.sections import fan
 from gustline.report.wording import amount, moment, number
 from gustline.support.durations import describe
@@ -48,6 +50,14 @@ def _energy(table: pd.DataFrame, sites: list[str]) -> str:
     return f"{text} ({band}% band: {low} to {high})"
 
 
+def _nominated(rows: pd.DataFrame, farm: Farm, product: Product, unit: str) -> str:
+    """A sentence on the energy that is submitted under a rule, if there is one."""
+    if NOMINATION not in rows:
+        return ""
+    energy = product.energy_of(rows[NOMINATION].to_numpy(), seconds_of(rows["time"]), farm.clock)
+    return f" The nomination comes to {f'{number(energy)} {unit}'.strip()}."
+
+
 def warnings_of(*entries: Iterable[Mapping[str, str]]) -> list[str]:
     """Each warning's message, once."""
     return list(dict.fromkeys(each["message"] for own in entries for each in own))
@@ -70,7 +80,8 @@ def _in_a_sentence(table: pd.DataFrame, farm: Farm) -> str:
         if farm.quantity != "power":
             return f"Expected {what} {when} averages {mean}, and peaks at {most}."
         peak = f", and peaks at {most}" if len(values) > 1 else ""
-        return f"Expected {what} {when} comes to {_energy(table, list(whole['site'].unique()))}{peak}."
+        expected = f"Expected {what} {when} comes to {_energy(table, list(whole['site'].unique()))}{peak}."
+        return expected + _nominated(whole, farm, product, table.attrs["totals_unit"])
     if len(values) == 1:
         return f"Expected {what} at {moment(values.index[0])} is {mean}."
     return (

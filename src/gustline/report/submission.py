@@ -1,37 +1,26 @@
-"""A schedule as the file that a grid asks for, made by a template. docs/templates.md says what one is given.
-
-A template may come from anywhere, so it runs in Jinja's sandbox and sees plain values only.
-"""
+"""A schedule as the file that a grid asks for. docs/templates.md says what its template is given."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
 import re
-import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
-from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.farm.flags import largest_plausible
 from gustline.farm.site import LONE_SITE
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.planned import POTENTIAL, Plant
-from gustline.forecasting.product import Product, to_mwh
+from gustline.forecasting.product import Product, local_midnights, to_mwh
 from gustline.forecasting.schedule import NOMINATION
+from gustline.forecasting.stated import check_for_grid
 from gustline.forecasting.timetable import LABEL
-from gustline.report.tables import guarded
+from gustline.report import sandbox
 from gustline.support.builtin import TEMPLATES
 from gustline.support.durations import HOUR
 from gustline.support.errors import InputError
@@ -41,6 +30,9 @@ from gustline.support.words import Option
 
 _NO_FILE_NAME = re.compile(r'[/\\:*?"<>|\x00-\x1f]|^[.\s-]|[.\s]$|^$')  # on any system, or hidden
 _LONGEST_NAME = 200  # bytes; file systems allow 255, and a draft's name is longer
+_PLACEHOLDER = re.compile(rb"YOUR-EIC-CODE|OPERATOR-EIC|AREA-EIC-CODE")  # of the template `europe`
+_LAST_REVISION = 999  # the European document allows no more
+_REVISED_EVERY = 900  # seconds
 
 
 @dataclass(frozen=True)
@@ -50,23 +42,29 @@ class Heading:
     farm: str  # the name of a lone site, and of the total
     is_rolling: bool
     due: int | None = None  # seconds; by default the table's issue time
-    revision: int = 1  # counts the times that this schedule has been written
+    revision: int = 1  # rises with each version of this schedule
+    product: str = ""  # its name in the farm file
 
 
 class Template:
     def __init__(self, given: PathLike, home: Path = Path()) -> None:
         """The built-in template of that name, or else the one in that file."""
-        self.path, source = TEMPLATES.text(given, home)
-        try:
-            self._compiled = _compiled(source)
-        except jinja2.TemplateSyntaxError as error:
-            raise self._refusal(f"{error.message} Mend the template.", error.lineno) from None
+        self.path, self._source = TEMPLATES.text(given, home)
+        self._is_builtin = self.path.parent == TEMPLATES.folder
+
+    def check(self) -> None:
+        """Refuse a fault that shows without a schedule, such as one of syntax."""
+        self._render([])
 
     def files(self, table: pd.DataFrame, farm: Farm, heading: Heading) -> dict[str, bytes]:
-        """Each file's content by its name: one for the sites' total if there is one, or else one a site."""
+        """Each file's content by its name: one for the sites' total if there is one, or else one a site.
+
+        They are in the order of `sites_with_a_file`.
+        """
+        check_for_grid(farm.only([site.name for site in farm.sites if site.name in set(table["site"])]))
         files: dict[str, bytes] = {}
-        for values in _for_each_file(table, farm, heading):
-            name, content = self._render(values)
+        for name, content in self._render(list(_for_each_file(table, farm, heading))):
+            self._check_file(name, content)
             if name.casefold() in map(str.casefold, files):
                 raise self._refusal(
                     f"gives several sites the file {quoted(name)}. Put `station` in its `name`."
@@ -74,47 +72,30 @@ class Template:
             files[name] = content
         return files
 
-    def _render(self, values: dict[str, Any]) -> tuple[str, bytes]:
+    def _render(self, values: list[dict[str, Any]]) -> list[tuple[str, bytes]]:
+        render = sandbox.render if self._is_builtin else sandbox.render_within_limits
         try:
-            module = self._compiled.make_module(values)
-            text, own = str(module), vars(module)
-            name = str(own.get("name", f"{_word(values['station'])}_{values['start']:%Y%m%d_%H%M}.txt"))
-            encoding = codecs.lookup(own.get("encoding", "utf-8")).name
-            content = text.replace("\n", own.get("newline", "\n")).encode(encoding)
-        except Exception as error:  # whatever the template's own expressions raise
-            frames = traceback.extract_tb(error.__traceback__)
-            compiled = [frame.lineno or 0 for frame in frames if frame.filename == "<template>"]
-            line = self._compiled.get_corresponding_lineno(compiled[-1]) if compiled else None
-            reason = (
-                str(error)
-                if isinstance(error, _UnmetError)
-                else f"{str(error).rstrip('.')}. Mend the template."
-            )
-            raise self._refusal(reason, line) from None
-        if (
-            _NO_FILE_NAME.search(name)
-            or LABEL.fullmatch(name.removesuffix(".csv"))
-            or len(name.encode()) > _LONGEST_NAME
-        ):
+            return render(self._source, values)
+        except sandbox.TemplateError as error:
+            raise self._refusal(error.reason, error.line) from None
+
+    def _check_file(self, name: str, content: bytes) -> None:
+        is_the_schedules_own = LABEL.fullmatch(name.lower().removesuffix(".csv").upper())
+        if _NO_FILE_NAME.search(name) or is_the_schedules_own or len(name.encode()) > _LONGEST_NAME:
             raise self._refusal(
                 f"{quoted(name)} cannot be the file's `name`. Give a plain name with no folder, other "
                 "than the schedule's own; `station | word` is safe in one."
             )
-        return name, content
+        if not content.strip():
+            raise self._refusal("gives an empty file. Mend the template.")
+        if found := _PLACEHOLDER.search(content):
+            copy = "Copy it with `gustline builtin europe > mine.j2`. " if self._is_builtin else ""
+            fault = f"still has the placeholder {found[0].decode()}. "
+            raise self._refusal(fault + copy + "Put your own three EIC codes in its first lines.")
 
     def _refusal(self, reason: str, line: int | None = None) -> InputError:
-        is_builtin = self.path.parent == TEMPLATES.folder
-        place = f"the template {self.path.stem}" if is_builtin else str(self.path)
+        place = f"the template {self.path.stem}" if self._is_builtin else str(self.path)
         return InputError(reason, code="bad-template", file=f"{place}, line {line}" if line else place)
-
-
-@lru_cache(maxsize=8)  # products often share one
-def _compiled(source: str) -> jinja2.Template:
-    environment = ImmutableSandboxedEnvironment(
-        undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
-    )
-    environment.filters.update(word=_word, cell=_cell, short=_short, utc=_utc)
-    return environment.from_string(source, globals={"require": _require})
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> list[Path]:
@@ -141,7 +122,8 @@ def write_submission(
         The files' paths. There is one for each site, or one for their total.
 
     Raises:
-        InputError: the template has a fault, or needs something that the schedule lacks.
+        InputError: the template has a fault, or needs something that the schedule lacks; or the farm's
+            capacity, unit or zone is not known.
 
     Example:
         >>> import gustline as gl
@@ -156,22 +138,35 @@ def write_submission(
 
 
 def heading_of(table: pd.DataFrame, farm: Farm, name: str = LONE_SITE) -> Heading:
-    """For a schedule that is of no product. It counts as rolling unless it covers whole days."""
+    """For a schedule that is of no product. It counts as rolling unless it covers whole days.
+
+    No ledger counts its versions, so its revision rises with each quarter-hour of the issue time.
+    """
     product, starts = Product.of(table), seconds_of(table["time"])
     if product is None or not set(POTENTIAL) <= set(table):
         remedy = "Make it with " + Option("potential") + ", and " + Option("day") + " or " + Option("period")
         raise InputError("A template needs a schedule with its potential. " + remedy + ".", code="bad-option")
     span = int(starts.min()), int(product.ends(farm.clock, starts).max())
-    return Heading(name, is_rolling=any(farm.clock.midnight(edge) != edge for edge in span))
+    is_rolling = any(farm.clock.midnight(edge) != edge for edge in span)
+    since_the_eve = int(seconds_of(table["issue_time"]).max()) - farm.clock.midnight(span[0], -1)
+    revision = int(np.clip(1 + since_the_eve // _REVISED_EVERY, 1, _LAST_REVISION))
+    return Heading(name, is_rolling, revision=revision)
+
+
+def sites_with_a_file(table: pd.DataFrame, farm: Farm) -> list[str]:
+    """The total if the schedule has one, and otherwise each of its sites."""
+    names = set(table["site"])
+    sites = [site.name for site in farm.sites if site.name in names]
+    return [TOTAL] if len(sites) < len(names) else sites
 
 
 def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterator[dict[str, Any]]:
-    product, names = Product.of(table), list(table["site"].unique())
+    product, names = Product.of(table), set(table["site"])
     assert product is not None
     sites = [site.name for site in farm.sites if site.name in names]
-    for name in [TOTAL] if len(sites) < len(names) else sites:
+    for name in sites_with_a_file(table, farm):
         rows = table[table["site"] == name]
-        issued = int(seconds_of(rows["issue_time"])[0])
+        issued = int(seconds_of(rows["issue_time"]).max())
         starts = seconds_of(rows["time"])
         edges = np.append(starts, product.ends(farm.clock, starts[-1:]))
         times, hours = farm.clock.times(edges).to_pydatetime(), np.diff(edges) / HOUR
@@ -180,17 +175,19 @@ def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterato
         columns = dict(amounts.mul(to_mwh(farm, product, np.diff(edges)) / hours, axis=0).items())
         columns["value"] = columns.get(NOMINATION, columns["forecast"])
         parts = [farm.site(each) for each in ([name] if name in sites else sites)]
-        nameplates = {site.name: site.capacity or largest_plausible(site.readings) for site in parts}
+        nameplates = {site.name: site.capacity or np.nan for site in parts}
         plant = Plant.of(farm, nameplates, edges, issued)
         columns["capacity"] = plant.capacity * to_mwh(farm, None, np.diff(edges)) / hours
         if farm.options.turbines:
             running = columns["available_capacity"] / columns["capacity"]
             columns["turbines"] = (running * farm.options.turbines * len(parts)).round().astype(int)
-        numbers = pd.DataFrame(columns).assign(hours=hours).round(9).to_dict("records")
+        blocks = (starts - local_midnights(farm.clock, starts)) // product.period + 1
+        numbers = pd.DataFrame(columns).assign(hours=hours, block=blocks).round(9).to_dict("records")
 
         is_named = name in sites and name != LONE_SITE
         yield {
             "station": "".join(c if c.isprintable() else " " for c in (name if is_named else heading.farm)),
+            "product": heading.product,
             "rolling": heading.is_rolling,
             "issued": farm.clock.times(issued).to_pydatetime()[0],
             "due": farm.clock.times(heading.due or issued).to_pydatetime()[0],
@@ -203,35 +200,3 @@ def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterato
                 for number, own in enumerate(numbers)
             ],
         }
-
-
-class _UnmetError(ValueError):
-    """What a template requires is not so."""
-
-
-def _require(condition: object, message: str) -> str:
-    if not condition:
-        raise _UnmetError(message)
-    return ""
-
-
-def _word(text: object) -> str:
-    """Text that is safe in a file's name and in a tag: all but letters, digits, dots and dashes become _."""
-    return re.sub(r"[^\w.-]|^[.-]", "_", str(text))
-
-
-def _cell(text: object) -> str:
-    """Text as one cell of a CSV file, which no spreadsheet runs."""
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow([guarded(str(text))])
-    return line.getvalue()
-
-
-def _short(value: float, decimals: int = 2) -> str:
-    """A number with no more digits than it needs."""
-    return np.format_float_positional(round(value, decimals) + 0.0, trim="-")
-
-
-def _utc(time: datetime) -> datetime:
-    _require(time.tzinfo, "the data has no time zone, so its times in UTC are not known. Give it one.")
-    return time.astimezone(UTC)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,13 +11,12 @@ import pandas as pd
 
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, atomic, atomic_together, check_writable
+from gustline.support.text import guarded
 
 FORMATS = (".csv", ".parquet", ".xlsx", ".json")
 _XLSX_ROWS = 1_048_575
 _DATES = "yyyy-mm-dd hh:mm:ss"
 _ROWS_AT_ONCE = 500_000
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def check_table_path(path: PathLike) -> None:
@@ -32,12 +30,6 @@ def check_table_path(path: PathLike) -> None:
             code="cannot-write",
             file=str(path),
         )
-
-
-def guarded(text: object) -> object:
-    """A leading apostrophe keeps spreadsheets from reading text as a formula."""
-    risky = isinstance(text, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if risky else text
 
 
 def _as_text(table: pd.DataFrame, *, inert: bool) -> pd.DataFrame:

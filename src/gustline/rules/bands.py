@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,8 @@ import numpy as np
 from gustline.support.arrays import Floats
 
 EDGE = 1 + 1e-9  # an error that is exactly on a band's edge is within it, whatever its last digits
+MOST_BANDS = 20  # the search for a nomination goes through each of them
+LARGEST_RATE = 1e12  # beyond any price in any currency, and far from an overflow
 
 
 def share_of(value: Any) -> float:
@@ -33,8 +34,8 @@ class Bands:
     def of(cls, pairs: Iterable[Any]) -> Bands:
         """Raises `ValueError` unless each share comes once, with a rate that is not negative."""
         rates = sorted((share_of(share), float(rate)) for share, rate in pairs)
-        is_sound = all(share < 1 and 0 <= rate < math.inf for share, rate in rates)
-        if not (is_sound and 0 < len(rates) == len(dict(rates))):
+        is_sound = all(share < 1 and 0 <= rate <= LARGEST_RATE for share, rate in rates)
+        if not (is_sound and 0 < len(rates) == len(dict(rates)) <= MOST_BANDS):
             raise ValueError(rates)
         return cls(tuple(rates))
 

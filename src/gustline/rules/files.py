@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import math
+import re
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from gustline.rules.bands import Bands, share_of
-from gustline.rules.formulas import DAY_AHEAD, FORMULAS, HOURS_AHEAD, Charges, Rule
+from gustline.rules.bands import LARGEST_RATE, MOST_BANDS, Bands, share_of
+from gustline.rules.formulas import DAY_AHEAD, FORMULAS, HOURS_AHEAD, Charges, Dated, Rule
 from gustline.support.builtin import RULES
 from gustline.support.durations import to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.files import PathLike
 from gustline.support.text import quoted
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def _rates(value: Any) -> Bands:
@@ -25,14 +27,20 @@ def _rates(value: Any) -> Bands:
 
 
 def _price(value: Any) -> float:
-    if not 0 < float(value) < math.inf:
+    if not 0 < float(value) <= LARGEST_RATE:
         raise ValueError(value)
     return float(value)
 
 
-def _by_date(value: Any) -> dict[str, float]:
-    dated = value if isinstance(value, dict) else {date.min.isoformat(): value}
-    return {date.fromisoformat(first).isoformat(): share_of(share) for first, share in dated.items()}
+def _dated(parse: Callable[[Any], Any]) -> Callable[[Any], Dated[Any]]:
+    """For a key that takes one value, or a table of one from each date on."""
+
+    def by_date(value: Any) -> Dated[Any]:
+        has_dates = isinstance(value, dict) and any(_DATE.fullmatch(key) for key in value)
+        dated = value if has_dates else {date.min.isoformat(): value}
+        return Dated({date.fromisoformat(first).isoformat(): parse(each) for first, each in dated.items()})
+
+    return by_date
 
 
 def _one_of(*choices: str) -> Callable[[Any], str]:
@@ -45,29 +53,37 @@ def _goals(value: Any) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class _Key:
-    parse: Callable[[Any], Any]  # raises `ValueError` or `TypeError`
+    parse: Callable[[Any], Any]  # raises `ValueError`, `TypeError` or `OverflowError`
     wanted: str
 
 
 _SHARE = _Key(share_of, 'a share, as "10%"')
-_RATES = _Key(_rates, 'a rate, or one for each share of capacity, as {"10%" = 5, "20%" = 12}')
+_RATES = _Key(
+    _dated(_rates),
+    f"a rate up to {LARGEST_RATE:g}, or one for each of up to {MOST_BANDS} shares of capacity, "
+    'as {"10%" = 5, "20%" = 12}',
+)
 KEYS = {
     "period": _Key(lambda value: to_seconds(value, "period"), 'a length of time, as "15min"'),
     "capacity": _Key(_one_of("available", "installed"), '"available" or "installed"'),
     "goals": _Key(_goals, f'shares for {", ".join((DAY_AHEAD, *HOURS_AHEAD))}, as {{{DAY_AHEAD} = "80%"}}'),
     **dict.fromkeys(("calm", "floor", "tolerance", "least_output"), _SHARE),
     **dict.fromkeys(("shortfall", "surplus", "steps"), _RATES),
-    "price": _Key(_price, "a number above 0"),
+    "price": _Key(_price, f"a number above 0, and up to {LARGEST_RATE:g}"),
     "currency": _Key(str.strip, 'text, as "EUR"'),
-    "capacity_weight": _Key(_by_date, 'a share, or one from each date on, as {2027-04-01 = "95%"}'),
+    "capacity_weight": _Key(_dated(share_of), 'a share, or one from each date on, as {2027-04-01 = "95%"}'),
 }
 
 
 def load_rule(given: PathLike, home: Path = Path()) -> Rule:
     """The built-in rule of that name, or else the one in that file."""
-    path, text = RULES.text(given, home)
+    return parse_rule(*RULES.text(given, home))
+
+
+def parse_rule(path: Path, text: str) -> Rule:
+    """The rule whose file at `path` holds `text`."""
     try:
-        return _rule(path.stem, tomllib.loads(text))
+        return replace(_rule(path.stem, tomllib.loads(text)), text=text)
     except InputError as error:
         fault = error.diagnostic.message
     except (ValueError, RecursionError) as error:
@@ -89,7 +105,7 @@ def _rule(name: str, keys: dict[str, Any]) -> Rule:
             raise InputError(f'the formula "{formula}" has no key {quoted(key)}.{hint}', code="bad-rule")
         try:
             settings[key] = KEYS[key].parse(value)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{key} cannot be {quoted(value)}. Give {KEYS[key].wanted}.", code="bad-rule"
             ) from None

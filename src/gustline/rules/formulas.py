@@ -7,10 +7,10 @@ sums. With P the actual, F the submitted value and C the capacity, the error is 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -43,9 +43,33 @@ class Periods:
         return self.miss * np.where(self.capacity > 0, 1 / np.maximum(self.capacity, _TINY), 0)
 
 
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Dated(Generic[T]):
+    """A setting's values, by the ISO date from which each holds. The first also holds before."""
+
+    values: Mapping[str, T] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.values)
+
+    def apply(self, dates: np.ndarray, function: Callable[[T], Floats | float]) -> Floats:
+        """`function` of the value that holds on each of the `dates`; 0 if the setting is not given."""
+        firsts = sorted(self.values)
+        begun = np.searchsorted(np.array(firsts, dtype="datetime64[D]"), dates, side="right")
+        in_force = np.maximum(begun - 1, 0)
+        result = np.zeros(np.shape(dates))
+        for place in np.unique(in_force) if firsts else ():
+            result = np.where(in_force == place, function(self.values[firsts[place]]), result)
+        return result
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rule(ABC):
     name: str
+    text: str = field(default="", repr=False, compare=False)  # of its file, for the record
     period: int | None = None  # seconds, if the rule is meant for one length of period
     capacity: str = "available"  # or "installed"
 
@@ -165,30 +189,30 @@ class Qualified(Accuracy):
 class Charges(Rule):
     """A cost. Its bands are shares of X C + (1 - X) F, where X is the `capacity_weight`."""
 
-    shortfall: Bands = field(default_factory=Bands)  # per MWh by which P is below F
-    surplus: Bands = field(default_factory=Bands)  # per MWh by which it is above
-    steps: Bands = field(default_factory=Bands)  # per MWh of P
+    shortfall: Dated[Bands] = field(default_factory=Dated)  # per MWh by which P is below F
+    surplus: Dated[Bands] = field(default_factory=Dated)  # per MWh by which it is above
+    steps: Dated[Bands] = field(default_factory=Dated)  # per MWh of P
     least_output: float = 0.0  # a period costs nothing if P is under this share of C
     price: float = 1.0  # multiplies every rate
     currency: str = ""
-    capacity_weight: Mapping[str, float] = field(default_factory=dict)  # by the date from which each holds
+    capacity_weight: Dated[float] = field(default_factory=Dated)
 
     is_cost: ClassVar[bool] = True
 
     def loss(self, periods: Periods) -> Floats:
-        base = self._base(periods)
+        base, dates = self._base(periods), periods.dates
         error = periods.actual - periods.submitted
-        cost = self.shortfall.on_excess(-error, base) + self.surplus.on_excess(error, base)
-        if self.steps:
-            cost = cost + periods.actual * self.steps.reached(periods.miss, base)
+        cost = self.shortfall.apply(dates, lambda bands: bands.on_excess(-error, base))
+        cost = cost + self.surplus.apply(dates, lambda bands: bands.on_excess(error, base))
+        cost = cost + periods.actual * self.steps.apply(
+            dates, lambda bands: bands.reached(periods.miss, base)
+        )
         return np.where(EDGE * periods.actual >= self.least_output * periods.capacity, self.price * cost, 0)
 
     def _base(self, periods: Periods) -> Floats:
         if not self.capacity_weight:
             return periods.capacity
-        firsts = sorted(self.capacity_weight)
-        in_force = np.searchsorted(np.array(firsts, dtype="datetime64[D]"), periods.dates, side="right") - 1
-        weight = np.array([self.capacity_weight[first] for first in firsts])[np.maximum(in_force, 0)]
+        weight = self.capacity_weight.apply(periods.dates, float)
         return weight * periods.capacity + (1 - weight) * periods.submitted
 
     def weight(self, periods: Periods) -> Floats:

@@ -12,6 +12,7 @@ from gustline.support.text import quoted
 from gustline.support.words import Option
 
 _PACKAGE = Path(__file__).parent.parent
+_LARGEST_FILE = 100_000  # bytes; the built-in ones have under 3,000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Shelf:
         """The `path`, and the file's content."""
         path = self.path(given, home)
         try:
+            if path.exists() and not (path.is_file() and path.stat().st_size <= _LARGEST_FILE):
+                message = f"is no file of up to {_LARGEST_FILE // 1000} kB. Check " + Option(self.option)
+                raise InputError(message + ".", code="too-large", file=str(path))
             return path, path.read_text(encoding="utf-8-sig")
         except OSError as error:
             names = did_you_mean(str(given), self.files) or f" The built-in ones are {', '.join(self.files)}."

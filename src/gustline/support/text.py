@@ -5,11 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
 
 def quoted(text: object) -> str:
     """Text from a file as a message may show it: in quotes, short, and free of control codes."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:81])
     return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
+
+
+def guarded(text: object) -> object:
+    """A leading apostrophe keeps spreadsheets from reading text as a formula."""
+    risky = isinstance(text, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if risky else text
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

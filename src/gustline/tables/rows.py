@@ -56,7 +56,7 @@ class Records:
 
     def statement(self, name: str, options: ReadOptions, *, is_target: bool = False) -> Statement:
         """What the `options` say of a column, by its name here or in the files."""
-        if not (options.column or options.missing or options.scale):
+        if not (options.column or options.missing or options.scale or options.unit):
             return Statement()
         in_files = [header for header, here in self.headers.items() if here == name]
         return stated(options, name, self.headers.get(name, name), *in_files, is_target=is_target)

@@ -28,12 +28,15 @@ Names = dict[str, dict[str, str]]
 
 
 def identify(
-    folder: Path, given: Sequence[Batch], sites: Sequence[str], notes: list[Diagnostic]
+    folder: Path, home: Path, given: Sequence[Batch], sites: Sequence[str], notes: list[Diagnostic]
 ) -> tuple[list[Batch], Names]:
-    """The batches with their sources and sites, as `read` would give them; and what `keep` remembers."""
+    """The batches with their sources and sites, as `read` would give them; and what `keep` remembers.
+
+    Files are known by their paths from `home`, so that the whole may be moved.
+    """
     known: Names = read_json(folder / _NAMES) if (folder / _NAMES).exists() else {}
     given = [each for each in given if len(each.records)]
-    keys = [_key(folder, each) for each in given]
+    keys = [_key(home, each) for each in given]
     present = set(keys)
     said = [_recalled(known, key, present) for key in keys]
     spelled = same_names([each.records for each in given])
@@ -55,9 +58,8 @@ def identify(
     return found, known
 
 
-def _key(folder: Path, batch: Batch) -> str:
-    """Relative to the folder's parent, so that the whole may be moved."""
-    path = batch.records.name.removeprefix(f"{folder.parent}{os.sep}").replace(os.sep, "/")
+def _key(home: Path, batch: Batch) -> str:
+    path = batch.records.name.removeprefix(f"{home}{os.sep}").replace(os.sep, "/")
     return "|".join(filter(None, (batch.label, undated(path), batch.source)))
 
 

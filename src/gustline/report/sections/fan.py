@@ -16,7 +16,9 @@ from gustline.farm.flags import Quality
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.product import Product
 from gustline.forecasting.request import quantile_column
+from gustline.forecasting.schedule import NOMINATION
 from gustline.report.evidence import role
+from gustline.report.sections.plan import plan_lines
 from gustline.report.wording import moment, value_label, with_unit
 from gustline.support.document import Band, Block, Bullets, Choice, Line, Lines, Section, Table
 from gustline.support.durations import DAY, HOUR, describe
@@ -91,6 +93,12 @@ def site_fans(table: pd.DataFrame, method: str, farm: Farm | None, qualities: Qu
         rows, whose = by_site.get_group(site), f": {site}" if len(names) > 1 else ""
         beside = [_lead_up(farm, qualities, site, names, rows, product)] if farm else []
         beside = [line for line in beside if np.isfinite(line.y).any()]
+        if farm and product:
+            starts = seconds_of(rows["time"])
+            edges = np.append(starts, product.ends(farm.clock, starts[-1:]))
+            beside += plan_lines(farm, site, edges, int(seconds_of(rows["issue_time"])[0]), product)
+        if NOMINATION in rows:
+            beside.insert(0, Line(NOMINATION, rows["time"], rows[NOMINATION]))
         fans[site] = fan(f"Issued {moment(rows['issue_time'].iloc[0])}{whose}", rows, method, beside, label)
     return fans
 

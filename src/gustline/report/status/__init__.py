@@ -1,1 +1,1 @@
-"""The unattended job's status page: its `facts`, the `page`, and the part on each of the `products`."""
+"""The unattended job's status page: its `facts`, the `page`, each of the `products` and its `scores`."""

@@ -9,27 +9,56 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
-from gustline.forecasting.product import Product
 from gustline.forecasting.timetable import Timetable, Turn
-from gustline.rules.formulas import Rule
 
-SCORED_DAYS = 28
+
+@dataclass(frozen=True)
+class VersionStatus:
+    revision: int
+    state: str  # as the ledger has it
+    made_at: int
+    is_late: bool
+    energy: float | None  # that it submits
+    energy_unit: str
+
+
+@dataclass(frozen=True)
+class IssueStatus:
+    """An issue whose time is not over."""
+
+    title: str
+    turn: Turn
+    in_force: VersionStatus | None
+    waiting: VersionStatus | None  # its newest version, if that has not gone out
+    sites_taken: Sequence[str]  # whose files of that one have
+    is_missed: bool  # it was due, and had no version by its deadline
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The schedule that a product's section draws."""
+
+    title: str
+    version: VersionStatus
+    table: pd.DataFrame
+    period: int
+    is_energy: bool
+    unit: str
+    file_name: str
+    csv: str
 
 
 @dataclass(frozen=True)
 class ProductStatus:
     name: str
-    title: str  # of the current issue
     timetable: Timetable
-    turn: Turn
-    schedule: pd.DataFrame | None
-    issued: int
-    energy: bool
-    csv: str  # the schedule's file
-    is_sent: bool | None  # None if there is nothing to send, or no command
-    rule: Rule | None
-    counts: Mapping[str, int]  # of the issues in the `SCORED_DAYS`: written, late, unsent and missed
-    scores: pd.DataFrame
+    is_sent: bool  # by `on_delivery`
+    issues: Sequence[IssueStatus]  # the current one last
+    upcoming: Turn  # the next that is due
+    shown: Shown | None
+    counts: pd.DataFrame  # of issues, by month: went, late, outdated, unsent and missed
+    daily: pd.DataFrame  # the scores of what the grid held, by day and site
+    by_lead: pd.DataFrame  # the last month's scores, by day, site and lead
 
 
 @dataclass(frozen=True)
@@ -38,15 +67,16 @@ class Status:
     clock: Clock
     now: int
     farm: Farm | None  # None if the run could not read it
-    products: Sequence[ProductStatus]  # tomorrow's schedule first
+    products: Sequence[ProductStatus]  # the first leads the page
     stale_after: int  # seconds from the writing of the page
     warnings: Sequence[Mapping[str, str]]
-    recent: Sequence[pd.DataFrame]  # the last days' schedules for tomorrow, with `actual`
+    recent: Sequence[pd.DataFrame]  # the first product's last days, with `actual`
     past_warnings: pd.DataFrame
     fits: pd.DataFrame
 
     def when(self, seconds: float) -> str:
         return "" if pd.isna(seconds) else f"{self.clock.times(int(seconds))[0]:%Y-%m-%d %H:%M}"
 
-    def unit(self, *, energy: bool) -> str:
-        return Product(None, self.farm.step, energy).unit(self.farm) if self.farm else ""
+    def briefly(self, seconds: int) -> str:
+        """Without its date, if that is today's."""
+        return self.when(seconds).removeprefix(self.when(self.now)[:11])

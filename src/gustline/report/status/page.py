@@ -7,11 +7,14 @@ import time
 import numpy as np
 import pandas as pd
 
-from gustline.forecasting.delivery import TOTAL
-from gustline.report.sections.fan import by_choice
-from gustline.report.status import charts, products
-from gustline.report.status.facts import SCORED_DAYS, ProductStatus, Status
-from gustline.support.document import Block, Document, Expiry, Line, Lines, Section, Table
+from gustline.barrier.screening import frozen
+from gustline.farm.farm import Farm
+from gustline.farm.flags import largest_plausible
+from gustline.farm.site import Site
+from gustline.forecasting.schedule import NOMINATION
+from gustline.report.status import charts, products, scores
+from gustline.report.status.facts import ProductStatus, Status
+from gustline.support.document import Block, Document, Expiry, Section, Table
 from gustline.support.durations import age
 from gustline.support.text import counted
 
@@ -21,15 +24,8 @@ _MOST_WARNINGS = 6
 
 def status_page(status: Status) -> Document:
     """The page as plain data."""
-    tomorrow, *others = status.products
-    overall = _overall(tomorrow)
-    sections = [
-        Section("Tomorrow", _tomorrow(status, tomorrow)),
-        *(Section(f"Product: {each.name}", products.further(status, each)) for each in others),
-        Section("Feeds", _feeds(status)),
-        Section("How it did", _record(status, tomorrow, overall)),
-        Section("History", _history(status)),
-    ]
+    sections = [Section(f"Product: {each.name}", _product(status, each)) for each in status.products]
+    sections += [Section("Feeds", _feeds(status)), Section("History", _history(status))]
     zone = f" ({status.clock.zone})" if status.clock.zone else ""
     return Document(
         status.name,
@@ -42,12 +38,12 @@ def status_page(status: Status) -> Document:
             f"This page was written over {age(status.stale_after // 3600 * 3600)} ago. Reload it; if this "
             "stays, the job has stopped and no schedules are being delivered.",
         ),
-        headlines=_headlines(status, tomorrow, overall),
+        headlines=_headlines(status.products[0]),
     )
 
 
 def _verdict(status: Status) -> list[str]:
-    states = [products.state(status, product) for product in status.products]
+    states = [line for product in status.products for line in products.headline(status, product)]
     return states if status.warnings else ["No warnings.", *states]
 
 
@@ -58,35 +54,35 @@ def _warnings(status: Status) -> list[str]:
     return lines
 
 
-def _headlines(status: Status, tomorrow: ProductStatus, overall: pd.DataFrame) -> dict[str, str]:
-    found, table, farm = {}, tomorrow.schedule, status.farm
-    if table is not None and farm is not None and farm.quantity == "power":
-        parts = table[table["site"] != TOTAL] if table["site"].nunique() > 1 else table
-        values = parts.groupby("time")["forecast"].sum()
-        starts = pd.DatetimeIndex(values.index).as_unit("s").asi8
-        hours = np.diff(starts, append=status.clock.midnight(int(starts[0]), 1)) / 3600
-        energy = values.sum() if tomorrow.energy else values @ hours
-        found["Energy expected tomorrow"] = (
-            f"{energy:,.{0 if energy >= 100 else 2}f} {status.unit(energy=True)}"
+def _headlines(product: ProductStatus) -> dict[str, str]:
+    found, shown = {}, product.shown
+    if shown and shown.version.energy is not None and shown.version.state in ("sent", "written"):
+        energy, verb = shown.version.energy, "nominated" if NOMINATION in shown.table else "scheduled"
+        day = f"{shown.table['time'].iloc[0]:%Y-%m-%d}"
+        found[f"Energy {verb} for {day}"] = (
+            f"{energy:,.{0 if energy >= 100 else 2}f} {shown.version.energy_unit}"
         )
-    if len(overall):
-        is_whole = len(overall) == 1 or TOTAL in overall.index
-        scores, whose = (overall.iloc[0], "") if is_whole else (overall.mean(), ", mean of sites")
-        found[f"MAE of capacity, {counted(round(scores['days']), 'day')}{whose}"] = f"{scores['nmae']:.1%}"
+    if last := scores.last_month(product):
+        month, row = last
+        for heading in product.daily.loc[product.daily["is_cost"].eq(True), "heading"].unique():
+            if pd.notna(row.get(heading)):
+                found[f"{heading}, {month} to day {int(row['last day'][-2:])}"] = f"{row[heading]:,.0f}"
+        found[f"MAE of capacity, {counted(row['days'], 'day')} of {month}"] = f"{row['nmae']:.1%}"
         for band in ("80", "90"):
-            if pd.notna(covered := scores[f"coverage_{band}"]):
+            if pd.notna(covered := row[f"coverage_{band}"]):
                 found[f"Periods in the {band}% band"] = f"{covered:.0%}"
     return found
 
 
-def _tomorrow(status: Status, tomorrow: ProductStatus) -> list[Block]:
-    if (table := tomorrow.schedule) is None:
-        return []
-    order = charts.total_first(table["site"])
-    rows = table[table["site"] == order[0]].drop(columns=["site", "issue_time"])
-    rows["time"] = rows["time"].dt.strftime("%H:%M")
-    title = "The schedule as a table" + (f": {order[0]}" if len(order) > 1 else "")
-    return [*products.current(status, tomorrow), Table("schedule", title, rows, display="folded")]
+def _product(status: Status, product: ProductStatus) -> list[Block]:
+    blocks = [
+        *products.section(status, product),
+        *products.issues_by_month(product),
+        *scores.by_month(product),
+    ]
+    if product is status.products[0] and status.recent:
+        blocks += [charts.recent(status, product), *scores.by_day(product)]
+    return blocks + scores.by_lead(product)
 
 
 def _age(seconds: float) -> str:
@@ -101,7 +97,7 @@ def _feeds(status: Status) -> list[Block]:
         arrivals = [site.runs[source.name].usable for site in farm.sites if source.name in site.runs]
         last = [each[(each > 0) & (each <= status.now)].max(initial=0) for each in arrivals]
         newest[f"Weather: {source.name}"] = min(last, default=0) or np.nan
-    read = {site.name: np.flatnonzero(np.isfinite(site.readings)).max(initial=-1) for site in farm.sites}
+    read = {site.name: _last_sound_step(farm, site) for site in farm.sites}
     for name in sorted(read, key=read.__getitem__)[:_MOST_FEEDS]:
         title = f"Readings: {name}" if len(read) > 1 else "Readings"
         newest[title] = int(farm.seconds(read[name])) if read[name] >= 0 else np.nan
@@ -109,34 +105,20 @@ def _feeds(status: Status) -> list[Block]:
     rows = [(name, _age(status.now - last), status.when(last)) for name, last in newest.items()]
     credits = " ".join(dict.fromkeys(source.credit for source in farm.weather if source.credit))
     table = pd.DataFrame(rows, columns=["feed", "age", "newest"])
-    return [Table("feeds", "The last reading, and the last run to arrive", table, note=others + credits)]
+    return [
+        Table(
+            "feeds",
+            "The last reading that is not frozen, and the last run to arrive",
+            table,
+            note=others + credits,
+        )
+    ]
 
 
-def _overall(tomorrow: ProductStatus) -> pd.DataFrame:
-    """Each site's scores over all days."""
-    scores = tomorrow.scores
-    return (
-        scores
-        if scores.empty
-        else products.pooled(tomorrow, scores, "site").loc[charts.total_first(scores["site"])]
-    )
-
-
-def _record(status: Status, tomorrow: ProductStatus, overall: pd.DataFrame) -> list[Block]:
-    if overall.empty:
-        return [f"No schedule has met its readings yet. {products.issues(tomorrow)}"]
-    table = overall.reset_index(names="site", drop=len(overall) == 1)
-    title = f"Each day's last schedule, over the last {SCORED_DAYS} days"
-    blocks: list[Block] = [products.issues(tomorrow), products.as_table(tomorrow, title, table)]
-    if any(len(each) for each in status.recent):
-        blocks.append(charts.recent(status, tomorrow.energy))
-    daily = {}
-    for site in overall.index[: charts.MOST_CHARTED]:
-        rows = tomorrow.scores[tomorrow.scores["site"] == site]
-        days = pd.to_datetime(rows["day"])
-        lines = [Line(products.SCORES[name], days, rows[name], style="marked") for name in ("nmae", "nbias")]
-        daily[site] = Lines("Error by day", lines, y_label="Share of capacity", y_format=".0%")
-    return [*blocks, by_choice(daily)]
+def _last_sound_step(farm: Farm, site: Site) -> int:
+    """That of the last reading which is not frozen; -1 if there is none."""
+    is_frozen = frozen(farm, site, site.capacity or largest_plausible(site.readings) or 1.0)
+    return int(np.flatnonzero(np.isfinite(site.readings) & ~is_frozen).max(initial=-1))
 
 
 def _history(status: Status) -> list[Block]:

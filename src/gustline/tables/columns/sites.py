@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +39,15 @@ class Labels:
 
     names: tuple[str, ...]
     codes: Ints
+
+    def renamed(self, new_name: Callable[[str], str]) -> Labels:
+        """The same rows under other names. Two that get the same name become one."""
+        new_names = [new_name(name) for name in self.names]
+        if new_names == list(self.names):
+            return self
+        places = {name: place for place, name in enumerate(dict.fromkeys(new_names))}
+        recoded = np.array([*(places[name] for name in new_names), -1], dtype=np.int64)
+        return Labels(tuple(places), recoded[self.codes])
 
 
 def site_key(name: str) -> str:

@@ -56,6 +56,10 @@ def stated(options: ReadOptions, *names: str, is_target: bool = False) -> Statem
             said = replace(said, is_ignored=True)
         else:
             said = replace(said, role=cast(Role, role), unit=unit, is_ignored=False)
+    if is_target and options.unit and not said.unit:
+        said = replace(
+            said, role="speed" if options.unit in UNITS_OF["speed"] else "power", unit=options.unit
+        )
     for value in _values_for(options.scale, names, bare=is_target):
         said = replace(said, scale=float(value))
     for value in _values_for(options.missing, names, bare=True):

@@ -80,7 +80,7 @@ class Client:
     """`url` is that of a server of one's own, which serves every API and has no limits."""
 
     def __init__(self, url: str | None = None, key_file: Path | None = None) -> None:
-        self.url = None if url is None else _checked(url)
+        self.url = None if url is None else checked_url(url)
         self._key = read_key(key_file)
         self._key_place: Words = KEY_VARIABLE if key_file is None else Option("key_file")
         is_local = self.url is not None and urlsplit(self.url).hostname in _LOOPBACK
@@ -168,7 +168,7 @@ class Client:
         raise NotInPlan(said) if status == 403 and "plan" in said else Failure(said)
 
 
-def _checked(url: str) -> str:
+def checked_url(url: str) -> str:
     try:
         parts = urlsplit(url.strip())
         is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0

@@ -3,35 +3,33 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import dropwhile
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from gustline.farm.clock import Clock
+from gustline.farm.site import LONE_SITE
 from gustline.operations.alerts import Alerts
-from gustline.operations.copies import unpacked
-from gustline.operations.export import Export, fault_of, snapshot
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.plans import Plans
-from gustline.operations.run_warnings import BAD_FARM_FILE, CHANGED_EXPORT, NOT_KEPT, UNREADABLE_EXPORT
-from gustline.operations.series import (
-    DESCRIPTION,
-    STATED,
-    Description,
-    Series,
-    read_versioned,
-    write_versioned,
-)
+from gustline.operations.feeds.copies import unpacked
+from gustline.operations.feeds.description import ZONE, Description, read_versioned, write_versioned
+from gustline.operations.feeds.export import Export, fault_of, snapshot
+from gustline.operations.feeds.plans import Plans
+from gustline.operations.feeds.screening import Screen
+from gustline.operations.feeds.series import DESCRIPTION, STATED, Series
+from gustline.operations.run_warnings import CHANGED_EXPORT, NOT_KEPT, UNREADABLE_EXPORT, change_waits
+from gustline.reading.capacity import in_target_unit, named_capacities
 from gustline.reading.scada import Scada
 from gustline.support.diagnostics import Diagnostic
-from gustline.support.errors import InputError
-from gustline.support.text import listed
+from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option, Words
-from gustline.tables.columns.sites import Labels, site_key
+from gustline.tables.columns.sites import Labels
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.loading import Upload
 from gustline.tables.time_grid import DAY
@@ -39,6 +37,7 @@ from gustline.tables.time_grid import DAY
 READINGS, OLD_COPY = "readings-archive", "last-export.zip"
 _STATE = "gustline-readings.json"
 _HOW_TO_READ = ("time", "target", "site", "tz", "day_first", "sheet", "decimal", "stamps", "encoding")
+_READING_KEYS = (*_HOW_TO_READ, *STATED)
 _GUESSED = ("time", "target", "site", "day_first", "decimal")  # a short export may not show these again
 _SETTLING = 3 * DAY  # for which an unchanged file is still read, since newer ones may need its columns
 _AMPLE_WEEKS = 52  # more history than a year is not asked of another kind of readings
@@ -48,28 +47,60 @@ _AMPLE_WEEKS = 52  # more history than a year is not asked of another kind of re
 class _State:
     series: str = ""  # the folder of the one in use
     keys: dict[str, Any] = field(default_factory=dict)  # the farm file's, when the export was last read
-    # For each file, its `checksum`, the time `until` which it may have rows, and whether it is `done` with.
+    # For each file: its `checksum`; when that `arrived`, as a count; the time `until` which it may have rows;
+    # and whether it is `done` with.
     files: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def read_export(
+    file: FarmFile, alerts: Alerts, plans: Plans, remembered: Mapping[str, Any], *, accept: bool
+) -> Readings:
+    """The export as the farm file says, unless an edit would make another series of it and so must wait.
+
+    `remembered` are the options by which the model's files were read. Only having no readings is an error.
+    """
+    readings = Readings(file, alerts, plans, accept=accept)
+    if change := readings.read(remembered):
+        alerts.add(
+            change_waits(f"As the farm file now reads the export, {change} It is read as before.", "files")
+        )
+        readings = Readings(readings.file_as_before(), alerts, plans)
+        readings.is_waiting = True
+        readings.read(remembered)
+    return readings
 
 
 class Readings:
     """Made in two steps, since the time of a run is on the export's clock: `read`, and then `keep`."""
 
-    def __init__(self, file: FarmFile, alerts: Alerts, plans: Plans) -> None:
-        self.file, self.alerts, self.plans = file, alerts, plans
-        self.folder = file.home / READINGS
+    def __init__(self, file: FarmFile, alerts: Alerts, plans: Plans, *, accept: bool = False) -> None:
+        self.file, self.alerts, self.plans, self.accept = file, alerts, plans, accept
+        self.folder = file.folder / READINGS
+        self.is_waiting = False  # `file` has earlier keys in place of an edit
         self.notes: list[Diagnostic] = []
         self.exports: list[Export] = []  # that add to the series in use
         self._others: list[Export] = []
+        self._has_refused = False  # some readings, for their scale
         self._files: list[Upload] = []
         self._faults: list[Diagnostic] = []
         self._state, self._all = self._open()
         self._series = next((each for each in self._all if each.home.name == self._state.series), None)
-        self._keys = {name: file.data[name] for name in (*_HOW_TO_READ, *STATED) if name in file.data}
+        self._keys = {name: file.data[name] for name in _READING_KEYS if name in file.data}
         self._keys["files"] = [file.relative(pattern) for pattern in file.files]
         self._is_edited = self._series is None or self._keys != self._state.keys
         if self._is_edited:
-            self._state.files = {}
+            self._read_all_again()
+
+    def _read_all_again(self) -> None:
+        for seen in self._state.files.values():
+            seen["done"] = False
+
+    def file_as_before(self) -> FarmFile:
+        """The farm file with the keys by which the export was last read."""
+        keys = dict(self._state.keys)
+        files = [str(self.file.home / pattern) for pattern in keys.pop("files")]
+        others = {name: value for name, value in self.file.data.items() if name not in _READING_KEYS}
+        return replace(self.file, files=files, data=others | keys)
 
     def _open(self) -> tuple[_State, list[Series]]:
         state, every = _State(), []
@@ -101,41 +132,55 @@ class Readings:
         return self._is_edited and not self.exports
 
     @property
-    def left_out(self) -> list[str]:
-        """The sites that are kept, and no longer forecast."""
-        about, retired = self.series.about, set(map(site_key, self.file.retired))
-        return [name for name in about.sites if name in about.dropped or site_key(name) in retired]
+    def rows_by_site(self) -> Counter[str]:
+        """How many rows the export has under each name."""
+        counts: Counter[str] = Counter()
+        for export in self.exports:
+            records = export.scada.records
+            if records.sites is None:
+                counts[LONE_SITE] += len(records)
+            else:
+                counts.update(
+                    dict(zip(records.sites.names, np.bincount(records.sites.codes).tolist(), strict=False))
+                )
+        return counts
 
-    def history(self, since: int, options: Mapping[str, Any], notes: list[Diagnostic]) -> Scada:
-        sites = [name for name in self.series.about.sites if name not in self.left_out]
-        if self.series.about.sites and not sites:
-            message = Option("retired") + " leaves no site to forecast."
-            raise InputError(message, code="bad-farm-file", file=str(self.file.path))
-        history = self.series.history(since, sites, options, notes)
+    def history(
+        self,
+        since: int,
+        sites: Sequence[str],
+        present_name: Callable[[str], str],
+        options: Mapping[str, Any],
+        notes: list[Diagnostic],
+    ) -> Scada:
+        history = self.series.history(since, sites, present_name, options, notes)
         if self.series.damage:
             self.alerts.add(*(NOT_KEPT(each.words()) for each in self.series.damage))
-            self.series.damage, self._state.files = [], {}  # so that every file is read again
+            self.series.damage = []
+            self._read_all_again()
             self._save()
         return history
 
-    def read(self, remembered: Mapping[str, Any]) -> None:
-        """Read the export, and choose the series. Only a lack of any readings is an error.
+    def set_unit(self, unit: str) -> None:
+        """For a series that had none."""
+        self.series.about.unit = unit
+        self._save()
 
-        `remembered` are the options by which the model's files were read.
-        """
+    def read(self, remembered: Mapping[str, Any]) -> str:
+        """Read the export, and choose the series. If an edit must wait, stop and say what it changes."""
         self._files = self._new_files()
         if self._series:
             remembered = {**remembered, **self._series.about.options}
         guessed = {name: remembered.get(name) for name in _GUESSED if name not in self._state.keys}
         options = guessed | self.file.data | {"known": remembered.get("known") or self.file.data.get("known")}
         found = self._read_files(options)
-        if self._series is None and (old := unpacked(self.file.home / OLD_COPY)):
+        if self._series is None and (old := unpacked(self.file.folder / OLD_COPY)):
             with suppress(InputError):
                 copy = Export.read(old, options, strict=False)
                 if not found or not Description.of(copy).difference(found[0]):
                     found.insert(0, replace(copy, plans=[]))
-        if found:
-            self._choose(max(found, key=lambda export: len(export.times_read)))
+        if found and (change := self._choose(max(found, key=lambda export: len(export.times_read)))):
+            return change
         if self._series is None:
             nothing = "The export holds only plans. Name a file of readings in " + Option("files") + "."
             raise InputError.of(self._faults[0]) if self._faults else InputError(nothing, code="no-readings")
@@ -145,23 +190,34 @@ class Readings:
             self.plans.found_in(export.plans, [Path(each.name) for each in self._files])
         for fault in self._faults:
             self.alerts.add(UNREADABLE_EXPORT(fault.words() + " The readings kept so far serve."))
+        return ""
 
     def _new_files(self) -> list[Upload]:
-        """Those of the export that may hold something which is not kept yet."""
-        files, seen = [], {}
-        for path in self.plans.sort_out(self.file.files, look=True):
-            try:
-                file = snapshot(path)
-            except InputError as error:
-                self._faults.append(error.diagnostic)
-                continue
-            name, checksum = self.file.relative(path), zlib.crc32(file.content)
-            before = self._state.files.get(name, {})
-            seen[name] = before if before.get("checksum") == checksum else {"checksum": checksum}
-            if not seen[name].get("done"):
-                files.append(file)
+        """Those of the export that may hold something which is not kept yet. Of two, the later one wins.
+
+        They are in the order of `files`, and those of one pattern in the order in which they came.
+        """
+        arrival = 1 + max((each.get("arrived", 0) for each in self._state.files.values()), default=0)
+        readable = set(self.plans.sort_out(self.file.files, look=True))
+        files: list[Upload] = []
+        seen: dict[str, dict[str, Any]] = {}
+        for pattern in self.file.files:
+            matches = []
+            for path in filter(readable.__contains__, self.plans.expanded(pattern)):
+                try:
+                    file, modified = snapshot(path), path.stat().st_mtime_ns
+                except (InputError, OSError) as error:
+                    self._faults.append(diagnosis(error))
+                    continue
+                name, checksum = self.file.relative(path), zlib.crc32(file.content)
+                before = self._state.files.get(name, {})
+                is_unchanged = before.get("checksum") == checksum
+                seen[name] = before if is_unchanged else {"checksum": checksum, "arrived": arrival}
+                matches.append((seen[name].get("arrived", 0), modified, file))
+            files += [file for *_, file in sorted(matches, key=lambda match: match[:2])]
         self._state.files = seen
-        return files
+        # A file that is done with is read again after an earlier one, or that one would undo its corrections.
+        return list(dropwhile(lambda file: seen[self.file.relative(file.name)].get("done"), files))
 
     def _read_files(self, options: Mapping[str, Any]) -> list[Export]:
         """Together, as `read` does; or else without the unreadable ones; or else each by itself."""
@@ -206,8 +262,10 @@ class Readings:
 
     def _is_split_wrongly(self, export: Export) -> bool:
         """Files that disagree pass for sites, though one corrects another; and calm sites pass for one."""
-        if self._series is None or self._is_edited:
+        if not set(export.sites).isdisjoint(self.file.sites):
             return False
+        if self._series is None:
+            return export.is_by_file and len(self.file.sites) == 1
         about = self._series.about
         if export.is_by_file:
             return not about.by_file or not set(export.sites) & set(about.sites)
@@ -225,53 +283,59 @@ class Readings:
         sites = Labels((max(named, key=len),), np.zeros(len(records), dtype=np.int64))
         return replace(export, scada=replace(export.scada, records=replace(records, sites=sites)))
 
-    def _choose(self, export: Export) -> None:
-        """An edit of the farm file is followed at once. An export that changes by itself needs history."""
+    def _choose(self, export: Export) -> str:
+        """Readings of another kind take over only once accepted. Gives the change that an edit would make."""
         in_use = self._series
-        if in_use and not self._is_edited and not in_use.about.difference(export):
-            return
+        if in_use is None:
+            self._series = self._series_for(export)
+            return ""
+        differences = in_use.about.differences(export)
+        if not differences:
+            in_use.about.by_file |= export.is_by_file
+            return ""
+        states_the_zone = list(differences) == [ZONE] and in_use.about.tz is None and self._is_edited
+        if not (self.accept or states_the_zone or (self._is_edited and self.file.is_last_good)):
+            return in_use.about.difference(export) if self._is_edited else ""
         series = self._series_for(export)
+        series.take_history(in_use, export, self._largest_capacity(series.about))
+        # An export that has changed by itself needs some history too, or no model could be fitted to it.
         weeks = max(len(series.weeks), int(np.ptp(export.times_read)) // (7 * DAY))
-        if in_use is None or self._is_edited or 2 * weeks >= min(len(in_use.weeks), _AMPLE_WEEKS):
+        if self._is_edited or 2 * weeks >= min(len(in_use.weeks), _AMPLE_WEEKS):
             self._series = series
-        if self._series is in_use and self._has_other_sites():
-            present = set(map(site_key, export.sites))
-            self.series.about.dropped = [n for n in self.series.about.sites if site_key(n) not in present]
+        return ""
 
-    def _has_other_sites(self) -> bool:
-        """Whether an edit of the farm file has said anew where the sites come from."""
-        before, now = self._state.keys, self._keys
-        is_renamed = any(before.get(name) != now.get(name) for name in ("site", "target", "where", "column"))
-        return not self._faults and (is_renamed or not set(before["files"]) <= set(now["files"]))
+    def _largest_capacity(self, about: Description) -> float | None:
+        given = self.file.data.get("capacity")
+        amounts = named_capacities(given).values() or [given] if given else []
+        return max((in_target_unit(amount, about.unit, about.step) for amount in amounts), default=None)
 
     def _series_for(self, export: Export) -> Series:
-        """The one in use, or another of the export's kind, or a new one."""
-        sites = set(map(site_key, export.sites))
-        for series in [*filter(None, [self._series]), *self._all]:
-            shares_sites = not sites or not sites.isdisjoint(map(site_key, series.about.sites))
-            if shares_sites and not series.about.difference(export):
+        """One of the export's kind; or else one whose description is lost; or else a new one."""
+        for series in self._all:
+            if not series.about.difference(export):
                 return series
+        described = {series.home for series in self._all}
+        for home in sorted(set(self.folder.glob("series-*")) - described) if self._series is None else ():
+            if recovered := Series.recovered(home, export):
+                self._all.append(recovered)
+                return recovered
         taken = {path.name for path in self.folder.glob("*")} | {each.home.name for each in self._all}
         number = next(n for n in range(1, len(taken) + 2) if f"series-{n}" not in taken)
         self._all.append(Series(self.folder / f"series-{number}", Description.of(export)))
         return self._all[-1]
 
-    def keep(self, now: int, reached: int | None, model_sites: Sequence[str]) -> None:
+    def keep(self, now: int, reached: int | None, capacity_of: Callable[[str], float | None]) -> None:
         """Add what was read, up to `now`. `reached` is the last reading's time at the run before."""
         if not self._is_edited:
             self._check_end(now, reached)
         is_whole = not self._faults and not self._others and not self.alerts.has(UNREADABLE_EXPORT)
         for export in self.exports:
-            self.series.add(export, now, whole=is_whole and len(self.exports) == 1)
+            screen = Screen(capacity_of, self.accept)
+            self.series.add(export, now, screen, whole=is_whole and len(self.exports) == 1)
+            self.alerts.add(*screen.warnings(export.name))
+            self._has_refused |= bool(screen.refused)
         for export in self._others:
             self._keep_apart(export, now)
-        about = self.series.about
-        if not set(model_sites).isdisjoint(about.sites):
-            self.series.add_sites(model_sites)
-        keys = set(map(site_key, about.sites))
-        if unknown := [name for name in self.file.retired if site_key(name) not in keys]:
-            message = Option("retired") + f" names {listed(unknown)}, but the sites are "
-            self.alerts.add(BAD_FARM_FILE(message + f"{listed(about.sites) or 'unnamed'}. Correct it."))
         if self.exports:
             self._state.series, self._state.keys = self.series.home.name, self._keys
             self._settle(now)
@@ -290,20 +354,20 @@ class Readings:
 
     def _keep_apart(self, export: Export, now: int) -> None:
         remedy: Words = (
-            " Its readings are kept apart, and serve once they have half as much history. Undo the change, "
-            f"or export the history the same way; or move {READINGS} and models away to start afresh."
+            " Its readings are kept apart. Undo the change; or, if it is meant, export the history the same "
+            "way and run once with --accept."
         )
         if export.step not in (None, self.series.about.step) and "step" not in self.file.data:
             remedy += " To join both steps into one history, set " + Option("step") + "."
         self.alerts.add(CHANGED_EXPORT(self.series.about.difference(export) + remedy, file=export.name))
         with self.alerts.catching(NOT_KEPT):
             series = self._series_for(export)
-            series.add(export, now, whole=True)
+            series.add(export, now, Screen(lambda site: None), whole=True)
             series.save()
 
     def _settle(self, now: int) -> None:
         """A file is done with some days after all its rows are kept. One that gave trouble never is."""
-        if self._others:
+        if self._others or self._has_refused:
             return
         last = max(int(export.scada.records.seconds.max()) for export in self.exports)
         needed = [each.file for each in self._faults] + [t.name for e in self.exports for t in e.plans]
@@ -318,4 +382,4 @@ class Readings:
             for draft in self.folder.glob(".*.tmp"):  # left by a run that was killed
                 draft.unlink()
             write_versioned(self.folder / _STATE, asdict(self._state))
-            (self.file.home / OLD_COPY).unlink(missing_ok=True)
+            (self.file.folder / OLD_COPY).unlink(missing_ok=True)

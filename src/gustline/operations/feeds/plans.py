@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatch
@@ -12,9 +12,9 @@ import pyarrow as pa
 
 from gustline.farm.farm import Farm
 from gustline.operations.alerts import Alerts
-from gustline.operations.copies import pack, unpacked
-from gustline.operations.export import snapshot
 from gustline.operations.farm_file import FarmFile
+from gustline.operations.feeds.copies import pack, unpacked
+from gustline.operations.feeds.export import snapshot
 from gustline.operations.run_warnings import NOT_KEPT, UNUSABLE_PLAN
 from gustline.reading.options import read_options
 from gustline.reading.plan_files import load_plans, with_plans
@@ -40,12 +40,12 @@ class Plans:
 
     def __init__(self, file: FarmFile, alerts: Alerts) -> None:
         self.file, self.alerts, self.options = file, alerts, read_options(file.data)
-        self._kept = {file.home / each.name: each.content for each in unpacked(file.home / LAST_PLAN)}
+        self._kept = {file.home / each.name: each.content for each in unpacked(file.folder / LAST_PLAN)}
         self._given: dict[Path, Upload | Diagnostic] = {}
         self._good: dict[Path, bytes] = {}
         self._inner: list[Table] = []  # from files that also hold other tables
         for pattern in file.plan:
-            for path in self._expand(pattern):
+            for path in self.expanded(pattern):
                 self._claim(path)
 
     @property
@@ -59,7 +59,7 @@ class Plans:
                 tables += load_plans(Upload(str(path), contents[1]), self.options, [])
         return tables
 
-    def _expand(self, pattern: str) -> list[Path]:
+    def expanded(self, pattern: str) -> list[Path]:
         """A pattern that matches nothing may be of a disk that is away, so what it matched still counts."""
         paths = expand(pattern)
         if paths[0].exists():
@@ -78,7 +78,7 @@ class Plans:
 
         With `look`, small ones are opened to see.
         """
-        paths = [path for pattern in patterns for path in self._expand(pattern)]
+        paths = [path for pattern in patterns for path in self.expanded(pattern)]
         return [path for path in paths if not self.takes(path, look=look and len(paths) > 1)]
 
     def takes(self, path: Path, *, look: bool = False) -> bool:
@@ -118,30 +118,46 @@ class Plans:
             elif not any(self.takes(path, look=True) for path in paths if table.name.startswith(str(path))):
                 self._inner.append(table)
 
-    def applied(self, farm: Farm, left_out: Collection[str], notes: list[Diagnostic]) -> Farm:
-        """`farm` with each file's rows, or else those of its last good copy; less the sites `left_out`."""
+    def applied(
+        self,
+        farm: Farm,
+        present_name: Callable[[str], str],
+        known: Collection[str],
+        notes: list[Diagnostic],
+        alerts: Alerts,
+    ) -> Farm:
+        """`farm` with each file's rows, or else those of its last good copy.
+
+        A row may give a site's earlier name. It is passed over if its site is `known`, but not the farm's.
+        """
+        others = {site_key(present_name(name)) for name in known} - {
+            site_key(site.name) for site in farm.sites
+        }
+
+        def site_of(typed: str) -> str | None:
+            name = present_name(typed) if typed else typed
+            return None if site_key(name) in others else name
+
         for path, given in self._given.items():
             try:
                 if isinstance(given, Diagnostic):
                     raise InputError.of(given)
-                farm = self._with_file(farm, given, left_out, notes)
+                farm = self._with_file(farm, given, site_of, notes)
                 self._good[path] = given.content
             except InputError as error:
                 instead = " The schedule is made without this file."
                 if path in self._kept:
                     with suppress(InputError):
-                        farm = self._with_file(farm, Upload(str(path), self._kept[path]), left_out, notes)
+                        farm = self._with_file(farm, Upload(str(path), self._kept[path]), site_of, notes)
                         instead = " Its last good copy serves."
-                self.alerts.add(
-                    UNUSABLE_PLAN(error.diagnostic.words() + instead, source=self.file.relative(path))
-                )
+                alerts.add(UNUSABLE_PLAN(error.diagnostic.words() + instead, source=self.file.relative(path)))
         for table in self._inner:
-            with self.alerts.catching(UNUSABLE_PLAN):
-                farm = with_plans(farm, [self._without_sites(table, left_out)], notes)
+            with alerts.catching(UNUSABLE_PLAN):
+                farm = with_plans(farm, [self._with_present_sites(table, site_of)], notes)
         return farm
 
     def _with_file(
-        self, farm: Farm, file: Upload, left_out: Collection[str], notes: list[Diagnostic]
+        self, farm: Farm, file: Upload, site_of: Callable[[str], str | None], notes: list[Diagnostic]
     ) -> Farm:
         if not file.content.strip():
             message = "is empty. To say that nothing is planned, leave its header in it."
@@ -151,19 +167,23 @@ class Plans:
         is_one_line = not tables and b"\0" not in file.content  # of text, which may be a server's error
         if is_one_line and not PlanColumns.of(read_header(file.content), self.options).may_be_plan:
             raise InputError("has no rows, and no header of a plan.", code="bad-plan", file=file.name)
-        farm = with_plans(farm, [self._without_sites(table, left_out) for table in tables], own)
+        farm = with_plans(farm, [self._with_present_sites(table, site_of) for table in tables], own)
         notes += own
         return farm
 
-    def _without_sites(self, table: Table, sites: Collection[str]) -> Table:
-        """Their rows are made blank, so that the others keep their numbers."""
-        names = PlanColumns.of(table, self.options).parts.get("site") if sites else None
+    def _with_present_sites(self, table: Table, site_of: Callable[[str], str | None]) -> Table:
+        """A row whose site is None is made blank, so that the others keep their numbers."""
+        names = PlanColumns.of(table, self.options).parts.get("site")
         if not names:
             return table
-        keys = set(map(site_key, sites))
         typed = texts(table, names[0])
-        rows = pa.array([None if site_key(site) in keys else n for n, site in enumerate(typed)], pa.int64())
-        return replace(table, columns={name: cells.take(rows) for name, cells in table.columns.items()})
+        present = {name: site_of(name) for name in set(typed)}
+        sites = [present[name] for name in typed]
+        if sites == typed:
+            return table
+        rows = pa.array([None if site is None else n for n, site in enumerate(sites)], pa.int64())
+        columns = {name: cells.take(rows) for name, cells in table.columns.items()}
+        return replace(table, columns=columns | {names[0]: pa.chunked_array([sites], pa.string())})
 
     def keep(self) -> None:
         """Save the good copies. That of a file which the farm file no longer names is dropped."""
@@ -171,7 +191,7 @@ class Plans:
         if copies != self._kept:
             with self.alerts.catching(NOT_KEPT):
                 files = [Upload(self.file.relative(path), content) for path, content in copies.items()]
-                pack(files, self.file.home / LAST_PLAN)
+                pack(files, self.file.folder / LAST_PLAN)
 
 
 def _head(path: Path) -> bytes:

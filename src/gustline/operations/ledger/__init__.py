@@ -1,0 +1,1 @@
+"""What was made, sent and charged. `ledger` holds a row for each version of each issue."""

@@ -1,0 +1,120 @@
+"""The ledger for those who only read it: `gustline log`, and `score` on a job's schedules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from gustline.forecasting.product import unit_of_schedule
+from gustline.forecasting.timetable import LABEL
+from gustline.operations.facts import Facts, as_option
+from gustline.operations.ledger.ledger import Ledger
+from gustline.operations.ledger.scores import rule_of
+from gustline.operations.ledger.store import RECORD, Store
+from gustline.rules.formulas import Charges
+from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.errors import InputError, did_you_mean
+from gustline.support.locks import locked
+from gustline.support.text import quoted
+from gustline.support.words import Option
+
+COLUMNS = (
+    *("product", "start", "revision", "made_at", "state", "sent_at", "energy", "cost", "currency"),
+    *("energy_unit", "sites", "rule", "reason"),
+)
+
+
+@contextmanager
+def opened(job: Path) -> Iterator[Ledger]:
+    """A copy of the ledger in a job's folder, which is left as it is."""
+    with locked(job, write=False), closing(Store(job / RECORD, read_only=True)) as store:
+        if store.fault:
+            message = "cannot be read. Close any program that has it open; if it is damaged, restore it."
+            raise InputError(message, code="unreadable-file", file=str(store.path))
+        ledger = Ledger(store, job)
+        ledger.catch_up()
+        yield ledger
+
+
+def log_table(
+    job: Path, products: Sequence[str], product: str | None, first: str | None, last: str | None
+) -> pd.DataFrame:
+    """A row for each version whose delivery starts from the day `first` to the day `last`.
+
+    `products` are the farm file's. The ledger may have others, from before.
+    """
+    days = _day(first, "from", date.min), _day(last, "to", date.max)
+    if days[0] > days[1]:
+        raise InputError(
+            Option("from") + f" {first} is after " + Option("to") + f" {last}.", code="bad-option"
+        )
+    rows = []
+    with opened(job) as ledger:
+        known = list(dict.fromkeys([*products, *ledger.products]))
+        if product is not None and product not in known:
+            hint = did_you_mean(product, known) or f" There are {', '.join(known)}."
+            raise InputError(f"There is no product {quoted(product)}.{hint}", code="bad-option")
+        for name in [product] if product else known:
+            sums = ledger.store.run(
+                "SELECT version, sum(cost) FROM costs WHERE product = ? GROUP BY version", name
+            )
+            costs = {version: round(cost, 6) for version, cost in sums}
+            for issue in ledger.issues(name, *days):
+                for version in issue.versions:
+                    terms, state = version.terms, issue.state_of(version)
+                    rule = rule_of(terms.rule, terms.rule_text)
+                    cost = None if state == "replaced" else costs.get(version.id)
+                    currency = rule.currency if isinstance(rule, Charges) and cost is not None else None
+                    sites = as_option({site: size or "" for site, size in terms.capacities.items()})
+                    rows.append(
+                        (
+                            *(name, version.start, version.revision, version.made_at, state, version.sent_at),
+                            *(version.energy, cost, currency, unit_of_schedule(terms.unit, energy=True)),
+                            *(sites, terms.rule, version.reason),
+                        )
+                    )
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"energy": float, "cost": float})
+
+
+def _day(given: str | None, keyword: str, otherwise: date) -> str:
+    try:
+        return (otherwise if given is None else date.fromisoformat(given.strip())).isoformat()
+    except ValueError:
+        raise InputError(
+            Option(keyword) + f" {quoted(given)} is not a day. Write it as 2024-05-03.", code="bad-option"
+        ) from None
+
+
+def that_went_out(files: Sequence[Path], notes: list[Diagnostic]) -> tuple[list[Path], dict[str, str]]:
+    """The `files`, less a job's schedules that never reached the grid; and its sites' present names.
+
+    A file that is named alone is scored whatever became of it.
+    """
+    by_job: dict[Path, list[Path]] = {}
+    for file in files:
+        parents = file.absolute().parents
+        if len(parents) > 2 and parents[1].name == "schedules" and (parents[2] / RECORD).is_file():
+            by_job.setdefault(parents[2], []).append(file)
+    left_out, renamed = set[Path](), dict[str, str]()
+    for job, own in by_job.items():
+        with opened(job) as ledger:
+            if kept := ledger.store.get("facts"):
+                facts = Facts.from_json(kept)
+                renamed |= {name: facts.present_name(name) for name in facts.renamed}
+            for file in own if len(files) > 1 else ():
+                issue = (
+                    ledger.issue(file.absolute().parent.name, file.stem)
+                    if LABEL.fullmatch(file.stem)
+                    else None
+                )
+                if issue and issue.versions and not issue.with_the_grid:
+                    left_out.add(file)
+                    notes.append(note("files-left-out", "left out, since it never went out.", file=str(file)))
+    if len(left_out) == len(files):
+        message = "None of these schedules went out. To score one all the same, name it alone."
+        raise InputError(message, code="nothing-to-score", file=str(files[0].parent))
+    return [file for file in files if file not in left_out], renamed

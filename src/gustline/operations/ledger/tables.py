@@ -1,0 +1,79 @@
+"""Schedules as the ledger keeps them, read back into tables."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from gustline.evaluation.outcomes import seconds_of
+from gustline.farm.clock import Clock
+from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.product import Product
+from gustline.forecasting.schedule import NOMINATION
+from gustline.tables.columns.names import unprotected
+
+_TEXT_COLUMNS = ("site", "issue_time", "time")
+
+
+def parse(texts: Sequence[str], clock: Clock, day: str = "") -> tuple[pd.DataFrame, np.ndarray]:
+    """One table from CSV texts with the same header; and for each row, the place of its text.
+
+    With a `day`, it has only the periods that begin on it.
+    """
+    header = texts[0].partition("\n")[0]
+    # Each line is marked with its text's place, so that all are read at one go.
+    lines = [f"place,{header}"]
+    for place, text in enumerate(texts):
+        lines += [f"{place},{line}" for line in _records(text)[1:] if day in line]
+    types = {name: pa.string() if name in _TEXT_COLUMNS else pa.float64() for name in header.split(",")}
+    table = csv.read_csv(
+        io.BytesIO("\n".join([*lines, ""]).encode()),
+        read_options=csv.ReadOptions(use_threads=False),
+        parse_options=csv.ParseOptions(newlines_in_values=True),
+        convert_options=csv.ConvertOptions(column_types=types | {"place": pa.int64()}),
+    ).to_pandas(use_threads=False)
+    table = table[table["time"].str.startswith(day)].reset_index(drop=True)
+    places = table.pop("place").to_numpy()
+    codes, names = pd.factorize(table["site"])
+    table["site"] = np.array([unprotected(name) for name in names], dtype=object)[codes]
+    for name in ("issue_time", "time"):
+        codes, stamps = pd.factorize(table[name])
+        table[name] = clock.times([clock.read(stamp) for stamp in stamps])[codes]
+    return table, places
+
+
+def _records(text: str) -> list[str]:
+    """The lines of a CSV text. A line break within quotes, as a site's name may have, ends none."""
+    lines = text.removesuffix("\n").split("\n")
+    if '"' not in text:
+        return lines
+    records: list[str] = []
+    for line in lines:
+        if records and records[-1].count('"') % 2:
+            records[-1] += f"\n{line}"
+        else:
+            records.append(line)
+    return records
+
+
+def submitted(table: pd.DataFrame) -> pd.Series:
+    """What goes to the grid: the nomination if there is one, and otherwise the expected value."""
+    return table[NOMINATION if NOMINATION in table else "forecast"]
+
+
+def whole(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that add up to the whole farm: the total's if it has one, and otherwise all."""
+    is_total = table["site"] == TOTAL
+    return table[is_total] if is_total.any() else table
+
+
+def energy_of(table: pd.DataFrame, product: Product, clock: Clock) -> float:
+    """The energy that a schedule submits for the whole farm."""
+    rows = whole(table)
+    energy = product.energy_of(submitted(rows).to_numpy(), seconds_of(rows["time"]), clock)
+    return float(f"{energy:.9g}")  # without the last digits of a sum
