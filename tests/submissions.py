@@ -1,8 +1,19 @@
 """Forecasts in the forms that grid operators ask for."""
 
+import re
+
 import pandas as pd
 
+from gustline.support.builtin import TEMPLATES
+
 QUARTER = pd.Timedelta("15min")
+
+
+def europe_with_codes(folder):
+    """A copy of the European template, with made-up codes in place of its placeholders."""
+    path = folder / "europe.j2"
+    path.write_text(re.sub(r'"[A-Z-]*EIC[A-Z-]*"', '"10XMADE-UP-----1"', TEMPLATES.text("europe")[1]))
+    return path
 
 
 def _block(kind, names, rows, attributes="", gap="\t"):

@@ -42,7 +42,7 @@ def test_models_and_farm_files_remember_what_was_said(command_line, tmp_path, mo
     said = "--where fuel=Wind --scale=-1 --missing=5 --step 1h --column ff=speed:kmh --column spare=ignore"
     expected = {"where": ["fuel=Wind"], "scale": ["-1"], "missing": ["5"], "step": "1h"}
     expected["column"] = ["ff=speed:km/h", "spare=ignore"]
-    assert command_line(f"init scada.csv {said}")[0] == 0
+    assert command_line(f"init scada.csv {said} --capacity 3000MW --tz UTC")[0] == 0
     assert farm_file.load(Path("farm.toml")).data.items() >= expected.items()
     assert command_line(f"fit scada.csv {said} --method linear --horizon 2h --out m.gustline")[0] == 0
     model = gl.load("m.gustline")

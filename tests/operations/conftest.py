@@ -21,7 +21,10 @@ def farm(gustline):
     def make(keys="", *, sites=1, method="power-curve"):
         for table, name in zip(tables(days=31, sites=sites), ("scada.csv", "weather.csv"), strict=True):
             table.to_csv(name, index=False)
-        assert gustline(f"init scada.csv --weather weather.csv --capacity 50MW --method {method}")[0] == 0
+        assert (
+            gustline(f"init scada.csv --weather weather.csv --capacity 50MW --tz UTC --method {method}")[0]
+            == 0
+        )
         Path("farm.toml").write_text(Path("farm.toml").read_text(encoding="utf-8") + keys, encoding="utf-8")
 
     return make

@@ -1,6 +1,7 @@
 """A 100 MW farm in steady good wind, and an operator's hands on its folder. Tomorrow is 64 to 86 MW."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.operations import job
+from gustline.operations.ledger.log import log_table
 
 NOW, DAY = "2024-03-01T10:00", "2024-03-02"
 TIMES = pd.date_range("2024-01-25", "2024-03-20", freq="h", name="time")
@@ -20,6 +22,16 @@ WIND = pd.Series(
 _GUSTS = np.random.default_rng(0).normal(0, 0.4, len(TIMES))
 POWER = (100 / (1 + np.exp(8.8 - WIND - _GUSTS))).round(2).rename("power_mw")
 TELL = json.dumps([sys.executable, "-S", "-c", "import sys; open('told', 'a').write(sys.stdin.read())"])
+# Keeps a copy of each file that it takes. It fails for any file whose name has a word of the file "down".
+SENDING = """
+import os, shutil, sys
+name = os.path.basename(sys.argv[1])
+if os.path.exists("down") and open("down").read() in name:
+    sys.exit(7)
+os.makedirs("taken", exist_ok=True)
+shutil.copy(sys.argv[1], f"taken/{len(os.listdir('taken')):03}-{name}")
+"""
+SEND = json.dumps([sys.executable, "-S", "-c", SENDING])
 
 
 def write(name, text):
@@ -52,17 +64,42 @@ def export(now=NOW, power=POWER, hours=10_000, name="scada.csv", sites=None):
     rows.to_csv(name, index=False)
 
 
-def run(now=NOW):
-    """The warnings' messages by code. An error is there as `no-schedule`."""
+def run(now=NOW, **options):
+    """The warnings' messages by code. An error is there as `no-schedule`, or as `wrong-clock`."""
     found = {}
-    for each in job.run_file(Path("farm.toml"), now, jobs=1).warnings:
+    for each in job.run_file(
+        Path("farm.toml"), job.RunOptions(now, **{"send": True, "jobs": 1} | options)
+    ).warnings:
         found[each["code"]] = found.get(each["code"], "") + each["message"]
     return found
 
 
-def export_and_run(now=NOW, **how):
+def export_and_run(now=NOW, *, accept=False, **how):
     export(now, **how)
-    return run(now)
+    return run(now, accept=accept)
+
+
+def add(text):
+    write("farm.toml", Path("farm.toml").read_text(encoding="utf-8") + text)
+
+
+def log(product=None):
+    return log_table(Path(), ["day-ahead"], product, None, None)
+
+
+def page():
+    """The status page's words."""
+    html = re.sub(r"(?s)<(script|style).*?</\1>", "", Path("status.html").read_text(encoding="utf-8"))
+    return re.sub(r"\s+", " ", re.sub(r"<[^>]+>", " ", html))
+
+
+def sent():
+    """The files that `SEND` has taken, in order."""
+    return sorted(Path("taken").glob("*"))
+
+
+def names_sent():
+    return [path.name.partition("-")[2] for path in sent()]
 
 
 def schedule(day=DAY):

@@ -1,3 +1,5 @@
+import io
+import re
 from pathlib import Path
 
 import pytest
@@ -15,18 +17,46 @@ def test_init_writes_what_was_understood_with_paths_from_the_farm_file(gustline,
         "scada.csv", index=False, date_format="%d/%m/%Y %H:%M"
     )
     weather.to_csv("weather.csv", index=False)
-    command = "init scada.csv --weather gfs=weather.csv --tz Europe/Berlin --gate 9:30 --out live/farm.toml"
+    command = "init scada.csv --weather gfs=weather.csv --capacity 50MW --tz Europe/Berlin --gate 9:30"
+    command += " --out live/farm.toml"
     assert gustline(command)[0] == 0
     assert 'weather = ["gfs=../weather.csv"]' in Path("live/farm.toml").read_text(encoding="utf-8")
     file = farm_file.load(Path("live/farm.toml"))
-    assert (file.files, str(file.day_ahead.gate)) == ([str(tmp_path.resolve() / "scada.csv")], "09:30:00")
+    assert (file.files, str(file.day_ahead.timetable.gate)) == (
+        [str(tmp_path.resolve() / "scada.csv")],
+        "09:30:00",
+    )
     assert (
         file.data.items()
         >= {"target": 'Leistung "Süd" (MW)', "day_first": True, "tz": "Europe/Berlin"}.items()
     )
     assert "exists already" in gustline(command)[2]
-    assert "not a time of day" in gustline("init scada.csv --gate noon")[2]
+    assert "not a time of day" in gustline("init scada.csv --capacity 50MW --tz UTC --gate noon")[2]
     assert not Path("farm.toml").exists()
+
+
+def test_init_writes_the_facts_and_leaves_a_stray_site_out(gustline):
+    scada = tables(days=20, sites=2)[0].rename(columns={"power_mw": "power"})
+    scada["power"] *= 1000
+    scada.loc[5, "site"] = "farm-1."
+    scada.to_csv("scada.csv", index=False)
+    status, _, said = gustline("init scada.csv --capacity 50MW --tz Asia/Kolkata")
+    file = farm_file.load(Path("farm.toml"))
+    assert status == 0 and '"farm-1." has very few readings' in said and file.sites == ["farm-1", "farm-2"]
+    assert file.data.items() >= {"capacity": "50MW", "unit": "kW", "tz": "Asia/Kolkata"}.items()
+
+
+def test_init_asks_for_what_the_files_do_not_tell(gustline, monkeypatch):
+    tables(days=20)[0].rename(columns={"power_mw": "power"}).to_csv("scada.csv", index=False)
+    for given, wanted in (("", ["--capacity", "--tz"]), ("--capacity 50 --tz UTC", ["--unit"])):
+        status, _, said = gustline(f"init scada.csv {given}")
+        assert status == 2 and re.findall(r"--[a-z]+", said) == wanted and not Path("farm.toml").exists()
+    terminal = io.StringIO("50\nEurope/London\nMW\n")
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", terminal)
+    assert gustline("init scada.csv")[0] == 0
+    facts = {"capacity": "50", "unit": "MW", "tz": "Europe/London"}
+    assert farm_file.load(Path("farm.toml")).data.items() >= facts.items()
 
 
 @pytest.mark.parametrize(
@@ -40,6 +70,11 @@ def test_init_writes_what_was_understood_with_paths_from_the_farm_file(gustline,
         (HEAD + 'models = ["ecmf_ifs"]', '`models` "ecmf_ifs" is not known'),
         (HEAD + 'method = "linaer"', 'Did you mean "linear"'),
         (HEAD + "gate = 11:00", "is not TOML"),
+        (HEAD + 'sites = ["A", "A"]', 'line 3: sites has "A" twice'),
+        (HEAD + 'sites = ["A", "B"]\nrenamed = { A = "B" }', 'line 4: "A" is renamed, and is still among'),
+        (HEAD + 'renamed = ["A", "B"]', 'as { South = "Southfield" }'),
+        (HEAD + 'capacity = "A=50MW,B=fifty"', 'line 3: `capacity` "fifty" is not a power'),
+        (HEAD + 'unit = "megs"', "is no unit"),
         ('files = ["scada.csv"]', "needs version = 1"),
         ("version = 2\nnovelty = 1", "farm file of version 2"),
     ],

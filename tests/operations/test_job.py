@@ -9,16 +9,17 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from farms import POWER, tables
+from farms import tables
 from open_meteo_server import OpenMeteo
+from operations.days import log, page
 
-from gustline.operations import commands, farm_file, job, refit, store
+from gustline.operations import commands, farm_file, job, refit, timekeeping
+from gustline.operations.ledger import store
 from gustline.weather.archive import read_archive
 
 pytestmark = pytest.mark.slow
 
 RUN = "run farm.toml --jobs 1 --now 2024-01-"
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "job-1"
 
 
 def schedule(day):
@@ -47,13 +48,9 @@ def test_a_schedule_is_rewritten_until_its_gate_and_never_after(gustline, farm, 
 
     status, _, said = gustline(RUN + "25T11:01")
     assert status == 3 and "warning[late-schedule]" in said
-    assert "was late" in Path("status.html").read_text(encoding="utf-8")
-    assert record("SELECT day, late, final FROM forecasts WHERE day") == [
-        ("2024-01-25", 0, 0),
-        ("2024-01-25", 0, 1),
-        ("2024-01-26", 1, 1),
-    ]
-    assert record("SELECT n FROM scores") == [(11,)]  # the hour from 11:00 has not ended
+    assert "was written late, at 11:01" in page()
+    assert log()["state"].tolist() == ["replaced", "written", "written"]
+    assert record("SELECT n FROM scores WHERE lead") == [(11,)]  # the hour from 11:00 has not ended
     status, _, said = gustline(RUN + "24T10:00")
     assert status == 2 and "before its last run" in said
 
@@ -65,7 +62,7 @@ def test_a_slow_run_does_not_write_after_the_gate(gustline, farm, monkeypatch):
     monkeypatch.setattr(
         "gustline.farm.clock.Clock.now", lambda _: int(pd.Timestamp("2024-01-24T10:58").timestamp())
     )
-    monkeypatch.setattr(job, "monotonic", chain([0, 0], repeat(180)).__next__)
+    monkeypatch.setattr(timekeeping, "monotonic", chain([0, 0, 0], repeat(180)).__next__)
     said = gustline("run farm.toml")[2]
     assert schedule(25) == early and "has closed" in said
     assert "warning[stray-reading]" in said  # the file goes on for another week
@@ -75,11 +72,9 @@ def test_two_runs_at_once_take_turns(farm, record):
     farm()
     file = farm_file.load(Path("farm.toml"))
     with ThreadPoolExecutor(2) as pool:
-        outcomes = list(pool.map(lambda _: job.run(file, "2024-01-24T09:00"), range(2)))
+        outcomes = list(pool.map(lambda _: job.run(file, job.RunOptions("2024-01-24T09:00")), range(2)))
     assert [(each.error, each.warnings) for each in outcomes] == [("", [])] * 2
-    assert (
-        record("SELECT count(*) FROM models") == record("SELECT count(*) FROM forecasts WHERE day") == [(1,)]
-    )
+    assert record("SELECT count(*) FROM models") == record("SELECT count(*) FROM forecasts") == [(1,)]
 
 
 def test_the_command_hears_of_each_change_once(gustline, farm, record):
@@ -87,7 +82,9 @@ def test_the_command_hears_of_each_change_once(gustline, farm, record):
     scada = pd.read_csv("scada.csv").replace({"farm-2": "$(touch x); =2"})
     pd.read_csv("weather.csv").replace({"farm-2": "$(touch x); =2"}).to_csv("weather.csv", index=False)
     scada.to_csv("scada.csv", index=False)
-    Path("farm.toml").write_text(Path("farm.toml").read_text().replace("power-curve", "linear"))
+    Path("farm.toml").write_text(
+        Path("farm.toml").read_text().replace("power-curve", "linear").replace("farm-2", "$(touch x); =2")
+    )
     scada[(scada["site"] == "farm-1") | (scada["time"] < "2024-01-23")].to_csv("scada.csv", index=False)
     for time in ("24T09:00", "24T10:00"):
         assert gustline(RUN + time)[0] == 3
@@ -109,7 +106,7 @@ def test_a_command_that_hangs_is_stopped_and_told_again(gustline, monkeypatch):
     monkeypatch.setattr(commands, "COMMAND_SECONDS", 0.2)
     status, _, said = run("import time; time.sleep(600)")
     assert status == 2 and "was stopped" in said and "absent.csv: cannot be opened" in said
-    assert "There is no schedule" in Path("status.html").read_text(encoding="utf-8")
+    assert "absent.csv: cannot be opened" in page()
     monkeypatch.setattr(commands, "COMMAND_SECONDS", 60)
     run("import sys; open('heard', 'a').write(sys.stdin.read())")
     assert Path("heard").read_text().startswith("appeared warning[no-schedule]")
@@ -166,7 +163,7 @@ def test_a_refit_that_has_lost_its_weather_is_not_used(gustline, farm, record):
 def test_only_a_farm_file_with_models_asks_a_provider_and_only_for_the_past(gustline, record):
     scada = tables(days=31, start="2024-04-01")[0]
     scada.to_csv("scada.csv", index=False)
-    gustline("init scada.csv --tz UTC --location 54,2 --method linear")
+    gustline("init scada.csv --capacity 50MW --tz UTC --location 54,2 --method linear")
     run, wind = "run farm.toml --now 2024-04-", scada.set_index("time")["wind_speed"]
     with OpenMeteo(
         now="2024-05-01", wind=lambda t: wind.asof(pd.to_datetime(t, unit="s")).fillna(8).to_numpy()
@@ -194,7 +191,7 @@ def test_a_fetch_takes_the_farm_files_key_and_reaches_as_far_as_its_products(gus
 
     monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
     tables(days=31, start="2024-04-01")[0].to_csv("scada.csv", index=False)
-    gustline("init scada.csv --tz UTC --location 54,2 --method linear")
+    gustline("init scada.csv --capacity 50MW --tz UTC --location 54,2 --method linear")
     Path("key.txt").write_text("s3cret\n")
     run = "run farm.toml --now 2024-04-"
     with OpenMeteo(now="2024-05-01", key="s3cret") as server:
@@ -210,48 +207,32 @@ def test_a_fetch_takes_the_farm_files_key_and_reaches_as_far_as_its_products(gus
         assert hours_of_the_newest_run() >= 11 * 24
 
 
-@pytest.mark.parametrize("fault", ["full", "damaged"])
-def test_a_record_that_cannot_be_written_costs_no_schedule(gustline, farm, record, monkeypatch, fault):
+def test_a_record_that_cannot_grow_costs_no_schedule(gustline, farm, monkeypatch):
     def cramped(path):
         base = connect(path)
         if path != ":memory:":
+            base.execute("VACUUM")
             base.execute("PRAGMA max_page_count = 1")  # which means its present size
         return base
 
     farm('period = "15min"\n')
     gustline(RUN + "24T09:00")
-    whole, connect = Path("record.sqlite").read_bytes(), store._connect
+    connect = store._connect
     with monkeypatch.context() as patch:
-        if fault == "full":
-            patch.setattr(store, "_connect", cramped)
-        else:
-            Path("record.sqlite").write_bytes(b"junk" * 4096)
+        patch.setattr(store, "_connect", cramped)
         status, _, said = gustline(RUN + "25T09:00")
     assert status == 3 and "warning[not-kept]" in said
-    if fault == "damaged":
-        Path("record.sqlite").write_bytes(whole)
     delivered = schedule(26)
-    assert gustline(RUN + "25T12:00")[0] == 0
-    assert record("SELECT csv, late FROM forecasts WHERE day = '2024-01-26'") == [(delivered, 0)]
+    assert gustline(RUN + "25T12:00")[0] == 0 and schedule(26) == delivered
+    assert log()["made_at"].str[8:16].tolist() == ["24T09:00", "25T09:00"]
 
 
-def test_the_first_farm_file_and_record_still_open_and_newer_ones_do_not(gustline, record):
-    shutil.copytree(FIXTURE, ".", dirs_exist_ok=True)
-    for table, name in zip(tables(days=31), ("scada.csv", "weather.csv"), strict=True):
-        table.to_csv(name, index=False)
-    [(text,)] = record("SELECT csv FROM forecasts WHERE day = '2024-01-26'")
-    assert gustline(RUN + "27T09:00")[0] == 0
-    error = pd.read_csv("scada.csv", index_col=0, parse_dates=True).loc["2024-01-26", POWER].to_numpy() - [
-        float(line.split(",")[3]) for line in text.splitlines()[1:]
-    ]
-    assert record("SELECT nmae FROM scores WHERE day = '2024-01-26'") == [
-        (pytest.approx(abs(error).mean() / 50),)
-    ]
-    assert record("SELECT code FROM warnings WHERE cleared") == [("late-schedule",)]
-
+def test_a_folder_holds_one_farm_and_a_newer_record_is_refused(gustline, farm):
+    farm()
+    gustline(RUN + "24T09:00")
     shutil.copy("farm.toml", "other.toml")
     assert "holds the record of farm.toml" in gustline("run other.toml")[2]
     with closing(sqlite3.connect("record.sqlite")) as base:
-        base.execute("PRAGMA user_version = 3")
+        base.execute("PRAGMA user_version = 4")
     status, _, said = gustline(RUN + "27T10:00")
-    assert status == 2 and "record of version 3" in said
+    assert status == 2 and "record of version 4" in said

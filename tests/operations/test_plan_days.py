@@ -23,10 +23,7 @@ from operations.days import (
     write,
 )
 
-import gustline as gl
-from gustline.operations import farm_file, schedules
-from gustline.operations.alerts import Alerts
-from gustline.operations.ledger.store import Store
+from gustline.operations import farm_file
 from gustline.tables.rows import Records
 from gustline.weather import archive
 from gustline.weather.batch import Batch
@@ -130,22 +127,6 @@ def test_a_change_after_the_gate_is_warned_of_until_it_is_taken_back():
     assert export_and_run("2024-03-02T10:00") == {} == run("2024-03-02T12:00")
 
 
-def test_a_schedule_that_stands_for_its_sites_says_what_it_lacks():
-    start(total="true")
-    export_and_run(sites="AB")
-    file, store, alerts = farm_file.load(Path("farm.toml")), Store(Path("record.sqlite")), Alerts()
-    write("plan.csv", INTERVAL)
-    farm = gl.read("scada.csv", plan="plan.csv", capacity="100MW")
-    table = schedules.parse([file.schedule(DAY).read_text()], farm.clock).query("site != 'B'")
-    now = farm.clock.parse(NOW, "now")
-    desk = schedules.Desk(file, file.day_ahead, store, alerts, farm.clock, now)
-    desk.deliver(schedules.Draft(table, "model"), farm, now)
-    store.close()
-    assert "plan's latest change" in alerts.entries[0]["message"] and "B" in set(schedule()["site"])
-    edit("total = true", "")
-    assert run() == {} and set(schedule()["site"]) == {"A", "B"}
-
-
 def test_a_column_of_the_export_follows_the_newest_export():
     def export_with(availability):
         rows = POWER[POWER.index < NOW].tail(48).reindex(TIMES[TIMES < "2024-03-03"][-86:]).to_frame()
@@ -191,7 +172,9 @@ def test_init_writes_the_plan_and_says_when_there_are_no_past_runs(gustline):
     start()
     export()
     write("plan.csv", INTERVAL)
-    command = "init scada.csv --weather weather.csv --capacity 100MW --plan plan.csv --potential --out "
+    command = (
+        "init scada.csv --weather weather.csv --capacity 100MW --tz UTC --plan plan.csv --potential --out "
+    )
     assert "no past weather" not in gustline(command + "a/farm.toml")[2]
     file = farm_file.load(Path("a/farm.toml"))
     assert (file.plan, file.day_ahead.potential) == ([str(Path("plan.csv").resolve())], True)

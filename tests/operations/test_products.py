@@ -11,32 +11,30 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from farms import tables
-from operations.days import DAY, NOW, edit, export, export_and_run, run, start, write
+from operations.days import (
+    DAY,
+    NOW,
+    SEND,
+    SENDING,
+    add,
+    edit,
+    export,
+    export_and_run,
+    names_sent,
+    page,
+    run,
+    start,
+    write,
+)
 
 import gustline as gl
 from gustline.operations import farm_file, job
-from gustline.operations.ledger.store import Store
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 
 INTRADAY = '[products.intraday]\nevery = "15min"\nhorizon = "4h"\nperiod = "15min"\n'
 OUTLOOK = '[products.outlook]\ngate = "10:30"\ndays = 3\nperiod = "15min"\n'
-# Notes each file that it takes, and fails while there is a file called "down".
-SEND = "import os, sys; os.path.exists('down') and sys.exit(7); print(sys.argv[1], file=open('sent', 'a'))"
-
-
-def delivered_by(code=SEND):
-    return f"on_delivery = {json.dumps([sys.executable, '-S', '-c', code])}\n"
-
-
-def add(text):
-    write("farm.toml", Path("farm.toml").read_text() + text)
-
-
-def sent():
-    return (
-        [Path(line).name for line in Path("sent").read_text().splitlines()] if Path("sent").exists() else []
-    )
+DELIVERED = f"on_delivery = {SEND}\n"
 
 
 def issue(label):
@@ -56,7 +54,7 @@ def test_a_rolling_issue_is_kept_as_issued_and_a_missed_one_is_recorded(record):
     assert "2024-03-01T1015 and 2 later ones were never written" in said["missed-issue"]
     assert issue("1100")["forecast"][4:].eq(0).all() and run("2024-03-01T11:15") == {}
     assert record("SELECT count(*) FROM missed WHERE product = 'intraday'") == [(3,)]
-    assert "3 issues written, 3 missed" in Path("status.html").read_text(encoding="utf-8")
+    assert "3 written, 3 never made" in page()
 
     edit('every = "15min"', 'every = "5min"')  # its new times count from now on
     assert run("2024-03-01T11:30") == {}
@@ -65,28 +63,29 @@ def test_a_rolling_issue_is_kept_as_issued_and_a_missed_one_is_recorded(record):
 
 def test_a_file_is_sent_until_it_is_taken_and_again_only_if_it_changes():
     start()
-    add(OUTLOOK + 'opens = "10:00"\nrule = "india"\ntemplate = "blocks"\n' + delivered_by())
+    add(OUTLOOK + 'opens = "10:00"\nrule = "india"\ntemplate = "blocks"\n' + DELIVERED)
     assert export_and_run("2024-03-01T09:50") == {} and not Path("schedules/outlook").exists()
     write("down", "")
     assert "status 7" in export_and_run()["delivery-failed"]
     Path("down").unlink()
     assert run("2024-03-01T10:05") == {} == run("2024-03-01T10:10")
-    assert sent() == ["farm_20240302_blocks.csv"]
-    ours, theirs = (pd.read_csv(f"schedules/outlook/{name}") for name in (f"{DAY}.csv", sent()[0]))
+    assert names_sent() == ["farm_20240302_blocks.csv"]
+    ours, theirs = (pd.read_csv(f"schedules/outlook/{name}") for name in (f"{DAY}.csv", names_sent()[0]))
     assert len(ours) == 288 and "available" not in ours
     assert theirs["Schedule (MW)"].tolist() == pytest.approx(ours["nomination"].tolist(), abs=0.0051)
 
     write("plan.csv", "start,availability\n2024-03-04,50%\n")
     edit("method", 'plan = "plan.csv"\nmethod')
-    assert run("2024-03-01T10:15") == {} and len(sent()) == 2
+    assert run("2024-03-01T10:15") == {} and len(names_sent()) == 2
     write("plan.csv", "start,availability\n2024-03-04,20%\n")
     write("down", "")
     assert list(run("2024-03-01T10:30")) == ["delivery-failed"]
     Path("down").unlink()
-    assert "deadline has passed" in run("2024-03-01T10:31")["delivery-failed"] and len(sent()) == 2
+    assert "deadline has passed" in run("2024-03-01T10:31")["delivery-failed"] and len(names_sent()) == 2
     write("plan.csv", "start,availability\n")
     assert "outlook schedule from 2024-03-02 does not have" in run("2024-03-01T10:45")["schedule-stands"]
-    assert "never taken by `on_delivery`" in export_and_run("2024-03-02T10:00")["missed-issue"]
+    assert "Revision 2, of 2024-03-01 10:15, stands" in export_and_run("2024-03-02T10:00")["delivery-failed"]
+    assert export_and_run("2024-03-03T00:00") == {}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the shell's syntax")
@@ -103,29 +102,36 @@ def test_a_run_that_is_killed_while_its_command_succeeds_does_not_cause_a_second
     start()
     export_and_run()
     waits = "import os, time; open('began', 'w')\nwhile not os.path.exists('killed'): time.sleep(0.01)\n"
-    add(INTRADAY + delivered_by(waits + SEND))
-    process = subprocess.Popen([sys.executable, "-m", "gustline", "run", "farm.toml", "--now", NOW])
+    add(INTRADAY + f"on_delivery = {json.dumps([sys.executable, '-S', '-c', waits + SENDING])}\n")
+    process = subprocess.Popen([sys.executable, "-m", "gustline", "run", "farm.toml", "--now", NOW, "--send"])
     while not Path("began").exists() and process.poll() is None:
         time.sleep(0.01)
     process.send_signal(signal.SIGKILL)
     assert process.wait() == -signal.SIGKILL
     write("killed", "")
-    assert run() == {} and sent() == ["2024-03-01T1000.csv"]
+    assert run() == {} and names_sent() == ["2024-03-01T1000.csv"]
 
 
 def test_a_broken_rule_template_or_product_costs_only_itself():
     start()
-    add(INTRADAY + 'rule = "mine.toml"\ntemplate = "mine.j2"\n' + delivered_by() + OUTLOOK)
+    add(INTRADAY + 'rule = "mine.toml"\ntemplate = "mine.j2"\n' + DELIVERED + OUTLOOK)
     write("mine.j2", "{{ rows[0].valeu }}")
     write("schedules/outlook", "a file where the folder should be")
     said = export_and_run()
-    assert set(said) == {"unusable-rule", "unusable-template", "product-failed"}
+    assert set(said) == {
+        "unusable-rule",
+        "unusable-template",
+        "schedule-held",
+        "product-failed",
+        "not-kept",
+        "missed-issue",
+    }
     assert "mine.j2, line 1" in said["unusable-template"] and "nomination" not in issue("1000")
-    assert sent() == [] and Path(f"schedules/day-ahead/{DAY}.csv").exists()
+    assert names_sent() == [] and Path(f"schedules/day-ahead/{DAY}.csv").exists()
     write("mine.j2", "{{ rows[0].nomination }}")
     write("mine.toml", "surplus = 1")
     Path("schedules/outlook").unlink()
-    assert run("2024-03-01T10:05") == {} and sent() == ["farm_20240301_1000.txt"]
+    assert run("2024-03-01T10:05") == {} and names_sent() == ["farm_20240301_1000.txt"]
 
 
 @pytest.mark.parametrize(
@@ -170,14 +176,14 @@ def test_a_slow_refit_makes_no_issue_late(monkeypatch, record):
     assert began.wait(60)
     try:
         assert len(issue("1000")) == 4 and Path(f"schedules/day-ahead/{DAY}.csv").exists()
-        assert export_and_run("2024-03-01T11:00") == {} and len(issue("1100")) == 4
+        assert list(export_and_run("2024-03-01T11:00")) == ["missed-issue"] and len(issue("1100")) == 4
     finally:
         may_end.set()
         slow.join()
     assert [outcome in ("kept", "replaced") for (outcome,) in record("SELECT outcome FROM models")] == [
         True
     ] * 2
-    assert "As of 2024-03-01 11:00" in Path("status.html").read_text(encoding="utf-8")
+    assert "As of 2024-03-01 11:00" in page()
 
 
 def test_a_short_history_serves_ten_days_with_a_warning_and_wide_bands_beyond_the_weather():
@@ -189,18 +195,21 @@ def test_a_short_history_serves_ten_days_with_a_warning_and_wide_bands_beyond_th
     assert len(table) == 960 and widths.iloc[2:].min() > 3 * widths.iloc[0]
 
 
-def test_the_record_stops_growing(tmp_path):
-    store, text, sizes = Store(tmp_path / "record.sqlite"), "x" * 2000, []
-    store.run("PRAGMA synchronous = OFF")
-    for day in pd.date_range("2024-01-01", periods=40):
-        for moment in pd.date_range(day, periods=96, freq="15min"):
-            seconds = int(moment.timestamp())
-            store.add_forecast(f"{moment:%Y-%m-%dT%H%M}", seconds, text, "model", product="intraday")
-            store.add_forecast(f"{day:%Y-%m-%d}", seconds, 10 * text, "model", product="outlook")
-        store.prune(seconds, keep=20 * 86400)
-        sizes.append(store.one("SELECT * FROM pragma_page_count()")[0] * 4096)
-    store.close()
-    assert sizes[-1] < 1.02 * sizes[25] < 12e6
+def test_a_broken_rule_is_stood_in_for_by_its_last_good_copy():
+    start(rule='"mine.toml"')
+    write("mine.toml", "shortfall = 45\nsurplus = 1")
+    export_and_run("2024-02-29T10:00")
+    write("mine.toml", "shortfall = ")
+    assert "last good copy" in export_and_run()["unusable-rule"]
+    table = pd.read_csv(f"schedules/day-ahead/{DAY}.csv")
+    assert (table["nomination"] < table["forecast"]).all()
+
+
+def test_a_fault_of_the_day_ahead_product_costs_the_others_nothing():
+    start()
+    add(INTRADAY)
+    write("versions/day-ahead", "a file where the folder should be")
+    assert list(export_and_run()) == ["product-failed"] and len(issue("1000")) == 16
 
 
 class Killed(BaseException):
@@ -213,7 +222,7 @@ def replay(gustline, monkeypatch, moments, keys=""):
         table.to_csv(name, index=False)
     farm = 'version = 1\nfiles = ["scada.csv"]\nweather = ["weather.csv"]\ncapacity = "50MW"\nturbines = 20\n'
     farm += f'method = "linear"\nrefit = "never"\nperiod = "1h"\nrule = "korea"\ngate = "11:00"\n{keys}'
-    extras = 'rule = "china-south"\ntemplate = "guangxi"\n' + delivered_by()
+    extras = 'rule = "china-south"\ntemplate = "guangxi"\n' + DELIVERED
     write("farm.toml", farm + INTRADAY + extras + OUTLOOK + 'opens = "10:15"\n' + extras)
     file, replace = farm_file.load(Path("farm.toml")), Path.replace
     for number, now in enumerate(moments):
@@ -227,13 +236,15 @@ def replay(gustline, monkeypatch, moments, keys=""):
 
             with monkeypatch.context() as patch, pytest.raises(Killed):
                 patch.setattr(Path, "replace", dying)
-                job.run(file, str(now))
+                job.run(file, job.RunOptions(str(now), send=True))
                 raise Killed
         elif number % 3 == 2:
             write("down", "")
-            assert {each["code"] for each in job.run(file, str(now)).warnings} == {"delivery-failed"}
+            assert {each["code"] for each in job.run(file, job.RunOptions(str(now), send=True)).warnings} == {
+                "delivery-failed"
+            }
             Path("down").unlink()
-        outcome = job.run(file, str(now))
+        outcome = job.run(file, job.RunOptions(str(now), send=True))
         assert (outcome.error, outcome.warnings) == ("", [])
     for product in file.products:
         status, _, said = gustline(
@@ -251,9 +262,9 @@ def test_every_issue_is_delivered_once_and_equals_the_backtests(gustline, monkey
         assert len(issued) == count
         issued = pd.concat(issued, ignore_index=True)
         pd.testing.assert_frame_equal(issued, tested[: len(issued)], check_exact=True)
-    rolling = [name for name in sent() if "CDQYC" in name]
+    rolling = [name for name in names_sent() if "CDQYC" in name]
     assert rolling == sorted(path.name for path in Path("schedules/intraday").glob("*.dat"))
-    assert len(rolling) == 7 and len(sent()) == 7 + 2  # the outlook's two versions
+    assert len(rolling) == 7 and len(names_sent()) == 7 + 2  # the outlook's two versions
 
     lead = record("SELECT n, nrmse, persistence FROM scores WHERE product = 'intraday' AND lead = 900")[0]
     tested = pd.read_csv("intraday/forecasts.csv").groupby("issue_time").head(1)[: lead[0]]

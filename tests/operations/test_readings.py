@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from operations.days import (
     write,
 )
 
-from gustline.operations import readings
+from gustline.operations.feeds import readings
 from gustline.operations.feeds.copies import pack
 from gustline.operations.feeds.export import Export, snapshot, without_cut_value
 from gustline.tables.formats.loading import Upload
@@ -142,7 +143,7 @@ def test_a_site_that_drops_out_is_scheduled_until_it_is_retired():
     assert near(shares(site="total") / 1.5, 1) and "C" in set(kept()["_site"])
 
 
-def test_sites_with_a_file_each_outlast_an_absent_file_but_not_an_edit():
+def test_sites_with_a_file_each_outlast_an_absent_file_and_an_edit_of_the_files():
     start(files='["north.csv", "south.csv"]')
     export(EARLIER, name="north.csv")
     export(EARLIER, power=POWER * 0.9, name="south.csv")
@@ -152,30 +153,48 @@ def test_sites_with_a_file_each_outlast_an_absent_file_but_not_an_edit():
     assert "unreadable-export" in run() and set(schedule()["site"]) == {"north", "south"}
     assert kept().query("_site == 'north'").index.max() == pd.Timestamp("2024-03-01T09")
     edit(', "south.csv"', "")
-    assert list(run()) == ["missing-site"] and set(schedule()["site"]) == {"north"}
+    export(LATER, hours=48, name="north.csv")
+    assert list(run(LATER)) == ["stale-readings"] and set(schedule("2024-03-03")["site"]) == {
+        "north",
+        "south",
+    }
+
+
+@pytest.mark.parametrize("pattern", ['"exports/*.csv"', '["exports/z.csv", "exports/a*.csv"]'])
+def test_a_correction_that_comes_later_wins_whatever_its_name_and_goes_on_winning(pattern):
+    start(files=pattern)
+    write("exports/a0.csv", POWER[:"2024-01-27"].to_csv())
+    export(EARLIER, name="exports/z.csv")
+    run(EARLIER)
+    export(EARLIER, power=POWER * 0.8, hours=30, name="exports/a1.csv")
+    for day in (1, 5, 6):  # by then both files are done with
+        run(f"2024-03-0{day}T10:00")
+        assert kept()["power_mw"]["2024-02-29 05:00"] == pytest.approx(POWER["2024-02-29 05:00"] * 0.8)
 
 
 @pytest.mark.parametrize("key", ['tz = "Asia/Tokyo"', 'stamps = "end"', 'target = "net_mw"'])
-def test_an_edit_starts_another_series_and_taking_it_back_returns_to_the_first(key):
+def test_an_edit_that_makes_another_series_waits_and_may_be_taken_back(key):
     power = POWER.to_frame().assign(net_mw=POWER * 0.9)
-    start()
+    start(tz='"UTC"')
     export_and_run(EARLIER, power=power)
     text, before = Path("farm.toml").read_text(), kept()
-    write("farm.toml", text.replace('target = "power_mw"', "") + key if "target" in key else text + key)
-    assert "days of readings" in "".join(export_and_run(power=power, hours=48).values())
-    assert len(schedule()) == 24 and len(kept(2)) == 48
-    assert kept()[: len(before)].equals(before)
+    write("farm.toml", re.sub(rf"(?m)^{key.split()[0]} =.*", "", text) + key)
+    assert list(export_and_run(power=power, hours=48)) == ["change-waits"] and near(shares(), 1)
+    assert not Path("readings-archive/series-2").exists()
+    assert "days of readings" in "".join(run(accept=True).values())
+    assert len(schedule()) == 24 and len(kept(2)) == 48 and kept()[: len(before)].equals(before)
     write("farm.toml", text)
-    assert export_and_run(LATER, power=power, hours=48) == {} and near(shares("2024-03-03"), 1)
+    assert export_and_run(LATER, power=power, hours=48, accept=True) == {} and near(shares("2024-03-03"), 1)
 
 
-def test_an_export_that_changes_its_step_serves_only_once_it_has_history():
+def test_an_export_that_changes_its_step_serves_only_once_it_has_history_and_is_accepted():
     finer = POWER.resample("30min").interpolate()
     start()
     export_and_run(EARLIER)
     assert "step is 30min" in export_and_run(power=finer, hours=96)["changed-export"]
     assert len(schedule()) == 24 and kept().index.max() < pd.Timestamp(EARLIER)
-    assert export_and_run(power=finer) == {} and len(schedule()) == 48
+    assert "changed-export" in run(accept=True) and "changed-export" in export_and_run(power=finer)
+    assert run(accept=True) == {} and len(schedule()) == 48
 
 
 def test_a_damaged_week_is_set_aside_and_a_full_disk_costs_no_reading(monkeypatch):
@@ -195,6 +214,31 @@ def test_a_damaged_week_is_set_aside_and_a_full_disk_costs_no_reading(monkeypatc
     assert run(LATER) == {} and kept()["power_mw"].tolist() == POWER[POWER.index < LATER].tolist()
 
 
+def test_a_passing_fault_of_the_disk_costs_no_week(monkeypatch):
+    def flaky(path):
+        if path.name == "week-2024-02-26.parquet":
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return read_bytes(path)
+
+    start()
+    export_and_run(EARLIER)
+    read_bytes = Path.read_bytes
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", flaky)
+        assert "left as it is" in export_and_run(hours=30)["not-kept"]
+    assert run() == {} and kept()["power_mw"].tolist() == POWER[POWER.index < NOW].tolist()
+
+
+@pytest.mark.parametrize("lost", ["series-1/series.json", "gustline-readings.json"])
+def test_the_weeks_still_count_without_their_description(record, lost):
+    start()
+    export_and_run(EARLIER)
+    Path("readings-archive", lost).unlink()
+    export(hours=30)
+    assert run(refit=True) == {} and record("SELECT outcome FROM models") == [("replaced",)] * 2
+    assert not Path("readings-archive/series-2").exists()
+
+
 def test_a_folder_with_only_a_copy_of_its_last_export_delivers():
     start()
     export_and_run()
@@ -211,5 +255,5 @@ def test_the_first_format_still_opens_and_a_newer_one_does_not():
     assert set(run()) == {"unreadable-export", "unusable-plan"}
     assert (shares(DAY, "A")[:12] > 0.8).all() and not shares(DAY, "A")[12:].any()
     assert schedule().query("site == 'B'")["forecast"].max() <= 40
-    edit('"version": 1', '"version": 2', "readings-archive/gustline-readings.json")
+    edit('"version": 1', '"version": 3', "readings-archive/gustline-readings.json")
     assert "Upgrade" in run()["no-schedule"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from farms import POWER, tables
+from operations.days import log
 
 import gustline as gl
 from gustline.operations import farm_file, job
@@ -90,9 +91,10 @@ def test_every_schedule_is_delivered_and_equals_the_forecast(gustline, record):
         return readings
 
     export(mornings[0], first=True)
-    gustline("init scada.csv --weather weather.csv --capacity 50MW --method linear --period 30min --energy")
+    facts = "--capacity 50MW --tz UTC"
+    gustline(f"init scada.csv --weather weather.csv {facts} --method linear --period 30min --energy")
     file = farm_file.load(Path("farm.toml"))
-    farm = gl.read(scada, weather=weather, capacity="50MW")  # with all that comes later, too
+    farm = gl.read(scada, weather=weather, capacity="50MW", tz="UTC")  # with all that comes later, too
     for number, now in enumerate(mornings):
         readings, fault = export(now, first=number == 0), FAULTS.get(number, "")
         path = file.schedule(f"{now + pd.Timedelta(days=1):%Y-%m-%d}")
@@ -100,9 +102,9 @@ def test_every_schedule_is_delivered_and_equals_the_forecast(gustline, record):
             disturb(fault, patch, readings)
             if fault.startswith("killed"):
                 with pytest.raises(Killed):
-                    job.run(file, str(now))
+                    job.run(file, job.RunOptions(str(now)))
             else:
-                outcome = job.run(file, str(now), brief=not fault and number not in (15, 29))
+                outcome = job.run(file, job.RunOptions(str(now), brief=not fault and number not in (15, 29)))
         if fault in CODES:
             assert CODES[fault] in [each["code"] for each in outcome.warnings]
             assert path.exists()
@@ -110,14 +112,14 @@ def test_every_schedule_is_delivered_and_equals_the_forecast(gustline, record):
             assert "No space left" in outcome.error and not path.exists()
         if fault:  # the next run, with the feeds mended
             export(now := now + pd.Timedelta(minutes=15))
-            assert job.run(file, str(now), brief=True).error == ""
+            assert job.run(file, job.RunOptions(str(now), brief=True)).error == ""
         model = gl.load("models/current.gustline")
         expected = model.predict(farm, issue_time=now, day="tomorrow", period="30min", energy=True)
         assert path.read_text() == to_csv(expected), number
 
-    final = record("SELECT day, csv, late FROM forecasts WHERE final ORDER BY day")
-    assert final == [(path.stem, path.read_text(), 0) for path in sorted(path.parent.iterdir())]
-    assert len(final) == 30
+    in_force = log().query("state == 'written'")
+    assert in_force["start"].str[:10].tolist() == [path.stem for path in sorted(path.parent.iterdir())]
+    assert len(in_force) == 30
     [kept] = read_archive("weather-archive", [])
     assert len(kept.records) == (weather["issue_time"] <= now).sum()
     outcomes = [outcome for (outcome,) in record("SELECT outcome FROM models")]
@@ -128,12 +130,13 @@ def test_every_schedule_is_delivered_and_equals_the_forecast(gustline, record):
     day = pd.read_csv(file.schedule("2024-02-10"))
     actual = np.repeat(scada.set_index("time").loc["2024-02-10", POWER].to_numpy(), 2) / 2
     inside = (day["q0.1"] <= actual) & (actual <= day["q0.9"])
-    [scores] = record("SELECT n, nmae, coverage_80 FROM scores WHERE day = '2024-02-10'")
+    [scores] = record("SELECT n, nmae, coverage_80 FROM scores WHERE day = '2024-02-10' AND lead")
     assert scores == pytest.approx((48, np.abs(day["forecast"] - actual).mean() / 25, inside.mean()))
-    assert record("SELECT count(*) FROM scores") == [(29,)]
+    assert record("SELECT count(*) FROM scores WHERE lead") == [(29,)]
 
     store = Store(Path("record.sqlite"))
     store.prune(int(now.timestamp()), 20 * 86400)
     store.close()
-    assert record("SELECT count(*) FROM forecasts WHERE final") == [(21,)]
-    assert record("SELECT min(issued) FROM forecasts WHERE NOT final")[0][0] >= now.timestamp() - 7 * 86400
+    assert record("SELECT min(day) FROM tables JOIN forecasts ON id = version") == [("2024-01-31",)]
+    assert log().query("state == 'written'")["energy"].tolist() == in_force["energy"].tolist()
+    assert len(list(Path("versions/day-ahead").glob("*_r*"))) <= 4

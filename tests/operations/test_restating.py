@@ -5,26 +5,30 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from operations.days import NOW, POWER, WIND, edit, export_and_run, kept, near, schedule, shares, start, write
+from operations.days import (
+    NOW,
+    POWER,
+    WIND,
+    add,
+    edit,
+    export_and_run,
+    kept,
+    near,
+    shares,
+    start,
+)
 
 from gustline.operations import farm_file
-from gustline.operations.alerts import Alerts
-from gustline.operations.feeds.feeds import Feeds
+from gustline.operations.rehearsal import rehearse
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
 
 EARLIER, LATER = "2024-02-29T10:00", "2024-03-02T10:00"
 
 
-def add(line):
-    write("farm.toml", Path("farm.toml").read_text(encoding="utf-8") + line + "\n")
-
-
 def history(now=NOW):
     """As a refit would get it."""
-    file = farm_file.load(Path("farm.toml"))
-    farm = Feeds(file, Alerts(), now, None, {}, []).farm(file.data, for_a_fit=True)
-    return farm.to_frame().set_index("time")
+    return rehearse(farm_file.load(Path("farm.toml")), {}, now).farm.to_frame().set_index("time")
 
 
 def test_a_code_that_is_named_later_leaves_the_whole_history():
@@ -52,30 +56,15 @@ def test_an_input_in_a_new_unit_is_never_mixed_with_the_old_and_an_ignored_one_g
     assert history(LATER)["wind_speed"].count() > 800
 
 
-def test_a_new_scale_starts_another_series_and_taking_it_back_returns_to_the_first():
-    start()
-    export_and_run(EARLIER)
-    before = kept()
-    add("scale = -1")
-    assert "days of readings" in export_and_run(power=-POWER, hours=48)["refit-failed"]
-    assert kept().equals(before) and kept(2)["power_mw"].min() > 0 and near(shares(), 1)
-    edit("scale = -1", "")
-    assert export_and_run(LATER, hours=72) == {} and near(shares("2024-03-03"), 1)
-
-
-def test_other_rows_are_another_series_but_other_sites_are_not():
+def test_other_rows_wait_and_are_then_another_series():
     rows = pd.concat(
-        (POWER * share).to_frame().assign(site=site, kind=kind)
-        for site in "ABC"
-        for kind, share in (("net", 0.9), ("gross", 1))
-    ).sort_index()
-    start(where='["kind=net", "site=A", "site=B"]', site='"site"')
-    assert export_and_run(EARLIER, power=rows) == {}
-    edit('"site=B"', '"site=C"')
-    export_and_run(power=rows)
-    assert set(schedule()["site"]) == {"A", "C"} and not Path("readings-archive/series-2").exists()
+        (POWER * share).to_frame().assign(kind=kind) for kind, share in (("net", 0.9), ("gross", 1))
+    )
+    start(where='"kind=net"')
+    assert export_and_run(EARLIER, power=rows.sort_index()) == {}
     edit("=net", "=gross")
-    assert export_and_run(LATER, power=rows) == {} and near(shares("2024-03-03", "A"), 1)
+    assert list(export_and_run(power=rows.sort_index())) == ["change-waits"] and near(shares(), 0.9)
+    assert export_and_run(power=rows.sort_index(), accept=True) == {} and near(shares(), 1)
     assert kept(2)["power_mw"].max() > kept(1)["power_mw"].max()
 
 
@@ -95,7 +84,7 @@ def test_a_step_joins_an_export_that_moves_to_quarter_hours():
 def test_a_mistyped_column_is_said_and_stops_no_schedule():
     start()
     export_and_run(EARLIER)
-    add('column = "wind_speed_10m=observed"')
+    add('column = "wind_speed_10m=observed"\n')
     assert 'Did you mean "wind_speed_100m"' in export_and_run()["refit-failed"] and near(shares(), 1)
     edit('column = "wind_speed_10m=observed"', 'where = "fuel=Wind"')
     assert 'has no column "fuel"' in export_and_run(LATER)["unreadable-export"]

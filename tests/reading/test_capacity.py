@@ -31,11 +31,12 @@ def test_conversion(given, name, scale, expected):
 def test_an_inferred_unit_is_noted_and_serves_a_calm_week_too():
     farm = capacity("3MW")
     assert noted(farm, "shows it to be kW")
-    assert capacity(farm.options.capacity, scale=0.01).sites[0].capacity == 3000
+    assert farm.unit == farm.options.unit == "kW"
+    assert read(table(), capacity="3MW", scale=0.01, unit=farm.options.unit).sites[0].capacity == 3000
 
 
 def test_an_unknown_unit_that_the_readings_do_not_settle():
-    with pytest.raises(InputError, match="bare number"):
+    with pytest.raises(InputError, match="Set --unit"):
         capacity("30MW")
 
 

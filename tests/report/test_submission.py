@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from farms import POWER, read, tables
+from submissions import europe_with_codes
 
 import gustline as gl
+from gustline.forecasting.planned import POTENTIAL
 from gustline.report import write_submission
 from gustline.report.submission import Heading, Template
 from gustline.support.builtin import TEMPLATES
@@ -87,7 +89,9 @@ def own(tmp_path):
 
     def render(text, station='=../a\n<b>{{ 7 * 7 }}"'):
         given = text
-        if text not in TEMPLATES.files:
+        if text == "europe":
+            given = europe_with_codes(tmp_path)
+        elif text not in TEMPLATES.files:
             given = tmp_path / "own.j2"
             given.write_text(text, encoding="utf-8")
         amounts = dict.fromkeys(("forecast", "theoretical", "available", "available_capacity"), 3.0)
@@ -129,10 +133,20 @@ def test_names_from_the_data_stay_text(own, tmp_path, template):
         ("{% for row in rows %}", "line 1: Unexpected end"),
         ('{% set encoding = "ascii" %}风', "can't encode"),
         ('{% set encoding = "gbq" %}', "unknown encoding"),
+        ("{% for a in [1] %}" * 25 + "x" + "{% endfor %}" * 25, "too deeply nested"),
+        ("{{ 'x' * 10**10 }}", "memory"),
+        ("{{ 'x' * 2 * 10**7 }}", "over 10 MB"),
+        ("{{ 9 ** (9 ** 9) }}", "took over 1 seconds"),
+        (
+            "{% for a in range(99999) %}{% for b in range(99999) %}{% endfor %}{% endfor %}",
+            "took over 1 seconds",
+        ),
+        ("{# nothing #}", "empty file"),
         ('{{ require(not rolling, "Only for whole days.") }}', "Only for whole days"),
     ],
 )
-def test_a_bad_template_is_refused_and_writes_nothing(own, tmp_path, text, message):
+def test_a_bad_template_is_refused_and_writes_nothing(own, tmp_path, monkeypatch, text, message):
+    monkeypatch.setattr("gustline.report.sandbox.CPU_SECONDS", 1 if "took" in message else 3)
     with pytest.raises(gl.InputError, match=rf"own\.j2.*{message}"):
         own(text)
     assert not (tmp_path / "out").exists()
@@ -162,6 +176,7 @@ def test_score_reads_back_what_a_template_writes(
     # Only the European document can tell autumn's two hours apart.
     issued = "2024-10-26T08:30" if template == "europe" else "2024-10-27T08:30"
     forecast = f"forecast {fleet}/scada.csv --model {fleet}/m.gustline --issue-time {issued} --period 15min"
+    template = europe_with_codes(tmp_path) if template == "europe" else template
     assert command_line(f"{forecast} {product} --rule korea --template {template} --out sent")[0] == 0
     assert command_line(f"{forecast} {product} --rule korea --out ours.csv")[0] == 0
     assert len(list(Path("sent").iterdir())) == (1 if "total" in product else 2)
@@ -187,3 +202,29 @@ def test_the_command_prints_a_template_and_its_one_file(fleet, command_line, tmp
     assert status == 2 and "Give --out a folder" in said
     status, _, said = command_line(f"{forecast} --template guangxi --period 5min")
     assert status == 2 and "Set the period to 15min" in said
+
+
+def test_the_european_document_needs_its_codes_and_has_an_id_and_a_rising_revision(tmp_path):
+    def tags(issued, name):
+        table = schedule("2025-01-02", issued, 96, **dict.fromkeys(("forecast", *POTENTIAL), 3.0))
+        [path] = write_submission(table, farm_of(10), template, tmp_path, name=name)
+        return [ElementTree.parse(path).findtext(f"{{*}}{tag}") for tag in ("mRID", "revisionNumber")]
+
+    template = "europe"
+    with pytest.raises(gl.InputError, match="placeholder YOUR-EIC-CODE"):
+        tags("2025-01-01 09:00", "East")
+    template = europe_with_codes(tmp_path)
+    east, west = (tags("2025-01-01 09:00", f"Gwynt y Mor Offshore {side}") for side in ("East", "West"))
+    later = tags("2025-01-01 13:00", "Gwynt y Mor Offshore East")
+    assert east[0] == later[0] != west[0] and len(east[0]) <= 35 and int(east[1]) < int(later[1])
+
+
+@pytest.mark.parametrize(("day", "count"), [("2024-10-27", 100), ("2024-03-31", 92)])
+def test_blocks_are_numbered_through_a_day_on_which_the_clocks_change(tmp_path, day, count):
+    times = pd.date_range(day, periods=count, freq="15min", tz="Europe/Berlin")
+    head = {"site": "farm", "issue_time": times[0], "time": times}
+    table = pd.DataFrame(head | dict.fromkeys(("forecast", *POTENTIAL), 3.0))
+    table.attrs = {"period": "15min", "energy": False}
+    farm = gl.read(pd.DataFrame({POWER: 1.0}, index=times), capacity="10MW")
+    blocks = pd.read_csv(write_submission(table, farm, "blocks", tmp_path)[0])
+    assert blocks["Block"].tolist() == list(range(1, count + 1)) and blocks["To"].eq("24:00").sum() == 1

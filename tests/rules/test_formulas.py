@@ -8,11 +8,12 @@ import pytest
 import gustline as gl
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Periods
+from gustline.support.builtin import RULES
 
 ACTUAL, SUBMITTED = [50, 80, 2, 10], [40, 100, 1, 15]  # e is 10, -20, 1 and -5
 
 
-def day(rule, actual=ACTUAL, submitted=SUBMITTED, capacity=100, date="2026-06-01"):
+def day(rule, actual=ACTUAL, submitted=SUBMITTED, capacity=100, date="2026-05-31"):
     rule = load_rule(rule)
     amounts = np.broadcast_arrays(*(np.array(each, float) for each in (actual, submitted, capacity)))
     periods = Periods(*amounts, np.full(len(actual), np.datetime64(date)))
@@ -45,6 +46,39 @@ def own(tmp_path):
 )
 def test_a_built_in_rule(rule, expected):
     assert day(rule) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("date", "forgone"), [("2020-01-01", [0, 1000]), ("2026-05-31", [0, 1000]), ("2026-06-01", [1000, 4000])]
+)
+def test_koreas_bands_go_by_the_date(date, forgone):
+    assert [day("korea", [20], [20 + error], date=date) / 20 for error in (5, 7)] == pytest.approx(forgone)
+
+
+def test_periods_on_both_sides_of_a_change_each_have_their_own_rates(own):
+    rule = load_rule(own("[shortfall]\n2024-01-01 = 10\n2024-02-01 = { '10%' = 30 }"))
+    dates = np.array(["2024-01-31", "2024-02-01"], dtype="datetime64[D]")
+    assert rule.loss(Periods(np.zeros(2), np.full(2, 15.0), np.full(2, 100.0), dates)).tolist() == [150, 150]
+
+
+def test_the_rules_that_mean_the_installed_capacity():
+    installed = {name for name in RULES.files if load_rule(name).capacity == "installed"}
+    assert installed == {"korea", "china-south", "china-northwest"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "shortfall = 1" + "0" * 400,
+        "shortfall = 1\nprice = 1e300",
+        "steps = {" + ", ".join(f"'{share}%' = 1" for share in range(21)) + "}",
+        "shortfall = 1\n#" + "x" * 200_000,
+    ],
+    ids=["rate", "price", "bands", "size"],
+)
+def test_a_rule_past_its_limits_is_refused(own, text):
+    with pytest.raises(gl.InputError, match=r"own\.toml"):
+        load_rule(own(text))
 
 
 def test_an_error_on_a_bands_edge_is_within_it():
@@ -90,7 +124,7 @@ def test_a_rule_of_ones_own(own, text, expected):
         ("", "charges nothing"),
         ("shortfal = 3", 'Did you mean "shortfall"'),
         ("shortfall = -3", "shortfall cannot be"),
-        ("shortfall = {10 = 3}", "one for each share"),
+        ("shortfall = {10 = 3}", "one for each of up to 20 shares"),
         ("shortfall = [1, 2]", "shortfall cannot be"),
         ("shortfall = 10%", "is not TOML"),
         ("surplus = 1\ncurrency = 5", "currency cannot be"),

@@ -1,12 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from farms import read, tables
 
 import gustline as gl
-from gustline.rules.bands import Bands
-from gustline.rules.files import load_rule
-from gustline.rules.formulas import Charges, Periods
+from gustline.rules.files import load_rule, parse_rule
+from gustline.rules.formulas import Periods
 from gustline.rules.nomination import LEVELS, nominate
 from gustline.support.builtin import RULES
 
@@ -19,7 +20,7 @@ def chosen(rule, outcomes):
 
 
 def test_a_dearer_shortfall_gives_the_newsvendors_quantile():
-    rule = Charges(name="own", shortfall=Bands.of([(0, 3)]), surplus=Bands.of([(0, 1)]))
+    rule = parse_rule(Path("own.toml"), "shortfall = 3\nsurplus = 1")
     assert chosen(rule, LEVELS[None]) == pytest.approx(1 / 4, abs=0.01)
 
 

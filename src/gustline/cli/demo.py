@@ -91,7 +91,7 @@ def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: 
         for name in ("current", "previous"):
             (path.parent / "models" / f"{name}.gustline").unlink(missing_ok=True)
         record.unlink()
-    keys = {"name": _NAME, "tz": "UTC", "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
+    keys = {"name": _NAME, "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
     write_text(path, compose(path, farm, [scada], weather, keys))
     file, last = farm_file.load(path), int(farm.seconds(last_reading(farm)))
     for done in range(_REPLAYED_DAYS):

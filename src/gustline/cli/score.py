@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,6 +55,7 @@ def score(
     from gustline.evaluation.prices import read_tariff, rule_for
     from gustline.reading.options import read_options
     from gustline.report import write_backtest
+    from gustline.tables.formats.loading import Upload
 
     files = group_files(forecasts)
     check_folder(
@@ -71,15 +73,15 @@ def score(
     shared = read_options({keyword: data.options.get(keyword) for keyword in written})
     notes: list[Diagnostic] = []
     renamed: dict[str, str] = {}
-    for name, own in files.items():
-        if any(path.absolute().parent.parent.name == "schedules" for path in own):
+    sources: dict[str, Sequence[Path | Upload]] = dict(files)
+    for name, paths in files.items():
+        if any(path.absolute().parent.parent.name == "schedules" for path in paths):
             from gustline.operations.ledger.log import that_went_out
 
-            files[name], names = that_went_out(own, notes)
+            sources[name], names = that_went_out(paths, notes)
             renamed |= names
-    found = read_forecasts(
-        files, farm, {key: own or () for key, own in said.items()}, shared, energy, notes, renamed
-    )
+    theirs = {key: own or () for key, own in said.items()}
+    found = read_forecasts(sources, farm, theirs, shared, energy, notes, renamed)
     result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, rule, notes)
     write_backtest(result, out)
     print_result(result, out, as_json)

@@ -32,6 +32,7 @@ from gustline.tables.columns import sites as site_names
 from gustline.tables.columns.names import find_columns, unprotected
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.e_text import NO_FORECAST
+from gustline.tables.formats.loading import Upload
 from gustline.tables.formats.table import Table
 from gustline.tables.joining import same_names, same_units
 from gustline.tables.rows import Records, to_records
@@ -64,7 +65,7 @@ class Delivered:
 
 def read_delivered(
     name: str,
-    files: Sequence[Path],
+    files: Sequence[Path | Upload],
     farm: Farm,
     said: Mapping[str, str],
     shared: ReadOptions,
@@ -131,7 +132,7 @@ def read_delivered(
 
 
 def _forecast_tables(
-    name: str, files: Sequence[Path], shared: ReadOptions, notes: list[Diagnostic]
+    name: str, files: Sequence[Path | Upload], shared: ReadOptions, notes: list[Diagnostic]
 ) -> list[Table]:
     """The tables of one forecast, without what else a folder of deliveries holds."""
     tables: list[Table] = []

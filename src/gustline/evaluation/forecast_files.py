@@ -14,7 +14,7 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option
-from gustline.tables.formats.loading import expand, table_names
+from gustline.tables.formats.loading import Upload, expand, table_names
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d\d){1,5}(?!\d)Z?")
 
@@ -50,7 +50,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def read_forecasts(
-    files: Mapping[str, Sequence[Path]],
+    files: Mapping[str, Sequence[Path | Upload]],
     farm: Farm,
     options: Mapping[str, Sequence[str]],
     shared: ReadOptions,

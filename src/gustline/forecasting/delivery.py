@@ -56,17 +56,16 @@ class Delivery:
 def deliver(model: SiteModel, farm: Farm, site: str, issued: Ints, request: Request) -> Delivery:
     """Forecast one site from each of the grid steps `issued`, under its own plan."""
     own = farm.site(site)
-    has_shrunk = model.schema.stated and (own.capacity or np.inf) < model.schema.scale
-    is_planned = len(own.plan) > 0 or request.potential or request.slots > 1 or has_shrunk
-    # The size of the site that the model's output is for, where that is not the stated one.
-    learnt_size = model.schema.scale if has_shrunk or own.plan.has(Kind.CAPACITY) else None
+    is_planned = len(own.plan) > 0 or request.potential or request.slots > 1
     drawn_from_later = request.total or request.paths or own.plan.has(Kind.SHARED_LIMIT)
     needs_curve = is_planned or drawn_from_later or request.ramp is not None or request.scenarios > 0
 
     parts = []
     for past in pasts(model, farm, site, issued, request.horizon):
         for whole in _of_the_whole_site(model, own, past, request, needs_curve=needs_curve):
-            parts.append(_under_the_plan(whole, farm, own, request, learnt_size) if is_planned else whole)
+            parts.append(
+                _under_the_plan(whole, farm, own, request, model.schema.scale) if is_planned else whole
+            )
     delivery = _joined(parts)
     all_columns = delivery.columns | path_columns([delivery], request)
     delivery = replace(delivery, columns=rounded(all_columns, delivery.capacity))
@@ -132,13 +131,11 @@ def _of_the_whole_site(
         )
 
 
-def _under_the_plan(
-    whole: Delivery, farm: Farm, site: Site, request: Request, size: float | None
-) -> Delivery:
-    """`whole`, which is for a site of that `size`, scaled by the outages and capped by the limits."""
+def _under_the_plan(whole: Delivery, farm: Farm, site: Site, request: Request, scale: float) -> Delivery:
+    """`whole` scaled by the site's outages and capped by its limits. `scale` is the model's size."""
     assert whole.curve is not None and whole.uncut is not None and whole.cause is not None
     pieces = pieces_ahead(farm, site.plan, whole.issued, request, whole.capacity)
-    restriction = Restriction(pieces, size or whole.capacity)
+    restriction = Restriction(pieces, scale if site.plan.has(Kind.CAPACITY) else whole.capacity)
     curve = whole.curve.repeat(request.slots, axis=0)
     given = {name: values.repeat(request.slots) for name, values in whole.columns.items()}
     columns = {name: restriction(values[:, None])[:, 0] for name, values in given.items()}

@@ -13,6 +13,7 @@ from gustline.farm.site import LONE_SITE
 from gustline.operations.farm_file import VERSION, FarmFile
 from gustline.operations.products import DEFAULT_GATE
 from gustline.support.durations import describe
+from gustline.support.words import Option
 from gustline.weather.files import named
 
 _FACTS = ("capacity", "unit", "tz")  # the data options that stand with the sites
@@ -49,7 +50,7 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
         "# Read by `gustline run`, which keeps its files in this folder. Paths are relative to it.",
         f"version = {VERSION}",
         line("name", "farm"),
-        "\n# The facts that every schedule rests on. A surprising change waits for `gustline run --accept`.",
+        f"\n# The facts that every schedule rests on. A surprising change waits for {Option('accept')}.",
         line("sites", ["North", "South"], "all that are forecast; a lone site needs no name"),
         line("capacity", "50MW", 'of each site, or as "North=50MW,South=30MW"'),
         line("unit", "MW", "of the readings"),
@@ -66,7 +67,7 @@ def compose(path: Path, farm: Farm, files: list[Path], weather: list[str], keys:
         line("models", ["ecmwf_ifs"], "fetched from Open-Meteo; needs location"),
         line("key_file", "open-meteo.key", "a file with the key of a paid plan"),
         "\n# Tomorrow's schedule.",
-        line("gate", DEFAULT_GATE, "it is rewritten until this time; after it, only by --revise"),
+        line("gate", DEFAULT_GATE, f"it is rewritten until this time; after it, only by {Option('revise')}"),
         line("period", describe(farm.step), "the market's; by default the data's step"),
         line("energy", True, "each period's energy, not its mean power"),
         line("potential", True, "add the power with no limit, and with no outage either"),

@@ -83,11 +83,17 @@ class Facts:
         present = {self.present_name(name): amount for name, amount in named.items()}
         return {site: named.get(site, present[site]) for site in self.sites if site in present}
 
-    def applied_to(self, file: FarmFile) -> FarmFile:
-        """The farm file with these capacities in place of its own."""
+    def applied_to(self, file: FarmFile, earlier: str | float | None) -> FarmFile:
+        """The farm file with these capacities in place of its own.
+
+        An `earlier` value of `capacity` that gives them is put back as it was, so that no refit follows.
+        """
         if capacities_by_site(file.data.get("capacity"), self.sites) == self.capacities:
             return file
-        return replace(file, data=file.data | {"capacity": as_option(self.capacities)})
+        is_as_before = capacities_by_site(earlier, self.sites) == self.capacities
+        return replace(
+            file, data=file.data | {"capacity": earlier if is_as_before else as_option(self.capacities)}
+        )
 
 
 def as_option(capacities: Mapping[str, str]) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gustline.support.diagnostics import Diagnostic, WarningKind
-from gustline.support.words import Words
+from gustline.support.words import Option, Words
 from gustline.weather.open_meteo.fetch import MISSING_KEY
 
 UNREADABLE_EXPORT = WarningKind(
@@ -14,7 +14,8 @@ UNREADABLE_EXPORT = WarningKind(
 CHANGED_EXPORT = WarningKind(
     "changed-export",
     "The export has another unit, step or kind of stamps, with no edit of the farm file",
-    "Keeps its readings apart and uses the earlier ones, until `--accept`",
+    "Keeps its readings apart and uses the earlier ones, "
+    "until the change is [accepted](operations.md#changes-that-wait)",
 )
 IMPOSSIBLE_READINGS = WarningKind(
     "impossible-readings",
@@ -29,13 +30,15 @@ UNKNOWN_SITE = WarningKind(
 CHANGE_WAITS = WarningKind(
     "change-waits",
     "The sites, a capacity, the unit, the scale or the zone have changed in a surprising way",
-    "Goes by the last good facts, until `--accept`",
+    "Goes by the last good facts, until the change is [accepted](operations.md#changes-that-wait)",
 )
 
 
 def change_waits(message: Words, key: str, *, site: str = "") -> Diagnostic:
     """The warning that an edit of this `key` waits."""
-    return CHANGE_WAITS(message + " If the change is meant, run once with --accept.", site=site, source=key)
+    return CHANGE_WAITS(
+        message + " If the change is meant, run once with " + Option("accept") + ".", site=site, source=key
+    )
 
 
 WRONG_CLOCK = WarningKind(
@@ -59,7 +62,7 @@ UNUSABLE_PLAN = WarningKind(
 SCHEDULE_STANDS = WarningKind(
     "schedule-stands",
     "The plan for a schedule's remaining periods changed after its gate",
-    "Leaves the schedule as it was, until `--revise`",
+    "Leaves the schedule as it was, until it is [revised](guides/changes.md#revise-a-schedule)",
 )
 SCHEDULE_HELD = WarningKind(
     "schedule-held",
@@ -85,7 +88,7 @@ LATE_SCHEDULE = WarningKind(
 MISSED_ISSUE = WarningKind(
     "missed-issue",
     "An issue's deadline has passed, and its last version has not gone out",
-    "Says so until it is sent with `--revise`, or its time is over",
+    "Says so until it is [revised](guides/changes.md#revise-a-schedule), or its time is over",
 )
 DELIVERY_FAILED = WarningKind(
     "delivery-failed", "`on_delivery` failed or took too long", "Tries again at each run until the deadline"

@@ -24,7 +24,7 @@ _LONGEST_SILENCE = 14 * DAY  # of all feeds, before a time that was typed or bef
 _WIDEST_OFFSET = 14 * HOUR  # of any zone from UTC
 _SLACK = 120  # seconds by which a clock may be set right unnoticed
 _FEWEST_FUTURE_VALUES = 4  # fewer may be a stray reading, or the zeros that fill the rest of a day
-_IF_RIGHT = " If the clock is right, run once with --accept."
+_IF_RIGHT = " If the clock is right, run once with " + Option("accept") + "."
 
 
 class Timekeeper:

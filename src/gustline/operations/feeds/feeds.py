@@ -69,6 +69,7 @@ class Feeds:
         self.readings = read_export(file, alerts, self.plans, remembered, accept=accept)
         self.file, self.clock = self.readings.file, self.readings.clock
         self._accepted = self._accepted_facts(fitted)
+        self._fitted_capacity = remembered.get("capacity")
         self.time = Timekeeper(store, self.clock, now)
         self.now = self.time.now
         options = self.readings.series.options(self.file.data)
@@ -128,7 +129,7 @@ class Feeds:
             self.facts = stated_facts.settle_capacities(
                 file, self.facts, accepted, self._size, self._peak, warnings, accept=self.accept
             )
-            self.file = self.facts.applied_to(self.file)
+            self.file = self.facts.applied_to(self.file, self._fitted_capacity)
         kept = [*about.sites, *self.readings.rows_by_site, *(accepted.sites if accepted else ())]
         self.alerts.add(*warnings, *stated_facts.unknown_names(file, self.facts, kept))
 

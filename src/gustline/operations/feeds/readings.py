@@ -355,7 +355,7 @@ class Readings:
     def _keep_apart(self, export: Export, now: int) -> None:
         remedy: Words = (
             " Its readings are kept apart. Undo the change; or, if it is meant, export the history the same "
-            "way and run once with --accept."
+            "way and run once with " + Option("accept") + "."
         )
         if export.step not in (None, self.series.about.step) and "step" not in self.file.data:
             remedy += " To join both steps into one history, set " + Option("step") + "."

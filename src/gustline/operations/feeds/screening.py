@@ -28,7 +28,13 @@ _FEWEST_COMPARED = 4  # readings
 _NEIGHBOURHOOD = 6 * HOUR  # on either side of a reading, by which it is judged
 
 _REMEDY = (
-    "Mend the export; or state its " + Option("unit") + " or " + Option("scale") + ", and run with --accept."
+    "Mend the export; or state its "
+    + Option("unit")
+    + " or "
+    + Option("scale")
+    + ", and run with "
+    + Option("accept")
+    + "."
 )
 
 

@@ -26,9 +26,10 @@ from gustline.support.progress import Progress
 from gustline.tables.columns.names import match_column
 from gustline.tables.formats.table import Table
 from gustline.tables.plans.columns import amount_named
-from gustline.tables.times.zones import NO_TIME, to_utc
+from gustline.tables.times.zones import NO_TIME, to_utc, to_wall
 from gustline.weather import keeping
 from gustline.weather.archive import ALWAYS, archive_locations, is_archive, read_archive
+from gustline.weather.archive_source import home_of, read_description
 from gustline.weather.batch import Batch
 from gustline.weather.files import contents, read_batches
 from gustline.weather.locations import as_text, parse_locations
@@ -142,7 +143,7 @@ class WeatherFeed:
             self._unkept = batches = self._issued_by_now(batches) if is_replay else batches
             with self.alerts.catching(NOT_KEPT):
                 for zone in dict.fromkeys(batch.records.zone for batch in batches):
-                    alike = [batch for batch in batches if batch.records.zone == zone]
+                    alike = [self._as_kept(batch) for batch in batches if batch.records.zone == zone]
                     keeping.keep(self.folder, alike, names, seen=self._on_clock(seen, zone))
                 self._unkept = []
         return batches
@@ -174,7 +175,7 @@ class WeatherFeed:
                     folder, self.notes, since=since, until=self.now + 2 * DAY, damage=damage
                 )
                 if folder == self.folder:
-                    batches = [self._in_the_zone(batch) for batch in self._in_use(batches)]
+                    batches = [self._on_the_farms_clock(batch) for batch in self._in_use(batches)]
                 weather += [(name, batch) for batch in self._issued_by_now(batches)]
                 options["location"] = options.get("location") or as_text(archive_locations(folder))
         self.alerts.add(*(UNREADABLE_WEATHER(each.words()) for each in damage))
@@ -193,18 +194,35 @@ class WeatherFeed:
                 used.append(replace(batch, records=replace(batch.records, values=values)))
         return used
 
-    def _in_the_zone(self, batch: Batch) -> Batch:
-        """Runs that were kept before the farm file stated a zone are in that zone."""
-        rows, zone = batch.records, self.options.weather_tz or self.clock.zone
-        if rows.zone or not self.clock.zone or zone is None:
-            return batch
+    def _on_the_farms_clock(self, batch: Batch) -> Batch:
+        """Stamps that gave no zone are in the farm's, though it had another or none when they were kept."""
+        is_assumed = not (batch.records.own_zone or self.options.weather_tz)
+        if self.clock.zone and (is_assumed or batch.records.zone is None):
+            return _with_zone(batch, self.options.weather_tz or self.clock.zone)
+        return batch
 
-        def in_utc(wall: Ints) -> Ints:
-            return np.where(wall == ALWAYS, ALWAYS, to_utc(wall, zone, None))
+    def _as_kept(self, batch: Batch) -> Batch:
+        """The reverse: all that is kept of a source is in the zone that was first assumed for it."""
+        kept = read_description(home_of(self.folder, batch))
+        is_assumed = kept and not (kept.own_zone or batch.records.own_zone or self.options.weather_tz)
+        return _with_zone(batch, kept.zone) if kept and kept.zone and is_assumed else batch
 
-        seconds, issued = in_utc(rows.seconds), None if rows.issued is None else in_utc(rows.issued)
-        exists = (seconds != NO_TIME) & (issued != NO_TIME)
-        return replace(batch, records=replace(rows, seconds=seconds, issued=issued, zone=zone).take(exists))
+
+def _with_zone(batch: Batch, zone: str) -> Batch:
+    """The same stamps on the wall clock, taken to be in another zone."""
+    rows = batch.records
+    if rows.zone == zone:
+        return batch
+
+    def moved(seconds: Ints) -> Ints:
+        wall = to_wall(seconds, rows.zone) if rows.zone else seconds
+        return np.where(seconds == ALWAYS, ALWAYS, to_utc(wall, zone, None))
+
+    seconds, issued = moved(rows.seconds), None if rows.issued is None else moved(rows.issued)
+    exists = (seconds != NO_TIME) & (issued != NO_TIME)
+    arrivals = moved(np.array(list(batch.arrivals.items()), dtype=np.int64).ravel()).reshape(-1, 2)
+    records = replace(rows, seconds=seconds, issued=issued, zone=zone).take(exists)
+    return replace(batch, records=records, arrivals={int(run): int(time) for run, time in arrivals})
 
 
 def _renamed(batch: Batch, present_name: Callable[[str], str]) -> Batch:

@@ -161,6 +161,11 @@ class Ledger:
                 return content.decode()
         return ""
 
+    def table_with_the_grid(self, issue: IssueRecord) -> str:
+        """What the grid holds of an issue, as CSV text; nothing if it holds none."""
+        parts = [(self.table(version), sites) for version, sites in issue.with_the_grid]
+        return parts[0][0] if len(parts) == 1 and not parts[0][1] else with_sites_from(parts)
+
     def published(self, version: Version) -> str:
         """Its CSV file, which may have fewer columns than its table; nothing if its folder has gone."""
         with suppress(OSError):

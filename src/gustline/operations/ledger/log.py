@@ -10,7 +10,6 @@ from pathlib import Path
 import pandas as pd
 
 from gustline.forecasting.product import unit_of_schedule
-from gustline.forecasting.timetable import LABEL
 from gustline.operations.facts import Facts, as_option
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.scores import rule_of
@@ -21,6 +20,7 @@ from gustline.support.errors import InputError, did_you_mean
 from gustline.support.locks import locked
 from gustline.support.text import quoted
 from gustline.support.words import Option
+from gustline.tables.formats.loading import Upload
 
 COLUMNS = (
     *("product", "start", "revision", "made_at", "state", "sent_at", "energy", "cost", "currency"),
@@ -89,32 +89,34 @@ def _day(given: str | None, keyword: str, otherwise: date) -> str:
         ) from None
 
 
-def that_went_out(files: Sequence[Path], notes: list[Diagnostic]) -> tuple[list[Path], dict[str, str]]:
-    """The `files`, less a job's schedules that never reached the grid; and its sites' present names.
+def that_went_out(
+    files: Sequence[Path], notes: list[Diagnostic]
+) -> tuple[list[Path | Upload], dict[str, str]]:
+    """The `files`, with a job's schedules as the grid holds them; and the present names of its sites.
 
-    A file that is named alone is scored whatever became of it.
+    A schedule that never went out is left out. A file that is named alone is scored as it is.
     """
     by_job: dict[Path, list[Path]] = {}
     for file in files:
         parents = file.absolute().parents
         if len(parents) > 2 and parents[1].name == "schedules" and (parents[2] / RECORD).is_file():
             by_job.setdefault(parents[2], []).append(file)
-    left_out, renamed = set[Path](), dict[str, str]()
+    chosen: dict[Path, Path | Upload] = {file: file for file in files}
+    renamed = {}
     for job, own in by_job.items():
         with opened(job) as ledger:
-            if kept := ledger.store.get("facts"):
-                facts = Facts.from_json(kept)
-                renamed |= {name: facts.present_name(name) for name in facts.renamed}
+            facts = Facts.from_json(kept) if (kept := ledger.store.get("facts")) else Facts(())
+            renamed |= {name: facts.present_name(name) for name in facts.renamed}
             for file in own if len(files) > 1 else ():
-                issue = (
-                    ledger.issue(file.absolute().parent.name, file.stem)
-                    if LABEL.fullmatch(file.stem)
-                    else None
-                )
-                if issue and issue.versions and not issue.with_the_grid:
-                    left_out.add(file)
+                issue = ledger.issue(file.absolute().parent.name, file.stem)
+                if issue.newest is None or issue.newest.is_delivered:
+                    continue
+                if text := ledger.table_with_the_grid(issue):
+                    chosen[file] = Upload(str(file), text.encode())
+                else:
+                    del chosen[file]
                     notes.append(note("files-left-out", "left out, since it never went out.", file=str(file)))
-    if len(left_out) == len(files):
+    if not chosen:
         message = "None of these schedules went out. To score one all the same, name it alone."
         raise InputError(message, code="nothing-to-score", file=str(files[0].parent))
-    return [file for file in files if file not in left_out], renamed
+    return list(chosen.values()), renamed

@@ -22,6 +22,7 @@ from gustline.operations.schedules.sending import Sender
 from gustline.operations.timekeeping import Timekeeper
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError, diagnosis
+from gustline.support.words import Option
 
 
 def check_products(file: FarmFile, farm: Farm) -> None:
@@ -200,7 +201,7 @@ class Dispatch:
         ):
             title = product.title(turn.label)
             fault = f"The plan has changed since the gate closed, and the {title} does not have the change. "
-            remedy = f"To send a new version, run with --revise {product.name}."
+            remedy = "To send a new version, run with " + Option("revise") + f" {product.name}."
             alerts.add(SCHEDULE_STANDS(fault + remedy, product=product.name, day=turn.label))
 
     def _what_became_of(self, product: ProductEntry, version: Version) -> str:
@@ -211,9 +212,8 @@ class Dispatch:
         if version.state == "sent":
             is_new = self.time.clock.read(version.sent_at or version.made_at) >= self.time.now
             return f"Sent {what}: {path}" if is_new else f"Nothing has changed since {what} was sent."
-        why = (
-            ", since --now sends only with --send" if version.state == "unsent" and not self.may_send else ""
-        )
+        is_replay = version.state == "unsent" and not self.may_send
+        why = ", since " + Option("now") + " sends only with " + Option("send") if is_replay else ""
         return f"Did not send {what}{why}. It is in {version.folder(self.file.folder)}"
 
     def _why_not_made(self, product: ProductEntry, turn: Turn) -> str:

@@ -79,8 +79,8 @@ class _Check:
                 MISSED_ISSUE(f"{self._some(never_written)} never written. {remedy}", product=product.name)
             )
         if never_sent:
-            message = f"{self._some(never_sent)} written, but the last version never went out."
-            warnings.append(MISSED_ISSUE(message, product=product.name))
+            fault = f"{self._some(never_sent)} written, but the last version never went out."
+            warnings.append(MISSED_ISSUE(fault, product=product.name))
         for turn in self.turns:
             if found := self._of_open_issue(turn, issues[turn]):
                 kind, message = found
@@ -96,12 +96,12 @@ class _Check:
     def _of_open_issue(self, turn: Turn, issue: IssueRecord) -> tuple[WarningKind, Words] | None:
         title, newest = self.product.title(turn.label), issue.newest
         has_closed = self.now > turn.deadline
-        revise = f"To send it now, run with --revise {self.product.name}."
+        revise = " To send it now, run with " + Option("revise") + f" {self.product.name}."
         if newest is None:
             is_missed = (
                 has_closed and self.ledger.is_missed(self.product.name, turn.label) and not self.skips_freely
             )
-            return (MISSED_ISSUE, f"The {title} was never written. {revise}") if is_missed else None
+            return (MISSED_ISSUE, f"The {title} was never written." + revise) if is_missed else None
         if not self._is_overdue(issue):
             if newest.is_late and turn == self.turns[-1]:
                 return (
@@ -114,18 +114,18 @@ class _Check:
         if in_force := issue.in_force:
             stands = f" Revision {in_force.revision}, of {in_force.made_at[:16].replace('T', ' ')}, stands."
         next_step = (
-            f" Its deadline has passed. {revise}"
+            " Its deadline has passed." + revise
             if has_closed
             else " Each run tries again until the deadline."
         )
         what = f"Revision {newest.revision} of the {title}"
         if newest.state == "held":
-            return SCHEDULE_HELD, f"{what} is held. {newest.reason}{stands}{next_step}"
+            return SCHEDULE_HELD, f"{what} is held. {newest.reason}{stands}" + next_step
         if newest.state == "failed":
             fault = f"{what} has not been delivered: " + Option("on_delivery") + f" {newest.reason}."
             return DELIVERY_FAILED, fault + stands + next_step
         why = "was made after its deadline, and was not sent" if newest.is_late else "has not gone out"
-        return MISSED_ISSUE, f"{what} {why}.{stands}{f' {revise}' if newest.is_late else next_step}"
+        return MISSED_ISSUE, f"{what} {why}.{stands}" + (revise if newest.is_late else next_step)
 
     def _some(self, turns: Sequence[Turn]) -> str:
         first = f"The {self.product.title(turns[0].label)}"
