@@ -110,7 +110,8 @@ def test_a_whole_folder_sends_nothing_twice_and_costs_what_went(gustline, record
     ] == ["farm.toml"]
 
     edit("50%", "25%", "plan.csv")
-    assert run("2024-03-01T10:20") == {} and log("day-ahead")["revision"].iloc[-1] == 4
+    assert list(run("2024-03-01T10:20")) == ["schedule-stands"]  # The outlook of yesterday covers that day.
+    assert log("day-ahead")["revision"].iloc[-1] == 4
 
 
 def test_a_file_that_only_the_receipts_know_of_counts_as_sent():

@@ -102,7 +102,7 @@ def that_went_out(
         if len(parents) > 2 and parents[1].name == "schedules" and (parents[2] / RECORD).is_file():
             by_job.setdefault(parents[2], []).append(file)
     chosen: dict[Path, Path | Upload] = {file: file for file in files}
-    renamed = {}
+    renamed: dict[str, str] = {}
     for job, own in by_job.items():
         with opened(job) as ledger:
             facts = Facts.from_json(kept) if (kept := ledger.store.get("facts")) else Facts(())
