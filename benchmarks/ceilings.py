@@ -55,12 +55,12 @@ def taiwan(number: int, weather: str, end: str | None = None) -> gl.Farm:
     power = pd.read_csv(folder / f"farm{number}_power.csv.gz", parse_dates=["time"])
     power["power"] /= power["power"].max()
     files = [folder / f"farm{number}_{kind}.csv.gz" for kind in TAIWAN_WEATHER[weather]]
-    return gl.read(power[power["time"] < end] if end else power, weather=files, capacity=1)
+    return gl.read(power[power["time"] < end] if end else power, weather=files, capacity="1MW")
 
 
 def europe(develop: bool) -> Iterator[Case]:
     for fit in protocols.europe(develop):
-        farm = gl.read(fit.history, weather=fit.weather, capacity=1)
+        farm = gl.read(fit.history, weather=fit.weather, capacity="1MW")
         yield Case(f"EuropeWindFarm {farm.sites[0].name[2:]}", farm, str(fit.until), (24, 47))
 
 

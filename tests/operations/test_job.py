@@ -160,6 +160,14 @@ def test_a_refit_that_has_lost_its_weather_is_not_used(gustline, farm, record):
     assert [source.name for source in refit.load("models/current.gustline").fitted.target.weather] == ["new"]
 
 
+def test_a_job_that_has_had_weather_warns_for_as_long_as_it_has_none(gustline, farm):
+    farm(method="linear")
+    gustline(RUN + "17T09:00")
+    Path("farm.toml").write_text(Path("farm.toml").read_text().replace("weather = [", "# weather = ["))
+    for time in ("17T10:00", "18T10:00"):
+        assert "warning[no-weather]" in gustline(RUN + time)[2]
+
+
 def test_only_a_farm_file_with_models_asks_a_provider_and_only_for_the_past(gustline, record):
     scada = tables(days=31, start="2024-04-01")[0]
     scada.to_csv("scada.csv", index=False)
@@ -170,7 +178,7 @@ def test_only_a_farm_file_with_models_asks_a_provider_and_only_for_the_past(gust
     ) as server:
         text = Path("farm.toml").read_text() + f'url = "{server.url}"\n'
         Path("farm.toml").write_text(text)
-        assert "warning[no-weather]" in gustline(run + "17T08:00")[2]
+        assert gustline(run + "17T08:00")[0] == 0 and "no weather feed" in Path("status.html").read_text()
         assert server.requests == []
 
         Path("farm.toml").write_text(text + 'models = ["ecmwf_ifs"]\n')

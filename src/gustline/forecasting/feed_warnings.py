@@ -271,7 +271,7 @@ def _impossible_run(case: Case, wind: Input, arrived: int) -> Iterator[Diagnosti
 NO_WEATHER = WarningKind(
     "no-weather",
     "Weather is missing for part of the horizon, or the model has none and looks beyond a day",
-    "Rests on the readings there",
+    "Rests on the readings there. A job that never had weather says so on its page, and does not warn.",
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.forecasting.feed_warnings import STALE_READINGS
+from gustline.forecasting.feed_warnings import NO_WEATHER, STALE_READINGS
 from gustline.forecasting.prediction import Forecast
 from gustline.forecasting.request import Order
 from gustline.operations.alerts import Alerts
@@ -35,7 +35,12 @@ def forecast_ahead(file: FarmFile, basis: Basis, now: int, store: Store, alerts:
         potential=file.day_ahead.potential,
     )
     forecast = model.issue(farm, order)
-    alerts.add(*_with_silent_sites(forecast.warnings, farm, now))
+    if file.providers or any(site.schema.known for site in model.fitted.sites.values()):
+        store.set(has_had_weather=True)
+    warnings = forecast.warnings
+    if not store.get("has_had_weather"):  # a warning that never clears would hide those of the day
+        warnings = [each for each in warnings if each.code != NO_WEATHER.code]
+    alerts.add(*_with_silent_sites(warnings, farm, now))
     text = to_csv(forecast.values[seconds_of(forecast.values["time"]) <= issued + DAY])
     write_files({file.latest.name: text.encode()}, file.latest.parent)
     store.run("INSERT INTO latest VALUES (?, ?, ?)", now, basis.digest, text)

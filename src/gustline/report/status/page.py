@@ -104,6 +104,8 @@ def _feeds(status: Status) -> list[Block]:
     others = f"The other {len(read) - _MOST_FEEDS} sites' readings are no older. " * (len(read) > _MOST_FEEDS)
     rows = [(name, _age(status.now - last), status.when(last)) for name, last in newest.items()]
     credits = " ".join(dict.fromkeys(source.credit for source in farm.weather if source.credit))
+    if not farm.weather and not any(column.known for column in farm.columns):
+        others += "There is no weather feed, and without one the readings say little of tomorrow."
     table = pd.DataFrame(rows, columns=["feed", "age", "newest"])
     return [
         Table(
