@@ -27,7 +27,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 # `serve` and `curl` are the service tests' business; studies and benchmarks take minutes.
 # `weather` would reach a provider.
-RUN_HERE = ("inspect", "forecast", "fit", "backtest", "init", "run", "score", "builtin")
+RUN_HERE = ("inspect", "forecast", "fit", "backtest", "init", "run", "score", "builtin", "log")
 # What a guide says before a block that the reader is to put in a file.
 TO_A_FILE = r"(?:([Ss]ave this as|Add this (?:line )?to the end of) `([^`]+)`:\n\n)?"
 PUBLIC = [
