@@ -16,20 +16,23 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from contextlib import closing
 from pathlib import Path
 from statistics import median
 
 import pandas as pd
 from common import ROOT, print_table
-from peers import RELEASE, released_source
+from peers import released_source
 
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.operations import farm_file, job
+from gustline.operations.ledger.log import log_table
+from gustline.operations.ledger.store import RECORD
 
 FILES = "scada.csv --weather weather.csv"
 DAY, QUARTER = pd.Timedelta(days=1), pd.Timedelta(minutes=15)
-KEPT_AS_TEXT = 18 * DAY  # a further product's schedules, in the record
+RUNS_BEFORE_THE_GATE = 44  # each of which may add a version of a daily schedule
 PRODUCTS = """
 rule = "india"
 {delivery}
@@ -77,7 +80,7 @@ def export(folder: Path, scada: pd.DataFrame, weather: pd.DataFrame) -> None:
 
 
 def start(folder: Path, method: str, keys: str, source: Path = ROOT / "src") -> None:
-    gustline(folder, f"init {FILES} --capacity {CAPACITY} --method {method} --period 15min", source)
+    gustline(folder, f"init {FILES} --capacity {CAPACITY} --tz UTC --method {method} --period 15min", source)
     path = folder / "farm.toml"
     path.write_text(path.read_text().replace('refit = "7d"', 'refit = "never"') + keys)
 
@@ -91,11 +94,11 @@ def aged(folder: Path, days: int, method: str, keys: str, source: Path = ROOT / 
 
     Only the last week is really run, each morning. The other rows and files of a run every 15 minutes are
     copies of its own. Jobs of any age get the same model, and in the end the same export of 97 days, so that
-    they differ only in what they have stored.
+    they differ only in what they have stored. With no `days`, nothing is copied.
     """
     scada, weather = simulate(days=480, step="15min")
     now = pd.Timestamp("2025-04-20T06:00")
-    first = now - (90 + days) * DAY
+    first = now - (90 + max(days, 7)) * DAY
     scada = scada[scada["time"].between(first, now + DAY / 4)]
     weather = weather[weather["issue_time"].between(first, now)]
     recent = now - 97 * DAY
@@ -106,43 +109,48 @@ def aged(folder: Path, days: int, method: str, keys: str, source: Path = ROOT / 
     for ago in range(6, -1, -1):
         gustline(folder, run_at(now - ago * DAY), source)
     export(folder, scada[scada["time"] >= recent], weather[weather["issue_time"] > now - DAY])
-    with closing(sqlite3.connect(folder / job.RECORD)) as record, record:
-        fill_record(record, folder, now, days, has_products=bool(keys))
+    if days:
+        with closing(sqlite3.connect(folder / RECORD)) as record, record:
+            fill_record(record, folder, now, days)
     return [(folder, run_at(now + n * QUARTER), source) for n in range(1, 20)]
 
 
-def fill_record(
-    record: sqlite3.Connection, folder: Path, now: pd.Timestamp, days: int, has_products: bool
-) -> None:
-    def copy(table: str, where: str, **changes: str) -> None:
-        columns = [changes.get(row[1], row[1]) for row in record.execute(f"PRAGMA table_info({table})")]
-        record.execute(
-            f"INSERT OR IGNORE INTO {table} SELECT {', '.join(columns)} FROM {table} WHERE {where}"
-        )
+def fill_record(record: sqlite3.Connection, folder: Path, now: pd.Timestamp, days: int) -> None:
+    """Give each product the rows of a run every 15 minutes, as copies of its version of three days ago."""
+    record.row_factory = sqlite3.Row
+    original = now - 3 * DAY
 
-    (real,) = record.execute("SELECT max(id) FROM forecasts").fetchone()
-    daily = f"id <= {real} AND length(day) = 10"
-    scored, first_day = f"{now - 3 * DAY:%Y-%m-%d}", f"{now - 6 * DAY:%Y-%m-%d}"
-    for ago in range(1, days - 6):
-        earlier = {"day": f"date(day, '-{ago} days')", "issued": f"issued - {ago * 86400}"}
-        if has_products and (ago + 7) * DAY > KEPT_AS_TEXT:
-            earlier["csv"] = "iif(product = 'day-ahead', csv, '')"
-        copy("forecasts", f"{daily} AND day = '{first_day}'", id="NULL", **earlier)
-        copy("scores", f"day = '{scored}'", day=f"date(day, '-{ago + 3} days')")
-    for _ in range(95):
-        drafts = f"id <= {real} AND product = 'day-ahead'" if has_products else f"id <= {real}"
-        copy("forecasts", drafts, id="NULL", final="0")
-    if has_products:
-        record.execute("DELETE FROM missed")
-        last = f"id <= {real} AND day = '{now - DAY:%Y-%m-%dT%H%M}'"
-        for moment in pd.date_range(now - days * DAY, now - QUARTER, freq=QUARTER):
-            label, issued = f"{moment:%Y-%m-%dT%H%M}", str(int(moment.timestamp()))
-            if not (path := folder / "schedules" / "intraday" / f"{label}.csv").exists():
-                moved = f"replace(csv, '{now - DAY:%Y-%m-%d}', '{moment:%Y-%m-%d}')"
-                text = moved if now - moment < KEPT_AS_TEXT else "''"
-                copy("forecasts", last, id="NULL", day=f"'{label}'", issued=issued, csv=text)
-                path.touch()
-                path.with_suffix(".WPD").touch()
+    def insert(table: str, row: dict) -> int:
+        sql = f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})"
+        return record.execute(sql, list(row.values())).lastrowid
+
+    def copy(product: str, moments: pd.DatetimeIndex, label: str, revisions: int) -> None:
+        sql = "SELECT * FROM forecasts WHERE product = ? AND made_at LIKE ?"
+        version = dict(record.execute(sql, [product, f"{original:%Y-%m-%d}%"]).fetchone())
+        (packed,) = record.execute("SELECT csv FROM tables WHERE version = ?", [version["id"]]).fetchone()
+        for moment in moments:
+            times = {
+                name: (pd.Timestamp(version[name]) + (moment - original)).isoformat()
+                for name in ("made_at", "starts", "ends")
+            }
+            day = pd.Timestamp(times["starts"]).strftime(label)
+            if (path := folder / "schedules" / product / f"{day}.csv").exists():
+                continue
+            for revision in range(1, revisions + 1):
+                number = insert("forecasts", version | times | {"id": None, "day": day, "revision": revision})
+            text = zlib.decompress(packed).replace(*(f"{t:%Y-%m-%d}".encode() for t in (original, moment)))
+            insert("tables", {"version": number, "csv": zlib.compress(text)})
+            path.touch()
+            path.with_suffix(".WPD").touch()
+
+    mornings = pd.date_range(now - days * DAY, now - 8 * DAY)
+    for product in ("day-ahead", "outlook"):
+        copy(product, mornings, "%Y-%m-%d", RUNS_BEFORE_THE_GATE)
+    copy("intraday", pd.date_range(now - days * DAY, now - QUARTER, freq=QUARTER), "%Y-%m-%dT%H%M%z", 1)
+    for row in record.execute("SELECT * FROM scores WHERE day = ?", [f"{original:%Y-%m-%d}"]).fetchall():
+        for morning in mornings:
+            insert("scores", dict(row) | {"day": f"{morning:%Y-%m-%d}"})
+    record.execute("DELETE FROM missed")
 
 
 def forecasts(folder: Path, revision: str, method: str) -> list[list[tuple]]:
@@ -168,19 +176,20 @@ def kills(folder: Path, days: int, method: str) -> None:
     start(folder, method, PRODUCTS.format(delivery=SEND))
     moments = pd.date_range("2024-04-01", periods=96 * days, freq=QUARTER)
     file, chance = farm_file.load(folder / "farm.toml"), random.Random(0)
-    gustline(folder, run_at(moments[0]))
-    seconds, killed, failed = timed(folder, run_at(moments[0])), 0, 0
-    for now in moments[1:]:
+    gustline(folder, f"{run_at(moments[0])} --send")
+    seconds, killed, failed = timed(folder, f"{run_at(moments[1])} --send"), 0, 0
+    for now in moments[2:]:
+        options = job.RunOptions(str(now), send=True, jobs=1)
         if (lot := chance.randrange(8)) == 0:
             try:
-                gustline(folder, run_at(now), kill_after=seconds * chance.uniform(0.5, 1))
+                gustline(folder, f"{run_at(now)} --send", kill_after=seconds * chance.uniform(0.5, 1))
             except subprocess.TimeoutExpired:
                 killed += 1
         elif lot == 1:
             (folder / "down").touch()
-            failed += "delivery-failed" in [each["code"] for each in job.run(file, str(now), jobs=1).warnings]
+            failed += "delivery-failed" in [each["code"] for each in job.run(file, options).warnings]
             (folder / "down").unlink()
-        outcome = job.run(file, str(now), jobs=1)
+        outcome = job.run(file, options)
         assert not outcome.error and not {"missed-issue", "delivery-failed"} & {
             w["code"] for w in outcome.warnings
         }
@@ -200,18 +209,21 @@ def kills(folder: Path, days: int, method: str) -> None:
         last = subprocess.check_output(
             ["cksum", *(own.glob("*.WPD") if file.products[name].template else own.glob("*.csv"))], text=True
         )
-        rows.append((name, len(issues), len(set(last.splitlines()) & set(sent)), equal))
-    with closing(sqlite3.connect(folder / job.RECORD)) as record:
+        in_the_ledger = (log_table(folder, [], name, None, None)["state"] == "sent").sum()
+        rows.append((name, len(issues), len(set(last.splitlines()) & set(sent)), in_the_ledger, equal))
+    with closing(sqlite3.connect(folder / RECORD)) as record:
         assert record.execute("PRAGMA integrity_check").fetchone() == ("ok",)
     print(f"{len(moments)} moments; {killed} runs were killed, and in {failed} the command failed.")
-    print_table(["product", "issues", "taken by the command", "equal to the backtest's"], rows)
+    print_table(
+        ["product", "issues", "taken by the command", "sent by the ledger", "equal to the backtest's"], rows
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, nargs="?", const=3, metavar="DAYS")
     parser.add_argument("--repeats", type=int, default=8, choices=range(1, 9), metavar="N")
-    parser.add_argument("--against", default=RELEASE, metavar="REVISION")
+    parser.add_argument("--against", default="cc7ba61", metavar="REVISION")
     parser.add_argument("--method", default="auto")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -219,22 +231,22 @@ def main() -> None:
         if given.kills:
             return kills(folder, given.kills, method)
         products = PRODUCTS.format(delivery="")
-        one = aged(folder / "one", 7, method, "", released_source(given.against))
-        week, year = (aged(folder / str(days), days, method, products) for days in (7, 365))
+        before = aged(folder / "before", 0, method, products, released_source(given.against))
+        now, week, year = (aged(folder / str(days), days, method, products) for days in (0, 7, 365))
         old, new = forecasts(folder / "forecast", given.against, method)
-        later = repeats + 1
-        for run in year[:later]:  # so that it has missed no issue
-            gustline(*run)
         rows = [
-            [f"`run`: one product at {given.against}, then three now", *compare(one, week, repeats)],
-            [
-                "`run` of three: a week in the store, then a year",
-                *compare(week[later:], year[later:], repeats),
-            ],
+            [f"`run`: at {given.against}, then now", *compare(before, now, repeats)],
+            ["`run`: a week in the record, then a year", *compare(week, year, repeats)],
             [f"`forecast --model`: at {given.against}, then now", *compare(old, new, repeats)],
         ]
+        for name, command in (
+            ("`run --dry-run`", f"{week[repeats + 1][1]} --dry-run"),
+            ("`log` of a day", "log farm.toml --from 2025-04-18 --to 2025-04-18"),
+        ):
+            sides = ([(each[0][0], command)] * 19 for each in (week, year))
+            rows.append([f"{name}: a week in the record, then a year", *compare(*sides, repeats)])
         print_table(["command", "first, s", "second, s", "ratio"], rows)
-        print(f"The record of a year takes {(folder / '365' / job.RECORD).stat().st_size / 1e6:.0f} MB.")
+        print(f"The record of a year takes {(folder / '365' / RECORD).stat().st_size / 1e6:.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -81,6 +81,13 @@ def test_a_new_site_waits_and_is_then_forecast_from_its_weather_until_it_has_his
     assert export_and_run("2024-03-01T10:15", sites="ABC") == {} and near(shares(site="total") / 3, 1)
 
 
+def test_a_new_site_without_a_capacity_waits_even_when_accepted():
+    two_sites(capacity='"A=100MW,B=100MW"')
+    edit('"B"]', '"B", "C"]')
+    export_and_run(sites="ABC")
+    assert '"C" with no capacity' in run(accept=True)["change-waits"] and last_sent()["total"] == 200
+
+
 def test_a_site_with_neither_history_nor_weather_still_leaves_the_total_whole():
     start(sites='["A", "B", "C"]', total="true", potential="true", on_delivery=SEND)
     weather_by_site("AB")
@@ -169,6 +176,7 @@ def test_no_real_spell_is_taken_for_another_unit():
         random.uniform(-0.3, 0.1, 30),
         random.uniform(0, 2, 30),
         np.full(30, 0.05),
+        random.integers(1, 7, 80) / 100,  # the meter's lowest values
         [5000.0],
         POWER[:30],
     ]

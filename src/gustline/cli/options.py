@@ -24,10 +24,6 @@ if TYPE_CHECKING:
     from gustline.operations.rehearsal import Rehearsal
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="SCADA exports; several are joined.")]
-AnyFiles = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="[FILE...]", help="SCADA exports; several are joined. A new farm may have none."),
-]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change one of the method's settings; repeatable."),

@@ -18,7 +18,7 @@ from gustline.farm.plan import Kind
 from gustline.farm.site import LONE_SITE, Site
 from gustline.forecasting.fitted import Fitted
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.run_warnings import BAD_FARM_FILE, change_waits
+from gustline.operations.run_warnings import BAD_FARM_FILE, CHANGE_WAITS, change_waits
 from gustline.reading.capacity import capacities_by_site, named_capacities
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import DAY
@@ -140,7 +140,13 @@ def settle_sites(
     earlier, wanted = forecast(before), forecast(stated or before)
     added = [name for name, key in wanted.items() if key not in earlier.values()]
     dropped = [name for name, key in earlier.items() if key not in wanted.values()]
-    if (added or dropped) and accepted and not accept:
+    sized = Facts(tuple(wanted), renamed).stated_capacities(file.data.get("capacity"))
+    if accepted and accepted.capacities and (unsized := [name for name in added if name not in sized]):
+        fault = f"The farm file adds {listed(unsized, 4)} with no capacity, so the earlier sites serve. "
+        remedy = "Give it one in " + Option("capacity") + ", and run once with " + Option("accept") + "."
+        warnings.append(CHANGE_WAITS(fault + remedy, source="sites"))
+        wanted = earlier
+    elif (added or dropped) and accepted and not accept:
         warnings.append(_sites_wait(added, dropped))
         wanted = earlier
     if not wanted:

@@ -241,7 +241,7 @@ class Models:
         reason = (
             "The first model was fitted."
             if old is None
-            else "The farm file, the sites or the weather changed."
+            else "A new model was fitted, since the farm file, the sites or the weather changed."
         )
         if old is not None and held and to_seconds(old.horizon, "horizon") < to_seconds(horizon, "horizon"):
             reason = f"The new model reaches further, {horizon} ahead."

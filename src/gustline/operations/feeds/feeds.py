@@ -140,8 +140,9 @@ class Feeds:
     def _peak(self, site: str) -> float:
         """The largest of a site's recent readings that were possible."""
         readings = self.readings.series.readings(self._since, site, self.facts.present_name)
-        accepted = self._accepted.capacities if self._accepted else {}
-        return largest_plausible(readings[readings < 2 * self._size(accepted.get(site, "1e30"))])
+        if capacity := self._accepted and self._accepted.capacities.get(site):
+            readings = readings[readings < stated_facts.SURPRISING * self._size(capacity)]
+        return largest_plausible(readings)
 
     def _capacity_of(self, name: str) -> float | None:
         """The largest that the site of this name in the export has been stated to have."""

@@ -305,9 +305,10 @@ class Readings:
         return ""
 
     def _largest_capacity(self, about: Description) -> float | None:
-        given = self.file.data.get("capacity")
-        amounts = named_capacities(given).values() or [given] if given else []
-        return max((in_target_unit(amount, about.unit, about.step) for amount in amounts), default=None)
+        if not (given := self.file.data.get("capacity")):
+            return None
+        amounts = named_capacities(given).values() or [given]
+        return max(in_target_unit(amount, about.unit, about.step) for amount in amounts)
 
     def _series_for(self, export: Export) -> Series:
         """One of the export's kind; or else one whose description is lost; or else a new one."""

@@ -25,6 +25,7 @@ _ANOTHER_SCALE = 3  # no correction is as large; energy per quarter-hour, taken 
 _A_THOUSANDTH = OVER_NAMEPLATE / 1000  # of capacity: the most that MW can come to, taken for kW
 _SAME_FACTOR = 0.1  # values that one factor has changed agree on it to within this share
 _FEWEST_COMPARED = 4  # readings
+_UNREPEATED = 24  # readings, within which moving output seldom takes the same value twice
 _NEIGHBOURHOOD = 6 * HOUR  # on either side of a reading, by which it is judged
 
 _REMEDY = (
@@ -124,9 +125,10 @@ def _in_another_unit(farm: Farm, site: Site) -> Mask:
 
     positive, huge = count_around(is_positive), count_around(is_huge)
     too_large = (huge >= _FEWEST_COMPARED) & ((2 * huge > positive) | is_huge)
-    # A farm that stands still gives nothing or draws a little, where a thousandth of its output keeps moving.
-    moving = count_around(is_tiny & (np.diff(shares, prepend=np.nan) != 0))
-    is_amid_tiny = (moving > reach) & (count_around(is_tiny) == count_around(np.isfinite(shares)))
+    # A farm in a calm shows its meter's few lowest values, where a thousandth of its output keeps moving.
+    steps_since_the_same = pd.Series(np.arange(len(shares))).groupby(shares).diff().to_numpy()
+    moving = count_around(is_tiny & ~(steps_since_the_same <= _UNREPEATED))
+    is_amid_tiny = (moving > 1.5 * reach) & (count_around(is_tiny) == count_around(np.isfinite(shares)))
     too_small = is_tiny & (count_around(is_amid_tiny) > 0)
     return np.asarray((too_large | too_small) & np.isfinite(shares) & (shares != 0))
 

@@ -41,7 +41,6 @@ class OldJob:
     """A job as version 2 left it. That kept no schedule's capacities or rule, so the last ones are taken."""
 
     def __init__(self, base: sqlite3.Connection, job: Path, state: dict[str, Any]) -> None:
-
         self.base, self.job, self.state, self.clock = base, job, state, Clock(state.get("zone"))
         self.keys: dict[str, Any] = {}
         with suppress(OSError, ValueError, KeyError):
@@ -66,7 +65,6 @@ class OldJob:
                 self.base.execute(_COSTS, [product, rule.name])
 
     def _convert_state(self) -> None:
-
         values: dict[str, Any] = {
             "reached": self.state.get("last_run"),
             "on_computers_clock": not self.clock.zone,
@@ -95,7 +93,6 @@ class OldJob:
         return None
 
     def _convert_product(self, product: str, rows: list[Any]) -> None:
-
         receipts: dict[str, str] = {}
         with suppress(OSError, ValueError, TypeError):
             receipts = dict(json.loads((self.job / "receipts" / f"{product}.json").read_bytes()))
@@ -115,7 +112,6 @@ class OldJob:
 
     def _version(self, row: Any, revision: int, rule: tuple[str | None, str | None]) -> tuple[Version, str]:
         """A row as a version, and its CSV text. Of a further product's older issues, only the file has it."""
-
         clock, label, text = self.clock, row["day"], row["csv"]
         if not text and row["final"]:
             with suppress(OSError, ValueError):

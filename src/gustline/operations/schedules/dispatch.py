@@ -69,15 +69,16 @@ class Dispatch:
             for product in self._products:
                 try:
                     self._deliver(product, basis, alerts, is_early=is_early)
-                except Exception as error:  # whatever one product's fault is, it costs the others nothing
-                    is_expected = isinstance(error, InputError | OSError)
-                    faults[product.name] = diagnosis(error if is_expected else OSError(repr(error)))  # type: ignore[arg-type]
+                except (InputError, OSError) as error:
+                    faults[product.name] = diagnosis(error)
+                except Exception as error:  # even a fault of our own in one product costs the others nothing
+                    faults[product.name] = diagnosis(OSError(repr(error)))
         finally:
             self.sender.wait()
         if len(faults) == len(self.file.products):
             raise InputError.of(next(iter(faults.values())))
         for name, fault in faults.items():
-            alerts.add(PRODUCT_FAILED(f"For {name}, " + fault.words(), product=name))
+            alerts.add(PRODUCT_FAILED(f"For {name}: " + fault.words(), product=name))
 
     def _deliver(self, product: ProductEntry, basis: Basis, alerts: Alerts, *, is_early: bool) -> None:
         issuer, turns = (

@@ -268,4 +268,4 @@ class Issuer:
             self.alerts.add(SHORT_MODEL(message, product=self.product.name))
 
     def _warn(self, kind: WarningKind, message: Words) -> None:
-        self.alerts.add(kind(f"For {self.product.name}, " + message, product=self.product.name))
+        self.alerts.add(kind(f"For {self.product.name}: " + message, product=self.product.name))
