@@ -103,6 +103,12 @@ def test_a_live_run_needs_the_zone_of_its_readings(at):
     assert at("2024-03-01T02:00") == {} and pd.read_csv(sent()[0])["time"][0] == "2024-03-02T00:00:00+08:00"
 
 
+def test_a_zone_that_puts_readings_in_the_future_cannot_be_accepted(at):
+    begin(at)
+    edit("UTC", "Pacific/Honolulu")
+    assert "readings go on to" in at("2024-03-01T10:10", accept=True)["bad-farm-file"] and len(sent()) == 1
+
+
 def test_a_replay_sends_only_when_asked_and_never_after_the_gate(gustline):
     start(on_delivery=SEND)
     export()

@@ -217,6 +217,18 @@ def test_a_revision_after_the_gate_and_one_of_the_day_that_is_under_way():
     assert sorted(names_sent()[2:]) == [f"{DAY}.csv", "2024-03-03.csv"]
 
 
+def test_score_gives_the_ledgers_cost_of_a_day_that_was_revised(gustline):
+    start(rule='"korea"', on_delivery=SEND)
+    export_and_run()
+    export_and_run("2024-03-02T10:00")
+    run("2024-03-02T10:10", revise="day-ahead")
+    export_and_run("2024-03-04T02:00", power=POWER.where(POWER.index < "2024-03-02T12:00", POWER / 2))
+    said = gustline(
+        "score schedules/day-ahead --actual scada.csv --capacity 100MW --tz UTC --rule korea --out s"
+    )
+    assert f"the nomination cost {log()['cost'].sum():,.0f} KRW" in said[1]
+
+
 def test_a_rolling_issue_is_revised_within_its_turn():
     begin(on_delivery=None)
     add(

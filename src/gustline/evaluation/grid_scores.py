@@ -71,6 +71,8 @@ def rows_under_a_rule(rows: Outcomes, day_ahead: Ints, clock: Clock, *, daily: b
     if len(day_ahead) == len(latest) and rows.once_each:
         return {DAY_AHEAD: day_ahead}
     products = {DAY_AHEAD: day_ahead, LATEST: latest}
+    if rows.once_each or rows.is_rolling:  # the grid holds the last, also of a day that was revised
+        products = {LATEST: latest, DAY_AHEAD: day_ahead}
     if rows.has_leads:
         products |= {
             name: np.flatnonzero(rows.leads == hour * HOUR) for hour, name in enumerate(HOURS_AHEAD, 1)

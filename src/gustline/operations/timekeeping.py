@@ -64,11 +64,15 @@ class Timekeeper:
     def check(self, exports: Sequence[Export], newest_run: Callable[[], int | None], *, accept: bool) -> None:
         """Refuse a clock that cannot be believed. `newest_run` gives the weather's last issue time."""
         self._check_zone()
+        if fault := self._why_early(exports):  # to accept it would only move the fault to the next run
+            raise InputError(
+                f"The clock says {self.clock.text(self.now)}, but " + fault, code=WRONG_CLOCK.code
+            )
         if accept:
             if self.reached > self.now + _LONGEST_LEAP:
                 self.reached = self.now
             return
-        if fault := self._why_behind(exports) or self._why_ahead(exports, newest_run):
+        if fault := self._why_behind() or self._why_ahead(exports, newest_run):
             what = Option("now") + " is" if self.given else "The clock says"
             message = what + f" {self.clock.text(self.now)}, but " + fault + _IF_RIGHT
             raise InputError(message, code=WRONG_CLOCK.code)
@@ -88,19 +92,22 @@ class Timekeeper:
             raise InputError("The gates need a zone, and the readings give none. " + remedy, code="no-zone")
         self.warnings.append(NO_ZONE("The gates still go by this computer's clock. " + remedy))
 
-    def _why_behind(self, exports: Sequence[Export]) -> Words:
-        if self.given:
-            return ""
+    def _why_behind(self) -> Words:
         has_same_zone = self._earlier_clock.zone == self.clock.zone
-        if has_same_zone and self.now < (self.last_reading or 0) - _SLACK:
+        if not self.given and has_same_zone and self.now < (self.last_reading or 0) - _SLACK:
             return f"a run has seen a reading of {self.clock.text(self.last_reading or 0)}. Check the clock."
-        for export in exports:
+        return ""
+
+    def _why_early(self, exports: Sequence[Export]) -> Words:
+        """Readings that go on for some hours after the clock show that it is slow, or the zone wrong."""
+        for export in () if self.given else exports:
             records, end = export.scada.records, int(export.times_read[-1])
             values = records.values[export.scada.target][records.seconds > self.now + (export.step or 0)]
             has_future = len(np.unique(values[np.isfinite(values)])) >= _FEWEST_FUTURE_VALUES
             if has_future and HOUR <= end - self.now <= _WIDEST_OFFSET + HOUR:
                 fault = f"the readings go on to {self.clock.text(end)}. "
-                return fault + "Check the clock, and that " + Option("tz") + " is the zone of their stamps."
+                remedy = "Check the clock, that " + Option("tz") + " is the zone of their stamps, "
+                return fault + remedy + "and that the export holds no forecasts in their column."
         return ""
 
     def _why_ahead(self, exports: Sequence[Export], newest_run: Callable[[], int | None]) -> Words:
