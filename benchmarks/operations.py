@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import os
 import random
+import re
 import sqlite3
 import subprocess
 import sys
@@ -18,6 +19,7 @@ import tempfile
 import time
 import zlib
 from contextlib import closing
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -115,6 +117,13 @@ def aged(folder: Path, days: int, method: str, keys: str, source: Path = ROOT / 
     return [(folder, run_at(now + n * QUARTER), source) for n in range(1, 20)]
 
 
+def shifted(text: str, by: timedelta) -> str:
+    """`text` with each of its times moved."""
+    return re.sub(
+        r"[\d-]{10}T[\d:]{8}", lambda found: (datetime.fromisoformat(found[0]) + by).isoformat(), text
+    )
+
+
 def fill_record(record: sqlite3.Connection, folder: Path, now: pd.Timestamp, days: int) -> None:
     """Give each product the rows of a run every 15 minutes, as copies of its version of three days ago."""
     record.row_factory = sqlite3.Row
@@ -130,15 +139,14 @@ def fill_record(record: sqlite3.Connection, folder: Path, now: pd.Timestamp, day
         (packed,) = record.execute("SELECT csv FROM tables WHERE version = ?", [version["id"]]).fetchone()
         for moment in moments:
             times = {
-                name: (pd.Timestamp(version[name]) + (moment - original)).isoformat()
-                for name in ("made_at", "starts", "ends")
+                name: shifted(version[name], moment - original) for name in ("made_at", "starts", "ends")
             }
             day = pd.Timestamp(times["starts"]).strftime(label)
             if (path := folder / "schedules" / product / f"{day}.csv").exists():
                 continue
             for revision in range(1, revisions + 1):
                 number = insert("forecasts", version | times | {"id": None, "day": day, "revision": revision})
-            text = zlib.decompress(packed).replace(*(f"{t:%Y-%m-%d}".encode() for t in (original, moment)))
+            text = shifted(zlib.decompress(packed).decode(), moment - original).encode()
             insert("tables", {"version": number, "csv": zlib.compress(text)})
             path.touch()
             path.with_suffix(".WPD").touch()
