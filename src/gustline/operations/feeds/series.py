@@ -209,7 +209,7 @@ class Series:
             if len(both) and not both.equals(kept):
                 self._unsaved[name] = both
 
-    def take_history(self, earlier: Series, export: Export, capacity: float | None) -> bool:
+    def take_history(self, earlier: Series, export: Export, capacity: float | None) -> None:
         """Copy an `earlier` series, if the export gives the same readings in another unit or with a zone.
 
         `capacity` is the largest site's, in the export's unit.
@@ -217,9 +217,9 @@ class Series:
         old, new, differences = earlier.about, self.about, earlier.about.differences(export)
         factor = 1.0 if UNIT not in differences else power_factor(old.unit, new.unit, old.step)
         if factor is None or set(differences) - {TARGET, UNIT, HEADER, SELECTION, ZONE} or not earlier.weeks:
-            return False
+            return
         if ZONE in differences and old.tz:
-            return False
+            return
         rows = pd.concat([earlier._rows(name) for name in earlier.weeks], ignore_index=True)
         readings = rows.pop(old.target) * factor
         rows[new.target] = readings
@@ -241,7 +241,6 @@ class Series:
             new.headers = old.headers | new.headers
             self._add_sites(old.sites)
             self._merge(_by_week(rows))
-        return is_the_same
 
     def _rows(self, name: str) -> pd.DataFrame:
         """A file's rows. One that is damaged is set aside, so that the export can fill its place."""
