@@ -138,6 +138,10 @@ class Product:
         cut = np.minimum(starts + _stride(self.period), local_midnights(clock, starts, 1))
         return np.where(self.starts(clock, starts) == starts, cut, starts + self.period)
 
+    def edges(self, clock: Clock, starts: Ints) -> Ints:
+        """Of periods that follow one another: their `starts`, and the end of the last."""
+        return np.append(starts, self.ends(clock, starts[-1:]))
+
     def slots(self, farm: Farm) -> int:
         """Into how many parts a step is cut, so that a plan meets each period exactly."""
         parts = farm.step // gcd(farm.step, self.period)

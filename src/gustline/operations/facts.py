@@ -16,8 +16,10 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import Kind
 from gustline.farm.site import LONE_SITE, Site
+from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import Fitted
 from gustline.operations.farm_file import FarmFile
+from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import BAD_FARM_FILE, CHANGE_WAITS, change_waits
 from gustline.reading.capacity import capacities_by_site, named_capacities
 from gustline.support.diagnostics import Diagnostic
@@ -43,7 +45,10 @@ class Facts:
     dated: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
     @classmethod
-    def from_json(cls, text: str) -> Facts:
+    def recorded(cls, store: Store) -> Facts | None:
+        """Those of the last run that made its schedules."""
+        if not (text := store.get("facts")):
+            return None
         fields = json.loads(text)
         return cls(**fields | {"sites": tuple(fields["sites"])})
 
@@ -74,6 +79,10 @@ class Facts:
                 return self._sites_by_key[key]
             name = self._renamed_by_key.get(key, name)
         return name
+
+    def present_name_or_total(self, name: str) -> str:
+        """For the rows of a schedule, where the total is no site and is never renamed."""
+        return name if name == TOTAL else self.present_name(name)
 
     def stated_capacities(self, given: str | float | None) -> dict[str, str]:
         """What a value of `capacity` says of each site, under any of its names."""

@@ -271,7 +271,7 @@ class Models:
         pairs = {name: (days[name], had[name]) for name in had if name in days}
         for name, (now, before) in pairs.items():
             if now < min(_FAR_LESS * before, _AMPLE_DAYS):
-                whose = f" of {quoted(name)}" if len(days) > 1 and name else ""
+                whose = f" of {quoted(name)}" if len(days) > 1 else ""
                 return f"there are {now:.0f} days of readings{whose}, where the model in use had {before:.0f}"
         return ""
 

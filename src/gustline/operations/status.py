@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.product import unit_of_schedule
 from gustline.forecasting.timetable import Turn
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
-from gustline.operations.ledger.scores import LAST_WORD, Scorer, rule_of
+from gustline.operations.ledger.scores import LAST_WORD, Scorer
 from gustline.operations.ledger.store import Store
-from gustline.operations.ledger.tables import parse
+from gustline.operations.ledger.tables import parse, rule_of
 from gustline.operations.ledger.version import Version
 from gustline.operations.products import ProductEntry
 from gustline.operations.schedules.issuing import Basis
@@ -55,8 +54,7 @@ def read_status(
     warnings: Sequence[Mapping[str, str]],
 ) -> Status:
     store = ledger.store
-    facts = Facts.from_json(kept) if (kept := store.get("facts")) else Facts(())
-    reader = _ProductReader(ledger, clock, now, facts.present_name)
+    reader = _ProductReader(ledger, clock, now, Facts.recorded(store) or Facts(()))
     return Status(
         name=file.name,
         clock=clock,
@@ -77,9 +75,9 @@ def _table(store: Store, sql: str, *values: object) -> pd.DataFrame:
 
 
 class _ProductReader:
-    def __init__(self, ledger: Ledger, clock: Clock, now: int, present_name: Callable[[str], str]) -> None:
+    def __init__(self, ledger: Ledger, clock: Clock, now: int, facts: Facts) -> None:
         self.ledger, self.store, self.clock, self.now = ledger, ledger.store, clock, now
-        self.present_name = present_name
+        self.facts = facts
         self.month = clock.dates(now)[0].astype("datetime64[M]")
 
     def read(self, product: ProductEntry) -> ProductStatus:
@@ -135,9 +133,7 @@ class _ProductReader:
             earlier = [each for each in self.ledger.issues(product.name, *days) if each.in_force]
             issues += [each for each in earlier if self.clock.read(each.versions[-1].end) > self.now][-1:]
         for issue in reversed(issues):
-            version = issue.in_force or next(
-                (each for each in reversed(issue.versions) if not each.is_flawed), None
-            )
+            version = issue.in_force or issue.newest_sound
             if version and (text := self.ledger.table(version)):
                 return Shown(
                     title=product.title(version.label),
@@ -181,9 +177,9 @@ class _ProductReader:
         headings, is_cost = {}, {}
         for key in scores["terms"].unique():
             terms = self.ledger.terms(key)
-            if rule := terms and rule_of(terms.rule, terms.rule_text):
+            if rule := terms and rule_of(terms):
                 headings[key], is_cost[key] = f"{heading_of(rule)[0]} under {rule.name}", rule.is_cost
-        names = {name: name if name == TOTAL else self.present_name(name) for name in scores["site"].unique()}
+        names = {name: self.facts.present_name_or_total(name) for name in scores["site"].unique()}
         return scores.assign(
             site=scores["site"].map(names),
             heading=scores["terms"].map(headings),

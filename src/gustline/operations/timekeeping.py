@@ -52,6 +52,10 @@ class Timekeeper:
         """The present. A fetch and a fit take minutes, in which a gate may close."""
         return self.now if self.given else self.now + int(monotonic() - self._began)
 
+    def has_passed(self, deadline: int) -> bool:
+        """By the present, or by an earlier run if the clock has gone back since."""
+        return max(self.time(), self.reached) > deadline
+
     @property
     def real_time(self) -> int:
         """The run's time, unless it rehearses the future."""

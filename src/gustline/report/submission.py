@@ -168,7 +168,7 @@ def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterato
         rows = table[table["site"] == name]
         issued = int(seconds_of(rows["issue_time"]).max())
         starts = seconds_of(rows["time"])
-        edges = np.append(starts, product.ends(farm.clock, starts[-1:]))
+        edges = product.edges(farm.clock, starts)
         times, hours = farm.clock.times(edges).to_pydatetime(), np.diff(edges) / HOUR
 
         amounts = rows.drop(columns=["site", "issue_time", "time"])

@@ -81,8 +81,8 @@ class Feeds:
 
     def _accepted_facts(self, fitted: Fitted | None) -> Facts | None:
         """Those of the last run. If the record has lost them, the model knows them, if it is this farm's."""
-        if kept := self.store.get("facts"):
-            return Facts.from_json(kept)
+        if recorded := Facts.recorded(self.store):
+            return recorded
         names = {*self.readings.series.about.sites, *self.readings.rows_by_site}
         return Facts.of_model(fitted) if fitted and not names.isdisjoint(fitted.sites) else None
 
@@ -238,7 +238,9 @@ class Feeds:
     def _history(
         self, since: int, sites: Sequence[str], options: Mapping[str, Any], notes: list[Diagnostic]
     ) -> Scada:
-        return self.readings.history(since, sites, self.facts.present_name, options, notes)
+        history = self.readings.series.history(since, sites, self.facts.present_name, options, notes)
+        self.readings.report_damage()
+        return history
 
     def _with_plan(self, farm: Farm, notes: list[Diagnostic], *, is_quiet: bool = False) -> Farm:
         others = [*self.facts.sites, *self._left_out_on_purpose, *self.readings.series.about.sites]

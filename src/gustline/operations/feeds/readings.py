@@ -25,7 +25,6 @@ from gustline.operations.feeds.screening import Screen
 from gustline.operations.feeds.series import DESCRIPTION, STATED, Series
 from gustline.operations.run_warnings import CHANGED_EXPORT, NOT_KEPT, UNREADABLE_EXPORT, change_waits
 from gustline.reading.capacity import in_target_unit, named_capacities
-from gustline.reading.scada import Scada
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option, Words
@@ -145,21 +144,13 @@ class Readings:
                 )
         return counts
 
-    def history(
-        self,
-        since: int,
-        sites: Sequence[str],
-        present_name: Callable[[str], str],
-        options: Mapping[str, Any],
-        notes: list[Diagnostic],
-    ) -> Scada:
-        history = self.series.history(since, sites, present_name, options, notes)
+    def report_damage(self) -> None:
+        """Warn of the weeks that could not be read, and have the export fill them again."""
         if self.series.damage:
             self.alerts.add(*(NOT_KEPT(each.words()) for each in self.series.damage))
             self.series.damage = []
             self._read_all_again()
             self._save()
-        return history
 
     def set_unit(self, unit: str) -> None:
         """For a series that had none."""

@@ -56,6 +56,11 @@ class IssueRecord:
         return next((each for each in reversed(self.versions) if each.is_delivered), None)
 
     @property
+    def newest_sound(self) -> Version | None:
+        """The last whose values passed the checks, whether it went out or not."""
+        return next((each for each in reversed(self.versions) if not each.is_flawed), None)
+
+    @property
     def with_the_grid(self) -> list[tuple[Version, set[str]]]:
         """Each version of which the grid holds something, with the sites that it holds; none for all."""
         found, taken = [], set[str]()

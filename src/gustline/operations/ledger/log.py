@@ -12,8 +12,8 @@ import pandas as pd
 from gustline.forecasting.product import unit_of_schedule
 from gustline.operations.facts import Facts, as_option
 from gustline.operations.ledger.ledger import Ledger
-from gustline.operations.ledger.scores import rule_of
 from gustline.operations.ledger.store import RECORD, Store
+from gustline.operations.ledger.tables import rule_of
 from gustline.rules.formulas import Charges
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
@@ -66,7 +66,7 @@ def log_table(
             for issue in ledger.issues(name, *days):
                 for version in issue.versions:
                     terms, state = version.terms, issue.state_of(version)
-                    rule = rule_of(terms.rule, terms.rule_text)
+                    rule = rule_of(terms)
                     cost = None if state == "replaced" else costs.get(version.id)
                     currency = rule.currency if isinstance(rule, Charges) and cost is not None else None
                     sites = as_option({site: size or "" for site, size in terms.capacities.items()})
@@ -105,7 +105,7 @@ def that_went_out(
     renamed: dict[str, str] = {}
     for job, own in by_job.items():
         with opened(job) as ledger:
-            facts = Facts.from_json(kept) if (kept := ledger.store.get("facts")) else Facts(())
+            facts = Facts.recorded(ledger.store) or Facts(())
             renamed |= {name: facts.present_name(name) for name in facts.renamed}
             for file in own if len(files) > 1 else ():
                 issue = ledger.issue(file.absolute().parent.name, file.stem)

@@ -10,8 +10,6 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,12 +25,10 @@ from gustline.forecasting.product import MOST_DAYS, Product, unit_of_schedule
 from gustline.forecasting.stated import check_for_rule
 from gustline.operations.feeds.feeds import Feeds
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
-from gustline.operations.ledger.tables import parse, submitted
+from gustline.operations.ledger.tables import parse, product_of, rule_of, submitted
 from gustline.operations.ledger.version import Terms, Version
 from gustline.reading.capacity import parse_capacity
 from gustline.report.sections.fan import levels_of
-from gustline.rules.files import parse_rule
-from gustline.rules.formulas import Rule
 from gustline.support.durations import DAY, HOUR
 from gustline.support.errors import InputError
 
@@ -61,15 +57,6 @@ class _Plant:
 
     farm: Farm
     truth: dict[str, Truth]
-
-
-@cache
-def rule_of(name: str | None, text: str | None) -> Rule | None:
-    """The rule of a version's terms."""
-    try:
-        return parse_rule(Path(f"{name}.toml"), text) if text else None
-    except InputError:
-        return None
 
 
 class Scorer:
@@ -242,10 +229,7 @@ class Scorer:
                 is_held &= (places != place) | table["site"].isin(each.sites)
         values = table.columns.difference(["site", "issue_time", "time"])
         table[values] *= self._factor(terms)
-        names = {
-            name: name if name == TOTAL else self.feeds.facts.present_name(name)
-            for name in table["site"].unique()
-        }
+        names = {name: self.feeds.facts.present_name_or_total(name) for name in table["site"].unique()}
 
         def of_each_row(values: list[Any]) -> np.ndarray:
             return np.array(values)[places]
@@ -255,7 +239,7 @@ class Scorer:
         if (
             "T" in held[0].version.label
         ):  # a rolling product's leads count from its issue to each period's end
-            ends = Product(None, terms.period, terms.energy).ends(self.clock, starts)
+            ends = product_of(terms).ends(self.clock, starts)
             leads = ends - of_each_row([self.clock.read(label) for label in labels])
         else:
             first_days = of_each_row([np.datetime64(each.version.label) for each in held])
@@ -271,11 +255,11 @@ class Scorer:
 
     def outcomes(self, terms: Terms, table: pd.DataFrame) -> Outcomes:
         plant = self._plant(terms)
-        return Outcomes.of(plant.farm, table, plant.truth, Product(None, terms.period, terms.energy))
+        return Outcomes.of(plant.farm, table, plant.truth, product_of(terms))
 
     def _scores(self, product: str, day: str, terms: Terms, table: pd.DataFrame) -> list[tuple[Any, ...]]:
         """The statements that record the scores and the costs of a day's rows under one set of terms."""
-        farm, kind = self._plant(terms).farm, Product(None, terms.period, terms.energy)
+        farm, kind = self._plant(terms).farm, product_of(terms)
         rows, leads, is_last = (
             self.outcomes(terms, table),
             table["lead"].to_numpy(),
@@ -323,7 +307,7 @@ class Scorer:
 
     def _judge(self, terms: Terms, farm: Farm, kind: Product, rows: Outcomes) -> Judge | None:
         """None without a rule, or without the facts that it needs."""
-        rule = rule_of(terms.rule, terms.rule_text)
+        rule = rule_of(terms)
         if rule is None or farm.quantity != "power":
             return None
         try:

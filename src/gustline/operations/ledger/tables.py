@@ -1,9 +1,11 @@
-"""Schedules as the ledger keeps them, read back into tables."""
+"""Schedules and their terms as the ledger keeps them, read back into tables, products and rules."""
 
 from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,10 @@ from gustline.farm.clock import Clock
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.product import Product
 from gustline.forecasting.schedule import NOMINATION
+from gustline.operations.ledger.version import Terms
+from gustline.rules.files import parse_rule
+from gustline.rules.formulas import Rule
+from gustline.support.errors import InputError
 from gustline.tables.columns.names import unprotected
 
 _TEXT_COLUMNS = ("site", "issue_time", "time")
@@ -59,6 +65,22 @@ def _records(text: str) -> list[str]:
         else:
             records.append(line)
     return records
+
+
+def product_of(terms: Terms) -> Product:
+    return Product(None, terms.period, terms.energy)
+
+
+def rule_of(terms: Terms) -> Rule | None:
+    return _parsed_rule(terms.rule, terms.rule_text)
+
+
+@cache
+def _parsed_rule(name: str | None, text: str | None) -> Rule | None:
+    try:
+        return parse_rule(Path(f"{name}.toml"), text) if text else None
+    except InputError:
+        return None
 
 
 def submitted(table: pd.DataFrame) -> pd.Series:

@@ -48,7 +48,6 @@ class Terms:
 
     capacities: dict[str, str | None]  # of every site, as written in the farm file
     unit: str  # of the readings
-    step: int  # of the readings, in seconds
     period: int  # seconds
     energy: bool
     rule: str | None = None  # its name

@@ -130,7 +130,7 @@ class OldJob:
         except (ValueError, LookupError):
             text = ""
         stated = capacities_by_site(target.options.capacity if target else self.keys.get("capacity"), sites)
-        unit, step = (target.unit, target.step) if target else ("", period)
+        unit = target.unit if target else ""
         version = Version(
             product=row["product"],
             label=label,
@@ -138,9 +138,7 @@ class OldJob:
             made_at=clock.text(row["issued"]),
             start=clock.text(start),
             end=clock.text(end),
-            terms=Terms(
-                {site: stated.get(site) for site in sites}, unit, step, period, bool(row["energy"]), *rule
-            ),
+            terms=Terms({site: stated.get(site) for site in sites}, unit, period, bool(row["energy"]), *rule),
             state="written",
             files=[File(name, own) for name, own in json.loads(row["files"] or "{}").items()],
             table=digest(text.encode()),

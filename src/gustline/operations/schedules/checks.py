@@ -33,7 +33,7 @@ def flaw_of(table: pd.DataFrame, farm: Farm, sites: Sequence[str], now: int) -> 
     product = Product.of(table)
     assert product is not None
     starts = seconds_of(by_site[sites[0]]["time"])
-    edges = np.append(starts, product.ends(farm.clock, starts)[-1])
+    edges = product.edges(farm.clock, starts)
     if not np.array_equal(product.ends(farm.clock, starts), edges[1:]):
         return "Its periods do not follow one another."
     factors = product.factors(farm, edges)

@@ -197,9 +197,7 @@ class Dispatch:
             self.ledger.update(
                 replace(version, plan=plan_changes.summary(basis.announced, start, end, self.time.now))
             )
-        elif max(self.time.time(), self.time.reached) > turn.deadline and self._lacks_a_change(
-            version, basis
-        ):
+        elif self.time.has_passed(turn.deadline) and self._lacks_a_change(version, basis):
             title = product.title(turn.label)
             fault = f"The plan has changed since the gate closed, and the {title} does not have the change. "
             remedy = "To send a new version, run with " + Option("revise") + f" {product.name}."
@@ -224,6 +222,6 @@ class Dispatch:
         )
         if self.time.now < turn.opens:
             return f"The {title} is not due before {self.time.clock.times(turn.opens)[0]:%H:%M}."
-        if max(self.time.time(), self.time.reached) > turn.deadline:
+        if self.time.has_passed(turn.deadline):
             return f"The gate has closed, so the {title} {'stands' if stands else 'is not sent'}."
         return f"The {title} {'stands' if stands else 'could not be made'}."

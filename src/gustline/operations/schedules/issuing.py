@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,14 +11,13 @@ from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.planned import POTENTIAL
-from gustline.forecasting.product import Product
 from gustline.forecasting.stated import check_capacity, check_for_rule
 from gustline.forecasting.timetable import Turn
 from gustline.operations.alerts import Alerts
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
-from gustline.operations.ledger.tables import energy_of
+from gustline.operations.ledger.tables import energy_of, product_of, rule_of
 from gustline.operations.ledger.version import File, Terms, Version, digest
 from gustline.operations.products import ProductEntry
 from gustline.operations.run_warnings import SHORT_MODEL, UNUSABLE_RULE, UNUSABLE_TEMPLATE
@@ -27,7 +25,7 @@ from gustline.operations.schedules import checks, plan_changes, revising
 from gustline.operations.timekeeping import Timekeeper
 from gustline.report.submission import Heading, Template, sites_with_a_file
 from gustline.report.tables import to_csv
-from gustline.rules.files import load_rule, parse_rule
+from gustline.rules.files import load_rule
 from gustline.rules.formulas import Rule
 from gustline.support.builtin import RULES
 from gustline.support.diagnostics import WarningKind
@@ -133,16 +131,13 @@ class Issuer:
             export_delay=self.file.export_delay,
             bare=True,
         )
-        earlier = issue.in_force or next(
-            (each for each in reversed(issue.versions) if not each.is_flawed), None
-        )
+        earlier = issue.in_force or issue.newest_sound
         if is_revision and (earlier or not product.is_rolling):
             order = revising.remaining(order, turn.label, earlier, self.clock, now)
         table = basis.model.issue(basis.farm, order).table()
         terms = Terms(
             capacities={site: basis.facts.capacities.get(site) for site in basis.facts.sites},
             unit=basis.farm.unit,
-            step=basis.farm.step,
             period=to_seconds(table.attrs["period"], "period"),
             energy=product.energy,
             rule=self._rule.name if self._rule else None,
@@ -150,7 +145,7 @@ class Issuer:
         )
         if is_revision and earlier:
             text = self.ledger.table(earlier)
-            table = revising.joined(table, terms, earlier, text, self.clock, basis.facts.present_name)
+            table = revising.joined(table, terms, earlier, text, self.clock, basis.facts)
         return table, terms
 
     def _draft(self, table: pd.DataFrame, turn: Turn, revision: int, flaw: str) -> _Draft:
@@ -191,7 +186,7 @@ class Issuer:
         *,
         is_revision: bool,
     ) -> Version:
-        kind, now = Product(None, terms.period, terms.energy), self.time.time()
+        kind, now = product_of(terms), self.time.time()
         starts = seconds_of(table["time"])
         start, end = int(starts.min()), int(kind.ends(self.clock, starts[-1:])[0])
         return Version(
@@ -252,10 +247,7 @@ class Issuer:
     def _last_rule(self) -> Rule | None:
         assert self.product.rule is not None
         terms, path = self.ledger.last_terms(self.product.name), RULES.path(self.product.rule, Path())
-        with suppress(InputError):
-            if terms and terms.rule_text and terms.rule == path.stem:
-                return parse_rule(path, terms.rule_text)
-        return None
+        return rule_of(terms) if terms and terms.rule == path.stem else None
 
     def _check_reach(self) -> None:
         fitted = to_seconds(self.basis.model.horizon, "horizon")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 
@@ -10,8 +9,8 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.request import Order
+from gustline.operations.facts import Facts
 from gustline.operations.ledger.tables import parse
 from gustline.operations.ledger.version import Terms, Version
 from gustline.support.errors import InputError
@@ -33,7 +32,7 @@ def joined(
     earlier: Version,
     text: str,
     clock: Clock,
-    present_name: Callable[[str], str],
+    facts: Facts,
 ) -> pd.DataFrame:
     """The new `table`, after the periods that it lacks of the `earlier` version, whose CSV is `text`."""
     attrs = table.attrs
@@ -43,7 +42,7 @@ def joined(
     if seconds_of(table["time"]).min() <= clock.read(earlier.start) or not text:
         return table
     begun = parse([text], clock)[0]
-    begun["site"] = [site if site == TOTAL else present_name(site) for site in begun["site"]]
+    begun["site"] = begun["site"].map(facts.present_name_or_total)
     begun = begun[begun["time"] < table["time"].min()]
     kinds = [(each.unit or terms.unit, each.period, each.energy) for each in (terms, earlier.terms)]
     if set(begun["site"]) != set(table["site"]) or kinds[0] != kinds[1]:

@@ -49,7 +49,7 @@ class Sender:
         newest, held = issue.newest, issue.with_the_grid
         if newest is None or newest.state == "sent":  # the command may have moved its files away
             return
-        shown = held or [(version, set[str]()) for version in issue.versions if not version.is_flawed][-1:]
+        shown = held or ([(issue.newest_sound, set[str]())] if issue.newest_sound else [])
         contents: dict[str, bytes] = {}
         texts = []
         for version, sites in shown:

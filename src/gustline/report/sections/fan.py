@@ -94,8 +94,7 @@ def site_fans(table: pd.DataFrame, method: str, farm: Farm | None, qualities: Qu
         beside = [_lead_up(farm, qualities, site, names, rows, product)] if farm else []
         beside = [line for line in beside if np.isfinite(line.y).any()]
         if farm and product:
-            starts = seconds_of(rows["time"])
-            edges = np.append(starts, product.ends(farm.clock, starts[-1:]))
+            edges = product.edges(farm.clock, seconds_of(rows["time"]))
             beside += plan_lines(farm, site, edges, int(seconds_of(rows["issue_time"])[0]), product)
         if NOMINATION in rows:
             beside.insert(0, Line(NOMINATION, rows["time"], rows[NOMINATION]))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from gustline.evaluation.metrics import central_bands
@@ -29,14 +28,12 @@ def schedule(status: Status, shown: Shown) -> Block:
     """A product's last schedule, under the plan as it is now."""
     table, figures = shown.table, {}
     product = Product(None, shown.period, shown.is_energy)
-    has_gone = shown.version.state in ("sent", "written")
     title = f"{shown.title[0].upper()}{shown.title[1:]}, revision {shown.version.revision}"
-    title += "" if has_gone else ", which has not gone out"
+    title += "" if shown.version.has_gone_out else ", which has not gone out"
     sites = total_first(table["site"])
     for site in sites[: min(MOST_CHARTED, max(_MOST_POINTS * len(sites) // len(table), 1))]:
         rows = table[table["site"] == site]
-        starts = seconds_of(rows["time"])
-        edges = np.append(starts, product.ends(status.clock, starts[-1:]))
+        edges = product.edges(status.clock, seconds_of(rows["time"]))
         if len(rows) <= _MOST_STEPPED:  # as the plan's lines are drawn
             ends = status.clock.times(edges[1:] - 1)
             rows = pd.concat([rows, rows.assign(time=ends)]).sort_values("time", kind="stable")

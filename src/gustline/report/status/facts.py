@@ -21,6 +21,10 @@ class VersionStatus:
     energy: float | None  # that it submits
     energy_unit: str
 
+    @property
+    def has_gone_out(self) -> bool:
+        return self.state in ("sent", "written")
+
 
 @dataclass(frozen=True)
 class IssueStatus:

@@ -56,7 +56,7 @@ def _warnings(status: Status) -> list[str]:
 
 def _headlines(product: ProductStatus) -> dict[str, str]:
     found, shown = {}, product.shown
-    if shown and shown.version.energy is not None and shown.version.state in ("sent", "written"):
+    if shown and shown.version.energy is not None and shown.version.has_gone_out:
         energy, verb = shown.version.energy, "nominated" if NOMINATION in shown.table else "scheduled"
         day = f"{shown.table['time'].iloc[0]:%Y-%m-%d}"
         found[f"Energy {verb} for {day}"] = (
