@@ -25,7 +25,7 @@ def log(
     ] = None,
 ) -> None:
     """List each version of each schedule: when it was made, whether it was sent, and what it cost."""
-    from gustline.operations.job import farm_file_or_salvaged
+    from gustline.operations.last_good import farm_file_or_salvaged
     from gustline.operations.ledger.log import log_table
     from gustline.report.tables import check_table_path, to_csv, write_table
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gustline.farm.clock import Clock
-from gustline.operations import farm_file
 from gustline.operations.alerts import Alerts, call_on_warning
 from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.feeds.feeds import Feeds
 from gustline.operations.feeds.weather import ARCHIVE
 from gustline.operations.folder import FolderLocks, remove_drafts, scratch_copy
-from gustline.operations.last_good import last_good, salvaged, without_commands
+from gustline.operations.last_good import farm_file_or_salvaged, last_good, without_commands
 from gustline.operations.latest import forecast_ahead
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.scores import Scorer
@@ -77,23 +76,6 @@ class Outcome:
 def run_file(path: Path, options: RunOptions) -> Outcome:
     """`run` the farm file at `path`, also if it is broken."""
     return run(farm_file_or_salvaged(path), options)
-
-
-def farm_file_or_salvaged(path: Path) -> FarmFile:
-    """One that is broken has its `fault`. Only what is no farm file at all is an error."""
-    try:
-        return farm_file.load(path)
-    except InputError as error:
-        broken = salvaged(path, error.diagnostic, has_record=_is_recorded(path))
-        if broken is None:
-            raise
-        return broken
-
-
-def _is_recorded(path: Path) -> bool:
-    """Whether the record in its folder is this farm file's."""
-    with closing(Store(path.parent / RECORD, read_only=True)) as store:
-        return bool(store.get("farm_file") == path.name)
 
 
 def run(file: FarmFile, options: RunOptions) -> Outcome:

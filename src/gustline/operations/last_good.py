@@ -10,7 +10,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -19,6 +19,7 @@ from typing import Any
 from gustline.operations import farm_file
 from gustline.operations.commands import Command, is_command
 from gustline.operations.farm_file import COMMAND_KEYS, FarmFile
+from gustline.operations.ledger.store import RECORD, Store
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
@@ -59,7 +60,24 @@ def last_good(broken: FarmFile, kept: str | None) -> FarmFile | None:
     )
 
 
-def salvaged(path: Path, fault: Diagnostic, *, has_record: bool) -> FarmFile | None:
+def farm_file_or_salvaged(path: Path) -> FarmFile:
+    """One that is broken has its `fault`. Only what is no farm file at all is an error."""
+    try:
+        return farm_file.load(path)
+    except InputError as error:
+        broken = _salvaged(path, error.diagnostic, has_record=_is_recorded(path))
+        if broken is None:
+            raise
+        return broken
+
+
+def _is_recorded(path: Path) -> bool:
+    """Whether the record in its folder is this farm file's."""
+    with closing(Store(path.parent / RECORD, read_only=True)) as store:
+        return bool(store.get("farm_file") == path.name)
+
+
+def _salvaged(path: Path, fault: Diagnostic, *, has_record: bool) -> FarmFile | None:
     """What a broken farm file still says of its name and of whom to tell; None if it never was one."""
     text = _text_of(path)
     if not has_record and not re.search(r"(?m)^\s*(version|files|on_warning)\s*=", text):

@@ -61,7 +61,8 @@ class Template:
 
         They are in the order of `sites_with_a_file`.
         """
-        check_for_grid(farm.only([site.name for site in farm.sites if site.name in set(table["site"])]))
+        names = set(table["site"])
+        check_for_grid(farm.only([site.name for site in farm.sites if site.name in names]))
         files: dict[str, bytes] = {}
         for name, content in self._render(list(_for_each_file(table, farm, heading))):
             self._check_file(name, content)

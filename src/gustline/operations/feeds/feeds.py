@@ -25,7 +25,13 @@ from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import PROVIDER_DOWN, UNKNOWN_SITE, UNREADABLE_WEATHER, UNUSABLE_PLAN
 from gustline.operations.timekeeping import Timekeeper
 from gustline.reading.assembly import assemble, assemble_beside
-from gustline.reading.capacity import checked_capacities, in_target_unit, with_capacities, with_unit
+from gustline.reading.capacity import (
+    checked_capacities,
+    in_target_unit,
+    parse_capacity,
+    with_capacities,
+    with_unit,
+)
 from gustline.reading.plan_columns import with_plan_columns
 from gustline.reading.scada import Scada
 from gustline.support.diagnostics import Diagnostic
@@ -155,7 +161,8 @@ class Feeds:
     def _settle_unit(self) -> None:
         """Readings that give no unit get the one that their size shows against the capacity, once."""
         series = self.readings.series
-        if not series.about.unit and self.facts.capacities:
+        can_show_it = any(parse_capacity(amount)[1] for amount in self.facts.capacities.values())
+        if not series.about.unit and can_show_it:
             history = self._history(series.start or self._since, self.facts.sites, self.file.data, [])
             if unit := with_unit(history, self._notes).unit:
                 self.readings.set_unit(unit)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path, PurePath
 from typing import Any
@@ -130,9 +131,9 @@ class Readings:
         """Whether the farm file was edited, and the export has not yet been read as it now says."""
         return self._is_edited and not self.exports
 
-    @property
+    @cached_property
     def rows_by_site(self) -> Counter[str]:
-        """How many rows the export has under each name."""
+        """How many rows the export has under each name, once it is `read`."""
         counts: Counter[str] = Counter()
         for export in self.exports:
             records = export.scada.records

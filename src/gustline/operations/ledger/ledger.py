@@ -37,7 +37,8 @@ _UPSERT = (
     "ON CONFLICT (product, day, revision) DO UPDATE SET "
     + ", ".join(f"{name} = excluded.{name}" for name in _COLUMNS[3:])
 )
-_ID = "SELECT id FROM forecasts WHERE product = ? AND day = ? AND revision = ?"
+_ONE_VERSION = "FROM forecasts WHERE product = ? AND day = ? AND revision = ?"
+_ID = f"SELECT id {_ONE_VERSION}"
 
 
 @dataclass(frozen=True)
@@ -203,14 +204,8 @@ class Ledger:
         for folder in folders(self.job):
             if (version := Version.load(folder)) is None:
                 continue
-            recorded = next(
-                (
-                    v
-                    for v in self.issue(version.product, version.label).versions
-                    if v.revision == version.revision
-                ),
-                None,
-            )
+            row = self.store.one(f"SELECT * {_ONE_VERSION}", version.product, version.label, version.revision)
+            recorded = self._version(row) if row else None
             if recorded != version:
                 table = None
                 if recorded is None or recorded.table != version.table:

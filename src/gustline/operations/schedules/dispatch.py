@@ -50,14 +50,9 @@ class Dispatch:
         self.sender = Sender(file, ledger)
         self.made: dict[tuple[str, str], Version] = {}  # in this run, by product and label
         self._went: dict[tuple[str, str], Version | None] = {}  # what had gone out for each before
-
-    def _turns(self, product: ProductEntry) -> list[Turn]:
-        return open_turns(product, self.time.clock, self.time.now)
-
-    @property
-    def _products(self) -> list[ProductEntry]:
-        """The most urgent first."""
-        return sorted(self.file.products.values(), key=lambda product: self._turns(product)[-1].deadline)
+        self._turns = {name: open_turns(each, time.clock, time.now) for name, each in file.products.items()}
+        # The most urgent first.
+        self._products = sorted(file.products.values(), key=lambda each: self._turns[each.name][-1].deadline)
 
     def deliver(self, basis: Basis, alerts: Alerts, *, is_early: bool = False) -> None:
         """Make and send what is due. It is an error only if every product fails.
@@ -83,7 +78,7 @@ class Dispatch:
     def _deliver(self, product: ProductEntry, basis: Basis, alerts: Alerts, *, is_early: bool) -> None:
         issuer, turns = (
             Issuer(self.file, product, self.ledger, self.time, basis, alerts),
-            self._turns(product),
+            self._turns[product.name],
         )
         revised = self._to_revise(product, turns, basis) if product.name == self.revise else []
         if turns[-1] not in revised:
@@ -122,7 +117,7 @@ class Dispatch:
                 for key in made
             ]
             if not made:
-                previews.append(self._why_not_made(product, self._turns(product)[-1]))
+                previews.append(self._why_not_made(product, self._turns[product.name][-1]))
         return previews
 
     def _to_revise(self, product: ProductEntry, turns: list[Turn], basis: Basis) -> list[Turn]:
@@ -166,14 +161,14 @@ class Dispatch:
         """After a run that failed: an earlier one may have made what has yet to be sent."""
         for product in self._products:
             with alerts.catching(NOT_KEPT):
-                self._send_if_open(product, self._turns(product)[-1])
+                self._send_if_open(product, self._turns[product.name][-1])
         self.sender.wait()
 
     def finish(self, basis: Basis | None, alerts: Alerts) -> list[str]:
         """Bring the folders into line with the ledger, warn of what stands, and say what was done."""
         done = []
         for product in self._products:
-            turns = self._turns(product)
+            turns = self._turns[product.name]
             # A rolling issue whose delivery failed, or was killed, is over by the next run.
             last = product.timetable.turn_at(self.time.clock, self.time.last_run or self.time.now)
             for turn in dict.fromkeys([last, *turns]):

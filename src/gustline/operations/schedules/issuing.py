@@ -80,17 +80,19 @@ class Issuer:
             return None
         table, terms = self._forecast(turn, issue, is_revision=is_revision)
         flaw = checks.flaw_of(table, self.basis.farm, self.basis.facts.sites, self.time.now)
+        text = to_csv(table)
+        checksum, own_file = digest(text.encode()), self._own_file(table, text, turn)
 
         # The same files under the same revision are no new version.
         newest = issue.newest
         revision = newest.revision if newest else 1
-        draft = self._draft(table, turn, revision, flaw)
-        if newest and not self._is_the_same(newest, draft, table):
+        draft = self._draft(table, own_file, turn, revision, flaw)
+        if newest and not self._is_the_same(newest, draft, checksum):
             revision += 1
-            draft = self._draft(table, turn, revision, flaw)
+            draft = self._draft(table, own_file, turn, revision, flaw)
         if not (is_revision or self._is_open(turn, issue, may_be_late)):  # the gate closed meanwhile
             return None
-        version = self._version(turn, revision, table, terms, draft, is_revision=is_revision)
+        version = self._version(turn, revision, table, checksum, terms, draft, is_revision=is_revision)
         if newest and newest.revision == revision:
             kept = {
                 name: getattr(newest, name) for name in ("made_at", "state", "reason", "sent_at", "files")
@@ -102,7 +104,7 @@ class Issuer:
             taken = {(file.name, file.digest) for file in newest.files if file.is_taken}
             for file in version.files:
                 file.is_taken = (file.name, file.digest) in taken
-        self.ledger.add(version, to_csv(table), draft.contents)
+        self.ledger.add(version, text, draft.contents)
         return version
 
     def _is_open(self, turn: Turn, issue: IssueRecord, may_be_late: bool) -> bool:
@@ -148,10 +150,17 @@ class Issuer:
             table = revising.joined(table, terms, earlier, text, self.clock, basis.facts)
         return table, terms
 
-    def _draft(self, table: pd.DataFrame, turn: Turn, revision: int, flaw: str) -> _Draft:
+    def _own_file(self, table: pd.DataFrame, text: str, turn: Turn) -> dict[str, bytes]:
+        """The schedule's CSV, by its name. It lacks the columns of `text` that only a template needs."""
+        hidden = [] if self.product.potential else table.columns.intersection(POTENTIAL)
+        shown = to_csv(table.drop(columns=hidden)) if len(hidden) else text
+        return {f"{turn.label}.csv": shown.encode()}
+
+    def _draft(
+        self, table: pd.DataFrame, contents: dict[str, bytes], turn: Turn, revision: int, flaw: str
+    ) -> _Draft:
+        """`contents` holds the schedule's own CSV."""
         product, farm = self.product, self.basis.farm
-        shown = table if product.potential else table.drop(columns=list(POTENTIAL), errors="ignore")
-        contents = {f"{turn.label}.csv": to_csv(shown).encode()}
         hold: Words = flaw or (checks.missing_fact(farm) if product.is_sent else "")
         if product.has_lost_command and not hold:
             hold = "The farm file is broken where it gives " + Option("on_delivery") + "."
@@ -171,9 +180,9 @@ class Issuer:
         files = [File(name, digest(own[name]), site) for name, site in zip(own, sites, strict=True)]
         return _Draft(own | contents, files, "")
 
-    def _is_the_same(self, newest: Version, draft: _Draft, table: pd.DataFrame) -> bool:
+    def _is_the_same(self, newest: Version, draft: _Draft, checksum: str) -> bool:
         if draft.hold or newest.state == "held":
-            return newest.reason == draft.hold and newest.table == digest(to_csv(table).encode())
+            return newest.reason == draft.hold and newest.table == checksum
         return newest.has_files(draft.files)
 
     def _version(
@@ -181,6 +190,7 @@ class Issuer:
         turn: Turn,
         revision: int,
         table: pd.DataFrame,
+        checksum: str,
         terms: Terms,
         draft: _Draft,
         *,
@@ -199,7 +209,7 @@ class Issuer:
             terms=terms,
             state="held" if draft.hold else "unsent",
             files=draft.files,
-            table=digest(to_csv(table).encode()),
+            table=checksum,
             model=self.basis.digest,
             energy=energy_of(table, kind, self.clock) if self.basis.farm.quantity == "power" else None,
             reason=draft.hold,
