@@ -30,6 +30,7 @@ from gustline.support.progress import silent
 from gustline.support.workers import Workers
 
 DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+FIRST_HISTORY = 28 * DAY  # at the least; a short data set is replayed for fewer days
 DELIVERY = """
 rule = "india"
 template = "blocks"
@@ -58,6 +59,8 @@ def cells(name: str, **options) -> pd.DataFrame:
 
 def longyuan(name: str, capacity: str, stamps: str) -> Feeds:
     table = cells(f"longyuan/{name}")
+    if name == "10.csv.gz":  # its last four months have weather, and no readings
+        table = table.loc[: table["YD15"].last_valid_index()]
     options = f"--target YD15 --known {KNOWN} --capacity {capacity} --unit kW --tz Asia/Shanghai"
     times = pd.to_datetime(table["DATATIME"], format=stamps)
     return Feeds(table, times, options, ["DATATIME", *KNOWN.split(",")])
@@ -100,22 +103,36 @@ def gefcom2012() -> Feeds:
     return Feeds(table, table["time"], "--capacity 1MW --tz UTC --total", weather=fit.weather)
 
 
-def european() -> Feeds:
-    fit = next(protocols.europe(develop=True))
-    return Feeds(fit.history, fit.history["time"], "--capacity 1MW --tz UTC", weather=fit.weather)
+def european(number: int) -> Feeds:
+    fits = (fit for develop in (False, True) for fit in protocols.europe(develop))
+    fit = next(fit for fit in fits if fit.history["site"].iloc[0] == f"wf{number}")
+    return Feeds(fit.history, fit.history["time"], "--capacity 1MW --unit p.u. --tz UTC", weather=fit.weather)
+
+
+def eday() -> Feeds:
+    """Its stamps, its wind and its power. Most of its other columns have no name."""
+    columns = ["Date", "Hour", "Minute", "Second", "Wind Mean (M/S)", "Power Mean (Kw)"]
+    table = cells("eday/eday-winter-2018-2019.csv.gz", usecols=columns)
+    times = pd.to_datetime(
+        table["Date"] + " " + table["Hour"] + ":" + table["Minute"], format="%m/%d/%Y %H:%M"
+    )
+    return Feeds(table, times, "--capacity 900kW --tz Europe/London")
 
 
 FARMS: dict[str, Callable[[], Feeds]] = {
     "gefcom2012": gefcom2012,
     "longyuan-12": partial(longyuan, "12.csv", "150MW", "%Y-%m-%d %H:%M:%S"),
     "longyuan-01": partial(longyuan, "01.csv", "100MW", "%d/%m/%Y %H:%M:%S"),
+    "longyuan-10": partial(longyuan, "10.csv.gz", "85MW", "%Y-%m-%d %H:%M:%S"),
+    "longyuan-20": partial(longyuan, "20.csv.gz", "50MW", "%Y-%m-%d %H:%M:%S"),
     "eirgrid": eirgrid,
     "turbine-t1": turkish_turbine,
     "la-haute-borne": la_haute_borne,
     "gefcom2014-1": gefcom2014,
     "taiwan-1": partial(taiwan, 1, "6MW"),
     "taiwan-2": partial(taiwan, 2, "31MW"),
-    "europe-22": european,
+    "eday": eday,
+    **{f"europe-{number}": partial(european, number) for number in range(1, 44, 3)},
 }
 
 
@@ -123,6 +140,7 @@ def replay(name: str, days: int) -> tuple[int, dict[str, list[dict]]]:
     """The number of days whose schedule was sent, and each day's warnings."""
     feeds = FARMS[name]()
     times = pd.date_range(end=feeds.times.max().floor("D") - 3 * DAY + feeds.hour * HOUR, periods=days)
+    times = times[times > feeds.times.min() + FIRST_HISTORY]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         feeds.write(folder / "scada.csv", times[0], feeds.times.min())
