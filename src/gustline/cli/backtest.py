@@ -33,9 +33,11 @@ class ScoreOptions:
         ),
     ] = None
     price_file: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
-            metavar="FILE", help="Where they are, if not with the readings.", rich_help_panel=_COSTS
+            metavar="FILE",
+            help="Where they are, if not with the readings; repeatable.",
+            rich_help_panel=_COSTS,
         ),
     ] = None
     penalties: Annotated[
@@ -112,7 +114,7 @@ def backtest(
     from gustline.evaluation.backtest import backtest as run
     from gustline.report import write_backtest
 
-    check_folder(out, [*data.paths(files), scoring.price_file])
+    check_folder(out, [*data.paths(files), *(scoring.price_file or ())])
     given: dict[str, Any]
     given = chosen.given() | asdict(scoring) | {"test_from": test_from, "refit": refit, "compare": compare}
     given |= {"gate": gate, "days": days, "every": every, "lead": lead, "export_delay": export_delay}

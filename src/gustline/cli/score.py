@@ -58,12 +58,11 @@ def score(
     from gustline.tables.formats.loading import Upload
 
     files = group_files(forecasts)
-    check_folder(
-        out, [*data.paths(actual), *(path for own in files.values() for path in own), scoring.price_file]
-    )
+    forecast_paths = [path for own in files.values() for path in own]
+    check_folder(out, [*data.paths(actual), *forecast_paths, *(scoring.price_file or ())])
     thresholds = Thresholds.parse(scoring.tolerance, scoring.day_ahead_goal, scoring.fourth_hour_goal)
     farm, tariff = read_tariff(
-        data.read(actual), scoring.prices, scoring.price_file, scoring.penalties, scoring.currency
+        data.read(actual), scoring.prices, scoring.price_file or None, scoring.penalties, scoring.currency
     )
     rule = rule_for(farm, scoring.rule, scoring.currency)
     said = {"column": forecast_column, "unit": forecast_unit, "time": forecast_time, "site": forecast_site}
