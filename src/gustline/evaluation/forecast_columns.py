@@ -15,7 +15,7 @@ from gustline.support.text import listed, quoted
 from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
 from gustline.tables.columns.vocabulary import Meaning, meaning, names_actual, plain_words, split_unit
-from gustline.tables.plans.columns import amount_named
+from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records
 from gustline.tables.times.time_of_day import names_period
 

@@ -217,6 +217,15 @@ class ReadOptions:
         "[by the model](weather.md#when-a-run-arrives)",
         hint="Such as 6h, or gfs=5h,ifs=7h",
     )
+    plan_column: tuple[str, ...] = _declared(
+        "Plan's columns",
+        "NAME=ROLE[:UNIT]",
+        'What a column of the plan holds, as "Curtailment=unavailable:MW"; also NAME=ignore. Repeatable.',
+        "[from its name, or a question](plan.md#columns)",
+        default=(),
+        form="list",
+        hint="Such as Curtailment=unavailable:MW",
+    )
     availability: str | None = _declared(
         "Planned availability",
         "COLUMN",
@@ -228,7 +237,7 @@ class ReadOptions:
         "Turbines of one site",
         "12",
         "How many turbines a site has, for a plan that counts or names them.",
-        "[from the plan](plan.md#amounts)",
+        "[a question](plan.md#amounts)",
         form="amount",
         clean=_turbines,
     )

@@ -42,7 +42,9 @@ class Plan:
     amount: Floats
     announced: Ints  # it counts from this time on
     withdrawn: Ints  # and until this one, when a later row took its place
-    turbine: Ints  # overlapping stops of the same turbine count once
+    turbine: Ints  # or another part of the site
+    at_most: Floats  # what overlapping rows can take out of that turbine together
+    ends_unannounced: Mask  # it is ended by the start of another row, which gives no announcement
 
     @classmethod
     def of(
@@ -55,8 +57,9 @@ class Plan:
         announced: ArrayLike = ALWAYS,
         withdrawn: ArrayLike = NEVER,
         turbine: ArrayLike = ON_ITS_OWN,
+        at_most: ArrayLike | None = None,
     ) -> Plan:
-        """A single value stands for every row."""
+        """A single value stands for every row. By default, overlapping stops of a turbine count once."""
 
         def column(values: ArrayLike, dtype: type = np.int64) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, dtype=dtype), np.shape(start)).ravel()
@@ -69,6 +72,8 @@ class Plan:
             announced=column(announced),
             withdrawn=column(withdrawn),
             turbine=column(turbine),
+            at_most=column(amount if at_most is None else at_most, float),
+            ends_unannounced=column(False, bool),
         )
 
     @classmethod
@@ -94,6 +99,19 @@ class Plan:
         """The plan as it stood then, which no longer depends on when it is asked."""
         rows = self[self.counts_at(moment)]
         return replace(rows, announced=np.full(len(rows), ALWAYS), withdrawn=np.full(len(rows), NEVER))
+
+    def without_hindsight(self) -> Plan:
+        """With each row that gives no announcement known from its start, as a fault would be."""
+        if not np.any(self.announced == ALWAYS):
+            return self
+        rows = replace(self, announced=np.where(self.announced == ALWAYS, self.start, self.announced))
+        # Until the row that ends it was known, a row went on.
+        ended = rows[rows.ends_unannounced]
+        never = np.full(len(ended), NEVER)
+        going_on = replace(
+            ended, start=ended.end, end=never, withdrawn=np.minimum(ended.withdrawn, ended.end)
+        )
+        return Plan.joined([rows, going_on])
 
     def foreseen(self, lag: int) -> Plan:
         """With each row announced and withdrawn `lag` seconds sooner."""
@@ -160,8 +178,11 @@ class Plan:
         for turbine in np.unique(of_kind.turbine):
             own = of_kind[of_kind.turbine == turbine]
             rows, pieces = own._covered(cuts)
-            out = np.zeros(len(total))
-            (np.add if turbine == ON_ITS_OWN else np.maximum).at(out, pieces, own.amount[rows])
+            out = np.bincount(pieces, own.amount[rows], len(total))
+            if turbine != ON_ITS_OWN:
+                at_most = np.zeros(len(total))
+                np.maximum.at(at_most, pieces, own.at_most[rows])
+                out = np.minimum(out, at_most)
             total += out
         return total
 

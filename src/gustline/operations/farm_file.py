@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from gustline.forecasting.product import part_of_a_day, reach_of_days
 from gustline.forecasting.request import DEFAULT_QUANTILES
 from gustline.forecasting.timetable import time_of_day
 from gustline.operations.commands import Command
+from gustline.operations.farm_file_migrations import plans_of_version_1
 from gustline.operations.products import DEFAULT_GATE, ProductEntry
 from gustline.reading.capacity import named_capacities, parse_capacity
 from gustline.reading.options import read_options
@@ -31,7 +32,7 @@ from gustline.tables.formats.loading import expand
 from gustline.weather.open_meteo.client import checked_url
 from gustline.weather.open_meteo.models import choose
 
-VERSION = 1
+VERSION = 2
 COMMAND_KEYS = ("on_delivery", "on_warning")  # a command may hold a password, so it is never shown or kept
 
 
@@ -219,6 +220,10 @@ def from_keys(written: dict[str, Any], path: Path, text: str = "") -> FarmFile:
     except InputError as error:
         raise _refusal(path, error.diagnostic.words()) from None
     _check_site_names(file, text, path)
+    if written["version"] == 1:
+        weather = [pattern for _, pattern in file.weather]
+        found = plans_of_version_1(home, file.files, weather, read_options(file.data))
+        return replace(file, plan=[*file.plan, *found])
     return file
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.plans import LAST_PLAN
+from gustline.operations.feeds.copies import LAST_PLAN
 from gustline.operations.feeds.readings import OLD_COPY, READINGS
 from gustline.operations.feeds.weather import ARCHIVE
 from gustline.operations.ledger.store import RECORD

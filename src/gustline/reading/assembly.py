@@ -18,7 +18,7 @@ from gustline.reading.inputs import input_columns, superseded_names
 from gustline.reading.no_history import blank_scada
 from gustline.reading.options import read_options
 from gustline.reading.plan_columns import with_plan_columns
-from gustline.reading.plan_files import load_plans, with_plans
+from gustline.reading.plan_files import check_stated_columns, load_plans, read_plan_tables, with_plans
 from gustline.reading.resampling import on_grid
 from gustline.reading.scada import Scada, read_scada
 from gustline.support.arrays import Floats
@@ -77,15 +77,21 @@ def read(
     chosen = read_options(options)
     notes: list[Diagnostic] = []
     plans = load_plans(plan, chosen, notes)
+    plan_names = {table.name for table in plans}
     if source is None or (isinstance(source, list | tuple) and not source):
         history = blank_scada(weather, chosen)
     else:
-        history = with_unit(read_scada(source, weather, chosen, notes, plans, strict=not lenient), notes)
+        history = with_unit(read_scada(source, weather, chosen, notes, plan_names, strict=not lenient), notes)
     weathers, sources = read_weather(
-        weather, history.records, history.target, history.options, notes, plans, strict=not lenient
+        weather, history.records, history.target, history.options, notes, plan_names, strict=not lenient
     )
+    # A workbook or an archive that is also given as the readings is a plan only in part.
+    plans = [table for table in plans if table.name not in history.tables] or plans
+    if not lenient:
+        check_stated_columns(plans, chosen)
     farm = assemble_beside(plans, history, weathers, sources, notes, strict=not lenient)
-    farm = with_plans(with_capacities(farm, notes), plans, notes)
+    farm = with_capacities(farm, notes)
+    farm = with_plans(farm, read_plan_tables(farm, plans, notes))
     farm = with_plan_columns(checked_capacities(farm, chosen.capacity, notes), notes)
     remembered = replace(farm.options, column=(*history.inferred, *farm.options.column))
     return replace(farm, options=remembered, diagnostics=tuple(dict.fromkeys(notes)))

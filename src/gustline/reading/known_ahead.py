@@ -15,7 +15,7 @@ from gustline.support.text import counted, listed
 from gustline.support.words import Option, Words
 from gustline.tables.columns.quantities import wind_pairs
 from gustline.tables.columns.vocabulary import meaning
-from gustline.tables.plans.columns import amount_named
+from gustline.tables.plans.roles import amount_named
 
 _HOUR = 3600
 _WINDS = ("speed", "u", "v")

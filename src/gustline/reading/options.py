@@ -14,6 +14,7 @@ from gustline.tables.columns.statements import column_entries, missing_entries, 
 from gustline.tables.formats.loading import load
 from gustline.tables.formats.numbers import read_numbers
 from gustline.tables.formats.workbook import SheetChoice
+from gustline.tables.plans.roles import plan_column_entries
 from gustline.tables.times.zones import option_zone
 from gustline.weather.locations import as_text, parse_locations
 from gustline.weather.sources import delays_text
@@ -48,6 +49,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "location": lambda given: as_text(parse_locations(given)),
     "power_curve": curve_text,
     "column": column_entries,
+    "plan_column": plan_column_entries,
     "missing": missing_entries,
     "scale": scale_entries,
     "where": where_entries,

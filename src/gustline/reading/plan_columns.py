@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
@@ -19,12 +20,14 @@ from gustline.support.text import quoted
 from gustline.support.words import Option
 from gustline.tables.columns.statements import stated
 from gustline.tables.columns.vocabulary import plain_words
-from gustline.tables.plans.amounts import whole_of
-from gustline.tables.plans.columns import COUNT, amount_named
+from gustline.tables.plans.roles import COUNT, amount_named
 
 _MOST_CONTRADICTED = 0.1  # share of the bounded readings; with more, the column bounds something else
 _MOST_BOUND = 0.8  # share of the readings; a set-point that more of them meet only follows the output
 _LONGEST_CARRIED = 2 * 86400  # seconds for which a recorded state is at most taken to go on
+_FEWEST_CHANGES, _CHANGES_A_DAY = 20, 2  # of an availability that could be following the wind
+_WITH_THE_WIND = 0.5  # rank correlation; work is planned for calm days, but not for every calm hour
+_MOSTLY = 0.7  # share of the readings under a lowered bound; in an outage, most lie well below it
 
 
 def with_plan_columns(farm: Farm, notes: list[Diagnostic]) -> Farm:
@@ -51,6 +54,9 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
     if np.isnan(values).all():
         return NO_PLAN
     kind, factor = _meaning(farm, column, values[np.isfinite(values)], size)
+    bound = values * factor * (size if kind == Kind.AVAILABLE_SHARE else 1)
+    if column.role != "limit" and follows_the_wind(farm, site, bound):
+        return _without_the_wind(farm, column, notes)
     if kind is None and column.known:
         remedy = "Give it as a share from 0 to 1, give its unit in " + Option("column") + ", or set "
         raise InputError(
@@ -68,7 +74,6 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
             return _from_runs(farm, site.dated[column.name], column.name, kind, factor)
         return _from_series(farm, 0, values * factor, kind)
 
-    bound = values * factor * (size if kind == Kind.AVAILABLE_SHARE else 1)
     restricted = _restricted(site.readings, bound, size, is_limit=what == "limit")
     if kind is None or restricted is None:
         message = (
@@ -80,6 +85,40 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
         note("plan-column", f"{quoted(column.name)} was taken as the recorded {what}.", file=farm.source)
     )
     return _from_record(farm, values * factor, restricted, kind)
+
+
+def follows_the_wind(farm: Farm, site: Site, available: Floats) -> bool:
+    """Whether an availability is what the wind allows, as some markets and turbines report it.
+
+    `available` is in the target's unit, at each step. An outage changes it seldom, and whatever the wind.
+    """
+    is_read = np.isfinite(available) & np.isfinite(site.readings)
+    changes = np.count_nonzero(np.diff(available[is_read]))
+    days = np.count_nonzero(is_read) * farm.step / 86400
+    if changes < max(_FEWEST_CHANGES, _CHANGES_A_DAY * days):
+        return False
+    winds = [site.newest(column.name) for column in farm.columns if column.role == "speed"][:2]
+    for wind in winds:
+        pairs = pd.DataFrame({"available": available, "wind": wind})
+        if pairs.corr(method="spearman").at["available", "wind"] > _WITH_THE_WIND:
+            return True
+    largest = np.nanmax(available)
+    is_low = is_read & (available < (1 - WELL_ABOVE) * largest)
+    is_met = is_low & (abs(site.readings - available) < WELL_ABOVE * largest)
+    return bool(is_met.sum() > _MOSTLY * is_low.sum() and is_low.sum() >= _FEWEST_CHANGES)
+
+
+def _without_the_wind(farm: Farm, column: Column, notes: list[Diagnostic]) -> Plan:
+    """An availability that follows the wind plans nothing. To have said that it does is an error."""
+    fact = f"{quoted(column.name)} rises and falls with the wind, so it is no record or plan of outages."
+    if stated(farm.options, column.name).role or farm.options.availability == column.name:
+        remedy = (
+            " In " + Option("column") + f' give it as "{column.name}=forecast" or "{column.name}=ignore", '
+        )
+        remedy += "and leave out " + Option("availability") + "."
+        raise InputError(fact + remedy, code="bad-plan", file=farm.source)
+    notes.append(note("plan-column", fact, file=farm.source))
+    return NO_PLAN
 
 
 def _meaning(farm: Farm, column: Column, values: Floats, size: float) -> tuple[Kind | None, float]:
@@ -94,14 +133,21 @@ def _meaning(farm: Farm, column: Column, values: Floats, size: float) -> tuple[K
         return Kind.LIMIT, factor or 1.0
     if factor or (not column.unit and "capacity" in words and values.max() > 1):
         return Kind.AVAILABLE_POWER, factor or 1.0
+    whole = _whole(values, farm.options.turbines, is_count=bool(COUNT.search(words)))
     # Where it has a value for most of the history, the site was surely whole at some time.
-    is_long = 2 * len(values) >= len(farm)
-    whole = whole_of(
-        values, np.full(len(values), is_long), farm.options.turbines, is_count=bool(COUNT.search(words))
-    )
-    if whole is None and is_long and values.max() > 0:
+    if whole is None and 2 * len(values) >= len(farm) and values.max() > 0:
         whole = float(values.max())
     return (None, 1.0) if whole is None else (Kind.AVAILABLE_SHARE, 1 / whole)
+
+
+def _whole(values: Floats, turbines: int | None, *, is_count: bool) -> float | None:
+    """The bare number that means all of the site, if the values or the count of turbines show it."""
+    largest = float(values.max())
+    if largest <= 1 and not is_count:
+        return 1.0
+    if turbines and (is_count or largest <= turbines):
+        return float(turbines)
+    return 100.0 if largest == 100 and not is_count else None
 
 
 def _from_series(farm: Farm, first: int, values: Floats, kind: Kind) -> Plan:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Literal
@@ -18,7 +19,6 @@ from gustline.support.errors import InputError
 from gustline.support.text import listed, natural_order, quoted
 from gustline.support.words import Option
 from gustline.tables.columns.candidates import guess_target
-from gustline.tables.columns.names import loose, split_names
 from gustline.tables.columns.quantities import in_standard_units, with_roles
 from gustline.tables.columns.samples import ColumnSamples
 from gustline.tables.columns.sites import Labels
@@ -26,7 +26,6 @@ from gustline.tables.columns.statements import stated
 from gustline.tables.columns.target import Target, named_target
 from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.formats.loading import GriddedFileError, Sources, load
-from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.joining import (
     by_turbine,
@@ -37,7 +36,7 @@ from gustline.tables.joining import (
     sites_by_file,
     to_long,
 )
-from gustline.tables.plans.columns import PlanColumns, is_plan
+from gustline.tables.plans.recognising import without_plans
 from gustline.tables.rows import Records, to_records
 from gustline.tables.selection import selected
 from gustline.tables.time_grid import DAY, without_strays
@@ -58,6 +57,7 @@ class Scada:
     step: int | None = None  # of the farm, where these rows are only a part of its history
     inferred: tuple[str, ...] = ()  # entries of `column` for what a shorter file might not show again
     header_unit: str = ""  # the target's, as the file gives it; the options may overrule that
+    tables: frozenset[str] = frozenset()  # the names of those that it was read from
 
 
 def read_scada(
@@ -65,11 +65,11 @@ def read_scada(
     weather: WeatherFiles,
     options: ReadOptions,
     notes: list[Diagnostic],
-    plans: list[Table],
+    plans: Collection[str],
     *,
     strict: bool,
 ) -> Scada:
-    """Tables of outages or limits among the `sources` are added to `plans`."""
+    """`plans` names the tables that are given as the plan. A pattern or an archive may hold those too."""
     try:
         sheet = SheetChoice(options.sheet, strict)
         tables = load(sources, sheet, notes, label="the data", encoding=options.encoding)
@@ -83,7 +83,11 @@ def read_scada(
             code="misplaced-file",
             file=error.name,
         ) from None
-    tables = _without_plans(tables, options, plans)
+    first = tables[0].name
+    tables = without_plans(tables, plans, options, keeps_records=True)
+    if not tables:
+        raise InputError("is the plan. Give a file of readings beside it.", code="misplaced-file", file=first)
+    table_names = frozenset(table.name for table in tables)
     texts = {name for table in tables for name in table.columns}
     if options.target and stated(options, options.target).is_ignored:
         message = Option("column") + f" ignores the target {quoted(options.target)}. Name fewer columns."
@@ -152,29 +156,17 @@ def read_scada(
         notes.append(note("unused-option", message, file=source))
     header_unit = meaning(target.columns[0], units[target.columns[0]]).unit
     return Scada(
-        records, target.name, quantity, unit, roles, clock, chosen, inferred=inferred, header_unit=header_unit
+        records,
+        target.name,
+        quantity,
+        unit,
+        roles,
+        clock,
+        chosen,
+        inferred=inferred,
+        header_unit=header_unit,
+        tables=table_names,
     )
-
-
-def _without_plans(tables: list[Table], options: ReadOptions, plans: list[Table]) -> list[Table]:
-    """A value for nearly every step is a record, and stays a column, unless it is said to be known ahead."""
-    longest, readings = max(map(len, tables)), []
-    known = {loose(name) for name in (*split_names(options.known), options.availability or "")}
-    for table in tables:
-        is_planned = 10 * len(table) < longest or not known.isdisjoint(map(loose, table.columns))
-        if is_plan(table, options) and (is_planned or PlanColumns.of(table, options).has_intervals):
-            plans.append(table)
-        else:
-            readings.append(table)
-    if not readings:
-        raise InputError(
-            "is a log of events or a plan, and holds no readings. Give it as "
-            + Option("plan")
-            + ", beside a file of readings.",
-            code="misplaced-file",
-            file=tables[0].name,
-        )
-    return readings
 
 
 def _without_logs(parts: list[Records], options: ReadOptions, notes: list[Diagnostic]) -> list[Records]:

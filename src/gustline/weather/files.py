@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,8 @@ from gustline.farm.options import ReadOptions
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.tables.formats.loading import TABLE_ENDING, Upload, expand, load
-from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
-from gustline.tables.plans.columns import is_plan
+from gustline.tables.plans.recognising import without_plans
 from gustline.tables.rows import to_records
 from gustline.weather.archive_folder import archive_locations, is_archive
 from gustline.weather.batch import Batch
@@ -50,12 +49,12 @@ def read_batches(
     zone: str | None,
     options: ReadOptions,
     notes: list[Diagnostic],
-    plans: list[Table] | None = None,
+    plans: Collection[str] = (),
 ) -> tuple[list[Batch], dict[str, Location]]:
     """Every batch, and the locations: those in `options`, or else those that a folder was fetched for.
 
     Stamps that name no zone are taken to be in that of the `options`, or else in the history's `zone`.
-    A table of outages or limits is no weather: it is left out, and added to `plans`.
+    `plans` names the tables that are given as the plan, which a folder of weather may hold too.
     """
     options = replace(options, time=None, tz=options.weather_tz or options.tz or zone)
     locations = parse_locations(options.location)
@@ -83,13 +82,9 @@ def read_batches(
             found += _labelled(name, replies)
         else:
             title = _UNNAMED if len(things) == 1 else f"{_UNNAMED}, table {number}"
-            for table in load(
-                thing, SheetChoice(role="speed"), notes, label=title, encoding=options.encoding
-            ):
-                if not is_plan(table, options):
-                    tables.setdefault(name, []).append(table)
-                elif plans is not None:
-                    plans.append(table)
+            loaded = load(thing, SheetChoice(role="speed"), notes, label=title, encoding=options.encoding)
+            for table in without_plans(loaded, plans, options, keeps_records=False):
+                tables.setdefault(name, []).append(table)
     for name, files in grids.items():
         found += _labelled(name, read_gridded(files, locations, notes))
     for name, own in tables.items():  # together, since one file's dates may settle another's order

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from gustline.farm.options import ReadOptions
@@ -20,7 +20,6 @@ from gustline.tables.columns.quantities import (
     with_roles,
 )
 from gustline.tables.columns.vocabulary import meaning, plain_words
-from gustline.tables.formats.table import Table
 from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
@@ -73,7 +72,7 @@ def read_weather(
     target: str,
     options: ReadOptions,
     notes: list[Diagnostic],
-    plans: list[Table],
+    plans: Collection[str],
     *,
     strict: bool,
 ) -> tuple[list[Weather], tuple[Source, ...]]:

@@ -9,6 +9,8 @@ from pathlib import Path
 from gustline.support.files import atomic
 from gustline.tables.formats.loading import Upload
 
+LAST_PLAN = "last-plan.zip"  # the last good copy of each of the plan's files
+
 
 def pack(files: Sequence[Upload], path: Path) -> None:
     with atomic(path) as draft, zipfile.ZipFile(draft, "w") as kept:

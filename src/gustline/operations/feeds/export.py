@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,8 @@ from gustline.tables.formats.documents import is_json
 from gustline.tables.formats.e_text import is_e_text
 from gustline.tables.formats.loading import Upload, load
 from gustline.tables.formats.schedule_document import is_schedule_document
-from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
+from gustline.tables.plans.recognising import without_plans
 from gustline.tables.rows import to_records
 from gustline.tables.selection import selected
 from gustline.tables.time_grid import find_grid
@@ -42,13 +42,14 @@ class Export:
     step: int | None  # of its rows, before any averaging; None if all rows are of one time
     known: tuple[str, ...]  # the columns that are known ahead
     notes: list[Diagnostic] = field(default_factory=list)
-    plans: list[Table] = field(default_factory=list)  # tables among the files that hold no readings
     other_steps: tuple[int, ...] = ()  # if it changes its step
 
     @classmethod
-    def read(cls, files: Sequence[Upload], options: Mapping[str, Any], *, strict: bool) -> Export:
+    def read(
+        cls, files: Sequence[Upload], options: Mapping[str, Any], plans: Collection[str], *, strict: bool
+    ) -> Export:
+        """`plans` names the tables among the files that are the plan's."""
         notes: list[Diagnostic] = []
-        plans: list[Table] = []
         whole = [without_cut_value(file, notes) for file in files]
         scada = read_scada(whole, None, read_options(options), notes, plans, strict=strict)
         records = scada.records
@@ -58,12 +59,12 @@ class Export:
         named += [name for name in said if said[name].role in ("forecast", "availability")]
         known = find_columns(named, may_be_known, Option("known"), records.name, required=False)
         if np.ptp(records.seconds) == 0:
-            return cls(scada, None, tuple(known), notes, plans)
+            return cls(scada, None, tuple(known), notes)
         found = find_grid(records, ~np.isnan(records.values[scada.target]), notes)
         grid, placed = on_grid(scada, found, notes)
         readings, inputs = placed[scada.target], {name: placed[name] for name in may_be_known}
         known += filled_ahead(records.name, readings, inputs, scada.roles, grid.step, known, notes)
-        return cls(scada, found.step, tuple(known), notes, plans, found.other_steps)
+        return cls(scada, found.step, tuple(known), notes, found.other_steps)
 
     @property
     def name(self) -> str:
@@ -101,12 +102,13 @@ def snapshot(path: Path) -> Upload:
         ) from None
 
 
-def fault_of(file: Upload, options: Mapping[str, Any]) -> Diagnostic | None:
+def fault_of(file: Upload, options: Mapping[str, Any], plans: Collection[str]) -> Diagnostic | None:
     """Why a file gives no rows at all, whichever others it is read with."""
     chosen = read_options(options)
     try:
         sheet = SheetChoice(chosen.sheet, False)
         tables = load(without_cut_value(file, []), sheet, [], label=file.name, encoding=chosen.encoding)
+        tables = without_plans(tables, plans, chosen, keeps_records=True)
         tables = selected(tables, chosen, [], strict=False)
         to_records(tables, replace(chosen, day_first=bool(chosen.day_first)), [], strict=False)
     except InputError as error:

@@ -250,10 +250,17 @@ class Feeds:
         return history
 
     def _with_plan(self, farm: Farm, notes: list[Diagnostic], *, is_quiet: bool = False) -> Farm:
-        others = [*self.facts.sites, *self._left_out_on_purpose, *self.readings.series.about.sites]
-        alerts = Alerts() if is_quiet else self.alerts
+        # A row may give a site's earlier name. It is passed over if its site is known, but not forecast.
+        known = [
+            *self.facts.sites,
+            *self.facts.renamed,
+            *self._left_out_on_purpose,
+            *self.readings.series.about.sites,
+        ]
+        forecast = {site_key(site.name): site.name for site in farm.sites}
+        other_names = {name: forecast.get(site_key(self.facts.present_name(name))) for name in known}
         return self.plans.applied(
-            with_capacities(farm, notes), self.facts.present_name, others, notes, alerts
+            with_capacities(farm, notes), other_names, notes, Alerts() if is_quiet else self.alerts
         )
 
     def _with_weather(

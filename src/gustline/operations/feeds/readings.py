@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import dropwhile
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option, Words
 from gustline.tables.columns.sites import Labels
 from gustline.tables.columns.vocabulary import plain_words
-from gustline.tables.formats.loading import Upload
+from gustline.tables.formats.loading import Upload, expand
 from gustline.tables.time_grid import DAY
 
 READINGS, OLD_COPY = "readings-archive", "last-export.zip"
@@ -168,9 +168,9 @@ class Readings:
         found = self._read_files(options)
         if self._series is None and (old := unpacked(self.file.folder / OLD_COPY)):
             with suppress(InputError):
-                copy = Export.read(old, options, strict=False)
+                copy = Export.read(old, options, self.plans.table_names, strict=False)
                 if not found or not Description.of(copy).difference(found[0]):
-                    found.insert(0, replace(copy, plans=[]))
+                    found.insert(0, copy)
         if found and (change := self._choose(max(found, key=lambda export: len(export.times_read)))):
             return change
         if self._series is None:
@@ -179,7 +179,6 @@ class Readings:
         for export in found:
             (self._others if self.series.about.difference(export) else self.exports).append(export)
             self.notes += export.notes
-            self.plans.found_in(export.plans, [Path(each.name) for each in self._files])
         for fault in self._faults:
             self.alerts.add(UNREADABLE_EXPORT(fault.words() + " The readings kept so far serve."))
         return ""
@@ -190,12 +189,11 @@ class Readings:
         They are in the order of `files`, and those of one pattern in the order in which they came.
         """
         arrival = 1 + max((each.get("arrived", 0) for each in self._state.files.values()), default=0)
-        readable = set(self.plans.sort_out(self.file.files, look=True))
         files: list[Upload] = []
         seen: dict[str, dict[str, Any]] = {}
         for pattern in self.file.files:
             matches = []
-            for path in filter(readable.__contains__, self.plans.expanded(pattern)):
+            for path in self.plans.others_among(expand(pattern)):
                 try:
                     file, modified = snapshot(path), path.stat().st_mtime_ns
                 except (InputError, OSError) as error:
@@ -224,7 +222,7 @@ class Readings:
                 if len(files) == 1:
                     self._faults += [*faults, error.diagnostic]
                     return []
-                found = [] if faults else [fault_of(file, options) for file in files]
+                found = [] if faults else [fault_of(file, options, self.plans.table_names) for file in files]
                 if any(found):
                     faults = list(filter(None, found))
                     files = [file for file, fault in zip(files, found, strict=True) if not fault]
@@ -245,12 +243,17 @@ class Readings:
     def _export(self, files: Sequence[Upload], options: Mapping[str, Any]) -> Export:
         """An edit must be borne out by the files, and what was guessed before it only settles a doubt."""
         if not self._is_edited:
-            return Export.read(files, options, strict=False)
+            return Export.read(files, options, self.plans.table_names, strict=False)
         stated = self.file.data | {"known": options["known"]}
         for hints in (["target"], ["target", "day_first"]):
             with suppress(InputError):
-                return Export.read(files, {name: options.get(name) for name in hints} | stated, strict=True)
-        return Export.read(files, stated, strict=True)
+                return Export.read(
+                    files,
+                    {name: options.get(name) for name in hints} | stated,
+                    self.plans.table_names,
+                    strict=True,
+                )
+        return Export.read(files, stated, self.plans.table_names, strict=True)
 
     def _is_split_wrongly(self, export: Export) -> bool:
         """Files that disagree pass for sites, though one corrects another; and calm sites pass for one."""
@@ -363,7 +366,7 @@ class Readings:
         if self._others or self._has_refused:
             return
         last = max(int(export.scada.records.seconds.max()) for export in self.exports)
-        needed = [each.file for each in self._faults] + [t.name for e in self.exports for t in e.plans]
+        needed = [each.file for each in self._faults]
         for file in self._files:
             seen = self._state.files[self.file.relative(file.name)]
             if not any(name.startswith(file.name) for name in needed):

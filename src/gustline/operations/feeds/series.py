@@ -58,7 +58,7 @@ from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.statements import Statement
 from gustline.tables.columns.vocabulary import meaning, split_unit
 from gustline.tables.joining import same_names
-from gustline.tables.plans.columns import amount_named
+from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records
 from gustline.tables.time_grid import DAY, without_strays
 from gustline.tables.times.zones import NO_TIME, to_utc, to_wall

@@ -24,8 +24,8 @@ from gustline.support.durations import DAY, HOUR
 from gustline.support.errors import InputError
 from gustline.support.progress import Progress
 from gustline.tables.columns.names import match_column
-from gustline.tables.formats.table import Table
-from gustline.tables.plans.columns import amount_named
+from gustline.tables.formats.loading import expand
+from gustline.tables.plans.roles import amount_named
 from gustline.tables.times.zones import NO_TIME, to_utc, to_wall
 from gustline.weather import keeping
 from gustline.weather.archive import ALWAYS, archive_locations, is_archive, read_archive
@@ -56,28 +56,23 @@ class WeatherFeed:
 
         things = []
         for name, pattern in file.weather:
-            for given in plans.sort_out([pattern]):
+            for given in plans.others_among(expand(pattern)):
                 with alerts.catching(UNREADABLE_WEATHER):
-                    things += [(name, path) for path in contents(given) if not plans.takes(path)]
+                    things += [(name, path) for path in plans.others_among(contents(given))]
         self._folders = [thing for thing in things if is_archive(thing[1])]
         self._given = self._read_files([thing for thing in things if thing not in self._folders])
 
     def _read_files(self, things: Sequence[tuple[str, Path]]) -> list[Batch]:
         """Together, as `read` does; or else in halves, so that a bad file costs only itself."""
-        plans: list[Table] = []
         try:
             weather = [{name: path} for name, path in things]
-            batches = read_batches(weather, self.clock.zone, self.options, self.notes, plans)[0]
+            return read_batches(weather, self.clock.zone, self.options, self.notes, self.plans.table_names)[0]
         except InputError as error:
             if half := len(things) // 2:
                 return self._read_files(things[:half]) + self._read_files(things[half:])
-            name, path = things[0]
-            if not self.plans.takes(path, look=True):
-                message = error.diagnostic.words() + " The runs kept so far serve."
-                self.alerts.add(UNREADABLE_WEATHER(message, source=name))
+            message = error.diagnostic.words() + " The runs kept so far serve."
+            self.alerts.add(UNREADABLE_WEATHER(message, source=things[0][0]))
             return []
-        self.plans.found_in(plans, [path for _, path in things])
-        return batches
 
     def newest_run(self) -> int | None:
         """The last issue time in any file or folder, which tells the time apart from the clock."""

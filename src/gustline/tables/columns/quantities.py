@@ -19,7 +19,7 @@ from gustline.support.words import Option
 from gustline.tables.codes import blanked
 from gustline.tables.columns.angles import angle_of, named_pairs
 from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
-from gustline.tables.plans.columns import amount_named
+from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records
 
 _HUB_HEIGHT = 100  # metres; of two winds, the one nearer this explains power better

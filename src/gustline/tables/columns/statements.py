@@ -74,11 +74,12 @@ def _values_for(entries: Iterable[str], names: Collection[str], *, bare: bool) -
     """The values of the entries that name the column; with `bare`, also of those that name none."""
     for entry in entries:
         pattern, _, value = entry.rpartition("=")
-        if _matches(pattern, names) if pattern else bare:
+        if matches(pattern, names) if pattern else bare:
             yield value
 
 
-def _matches(pattern: str, names: Iterable[str]) -> bool:
+def matches(pattern: str, names: Iterable[str]) -> bool:
+    """Whether an entry's name, in which a star stands for any text, is one of the `names`."""
     shape = re.compile(".*".join(map(re.escape, loose(pattern).split("*"))))
     return any(shape.fullmatch(loose(name)) or shape.fullmatch(loose(split_unit(name)[0])) for name in names)
 
@@ -88,7 +89,7 @@ def check_names(options: ReadOptions, columns: Collection[str], source: str) -> 
     for keyword in ("column", "missing", "scale"):
         for entry in getattr(options, keyword):
             pattern = entry.rpartition("=")[0]
-            if pattern and not _matches(pattern, columns):
+            if pattern and not matches(pattern, columns):
                 raise InputError(
                     f"has no column of numbers {quoted(pattern)}.{did_you_mean(pattern, columns)} In "
                     + Option(keyword)

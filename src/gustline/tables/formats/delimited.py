@@ -49,18 +49,21 @@ _REWRITES: tuple[tuple[str, Callable[[bytes], bytes]], ...] = (
 )
 
 
-def read_delimited(name: str, text: bytes, notes: list[Diagnostic]) -> list[Table]:
+def read_delimited(name: str, text: bytes, notes: list[Diagnostic], *, is_plan: bool = False) -> list[Table]:
     """The table in UTF-8 `text`, with every cell as text; several if another header follows further down."""
-    separator, text = _find_separator(text)
+    separator = _separator_of_header(text) if is_plan else None
+    if separator is None:
+        separator, text = _find_separator(text)
     tables: list[Table] = []
     lines_above = 0
     while True:
         lines = _head(text)
-        limits.check_table(name, 0, max(line.count(separator.encode()) for line in lines) + 1)
+        unquoted = (re.sub(rb'"[^"]*"', b"", line) for line in lines)
+        limits.check_table(name, 0, max(line.count(separator.encode()) for line in unquoted) + 1)
         rows, ends = _split(lines, separator)
         if tables and not any(kind(cell) in ("stamp", "number") for row in rows for cell in row):
             return tables
-        layout = find_layout(name, rows)
+        layout = find_layout(name, rows, is_plan=is_plan)
         skipped = ends[layout.start - 1] if layout.start else 0
         offset = sum(map(len, lines[:skipped]))
         end = _next_header(text, offset, layout.names[0], separator) if len(tables) < _MOST_TABLES else None
@@ -127,6 +130,18 @@ def _cells(line: str, separator: str) -> list[str]:
         except csv.Error:
             pass
     return line.split(separator)
+
+
+def _separator_of_header(text: bytes) -> str | None:
+    """The separator that cuts a line of names and the last line alike. A plan's cells may all be words."""
+    lines = [line.decode(errors="replace").strip("\r\n") for line in _head(text) if line.strip()]
+    widths = {}
+    for separator in _SEPARATORS:
+        rows = [_cells(line, separator) for line in lines]
+        headers = [row for row in rows[:-1] if all(kind(cell) in ("text", "empty") for cell in row)]
+        if any(len(header) == len(rows[-1]) > 1 for header in headers) and f'{separator} "' not in lines[-1]:
+            widths[separator] = len(rows[-1])
+    return max(widths, key=widths.__getitem__, default=None)
 
 
 def _find_separator(text: bytes) -> tuple[str, bytes]:

@@ -57,6 +57,23 @@ def read_json(name: str, text: bytes) -> Table:
     )
 
 
+def read_notices(name: str, text: bytes) -> Table:
+    """A plan's records, with nothing left out: a list within a record stays in its cell, as JSON."""
+    document = _parse(name, text)
+    records = document if isinstance(document, list) else [document]
+    is_records = all(isinstance(record, dict) for record in records)
+    if not is_records or (isinstance(document, dict) and _from_object(name, document)):
+        return read_json(name, text)
+    columns = _from_records(name, [_with_lists_as_text(record, 0) for record in records])
+    return Table(name, name_columns(name, list(columns), [to_cells(values) for values in columns.values()]))
+
+
+def _with_lists_as_text(value: Any, depth: int) -> Any:
+    if isinstance(value, dict) and depth < _DEEPEST:
+        return {key: _with_lists_as_text(inner, depth + 1) for key, inner in value.items()}
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
 def _parse(name: str, text: bytes) -> Any:
     line = 0
     try:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import Any, Literal
 
 from gustline.farm.units import parse_unit
@@ -15,7 +15,6 @@ from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.columns.vocabulary import is_time_name, meaning
 from gustline.tables.formats.table import Cells, Table, cell_text, name_columns, sample, to_cells
-from gustline.tables.plans.columns import heads_a_plan
 from gustline.tables.times.shapes import is_clock, is_stamp, shape_of
 
 Kind = Literal["empty", "number", "stamp", "clock", "text"]
@@ -66,20 +65,24 @@ def _kind_of_shape(shape: str) -> Kind:
     return "clock" if is_clock(shape) else "text"
 
 
-def read_rows(name: str, rows: Sequence[Sequence[Any]]) -> Table:
+def read_rows(name: str, rows: Sequence[Sequence[Any]], *, is_plan: bool = False) -> Table:
     """The table in rows of typed cells."""
     limits.check_table(name, len(rows), max(map(len, rows), default=0))
-    layout = find_layout(name, [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]])
+    layout = find_layout(
+        name, [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]], is_plan=is_plan
+    )
     body = rows[layout.start :]
     columns = [to_cells([row[i] if i < len(row) else None for row in body]) for i in range(len(layout.names))]
     return layout.table(name, columns, layout.start + 1)
 
 
-def find_layout(name: str, rows: Sequence[Row]) -> Layout:
+def find_layout(name: str, rows: Sequence[Row], *, is_plan: bool = False) -> Layout:
     """The layout of a table, from its first rows."""
     kinds = [[kind(cell) for cell in row] for row in rows]
+    if is_plan and (layout := _of_a_plan(rows, kinds)):
+        return layout
     key, key_kind = _key_column(name, kinds)
-    if layout := _of_a_plan(rows, kinds) or _under_dates(rows, kinds):
+    if layout := _under_dates(rows, kinds):
         return layout
     start = _first_data_row(rows, kinds, key, key_kind)
     rows = _with_heights(rows, key, start)
@@ -144,11 +147,25 @@ def _under_dates(rows: Sequence[Row], kinds: list[list[Kind]]) -> Layout | None:
 
 def _of_a_plan(rows: Sequence[Row], kinds: list[list[Kind]]) -> Layout | None:
     """Every row under a plan's header is one of its rows, however little it looks like data."""
-    above_data = takewhile(lambda i: not {"stamp", "number"} & set(kinds[i][:2]), range(len(rows) - 1))
-    header = next((i for i in above_data if heads_a_plan(_uncommented(rows[i]))), None)
-    if header is None:
+    filled = [len(row) - row.count("empty") for row in kinds]
+    with_times = [i for i, row in enumerate(kinds) if "stamp" in row]
+    widest = max((len(rows[i]) for i in with_times), default=max(map(len, rows), default=0))
+    # The header is the fullest row of words that is no comment with commas in it.
+    words = [i for i, row in enumerate(kinds[:-1]) if set(row) <= {"text", "empty"} and filled[i] >= 2]
+    words = [i for i in words if not rows[i][0].startswith("#") or len(rows[i]) == widest]
+    words = [
+        i
+        for i in words
+        if not _is_unit_row(rows[i]) and not any(filled[j] >= filled[i] for j in with_times if j < i)
+    ]
+    if not words:
         return None
-    return _with_header(rows, kinds, header)
+    header = max(words, key=filled.__getitem__)
+    layout = _with_header(rows, kinds, header)
+    if header - 1 in words and len(rows[header - 1]) == len(layout.names):  # "Start" above "Date" and "Time"
+        names = _joined(_uncommented(rows[header - 1]), layout.names, layout.names)
+        return replace(layout, names=names)
+    return layout
 
 
 def _with_header(rows: Sequence[Row], kinds: list[list[Kind]], header: int) -> Layout:

@@ -23,7 +23,7 @@ from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed
 from gustline.tables import limits
 from gustline.tables.formats.delimited import read_delimited
-from gustline.tables.formats.documents import is_json, read_json
+from gustline.tables.formats.documents import is_json, read_json, read_notices
 from gustline.tables.formats.e_text import is_e_text, read_e_text
 from gustline.tables.formats.encoding import option_encoding, to_utf8
 from gustline.tables.formats.frames import ArrowStream, read_arrow, read_frame, read_parquet
@@ -67,6 +67,7 @@ class GriddedFileError(InputError):
 class _Choices:
     sheet: SheetChoice
     encoding: str | None
+    is_plan: bool
 
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrowStream | IO[Any] | Upload
@@ -89,13 +90,22 @@ _DEEPEST = 2  # archives within archives
 
 
 def load(
-    sources: Sources, sheet: SheetChoice, notes: list[Diagnostic], *, label: str, encoding: str | None = None
+    sources: Sources,
+    sheet: SheetChoice,
+    notes: list[Diagnostic],
+    *,
+    label: str,
+    encoding: str | None = None,
+    is_plan: bool = False,
 ) -> list[Table]:
-    """Every table in `sources`, in order. `label` stands in messages for what has no name of its own."""
+    """Every table in `sources`, in order. `label` stands in messages for what has no name of its own.
+
+    With `is_plan`, no row, sheet or nested list is passed over for looking unlike a series.
+    """
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given:
         raise InputError(f"No file was given for {label}. Name at least one.", code="missing-file")
-    choices = _Choices(sheet, option_encoding(encoding) if encoding else None)
+    choices = _Choices(sheet, option_encoding(encoding) if encoding else None, is_plan)
     tables = []
     for number, source in enumerate(given, start=1):
         name = label if len(given) == 1 else f"{label}, table {number}"
@@ -211,7 +221,7 @@ def _parse(
     if content.startswith(b"PAR1"):
         return [read_parquet(name, content)]
     if content.startswith(b"\xd0\xcf\x11\xe0") or _is_zipped_workbook(content):
-        return read_workbook(name, content, choices.sheet, notes)
+        return read_workbook(name, content, choices.sheet, notes, is_plan=choices.is_plan)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", *_STREAMS)):
         if depth == _DEEPEST:
             raise InputError(
@@ -225,12 +235,12 @@ def _parse(
     for kind, opening in _GRIDDED.items():
         if opening.match(content):
             raise GriddedFileError(name, kind)
-    return _parse_text(name, to_utf8(name, content, notes, choices.encoding), notes)
+    return _parse_text(name, to_utf8(name, content, notes, choices.encoding), notes, is_plan=choices.is_plan)
 
 
-def _parse_text(name: str, text: bytes, notes: list[Diagnostic]) -> list[Table]:
+def _parse_text(name: str, text: bytes, notes: list[Diagnostic], *, is_plan: bool) -> list[Table]:
     if is_json(text):
-        return [read_json(name, text)]
+        return [read_notices(name, text) if is_plan else read_json(name, text)]
     if is_schedule_document(text):
         return [read_schedule_document(name, text)]
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", text[:4096], re.I):
@@ -240,7 +250,9 @@ def _parse_text(name: str, text: bytes, notes: list[Diagnostic]) -> list[Table]:
             code="unreadable-file",
             file=name,
         )
-    return read_e_text(name, text, notes) if is_e_text(text) else read_delimited(name, text, notes)
+    if is_e_text(text):
+        return read_e_text(name, text, notes)
+    return read_delimited(name, text, notes, is_plan=is_plan)
 
 
 def _is_zipped_workbook(content: bytes) -> bool:

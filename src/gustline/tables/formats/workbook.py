@@ -31,8 +31,10 @@ class SheetChoice:
     role: str = "power"
 
 
-def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[Diagnostic]) -> list[Table]:
-    """The chosen sheet, or every sheet of data if they all have the same columns."""
+def read_workbook(
+    name: str, content: bytes, choice: SheetChoice, notes: list[Diagnostic], *, is_plan: bool = False
+) -> list[Table]:
+    """The chosen sheet, or every sheet of data if they all have the same columns. A plan's may differ."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -56,7 +58,9 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[Di
             file=name,
         ) from None
     if len(sheets) == 1:
-        return [_with_offsets(read_rows(name, sheets[titles[0]]))]
+        return [_with_offsets(read_rows(name, sheets[titles[0]], is_plan=is_plan))]
+    if is_plan:
+        return _of_a_plan(name, sheets)
 
     tables = {}
     for title, rows in sheets.items():
@@ -82,6 +86,24 @@ def read_workbook(name: str, content: bytes, choice: SheetChoice, notes: list[Di
     message = f"read {listed(tables)} of its {len(sheets)} sheets; " + Option("sheet") + " chooses one."
     notes.append(note("chosen-sheets", message, file=name))
     return [_with_offsets(table) for table in tables.values()]
+
+
+def _of_a_plan(name: str, sheets: dict[str, list[list[Any]]]) -> list[Table]:
+    """Every sheet that has a table of times, however short. The others are covers, keys or blank forms."""
+    tables = []
+    for title, rows in sheets.items():
+        try:
+            table = read_rows(f"{name}[{title}]", rows, is_plan=True)
+        except InputError as error:
+            if error.diagnostic.code not in ("only-header", "no-data"):
+                raise
+            continue
+        cells = [cell for column in table.columns.values() for cell in sample(column)]
+        if table.named and (_has_times(table) or "stamp" in (kind(cell_text(cell)) for cell in cells)):
+            tables.append(_with_offsets(table))
+    if not tables:
+        raise InputError("has no sheet with rows of times.", code="only-header", file=name)
+    return tables
 
 
 def _with_offsets(table: Table) -> Table:
