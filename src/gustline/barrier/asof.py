@@ -78,6 +78,8 @@ class Feed:
             hindsight=hindsight,
             withheld=withheld or {},
             neighbours=nearby,
+            undated=() if farm.weather_lead is None else farm.undated(site),
+            lead=(farm.weather_lead or 0) // farm.step,
         )
         self.inputs = site.inputs
 
@@ -87,6 +89,8 @@ class Feed:
             self._take_out_plan(farm, site)
         else:
             self._share = self.target = self.outcomes = self._valid_shares(site)
+        if site.filled_from is not None:  # such readings are smoother than real ones
+            self.outcomes = np.where(site.is_filled(), np.nan, self.outcomes)
 
     def _take_out_plan(self, farm: Farm, site: Site) -> None:
         schema = self.schema

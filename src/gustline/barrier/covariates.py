@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from gustline.barrier.known_ahead import NEVER, KnownAhead, Located
 from gustline.barrier.schema import Input
 from gustline.support.arrays import Floats, Ints
+from gustline.support.durations import DAY
 
 _STALE_HOURS = 24  # a source this long overdue keeps 1/e of its weight: its forecasts are a day older
 _MOST_OVERDUE_HOURS = 240  # the weight stays above zero, so that a silent source can still serve alone
@@ -22,6 +24,7 @@ class Covariates:
     _weather: KnownAhead
     steps: Ints
     _moments: Ints
+    _last_known: Ints  # the grid step up to which each row knows the weather that has no issue times
     _located: dict[bytes, Located] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -32,17 +35,23 @@ class Covariates:
         between two runs share their rows.
         """
         steps, issued = (array.ravel() for array in np.broadcast_arrays(steps, issued))
+        last_known = np.zeros_like(steps)
+        if weather.undated:
+            # No method looks a day past its step, so the rows that know more than that can share a limit.
+            day = DAY // weather.step
+            last_known = np.minimum(issued + weather.lead, (steps // day + 2) * day)
         if not weather.dated:
-            return cls(weather, steps, np.zeros_like(steps))
+            return cls(weather, steps, np.zeros_like(steps), last_known)
         arrival = weather.arrival(steps, weather.start + issued * weather.step)
         before_any = weather.start + np.minimum(steps, issued) * weather.step
-        return cls(weather, steps, np.where(arrival > NEVER, arrival, before_any))
+        return cls(weather, steps, np.where(arrival > NEVER, arrival, before_any), last_known)
 
     def __len__(self) -> int:
         return len(self.steps)
 
     def __getitem__(self, rows: ArrayLike | slice) -> Covariates:
-        return replace(self, steps=self.steps[rows], _moments=self._moments[rows])  # type: ignore[index]
+        chosen: Any = rows
+        return Covariates(self._weather, self.steps[chosen], self._moments[chosen], self._last_known[chosen])
 
     def get(self, column: Input, shifts: ArrayLike = 0, *, bounded: bool = True) -> Floats:
         """The column at each step, NaN where unknown; with several `shifts` (in steps), one column each.
@@ -57,7 +66,10 @@ class Covariates:
         steps = np.add.outer(self.steps, shifts)
         moments = np.broadcast_to(self._moments.reshape((-1,) + (1,) * shifts.ndim), steps.shape)
         located = self._located.setdefault(shifts.tobytes(), {})
-        return np.clip(self._weather.values(column.name, steps, moments, located), low, high)
+        values = self._weather.values(column.name, steps, moments, located)
+        if column.name in self._weather.undated:
+            values[steps > self._last_known.reshape((-1,) + (1,) * shifts.ndim)] = np.nan
+        return np.clip(values, low, high)
 
     def freshness(self, column: Input) -> Floats:
         """(sources, rows) of a consensus: 1 while a source's runs come on time, less as it falls silent."""
@@ -94,7 +106,7 @@ class Covariates:
     def shifted(self, shifts: ArrayLike) -> Covariates:
         """Each row repeated at each of `shifts` (in steps), row by row."""
         steps = np.add.outer(self.steps, np.asarray(shifts, dtype=np.int64))
-        return replace(self, steps=steps.ravel(), _moments=np.repeat(self._moments, steps.shape[1]))
+        return replace(self[np.repeat(np.arange(len(self)), steps.shape[1])], steps=steps.ravel())
 
     def moved(self, shifts: Ints) -> Covariates:
         """Each row moved by its own number of steps, as known at the same moment."""
@@ -103,14 +115,18 @@ class Covariates:
     def joined(self, other: Covariates) -> Covariates:
         """These rows, then the other's."""
         moments = np.concatenate([self._moments, other._moments])
-        return replace(self, steps=np.concatenate([self.steps, other.steps]), _moments=moments)
+        last_known = np.concatenate([self._last_known, other._last_known])
+        return Covariates(self._weather, np.concatenate([self.steps, other.steps]), moments, last_known)
 
     def distinct(self) -> tuple[Covariates, Ints]:
         """The different rows in time order, and where each row stands among them."""
         moments, moment = np.unique(self._moments, return_inverse=True)
-        keys, inverse = np.unique(self.steps * max(1, len(moments)) + moment, return_inverse=True)
-        steps, moment = np.divmod(keys, max(1, len(moments)))
-        return replace(self, steps=steps, _moments=moments[moment]), inverse
+        keys = self.steps * len(moments) + moment
+        if self._weather.undated:
+            limits, limit = np.unique(self._last_known, return_inverse=True)
+            keys = keys * len(limits) + limit
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        return self[first], inverse
 
     @property
     def seconds(self) -> Ints:

@@ -36,9 +36,12 @@ def until(farm: Farm, cutoff: int) -> Farm:
     def cut(site: Site) -> Site:
         ahead = known - set(site.dated)
         inputs = {name: values if name in ahead else values[:end] for name, values in site.inputs.items()}
+        if farm.weather_lead is not None:
+            inputs = {name: values[: end + farm.weather_lead // farm.step] for name, values in inputs.items()}
         return replace(site, readings=site.readings[:end], inputs=inputs)
 
-    return replace(farm, sites=tuple(cut(site) for site in farm.sites))
+    # What is left of the weather with no issue times was all known by the cut-off.
+    return replace(farm, sites=tuple(cut(site) for site in farm.sites), weather_lead=None)
 
 
 def _overshoot(share: Floats) -> float:
@@ -65,7 +68,7 @@ class _WholeSite:
 
     @classmethod
     def of(cls, farm: Farm, quality: Quality) -> _WholeSite:
-        readings = np.maximum(quality.actual, 0)
+        readings = np.where(farm.sites[0].is_filled(), np.nan, np.maximum(quality.actual, 0))
         is_read = np.isfinite(readings)
         if not len(farm.sites[0].plan) or not is_read.any():
             return cls(readings / quality.capacity)
@@ -142,6 +145,12 @@ class History:
     @property
     def has_plan(self) -> bool:
         return len(self._farm.sites[0].plan) > 0
+
+    @property
+    def longest_row(self) -> int:
+        """The seconds of the longest row that readings were filled in from; 0 if none was."""
+        site = self._farm.sites[0]
+        return 0 if site.filled_from is None else int(site.filled_from[: len(site.readings)].max(initial=0))
 
     @cached_property
     def steps(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,6 +65,8 @@ class KnownAhead:
     hindsight: frozenset[str] = frozenset()  # for training: measurements serve where no run exists
     withheld: Mapping[str, np.ndarray] = field(default_factory=dict)  # for training: steps to hide, by column
     neighbours: Mapping[str, KnownAhead] = field(default_factory=dict)
+    undated: Collection[str] = ()  # the columns that are known only `lead` steps ahead
+    lead: int = 0
 
     def arrival(self, steps: Ints, moments: Ints) -> Ints:
         """When the newest run of any source that applies to each step arrived; `NEVER` if none."""

@@ -11,6 +11,7 @@ import numpy as np
 from gustline.barrier.known_ahead import take
 from gustline.evaluation.compared_columns import check_comparison
 from gustline.evaluation.grid_scores import Thresholds
+from gustline.evaluation.hindsight import check_weather_lead, with_plan_as_it_came
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.plans import BacktestPlan, ForecastPlan, SchedulePlan
 from gustline.evaluation.prices import Penalties, read_tariff, rule_for
@@ -147,7 +148,7 @@ def backtest(
         ramp=Ramp.parse(ramp, ramp_window, farm.step),
     )
     thresholds = Thresholds.parse(tolerance, day_ahead_goal, fourth_hour_goal)
-    farm, tariff = read_tariff(farm, prices, price_file, penalties, currency)
+    farm, tariff = read_tariff(with_plan_as_it_came(farm), prices, price_file, penalties, currency)
     grid_rule = rule_for(farm, rule, currency)
     timing: dict[str, Any] = {"test_from": test_from, "refit": refit, "rule": grid_rule}
     of_schedules = {"period": period, "energy": energy, "lead": lead, "export_delay": export_delay}
@@ -171,6 +172,7 @@ def backtest(
     for column in compared:
         check_comparison(farm, column, truth)
     ignore = tuple(column.name for column in farm.columns if column.name in compared and not column.named)
+    check_weather_lead(farm, plan.folds[0].fitted_at, plan.request.horizon, ignore)
     chosen = dict(zip(names, share_settings(names, settings or {}), strict=True))
     replay = run_methods(plan, chosen, ignore, Workers(jobs, scheduler), checkpoint, progress)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,11 @@ class Truth:
     unflagged: np.ndarray
     capacity: float
     growth: Floats | float = 1.0  # of the capacity at each step, if the plan dates changes
+    filled_from: Ints | int = 0  # as `Site` has it
+
+    def scored(self, period: int = 0) -> Floats:
+        """`actual`, less what was filled in from rows longer than a step, and than `period` seconds."""
+        return np.where(self.filled_from > period, np.nan, self.actual)
 
 
 def truths(farm: Farm, *, without_frozen: bool = False) -> dict[str, Truth]:
@@ -53,6 +58,7 @@ def truths(farm: Farm, *, without_frozen: bool = False) -> dict[str, Truth]:
             unflagged=quality.faults == Flag.OK,
             capacity=quality.capacity,
             growth=growth,
+            filled_from=0 if site.filled_from is None else site.filled_from,
         )
     return truth
 
@@ -75,14 +81,17 @@ def _sum_of(truth: dict[str, Truth], sites: Collection[str]) -> Truth:
         unflagged=np.all([part.unflagged for part in parts], axis=0),
         capacity=capacity,
         growth=sum(part.capacity * part.growth for part in parts) / capacity,
+        filled_from=reduce(np.maximum, [part.filled_from for part in parts]),
     )
 
 
-def _over_periods(farm: Farm, truth: Truth, starts: Ints, ends: Ints) -> tuple[Floats, np.ndarray]:
+def _over_periods(
+    farm: Farm, truth: Truth, period: int, starts: Ints, ends: Ints
+) -> tuple[Floats, np.ndarray]:
     """Each period's mean reading, and whether none of its readings is flagged."""
     begins = farm.covered_from(np.arange(len(farm)))
     flagged = np.where(np.isnan(truth.actual), np.nan, ~truth.unflagged)
-    means = period_means(begins, farm.step, truth.actual, starts, ends)
+    means = period_means(begins, farm.step, truth.scored(period), starts, ends)
     share_flagged = period_means(begins, farm.step, flagged, starts, ends)
     return without_noise(means, truth.capacity), share_flagged == 0
 
@@ -187,10 +196,12 @@ class Outcomes:
             rows, own = subject.rows, subject.truth
             capacity[rows] = own.capacity * np.take(own.growth, steps[rows], mode="clip")
             if product is None:
-                actual[rows] = take(own.actual, steps[rows])
+                actual[rows] = take(own.scored(), steps[rows])
                 unflagged[rows] = own.unflagged.take(steps[rows], mode="clip")
             else:
-                actual[rows], unflagged[rows] = _over_periods(farm, own, starts[rows], ends[rows])
+                actual[rows], unflagged[rows] = _over_periods(
+                    farm, own, product.period, starts[rows], ends[rows]
+                )
         factors = product.factors_over(farm, ends - starts) if product else 1.0
         sites = [each.name for each in farm.sites]
         has_total = len(names) > 1 and names[-1] not in sites

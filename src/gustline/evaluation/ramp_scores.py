@@ -18,7 +18,7 @@ _CLIMATE_ISSUES = 5000
 
 def _events(truth: Truth, issued: np.ndarray, horizon: int, ramp: Ramp) -> dict[str, np.ndarray]:
     """1 where a ramp ended, 0 where none did, NaN where the reading is missing: (issues, leads)."""
-    paths = take(truth.actual, issued[:, None] + np.arange(1, horizon + 1))
+    paths = take(truth.scored(), issued[:, None] + np.arange(1, horizon + 1))
     found = ramps(take(truth.actual, issued), paths[:, :, None], ramp, truth.capacity)
     return {name: np.where(np.isnan(paths), np.nan, event[:, :, 0]) for name, event in found.items()}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from gustline.farm.display import facts_html
 from gustline.farm.flags import FLAG_NAMES, assess
 from gustline.farm.options import ReadOptions
 from gustline.farm.plan import NO_PLAN
-from gustline.farm.site import Column, Site, Source
+from gustline.farm.site import Column, Runs, Site, Source
 from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import describe
@@ -44,6 +45,7 @@ class Farm:
     weather: tuple[Source, ...] = ()
     # What a direction's sine and cosine would be as columns of their own. Only saved models ask for these.
     superseded: tuple[Column, ...] = ()
+    weather_lead: int | None = None  # seconds before its time from which a value with no issue time is known
 
     def __len__(self) -> int:
         return len(self.sites[0].readings)
@@ -130,13 +132,25 @@ class Farm:
 
         A schedule is made that long after the stamp of its last reading, and knows what came in between.
         """
+        if not lag:
+            return self
+        # A run of time 0 has always been known.
+        farm = self.with_runs(lambda _, runs: replace(runs, usable=np.maximum(runs.usable - lag, 0)))
+        sites = tuple(replace(site, plan=site.plan.foreseen(lag)) for site in farm.sites)
+        lead = None if self.weather_lead is None else self.weather_lead + lag
+        return replace(self, sites=sites, weather_lead=lead)
 
-        def sooner(site: Site) -> Site:
-            # A run of time 0 has always been known.
-            runs = {n: replace(r, usable=np.maximum(r.usable - lag, 0)) for n, r in site.runs.items()}
-            return replace(site, runs=runs, plan=site.plan.foreseen(lag))
+    def with_runs(self, change: Callable[[str, Runs], Runs]) -> Farm:
+        """The same farm with `change` applied to each site's runs. It is also given their source's name."""
+        sites = []
+        for site in self.sites:
+            runs = {source: change(source, runs) for source, runs in site.runs.items()}
+            sites.append(replace(site, runs=runs))
+        return replace(self, sites=tuple(sites))
 
-        return replace(self, sites=tuple(map(sooner, self.sites))) if lag else self
+    def undated(self, site: Site) -> list[str]:
+        """The columns of a site that are known ahead, and have values with no issue time."""
+        return [column.name for column in self.columns if column.known and site.undated_until(column.name)]
 
     @property
     def has_plan(self) -> bool:

@@ -90,6 +90,10 @@ def _turbines(given: Any) -> int:
     return int(given)
 
 
+def _lead(given: Any) -> str:
+    return describe(to_seconds(given, Option("weather_lead"), allow_zero=True))
+
+
 def _step(given: Any) -> str:
     seconds = to_seconds(given, Option("step"))
     if 86400 % seconds:
@@ -216,6 +220,14 @@ class ReadOptions:
         "The time from a run's issue to its arrival, as 6h or gfs=5h,ifs=7h.",
         "[by the model](weather.md#when-a-run-arrives)",
         hint="Such as 6h, or gfs=5h,ifs=7h",
+    )
+    weather_lead: str | None = _declared(
+        "Weather's lead",
+        "24h",
+        "How long before its time each value was forecast, if the weather has no issue times.",
+        "[a backtest asks](weather.md#weather-without-issue-times)",
+        hint="Such as 24h",
+        clean=_lead,
     )
     plan_column: tuple[str, ...] = _declared(
         "Plan's columns",

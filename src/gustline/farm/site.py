@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from gustline.farm.plan import NO_PLAN, Plan
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats, Ints, Mask
 
 LONE_SITE = "farm"
 
@@ -56,6 +56,7 @@ class Source:
     columns: Mapping[str, str]  # from the names in its files to those in the farm
     delay: int = 0  # seconds from a run's issue to its arrival
     credit: str = ""
+    is_delay_assumed: bool = False  # nobody stated it, and no run was seen to arrive
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,22 @@ class Site:
     runs: Mapping[str, Runs] = field(default_factory=dict)  # by source
     capacity: float | None = None  # as stated by the user, in the target's unit
     plan: Plan = NO_PLAN
+    # Where a reading was filled in from a longer row, that row's seconds; elsewhere 0. None if none was.
+    filled_from: Ints | None = None
+
+    def is_filled(self, period: int = 0) -> Mask:
+        """The readings that were filled in from rows longer than a step, and than `period` seconds."""
+        if self.filled_from is None:
+            return np.zeros(len(self.readings), dtype=bool)
+        return self.filled_from[: len(self.readings)] > period
+
+    def undated_until(self, name: str) -> int:
+        """The grid step before which a column has values with no issue time."""
+        if name not in self.dated:
+            return len(self.inputs.get(name, ()))
+        # The job keeps its first copy of such weather as a run of time 0, and each change as a later run.
+        runs = self.dated[name]
+        return int((runs.first + runs.length)[runs.issued == 0].max(initial=0))
 
     @property
     def dated(self) -> dict[str, Runs]:

@@ -26,8 +26,8 @@ _RUNS_AT_MOST_APART = 1.5 * _DAY  # a live source gives a run at least daily
 _LIVE_DAYS = 30  # an older file is taken for a study of the past, not for a feed that has stalled
 
 
-def _arrivals(farm: Farm) -> np.ndarray:
-    return np.concatenate([np.zeros(0), *(runs.usable for site in farm.sites for runs in site.runs.values())])
+def _issue_times(farm: Farm) -> np.ndarray:
+    return np.concatenate([np.zeros(0), *(runs.issued for site in farm.sites for runs in site.runs.values())])
 
 
 STRAY_READING = WarningKind(
@@ -47,10 +47,8 @@ def without_strays(farm: Farm) -> tuple[Farm, list[Diagnostic]]:
         return farm, []
     last_sound, first_stray = int(tail[gaps[0]]), int(tail[gaps[0] + 1])
     stamp, gap = int(farm.seconds(first_stray)), (first_stray - last_sound) * farm.step
-    arrivals = _arrivals(farm)
-    is_stray = (
-        arrivals.max() < stamp - _RUNS_AT_MOST_APART if len(arrivals) else gap > _STRAY_GAP_WITHOUT_WEATHER
-    )
+    issued = _issue_times(farm)
+    is_stray = issued.max() < stamp - _RUNS_AT_MOST_APART if len(issued) else gap > _STRAY_GAP_WITHOUT_WEATHER
     if not is_stray and stamp < farm.clock.now() + _DAY:
         return farm, []
     kept = np.arange(len(farm)) <= last_sound
@@ -67,7 +65,7 @@ def is_live(farm: Farm, last_read: int) -> bool:
 def stalled(farm: Farm) -> Iterator[Diagnostic]:
     """For a forecast from the last reading: whether the weather or the calendar shows that time moved on."""
     last, now = int(farm.seconds(last_reading(farm))), farm.clock.now()
-    present = max(_arrivals(farm).max(initial=last), now if is_live(farm, last) else last)
+    present = max(_issue_times(farm).max(initial=last), now if is_live(farm, last) else last)
     if present - last > max(_DAY, 2 * farm.step):
         fault = (
             f"the readings end at {farm.clock.text(last)}, {age(present - last)} or more ago, so this "

@@ -88,8 +88,11 @@ class Fitted:
         """The arguments of `read` by which newer files are read as the model's own were."""
         options: dict[str, Any] = asdict(self.target.options) | {"lenient": True}
         # A source that was learnt with no delay keeps none, whatever is assumed for its kind of file now.
-        undelayed = [each.name for each in self.target.weather if not each.delay and "," not in each.name]
-        options["weather_delay"] = options["weather_delay"] or ",".join(f"{n}=0" for n in undelayed) or None
+        stated = options["weather_delay"] or ""
+        undelayed = [f"{s.name}=0" for s in self.target.weather if not s.delay and "," not in s.name]
+        if not self.target.weather and not stated:  # a model from before sources had names
+            undelayed = ["0"] if self._learnt_weather else []
+        options["weather_delay"] = ",".join(filter(None, [*undelayed, stated])) or None
         # An older model keeps the count of turbines that its column of availability showed.
         counts = {site.schema.full_availability for site in self.sites.values()} - {1.0, 100.0}
         if len(counts) == 1 and not options["turbines"] and (count := counts.pop()).is_integer():

@@ -16,6 +16,7 @@ from gustline.farm.clock import Clock, Moment
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
+from gustline.forecasting.arrivals import with_model_delays, with_what_has_arrived
 from gustline.forecasting.delivery import check_power, check_total
 from gustline.forecasting.farm_warnings import unused_weather
 from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
@@ -176,6 +177,7 @@ class Forecaster:
         """
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
+        farm = with_model_delays(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, until)
         cutoff = last_reading(farm, issued) if has_readings(farm, issued) else issued
         method = create(self.method, self.settings, self.seed)
@@ -428,6 +430,10 @@ class Forecaster:
             issue = self._schedule_issue(farm, issued, product, order)
             schedule, issued, steps = Schedule(product, issue), issue.step, issue.steps_ahead(farm)
             farm = farm.foreseen(issue.moment - int(farm.seconds(issued)))
+        stated = (
+            None if order.issue_time is None else farm.clock.parse(order.issue_time, Option("issue_time"))
+        )
+        farm = with_what_has_arrived(farm, issued, stated)
         request = Request(
             horizon=steps,
             quantiles=levels,

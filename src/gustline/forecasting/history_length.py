@@ -64,6 +64,10 @@ def _too_little_history(history: History, horizon: int) -> InputError:
     if needed == _FEWEST_HORIZONS * horizon:
         message += IfOffered(", or a shorter " + Option("horizon"))
     message += "."
+    if history.longest_row:
+        coarse = describe(history.longest_row)
+        message += f" Rows of {coarse} do not count at a step of {describe(step)}. To learn from them, set "
+        message += Option("step") + f" {coarse}."
     if history.has_plan:
         message += " Readings during a planned stop or limit do not count."
     if history.schema.quantity == "power":

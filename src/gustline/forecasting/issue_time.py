@@ -60,9 +60,15 @@ def _step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagno
 
 def _without_readings(farm: Farm) -> int:
     """When the newest run arrived; for weather without issue times, now, or else just before it begins."""
-    sources = [runs for site in farm.sites for runs in site.runs.values() if len(runs.usable)]
-    if sources:
-        newest = max(int(runs.usable[-1]) for runs in sources)
+    assumed = {source.name for source in farm.weather if source.is_delay_assumed}
+    arrivals = [
+        runs.issued if source in assumed else runs.usable
+        for site in farm.sites
+        for source, runs in site.runs.items()
+        if len(runs.usable)
+    ]
+    if arrivals:
+        newest = max(int(times[-1]) for times in arrivals)
         return max(-((farm.start - newest) // farm.step), 0)
     now = (farm.clock.now() - farm.start) // farm.step
     return now if 0 <= now < len(farm) - 1 else 0

@@ -22,7 +22,9 @@ from gustline.reading.plan_files import check_stated_columns, load_plans, read_p
 from gustline.reading.resampling import on_grid
 from gustline.reading.scada import Scada, read_scada
 from gustline.support.arrays import Floats
-from gustline.support.diagnostics import Diagnostic
+from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.durations import to_seconds
+from gustline.support.words import Option
 from gustline.tables.columns.names import loose, split_names
 from gustline.tables.columns.quantities import derived_winds, wind_pairs
 from gustline.tables.formats.loading import Sources, Upload
@@ -152,7 +154,8 @@ def assemble(
     records, clock = history.records, history.clock
     names = records.sites.names if records.sites else (LONE_SITE,)
     found = find_grid(records, ~np.isnan(records.values[history.target]), notes)
-    read_grid, inputs = on_grid(history, found, notes)
+    placed = on_grid(history, found, notes)
+    read_grid, inputs = placed.grid, placed.columns
     grid = extend(read_grid, weathers, clock, notes, strict=strict)
     rows = len(records) + sum(len(weather.records) for weather in weathers)
     width = len(records.values) + sum(len(weather.roles) for weather in weathers)
@@ -169,9 +172,18 @@ def assemble(
         Site(name, readings[i], {column: values[i] for column, values in inputs.items()})
         for i, name in enumerate(names)
     ]
+    if placed.filled_from is not None:
+        filled_from = np.pad(placed.filled_from, ((0, 0), (0, ahead)))
+        sites = [replace(site, filled_from=filled_from[i]) for i, site in enumerate(sites)]
     for weather in weathers:
         sites = _with_weather(sites, weather, columns, history.unit, grid, notes)
 
+    lead = None
+    if options.weather_lead:
+        lead = to_seconds(options.weather_lead, Option("weather_lead"), allow_zero=True)
+        if not any(column.known and sites[0].undated_until(column.name) for column in columns):
+            message = Option("weather_lead") + " has no effect, since no weather lacks issue times."
+            notes.append(note("no-effect", message))
     superseded = superseded_names(history, weathers, sources)
     return Farm(
         sites=tuple(sites),
@@ -186,6 +198,7 @@ def assemble(
         options=options,
         weather=sources,
         superseded=tuple(column for column in columns if column.name in superseded),
+        weather_lead=lead,
     )
 
 

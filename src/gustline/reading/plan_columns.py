@@ -72,7 +72,9 @@ def _from_column(farm: Farm, site: Site, column: Column, notes: list[Diagnostic]
         notes.append(note("plan-column", f"{quoted(column.name)} was taken as the planned {what}."))
         if column.name in site.dated:
             return _from_runs(farm, site.dated[column.name], column.name, kind, factor)
-        return _from_series(farm, 0, values * factor, kind)
+        series = _from_series(farm, 0, values * factor, kind)
+        # The user's word that it is known ahead counts as an announcement, so a backtest may know it too.
+        return replace(series, announced=np.zeros(len(series), np.int64)) if column.named else series
 
     restricted = _restricted(site.readings, bound, size, is_limit=what == "limit")
     if kind is None or restricted is None:

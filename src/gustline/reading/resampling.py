@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,8 +21,17 @@ from gustline.tables.columns.vocabulary import names_energy
 from gustline.tables.time_grid import SHORTEST_STRETCH, Grid, check_size, spanning, stretch_lengths
 
 
-def on_grid(history: Scada, found: Grid, notes: list[Diagnostic]) -> tuple[Grid, dict[str, Floats]]:
-    """The farm's grid, and every column on it as sites by steps. `found` is the grid of the rows.
+@dataclass(frozen=True)
+class OnGrid:
+    """Arrays are sites by steps."""
+
+    grid: Grid
+    columns: dict[str, Floats]
+    filled_from: Ints | None = None  # as `Site` has it
+
+
+def on_grid(history: Scada, found: Grid, notes: list[Diagnostic]) -> OnGrid:
+    """The readings on the farm's grid. `found` is the grid of the rows.
 
     The rows are placed on a grid that is fine enough for every step. Each value is held there for its own
     period, and the farm's steps are averaged from that.
@@ -33,7 +42,7 @@ def on_grid(history: Scada, found: Grid, notes: list[Diagnostic]) -> tuple[Grid,
     sites = len(records.sites.names) if records.sites else 1
     if own_steps == (step,):
         check_size(records.name, found, clock, sites, len(records.values), len(records))
-        return found, place(records, found, clock, history.target, notes)
+        return OnGrid(found, place(records, found, clock, history.target, notes))
 
     fine = spanning(records, math.gcd(step, *own_steps), found.start)
     check_size(records.name, fine, clock, sites, len(records.values), len(records), is_averaged=True)
@@ -48,6 +57,13 @@ def on_grid(history: Scada, found: Grid, notes: list[Diagnostic]) -> tuple[Grid,
     lead_in = (begins - edge) % step // fine.step
     padding = (lead_in + room, 0) if stamps_end else (lead_in, room)
     slots = [each // fine.step for each in own_steps]
+    filled_from = None
+    if max(own_steps) > step:
+        padded = np.pad(placed[history.target], ((0, 0), padding), constant_values=np.nan)
+        seconds = fine.step * np.array(
+            [_row_lengths(values, slots, per_step, stamps_end) for values in padded]
+        )
+        filled_from = np.where(seconds > step, seconds, 0)
     columns = {}
     for name in records.values:
         unit = records.units.get(name, "")
@@ -61,7 +77,7 @@ def on_grid(history: Scada, found: Grid, notes: list[Diagnostic]) -> tuple[Grid,
                 rows.append(_means(held, per_step) * (per_step if is_energy else 1))
         columns[name] = np.array(rows)
     first_stamp = begins - lead_in * fine.step + (step if stamps_end else 0)
-    return _trimmed(Grid(first_stamp, step, columns[history.target].shape[1]), columns)
+    return _trimmed(OnGrid(Grid(first_stamp, step, columns[history.target].shape[1]), columns, filled_from))
 
 
 def _wanted_step(history: Scada, own_steps: Sequence[int]) -> int:
@@ -83,8 +99,8 @@ def _note_steps(history: Scada, own_steps: Sequence[int], step: int, notes: list
     source, written = history.records.name, " and ".join(map(describe, sorted(own_steps)))
     if max(own_steps) > step:
         message = (
-            f"its rows are {written} apart. Each of the longer ones was spread evenly over steps of "
-            f"{describe(step)}, which flatters scores at the shortest leads. To average instead, set "
+            f"its rows are {written} apart. The longer ones are neither learnt from nor scored at "
+            f"steps of {describe(step)}. To use them all, set "
         )
         remedy = Option("step") + f" {describe(max(own_steps))}."
         notes.append(note("changing-step", message + remedy, file=source))
@@ -114,6 +130,14 @@ def _held(values: Floats, own_steps: Sequence[int], is_energy: bool, stamps_end:
     amounts = values[filled] / lengths if is_energy else values[filled]
     held[np.repeat(filled, lengths) + within] = np.repeat(amounts, lengths)  # a later row overrules
     return held
+
+
+def _row_lengths(values: Floats, own_steps: Sequence[int], per_step: int, stamps_end: bool) -> Ints:
+    """For each step of `per_step` slots, the slots of the longest row that gives it a value."""
+    # A row that is shared out as energy has an equal part in each of its slots.
+    parts = _held(np.where(np.isnan(values), np.nan, 1.0), own_steps, True, stamps_end)
+    lengths = np.nan_to_num(np.round(1 / parts)).astype(np.int64)
+    return np.pad(lengths, (0, -len(lengths) % per_step)).reshape(-1, per_step).max(axis=1)
 
 
 def _periods(filled: Ints, own_steps: Sequence[int]) -> Ints:
@@ -147,11 +171,15 @@ def _mean_directions(degrees: Floats, per_step: int) -> Floats:
     return np.degrees(means).round(9) % 360
 
 
-def _trimmed(grid: Grid, columns: dict[str, Floats]) -> tuple[Grid, dict[str, Floats]]:
+def _trimmed(placed: OnGrid) -> OnGrid:
     """Without the steps at either end that have no value at all."""
+    grid, columns = placed.grid, placed.columns
     filled = np.flatnonzero(np.any([~np.isnan(values).all(axis=0) for values in columns.values()], axis=0))
     if len(filled) == 0:
-        return grid, columns
+        return placed
     first, end = int(filled[0]), int(filled[-1]) + 1
-    trimmed = replace(grid, start=grid.start + first * grid.step, size=end - first)
-    return trimmed, {name: values[:, first:end] for name, values in columns.items()}
+    return OnGrid(
+        replace(grid, start=grid.start + first * grid.step, size=end - first),
+        {name: values[:, first:end] for name, values in columns.items()},
+        None if placed.filled_from is None else placed.filled_from[:, first:end],
+    )

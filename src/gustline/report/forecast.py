@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.backtest import backtest
+from gustline.evaluation.hindsight import UNDATED_WEATHER
 from gustline.evaluation.outcomes import seconds_of
 from gustline.evaluation.result import Backtest
 from gustline.farm.farm import Farm
@@ -27,7 +28,7 @@ from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress, silent
-from gustline.support.words import Spelling, as_flag
+from gustline.support.words import Option, Spelling, as_flag, spelt
 
 _EVERY_HOURS = (1, 3, 6, 12, 24, 72, 168)
 _MOST_ISSUES, _MOST_ROWS = 800, 200_000
@@ -86,9 +87,13 @@ def forecast_page(
             until = moment(farm.clock.times(forecaster.fitted.until)[0])
             said.append(f"This model was fitted earlier, on data up to {until}, and was not tested here.")
     except InputError as error:
-        short = error.diagnostic.code == "too-little-history"
-        too_short = "the history is too short to learn from one part and score on the rest"
-        why = too_short if short else "the reason is at the end"
+        reasons = {
+            "too-little-history": "the history is too short to learn from one part and score on the rest",
+            UNDATED_WEATHER: spelt(
+                "the weather has no issue times, so a test needs " + Option("weather_lead"), spelling
+            ),
+        }
+        why = reasons.get(error.diagnostic.code, "the reason is at the end")
         said.append(f"How good {forecaster.method} is here could not be tested: {why}.")
         notes.append(
             f"The test of the method stopped with: {error.diagnostic.spelt(_not_of_a_backtest(spelling))}"

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from gustline.farm.farm import Farm
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import describe
+from gustline.support.durations import DAY, HOUR, describe
 from gustline.support.text import quoted
 from gustline.support.words import Option
+from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.rows import Records
+from gustline.tables.times.zones import to_wall
 
 # Hours from a run's start until its first days are usually published, by a word of the model's name.
 _HOURS: Mapping[str, int] = {
@@ -22,12 +27,29 @@ _HOURS: Mapping[str, int] = {
     "cmc": 6,
 }
 _UNKNOWN_HOURS = max(_HOURS.values())  # in doubt, a run had not yet arrived
+_MOST_RUNS_A_DAY = 8  # with more, the hours do not tell a model's start from a vendor's delivery
+_NEARLY_ALL = 0.9  # share of the runs
 
 
 def grid_delay(model: str) -> int:
-    """Seconds from the start of a gridded model's run, which is what its files give, until it arrives."""
-    words = model.split("-")
-    return 3600 * next((hours for word, hours in _HOURS.items() if word in words), _UNKNOWN_HOURS)
+    """Seconds from the start of a model's run, which is what a grid's files give, until it arrives."""
+    words = plain_words(model).split()
+    return HOUR * next((hours for word, hours in _HOURS.items() if word in words), _UNKNOWN_HOURS)
+
+
+def table_delay(source: str, records: Records) -> int:
+    """A grid's delay, if a table's issue times are those at which models start. Others are of delivery."""
+    if records.issued is None:
+        return 0
+    runs = np.unique(records.issued)
+    # A table that names no zone may be in UTC, whatever zone was assumed for it.
+    clocks = [runs, to_wall(runs, records.zone)] if records.zone and not records.own_zone else [runs]
+    for seconds in clocks:
+        is_every_three_hours = len(np.unique(seconds % DAY)) == _MOST_RUNS_A_DAY
+        cycle = 3 * HOUR if is_every_three_hours else 6 * HOUR
+        if np.mean(seconds % cycle == 0) >= _NEARLY_ALL:
+            return grid_delay(source)
+    return 0
 
 
 def assumed_delay(file: str, source: str, delay: int) -> Diagnostic:

@@ -24,7 +24,7 @@ from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 from gustline.weather.clocks import on_clock
-from gustline.weather.delays import assumed_delay
+from gustline.weather.delays import assumed_delay, table_delay
 from gustline.weather.files import WeatherFiles, read_batches
 from gustline.weather.grouping import group
 from gustline.weather.locations import Location
@@ -48,6 +48,7 @@ class Weather:
     clock_remedy: Words  # how to correct its clock, if that was assumed; else empty
     delay: int  # seconds from a run's issue to its arrival, for the runs not in `arrivals`
     arrivals: Mapping[int, int]  # when runs did arrive, by their issue time
+    is_delay_assumed: bool = False
 
 
 def parse_delays(given: Delays | None) -> dict[str, int]:
@@ -175,14 +176,16 @@ def _weather(
     records = over_members(name, records, roles, notes)
     records = at_sites(name, records, roles, sites, locations, notes)
     arrivals = {run: at for batch in batches for run, at in batch.arrivals.items()}
+    is_assumed = delay is None and records.issued is not None and not arrivals
     if delay is None:
         delay = max(batch.delay for batch in batches)
-        if records.issued is not None and not arrivals:
+        if is_assumed:
+            delay = delay or table_delay(name, records)
             notes.append(assumed_delay(records.name, name, delay))
     else:
         arrivals = {run: max(at, run + delay) for run, at in arrivals.items()}
     clock_remedy = next(filter(None, (clock_remedies[batch.records.name] for batch in batches)), "")
-    return Weather(name, records, roles, clock_remedy, delay, arrivals)
+    return Weather(name, records, roles, clock_remedy, delay, arrivals, is_assumed)
 
 
 def _named_apart(
@@ -205,7 +208,10 @@ def _named_apart(
         )
         renamed.append(replace(each, records=records, roles={new[c]: role for c, role in each.roles.items()}))
     delays = {each.source: each.delay for each in weathers if each.records.issued is not None}
-    return renamed, tuple(Source(name, names[name], delays.get(name, 0), credits[name]) for name in names)
+    assumed = {weather.source for weather in weathers if weather.is_delay_assumed}
+    return renamed, tuple(
+        Source(name, names[name], delays.get(name, 0), credits[name], name in assumed) for name in names
+    )
 
 
 def _without_target(source: str, part: Records, target: str, notes: list[Diagnostic]) -> Records:

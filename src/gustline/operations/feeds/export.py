@@ -61,9 +61,9 @@ class Export:
         if np.ptp(records.seconds) == 0:
             return cls(scada, None, tuple(known), notes)
         found = find_grid(records, ~np.isnan(records.values[scada.target]), notes)
-        grid, placed = on_grid(scada, found, notes)
-        readings, inputs = placed[scada.target], {name: placed[name] for name in may_be_known}
-        known += filled_ahead(records.name, readings, inputs, scada.roles, grid.step, known, notes)
+        placed = on_grid(scada, found, notes)
+        readings, inputs = placed.columns[scada.target], {name: placed.columns[name] for name in may_be_known}
+        known += filled_ahead(records.name, readings, inputs, scada.roles, placed.grid.step, known, notes)
         return cls(scada, found.step, tuple(known), notes, found.other_steps)
 
     @property

@@ -99,7 +99,11 @@ def is_remark(column: str) -> bool:
 def is_identifier(column: str) -> bool:
     """Whether a column is named like the number of a job or a message, and not of a company or an area."""
     words = plain_words(column)
-    is_other = _SUSPECT.search(words) or _PLACE.search(words) or re.search("participant|company|operator| of ", words)
+    is_other = (
+        _SUSPECT.search(words)
+        or _PLACE.search(words)
+        or re.search("participant|company|operator| of ", words)
+    )
     return bool(_IDENTIFIER.search(words)) and not is_other
 
 

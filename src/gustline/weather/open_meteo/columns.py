@@ -14,9 +14,9 @@ from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
 from gustline.support.text import listed
-from gustline.support.words import Option, Words
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
+from gustline.weather.delays import grid_delay
 from gustline.weather.open_meteo.models import DAY, HOUR, MODELS, UNKNOWN, Model, credit, own_name
 
 _PROVIDERS = (
@@ -51,14 +51,12 @@ def unstack(records: Records, notes: list[Diagnostic]) -> list[Batch]:
         model = MODELS.get(source, UNKNOWN)
         if any(name.day for name in own) and records.issued is None:
             rows = _as_runs(records, own, model, model.cycle, notes)
-            assumed: Words = (
+            assumed = (
                 "each _previous_dayN was taken as the latest run that it can be: N days before its time, "
                 f"on a cycle of {describe(model.cycle)}."
             )
-            if not model.delay:
-                assumed += " Runs arrive hours after they start; set " + Option("weather_delay") + "."
             notes.append(note("assumed-runs", assumed, file=records.name, source=source))
-            batches.append(Batch(rows, source, model.delay, credit=credit(source)))
+            batches.append(Batch(rows, source, model.delay or grid_delay(source), credit=credit(source)))
         else:
             # In a table with issue times, a previous day is one more thing known at that time.
             own = [n._replace(variable=f"{n.variable}_previous_day{n.day}") if n.day else n for n in own]
