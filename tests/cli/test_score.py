@@ -181,7 +181,7 @@ def test_a_doubtful_size_is_a_warning_in_the_report(vendor):
         (lambda t: t, ("--period", "15min"), "a multiple of them"),
         (lambda t: t, ("--forecast-time", "when"), "Set --forecast-time"),
         (lambda t: t, ("--forecast-unit", "other=kW"), 'no forecast is "other"'),
-        (lambda t: t, ("out/forecasts.csv",), "already reads or writes"),
+        (lambda t: t, ("out/forecasts.csv",), "is one of the inputs"),
     ],
 )
 def test_doubt_is_an_error_with_a_remedy(vendor, change, options, message):

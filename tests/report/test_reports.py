@@ -58,13 +58,20 @@ def test_only_our_own_stale_ramps_are_removed(result, tmp_path):
     assert (tmp_path / "ramps.csv").read_text() == "my,own\n"
 
 
+def test_a_users_file_is_refused(result, tmp_path):
+    (tmp_path / "scores.csv").write_text("my,own\n")
+    with pytest.raises(gl.InputError, match=r"scores\.csv: exists, and is not"):
+        write_backtest(result, tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["my,own\n"]
+
+
 def test_a_failure_replaces_nothing(result, tmp_path):
     for name in ("report.html", "forecasts.csv"):
-        (tmp_path / name).write_text("old")
+        (tmp_path / name).touch()
     (tmp_path / "ramps.csv").mkdir()
     with pytest.raises(gl.InputError, match=r"ramps\.csv"):
         write_backtest(result, tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir() if path.is_file()] == ["old", "old"]
+    assert [path.read_text() for path in tmp_path.iterdir() if path.is_file()] == ["", ""]
 
 
 def test_the_report_shows_the_backtests_numbers(result):

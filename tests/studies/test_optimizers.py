@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from gustline.cli.main import app
 from gustline.optimize import OPTIMIZERS
+from gustline.report.study import study_outputs
 from gustline.studies import optimizers
 from gustline.studies.functions import FUNCTIONS
 from gustline.studies.optimizer_paper import READINGS, TABLE_2, compare
@@ -102,6 +103,7 @@ def test_the_command_writes_tables_that_follow_from_its_runs(tmp_path):
     done = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert "differ in size from the paper's" in done.stdout
     assert "1.66e-147" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert {path for path, kind in study_outputs(tmp_path) if kind.is_in(path)} == set(tmp_path.iterdir())
     runs = pd.read_csv(tmp_path / "runs.csv")
     assert runs["evaluations"].max() == 60
     assert set(runs[runs["shifted"]]["optimiser"]) == set(OPTIMIZERS)

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import gustline as gl
 from gustline.cli.main import app
 from gustline.farm.simulate import CAPACITY, simulate
+from gustline.report.study import study_outputs, write_study
 from gustline.studies.registry import find_study
 from gustline.studies.request import StudyRequest
 from gustline.support.workers import Workers
@@ -184,3 +185,10 @@ def test_the_bp_study_trains_every_hidden_size(choose):
     errors = sizes.frame.set_index("hidden units")["RMSE"]
     assert list(errors.index) == list(range(2, 13)) and errors.is_unique
     assert errors.index[sizes.strong_rows[0]] == (errors.idxmin() if choose else 11)
+
+
+@pytest.mark.parametrize("name", ["iwoa-fln", "woa-mvo-kelm", "ibas-bp", "fig-gwo-svm", "icsa-esn"])
+@pytest.mark.usefixtures("small_fits")
+def test_every_file_of_a_study_is_recognised_before_the_next_one(name, tmp_path):
+    write_study(study(name, farm_of()), tmp_path)
+    assert {path for path, kind in study_outputs(tmp_path) if kind.is_in(path)} == set(tmp_path.iterdir())

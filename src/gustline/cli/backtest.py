@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,14 +13,22 @@ import typer
 
 from gustline.cli import options
 from gustline.cli.console import emit, finish, note, notes, progress_bar, say, warn
-from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.cli.options import DataOptions, ModelOptions, grouped_options
 from gustline.support.diagnostics import entries
-from gustline.support.files import check_writable
+from gustline.support.files import DRAFT_ENDING, PathLike, check_writable
 
 if TYPE_CHECKING:
     from gustline.evaluation.result import Backtest
 
 _GRID, _COSTS = "Grid-operator scores", "Costs"
+_PART = "[0-9a-f]" * 32 + ".part"  # the names of a checkpoint's files, as a glob pattern
+_TABLES_BY_OPTION = {
+    "ramp": ["ramps"],
+    "prices": ["costs"],
+    "penalties": ["costs"],
+    "gate": ["days", "day_scores"],
+    "rule": ["rule_scores", "savings"],
+}
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,6 @@ def backtest(
     from gustline.evaluation.backtest import backtest as run
     from gustline.report import write_backtest
 
-    check_folder(out, [*data.paths(files), *(scoring.price_file or ())])
     given: dict[str, Any]
     given = chosen.given() | asdict(scoring) | {"test_from": test_from, "refit": refit, "compare": compare}
     given |= {"gate": gate, "days": days, "every": every, "lead": lead, "export_delay": export_delay}
@@ -126,14 +134,14 @@ def backtest(
         "ramp_window": ramp_window,
     }
     given = {keyword: value for keyword, value in given.items() if value is not None}
+    arguments = given
     if file := options.farm_file_among(files, data, product):
         from gustline.operations import rehearsal
 
         arguments = rehearsal.backtest_arguments(file, product) | given
         arguments["settings"] = file.settings | given["settings"]
-        farm = options.rehearsed(file, data).farm
-    else:
-        farm, arguments = data.read(files), given
+    check_folder(out, data.paths(files, file), arguments)
+    farm = options.rehearsed(file, data).farm if file else data.read(files)
     checkpoint = out / ".parts"
     with progress_bar() as progress:
         result = run(
@@ -141,7 +149,7 @@ def backtest(
         )
         write_backtest(result, out)
     with suppress(OSError):
-        for part in (*checkpoint.glob("*.part"), *checkpoint.glob(".*.tmp")):
+        for part in (*checkpoint.glob(_PART), *checkpoint.glob(f".{_PART}{DRAFT_ENDING}")):
             part.unlink()
         checkpoint.rmdir()
     if result._context.resumed:
@@ -149,12 +157,14 @@ def backtest(
     print_result(result, out, as_json)
 
 
-def check_folder(out: Path, inputs: list[Path | None]) -> None:
-    """Before any work, refuse a folder that cannot be written, or whose tables would replace an input."""
-    from gustline.report.backtest import TABLES
+def check_folder(out: Path, inputs: Sequence[PathLike], asked: Mapping[str, Any]) -> None:
+    """Before any work, check the files of a backtest with the arguments that were `asked`."""
+    from gustline.report.backtest import backtest_outputs
+    from gustline.report.outputs import check_outputs
 
+    optional = [name for keyword, names in _TABLES_BY_OPTION.items() if asked.get(keyword) for name in names]
     check_writable(out, folder=True)
-    check_outputs([out / f"{name}.csv" for name in TABLES], inputs)
+    check_outputs(backtest_outputs(out, optional), [*inputs, *(asked.get("price_file") or ())])
 
 
 def print_result(result: Backtest, out: Path, as_json: bool) -> None:

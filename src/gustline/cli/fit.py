@@ -9,7 +9,7 @@ import typer
 
 from gustline.cli import options
 from gustline.cli.console import finish, note, notes, progress_bar, warn
-from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.cli.options import DataOptions, ModelOptions, grouped_options
 from gustline.support.diagnostics import entries
 from gustline.support.errors import InputError
 
@@ -29,8 +29,9 @@ def fit(
 ) -> None:
     """Fit a model and save it, for `forecast --model` and `serve`."""
     from gustline.forecasting.forecaster import Forecaster
+    from gustline.report.outputs import MODEL, check_outputs
 
-    check_outputs([out], data.paths(files))
+    check_outputs([(out, MODEL)], data.paths(files))
     model = Forecaster(**chosen.given())
     farm = data.read(files)
     with progress_bar() as progress:

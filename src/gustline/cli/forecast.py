@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,10 +11,11 @@ import typer
 
 from gustline.cli import options
 from gustline.cli.console import emit, finish, note, notes, progress_bar, warn
-from gustline.cli.options import DataOptions, ModelOptions, check_outputs, grouped_options
+from gustline.cli.options import DataOptions, ModelOptions, grouped_options
+from gustline.support.builtin import RULES
 from gustline.support.durations import describe, to_seconds
 from gustline.support.errors import InputError
-from gustline.support.files import check_writable
+from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ def forecast(
     from gustline.forecasting.delivery import check_power
     from gustline.forecasting.request import Order
     from gustline.forecasting.stated import check_capacity, check_for_grid
+    from gustline.report.outputs import FORECAST, PAGE, SCENARIOS, UNKNOWN_YET, check_outputs
     from gustline.report.tables import check_table_path, to_csv, write_table
     from gustline.rules.files import load_rule
 
@@ -85,10 +87,13 @@ def forecast(
     is_folder = shape is not None and out is not None and (out.is_dir() or not out.suffix)
     if is_folder and out:
         check_writable(out, folder=True)
-    inputs = file.inputs if file else data.paths(files)
-    check_outputs([None if is_folder else out, report, scenarios], [*inputs, model])
     for path in filter(None, (None if shape else out, scenarios)):
         check_table_path(path)
+    inputs: list[PathLike | None] = [*data.paths(files, file), model]
+    inputs += [rule and RULES.path(rule), shape.path if shape else None]
+    extras = [(report, PAGE), (scenarios, SCENARIOS)]
+    # What a template's files are called and hold is known only once there is a schedule.
+    check_outputs([(None if is_folder else out, UNKNOWN_YET if shape else FORECAST), *extras], inputs)
     typed: dict[str, Any] = {
         "issue_time": issue_time,
         "horizon": chosen.horizon,
@@ -124,13 +129,19 @@ def forecast(
 
     notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
     warnings = warn(table.attrs["warnings"]) or source.has_warned
+    if shape:
+        from gustline.report.submission import template_outputs, write_files
+
+        folder, contents = _rendered(shape, table, farm, file.name if file else LONE_SITE, out, is_folder)
+        if out:
+            check_outputs([*template_outputs(contents, folder), *extras], inputs)
     if scenarios is not None:
         write_table(paths, scenarios)
-    written = [out]
-    if shape:
-        written = _submit(shape, table, farm, file.name if file else LONE_SITE, out, is_folder)
-    elif out is None:
-        emit(to_csv(table))
+    written: Sequence[Path | None] = [out]
+    if out is None:
+        emit(next(iter(contents.values())) if shape else to_csv(table))
+    elif shape:
+        written = write_files(contents, folder)
     else:
         write_table(table, out)
     if report is not None:  # last, so that a fault in it cannot lose the forecast
@@ -174,24 +185,23 @@ def _template(given: str | None) -> Template | None:
     return template
 
 
-def _submit(
+def _rendered(
     template: Template, table: pd.DataFrame, farm: Farm, name: str, out: Path | None, is_folder: bool
-) -> list[Path | None]:
-    """Write the template's files into the folder `out`, or its one file as `out`, or print that."""
-    from gustline.report.submission import heading_of, write_files
+) -> tuple[Path, dict[str, bytes]]:
+    """The folder for the template's files, and their contents by name. A lone file may be named by `out`."""
+    from gustline.report.submission import heading_of
 
     files = template.files(table, farm, heading_of(table, farm, name))
     if out and is_folder:
-        return list(write_files(files, out))
+        return out, files
     if len(files) > 1:
         raise InputError(
             "The template makes a file for each site. Give --out a folder, or add --total.", code="bad-option"
         )
-    (content,) = files.values()
     if out is None:
-        emit(content)
-        return []
-    return list(write_files({out.name: content}, out.parent))
+        return Path(), files
+    (content,) = files.values()
+    return out.parent, {out.name: content}
 
 
 def _totals(table: pd.DataFrame) -> Iterator[str]:

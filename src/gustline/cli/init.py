@@ -43,12 +43,14 @@ def init(
     from gustline.methods.registry import method_class
     from gustline.operations import farm_file
     from gustline.operations.composing import compose
+    from gustline.operations.user_files import check_new_job
 
     check_writable(out)
-    if out.exists():
+    if out.is_file() and out.stat().st_size:
         raise InputError(
             "exists already. Edit it, delete it, or give another --out.", code="cannot-write", file=str(out)
         )
+    check_new_job(out, data.paths(files))
     farm = _with_facts(files, data)
     Product.parse(farm, Order(period=period, energy=energy))
     if total:

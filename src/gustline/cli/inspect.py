@@ -15,7 +15,6 @@ import typer
 
 from gustline.cli.console import note, say
 from gustline.cli.options import DataOptions, Json, Potential, farm_file_among, grouped_options, rehearsed
-from gustline.support.errors import InputError
 from gustline.support.text import counted
 
 _MOST_ROWS = 40
@@ -38,19 +37,13 @@ def inspect(
 ) -> None:
     """Show how the files are understood, and what is wrong in them."""
     from gustline.reading.summary import summarize
+    from gustline.report.outputs import CLEANED, check_outputs
     from gustline.report.tables import check_table_path, write_table
 
     file = farm_file_among(files, data)
     if out is not None:
         check_table_path(out)
-        if out.exists() and any(
-            p.exists() and out.samefile(p) for p in (file.inputs if file else data.paths(files))
-        ):
-            raise InputError(
-                "is one of the files being read. Choose another name for --out.",
-                code="cannot-write",
-                file=str(out),
-            )
+        check_outputs([(out, CLEANED)], data.paths(files, file))
     farm = rehearsed(file, data).farm if file else data.read(files)
     summary = summarize(farm) | {"next_command": next_command(files, data)}
     if out is not None:

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from gustline.cli.console import emit, note
-from gustline.cli.options import check_outputs
 from gustline.support.text import counted
 
 
@@ -26,12 +25,14 @@ def log(
 ) -> None:
     """List each version of each schedule: when it was made, whether it was sent, and what it cost."""
     from gustline.operations.last_good import farm_file_or_salvaged
-    from gustline.operations.ledger.log import log_table
+    from gustline.operations.ledger.log import LOG, log_table
+    from gustline.operations.user_files import inputs_of
+    from gustline.report.outputs import check_outputs
     from gustline.report.tables import check_table_path, to_csv, write_table
 
     farm = farm_file_or_salvaged(file)  # the ledger is wanted most when something is broken
     if out is not None:
-        check_outputs([out], farm.inputs)
+        check_outputs([(out, LOG)], inputs_of(farm))
         check_table_path(out)
     table = log_table(farm.folder, list(farm.products), product, first, last)
     if out is None:

@@ -15,7 +15,6 @@ from gustline.cli.console import warn
 from gustline.farm.options import DATA_OPTIONS, DataOption
 from gustline.support.diagnostics import entries
 from gustline.support.errors import InputError
-from gustline.support.files import check_writable
 from gustline.support.words import as_flag
 
 if TYPE_CHECKING:
@@ -91,8 +90,12 @@ class DataOptions:
         metadata={"flags": {keyword: _flag(keyword, option) for keyword, option in DATA_OPTIONS.items()}},
     )
 
-    def paths(self, files: Sequence[Path]) -> list[Path]:
-        """Everything that is read."""
+    def paths(self, files: Sequence[Path], file: FarmFile | None = None) -> list[Path]:
+        """The files, patterns and folders that are read; with those that the farm `file` names."""
+        if file:
+            from gustline.operations.user_files import inputs_of
+
+            files = inputs_of(file)
         weather = [path for each in self.weather or () for path in (each, each.partition("=")[2]) if path]
         others = [value for keyword, value in self.options.items() if DATA_OPTIONS[keyword].inline]
         return [*files, *map(Path, [*weather, *(self.plan or ()), *others])]
@@ -235,17 +238,3 @@ def rehearsed(
     rehearsal = rehearse(file, data.options, now, with_model=with_model)
     warn(entries(rehearsal.warnings, [site.name for site in rehearsal.farm.sites], as_key))
     return rehearsal
-
-
-def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
-    """Before any work, refuse outputs that cannot be written or would replace an input or each other."""
-    taken = {path.resolve() for path in inputs if path is not None}
-    for path in filter(None, outputs):
-        check_writable(path)
-        if path.resolve() in taken:
-            raise InputError(
-                "this run already reads or writes it. Give the output another name.",
-                code="cannot-write",
-                file=str(path),
-            )
-        taken.add(path.resolve())

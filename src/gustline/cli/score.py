@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,8 +59,9 @@ def score(
     from gustline.tables.formats.loading import Upload
 
     files = group_files(forecasts)
-    forecast_paths = [path for own in files.values() for path in own]
-    check_folder(out, [*data.paths(actual), *forecast_paths, *(scoring.price_file or ())])
+    # An entry is a path, or NAME=PATH.
+    forecast_paths = [path for entry in forecasts for path in (entry, entry.partition("=")[2])]
+    check_folder(out, [*data.paths(actual), *forecast_paths], asdict(scoring) | {"gate": gate})
     thresholds = Thresholds.parse(scoring.tolerance, scoring.day_ahead_goal, scoring.fourth_hour_goal)
     farm, tariff = read_tariff(
         data.read(actual), scoring.prices, scoring.price_file or None, scoring.penalties, scoring.currency

@@ -35,7 +35,8 @@ def study(
     """Repeat a paper's experiment, with controls, beside its published figures."""
     from dataclasses import replace
 
-    from gustline.report.study import write_study
+    from gustline.report.outputs import check_outputs
+    from gustline.report.study import study_outputs, write_study
     from gustline.studies.request import StudyRequest
     from gustline.support.workers import Workers
 
@@ -51,6 +52,7 @@ def study(
             code="missing-file",
         )
     check_writable(out, folder=True)
+    check_outputs(study_outputs(out), data.paths(files or []))
     workers = Workers(jobs, scheduler)
     request = StudyRequest(runs=runs, seed=seed, settings=parse_settings(settings), workers=workers)
     request = replace(request, test_from=test_from, keep_target="target" in data.options)

@@ -17,6 +17,7 @@ from gustline.operations.ledger.store import RECORD
 from gustline.operations.ledger.version import VERSIONS
 from gustline.operations.refit import MODELS
 from gustline.support.errors import InputError
+from gustline.support.files import DRAFT_ENDING
 from gustline.support.locks import locked
 
 _UPKEEP_LOCK = ".upkeep.lock"
@@ -58,14 +59,14 @@ class FolderLocks:
 
 def remove_drafts(file: FarmFile, *, has_upkeep: bool, everywhere: bool) -> None:
     """Those that a killed run left. A rolling product's long folder is searched only `everywhere`."""
-    patterns = ["schedules/.*", f".{file.status_page.name}.*", f".{LAST_PLAN}.*"]
+    patterns = ["schedules/.*", f".{file.status_page.name}", f".{LAST_PLAN}"]
     patterns += [
         f"schedules/{name}/.*" for name, each in file.products.items() if everywhere or not each.is_rolling
     ]
     if has_upkeep:
         patterns.append(f"{MODELS}/.*")
     for pattern in patterns:
-        for draft in file.folder.glob(f"{pattern}.tmp"):
+        for draft in file.folder.glob(pattern + DRAFT_ENDING):
             with suppress(OSError):
                 draft.unlink()
 

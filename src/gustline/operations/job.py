@@ -32,6 +32,8 @@ from gustline.operations.schedules.issuing import Basis
 from gustline.operations.schedules.overdue import warn_of_overdue
 from gustline.operations.site_models import with_stand_ins
 from gustline.operations.status import read_status
+from gustline.operations.user_files import check_inputs, is_free
+from gustline.report.outputs import PAGE
 from gustline.report.page import write_page
 from gustline.report.status.page import status_page
 from gustline.support.diagnostics import Diagnostic, sentences
@@ -165,10 +167,13 @@ class _Run:
 
     def _deliver(self) -> None:
         options, alerts = self.options, self.alerts
+        is_new_or_edited = self.store.get("farm_keys") != without_commands(self.file.keys)
+        if is_new_or_edited and not self.file.is_last_good:
+            check_inputs(self.file)
         self.models = models = Models(self.file, self.store, alerts, is_busy=not self.locks.has_upkeep)
         feeds = self._read_feeds(models)
         self.dispatch = Dispatch(
-            self.file, self.ledger, feeds.time, may_send=options.may_send, revise=options.revise
+            self.file, self.ledger, feeds.time, alerts, may_send=options.may_send, revise=options.revise
         )
         feeds.keep()
         feeds.time.note_run(feeds.last_reading)
@@ -314,7 +319,11 @@ class _Run:
                 scorer.score()
             self._tidy(feeds)
 
+        has_page = is_free(self.file.status_page, PAGE, alerts)
+
         def write_status() -> None:
+            if not has_page:
+                return
             status = read_status(self.file, self.ledger, clock, now, basis, scorer, alerts.entries)
             write_page(status_page(status), self.file.status_page)
 

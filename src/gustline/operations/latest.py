@@ -15,6 +15,8 @@ from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.store import Store
 from gustline.operations.schedules.issuing import Basis
+from gustline.operations.user_files import is_free
+from gustline.report.outputs import FORECAST
 from gustline.report.submission import write_files
 from gustline.report.tables import to_csv
 from gustline.support.diagnostics import Diagnostic
@@ -42,7 +44,8 @@ def forecast_ahead(file: FarmFile, basis: Basis, now: int, store: Store, alerts:
         warnings = [each for each in warnings if each.code != NO_WEATHER.code]
     alerts.add(*_with_silent_sites(warnings, farm, now))
     text = to_csv(forecast.values[seconds_of(forecast.values["time"]) <= issued + DAY])
-    write_files({file.latest.name: text.encode()}, file.latest.parent)
+    if is_free(file.latest, FORECAST, alerts):
+        write_files({file.latest.name: text.encode()}, file.latest.parent)
     store.run("INSERT INTO latest VALUES (?, ?, ?)", now, basis.digest, text)
     runs = [runs.issued for site in farm.sites for runs in site.runs.values()]
     store.set(newest_run=max((int(issued.max(initial=0)) for issued in runs), default=None))

@@ -27,6 +27,8 @@ from gustline.operations.run_warnings import (
     UNREADABLE_WEATHER,
 )
 from gustline.operations.site_models import with_present_sites
+from gustline.operations.user_files import set_aside
+from gustline.report.outputs import MODEL
 from gustline.support.diagnostics import Diagnostic, sentences
 from gustline.support.durations import DAY, HOUR, describe, to_seconds
 from gustline.support.errors import InputError, diagnosis
@@ -61,7 +63,7 @@ class Models:
             with suppress(InputError):
                 self._use(self.previous)
                 if error.diagnostic.code != "missing-file":  # one that cannot be opened just now may be sound
-                    _copy(self.previous, self.current)
+                    self._copy(self.previous, self.current)
             instead = "The previous one takes its place." if self.model else "A new one is fitted."
             alerts.add(DAMAGED_MODEL(error.diagnostic.words() + f" {instead}"))
         # A run that was killed just after the swap did not say so.
@@ -258,10 +260,16 @@ class Models:
         new.save(self.candidate)
         self._update(model=_digest(self.candidate), warnings=json.dumps(new.warnings_))
         if old is not None:
-            _copy(self.current, self.previous)
-        _copy(self.candidate, self.current)
+            self._copy(self.current, self.previous)
+        self._copy(self.candidate, self.current)
         self._use(self.current)
         return "replaced", reason
+
+    def _copy(self, source: Path, target: Path) -> None:
+        if not MODEL.may_replace(target):
+            set_aside(target, self.file, self.alerts)
+        with atomic(target) as draft:
+            draft.write_bytes(source.read_bytes())
 
     def _shortfall(self, days: Mapping[str, float]) -> str:
         """How sites with these `days` of readings have far less history than the model in use, if they do."""
@@ -304,8 +312,3 @@ def _days_of_readings(farm: Farm) -> dict[str, float]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def _copy(source: Path, target: Path) -> None:
-    with atomic(target) as draft:
-        draft.write_bytes(source.read_bytes())

@@ -119,6 +119,12 @@ NOT_KEPT = WarningKind(
     "The record, an archive or another file is damaged or cannot be written",
     "Delivers the schedule if that can be written",
 )
+FOREIGN_FILE = WarningKind(
+    "foreign-file",
+    "A file that Gustline did not write has the name of one of the job's",
+    "Moves it to `set-aside/` if a schedule or a model needs its place. "
+    "Otherwise leaves it, and does without the status page or `latest.csv`.",
+)
 NO_SCHEDULE = WarningKind(
     "no-schedule", "No forecast could be made or written", "Leaves any earlier schedule, and exits with 2"
 )

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from gustline.evaluation import ramp_scores, rule_scores
-from gustline.evaluation.costs import COLUMNS as COST_COLUMNS
 from gustline.evaluation.result import Backtest
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.opening import opening, warnings_of, without_weather
+from gustline.report.outputs import PAGE, Output, check_outputs, table_kind
 from gustline.report.page import render_page
 from gustline.report.sections import (
     accuracy,
@@ -36,16 +35,22 @@ from gustline.support.durations import describe
 from gustline.support.files import PathLike, check_writable
 from gustline.support.text import counted
 
-# The tables that only some runs write, each with the pattern of its header.
-_SOMETIMES = {
-    "ramps": ",".join(ramp_scores.COLUMNS),
-    "costs": ",".join(COST_COLUMNS),
-    "days": "site,issue_time,time,forecast,.*,method,actual",
-    "day_scores": "method,site,n,mae,rmse,.*",
-    "rule_scores": ",".join(rule_scores.COLUMNS),
-    "savings": ",".join(rule_scores.SAVING_COLUMNS),
+# How each table's header begins, in every release and under any options.
+_HEADERS = {
+    "forecasts": "site,issue_time,time,forecast,(.*,)?method,actual",
+    "scores": "method,site,lead,lead_hours,",
+    "differences": "method,against,score,difference,",
+    "grid_scores": "method,site,product,period,date,",
+    "ramps": "method,site,direction,n,frequency,",
+    "costs": "method,site,month,n,energy,short,long,",
+    "days": "site,issue_time,time,forecast,(.*,)?method,actual",
+    "day_scores": "method,site,n,mae,rmse,",
+    "rule_scores": "method,site,product,submitted,",
+    "savings": "method,product,days,forecast,",
 }
-TABLES = ("forecasts", "scores", "differences", "grid_scores", *_SOMETIMES)
+_TABLES = {name: table_kind("a table of a backtest", f"{header}.*") for name, header in _HEADERS.items()}
+_ALWAYS = ("forecasts", "scores", "differences", "grid_scores")
+_SOMETIMES = tuple(name for name in _TABLES if name not in _ALWAYS)
 
 
 def write_backtest(
@@ -63,7 +68,7 @@ def write_backtest(
         The report's path.
 
     Raises:
-        InputError: the folder cannot be written.
+        InputError: the folder cannot be written, or a file of these names in it is not Gustline's.
 
     Example:
         >>> import gustline as gl
@@ -74,15 +79,30 @@ def write_backtest(
     """
     folder = Path(folder)
     check_writable(folder, folder=True)
-    tables = {name: getattr(result, name) for name in TABLES if name not in _SOMETIMES}
+    tables = {name: getattr(result, name) for name in _ALWAYS}
     tables |= {name: table for name in _SOMETIMES if name != "ramps" and len(table := getattr(result, name))}
     if result._context.request.ramp is not None:
         tables["ramps"] = result.ramps
+    check_outputs(backtest_outputs(folder, tables))
     page = render_page(backtest_page(result, forecast, title))
     report = write_folder(folder, page, tables)
-    for name in _SOMETIMES.keys() - tables:
-        _remove_stale(folder / f"{name}.csv", _SOMETIMES[name])
+    # An earlier run's table would pass for this run's.
+    for name in _SOMETIMES:
+        path = folder / f"{name}.csv"
+        if name not in tables and _TABLES[name].is_in(path):
+            with suppress(OSError):
+                path.unlink()
     return report
+
+
+def backtest_outputs(folder: Path, optional: Collection[str]) -> list[Output]:
+    """The files that `write_backtest` replaces or removes, if it writes these of the `optional` tables."""
+    outputs: list[Output] = [(folder / "report.html", PAGE)]
+    for name, kind in _TABLES.items():
+        path = folder / f"{name}.csv"
+        if name in _ALWAYS or name in optional or kind.is_in(path):
+            outputs.append((path, kind))
+    return outputs
 
 
 def backtest_page(
@@ -176,12 +196,3 @@ def headlines(evidence: Evidence) -> dict[str, str]:
         figures[f"{'less' if saved >= 0 else 'more'} error than persistence"] = f"{abs(saved):.0%}"
     bands = evidence.main_bands if evidence.subject in evidence.banded else []
     return figures | {f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in bands}
-
-
-def _remove_stale(path: Path, header: str) -> None:
-    """An earlier run's table would pass for this run's. A file of the user's own is left alone."""
-    with suppress(OSError):
-        with path.open("rb") as file:
-            first = file.readline(100_000).strip()
-        if re.fullmatch(header.encode(), first):
-            path.unlink()

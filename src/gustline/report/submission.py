@@ -21,6 +21,7 @@ from gustline.forecasting.schedule import NOMINATION
 from gustline.forecasting.stated import check_for_grid
 from gustline.forecasting.timetable import LABEL
 from gustline.report import sandbox
+from gustline.report.outputs import Output, check_outputs, template_kind
 from gustline.support.builtin import TEMPLATES
 from gustline.support.durations import HOUR
 from gustline.support.errors import InputError
@@ -99,6 +100,11 @@ class Template:
         return InputError(reason, code="bad-template", file=f"{place}, line {line}" if line else place)
 
 
+def template_outputs(files: dict[str, bytes], folder: Path) -> list[Output]:
+    """A template's `files` in a folder, as `check_outputs` takes them."""
+    return [(folder / name, template_kind(content)) for name, content in files.items()]
+
+
 def write_files(files: dict[str, bytes], folder: Path) -> list[Path]:
     paths = [folder / name for name in files]
     with atomic_together(paths) as drafts:
@@ -124,7 +130,7 @@ def write_submission(
 
     Raises:
         InputError: the template has a fault, or needs something that the schedule lacks; or the farm's
-            capacity, unit or zone is not known.
+            capacity, unit or zone is not known; or a file of the same name is not from this template.
 
     Example:
         >>> import gustline as gl
@@ -135,7 +141,9 @@ def write_submission(
         >>> len(write_submission(schedule, farm, "heilongjiang", "to-send", name="NORTH70"))
         1
     """
-    return write_files(Template(template).files(table, farm, heading_of(table, farm, name)), Path(folder))
+    files = Template(template).files(table, farm, heading_of(table, farm, name))
+    check_outputs(template_outputs(files, Path(folder)))
+    return write_files(files, Path(folder))
 
 
 def heading_of(table: pd.DataFrame, farm: Farm, name: str = LONE_SITE) -> Heading:

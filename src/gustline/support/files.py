@@ -15,6 +15,8 @@ from gustline.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+DRAFT_ENDING = "." + "[0-9a-f]" * 8 + ".tmp"  # as a glob pattern; a draft is named .NAME.MARK.tmp
+
 _PAUSES = (0, 0.05, 0.1, 0.25, 0.5, 1, 1, 2)  # seconds before each try at replacing a file
 
 

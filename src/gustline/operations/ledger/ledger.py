@@ -17,7 +17,6 @@ from typing import Any
 from gustline.operations.ledger.store import Store
 from gustline.operations.ledger.version import (
     TABLE,
-    VERSIONS,
     File,
     Terms,
     Version,
@@ -193,10 +192,9 @@ class Ledger:
 
     def wait_for_deliveries(self) -> None:
         """A run that was killed may have left one at work."""
-        for path in self.job.glob(f"{VERSIONS}/*/"):
-            if path.is_dir():
-                with product_lock(self.job, path.name):
-                    pass
+        for product in sorted({folder.parent.name for folder in folders(self.job)}):
+            with product_lock(self.job, product):
+                pass
 
     def catch_up(self) -> None:
         """Take in what the versions' folders know and the record does not."""

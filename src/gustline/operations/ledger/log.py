@@ -14,6 +14,7 @@ from gustline.operations.facts import Facts, as_option
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.store import RECORD, Store
 from gustline.operations.ledger.tables import rule_of
+from gustline.report.outputs import table_kind
 from gustline.rules.formulas import Charges
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError, did_you_mean
@@ -26,6 +27,7 @@ COLUMNS = (
     *("product", "start", "revision", "made_at", "state", "sent_at", "energy", "cost", "currency"),
     *("energy_unit", "sites", "rule", "reason"),
 )
+LOG = table_kind("a log", "product,start,revision,made_at,state,.*")
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass, field
@@ -27,6 +28,7 @@ from gustline.support.locks import locked
 
 VERSIONS = "versions"
 TABLE, _FIELDS = ".table.csv", ".version.json"
+_FOLDER = re.compile(r"\d{4}-\d\d-\d\d(T[\d+-]+)?_r\d+")  # LABEL_rN
 
 State = Literal[
     "held",  # it failed a check
@@ -131,7 +133,9 @@ class Version:
 
 
 def folders(job: Path) -> Iterator[Path]:
-    return (path for path in sorted(job.glob(f"{VERSIONS}/*/*_r*")) if path.is_dir())
+    """The versions' folders. Any other under `versions` is the user's."""
+    paths = sorted(job.glob(f"{VERSIONS}/*/*_r*"))
+    return (path for path in paths if _FOLDER.fullmatch(path.name) and path.is_dir())
 
 
 def product_lock(job: Path, product: str) -> AbstractContextManager[None]:

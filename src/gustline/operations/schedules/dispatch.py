@@ -44,10 +44,17 @@ class Dispatch:
     """Without `may_send`, no `on_delivery` is called. `revise` names a product to send after its gate."""
 
     def __init__(
-        self, file: FarmFile, ledger: Ledger, time: Timekeeper, *, may_send: bool, revise: str | None
+        self,
+        file: FarmFile,
+        ledger: Ledger,
+        time: Timekeeper,
+        alerts: Alerts,
+        *,
+        may_send: bool,
+        revise: str | None,
     ) -> None:
         self.file, self.ledger, self.time, self.may_send, self.revise = file, ledger, time, may_send, revise
-        self.sender = Sender(file, ledger)
+        self.sender = Sender(file, ledger, alerts)
         self.made: dict[tuple[str, str], Version] = {}  # in this run, by product and label
         self._went: dict[tuple[str, str], Version | None] = {}  # what had gone out for each before
         self._turns = {name: open_turns(each, time.clock, time.now) for name, each in file.products.items()}

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 
+from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger, with_sites_from
 from gustline.operations.ledger.version import Version, digest
 from gustline.operations.products import ProductEntry
 from gustline.operations.schedules import delivery_process
+from gustline.operations.user_files import set_aside
+from gustline.report.outputs import FORECAST, template_kind
 from gustline.report.submission import write_files
 
 
 class Sender:
     """Each product's deliveries run beside the others'."""
 
-    def __init__(self, file: FarmFile, ledger: Ledger) -> None:
-        self.file, self.ledger = file, ledger
+    def __init__(self, file: FarmFile, ledger: Ledger, alerts: Alerts) -> None:
+        self.file, self.ledger, self.alerts = file, ledger, alerts
         self._processes: list[subprocess.Popen[bytes]] = []
 
     def send(self, product: ProductEntry, version: Version, now: str) -> None:
@@ -26,10 +30,11 @@ class Sender:
             return
         if not (contents := self._contents(version)):
             return
-        if in_force := self.ledger.issue(product.name, version.label).in_force:
-            self._keep_a_copy(in_force)
+        issue = self.ledger.issue(product.name, version.label)
+        if issue.in_force:
+            self._keep_a_copy(issue.in_force)
         folder = self.file.schedule(version.label, product.name).parent
-        write_files(contents, folder)
+        self._write(issue, contents, folder)
         if product.on_delivery:
             self._processes.append(
                 delivery_process.start(version, self.file.folder, folder, product.on_delivery, now)
@@ -68,7 +73,19 @@ class Sender:
             for name, content in contents.items()
             if ((folder / name).read_bytes() != content if (folder / name).is_file() else not may_be_gone)
         }
-        write_files(differing, folder)
+        self._write(issue, differing, folder)
+
+    def _write(self, issue: IssueRecord, contents: dict[str, bytes], folder: Path) -> None:
+        """Write an issue's files. A user's file that has one of their names is set aside first."""
+        csv_names = {version.csv_name for version in issue.versions}
+        # The digests tell an earlier version's file even if the template has been edited since.
+        digests = {file.digest for version in issue.versions for file in version.files}
+        for name, content in contents.items():
+            path = folder / name
+            kind = FORECAST if name in csv_names else template_kind(content)
+            if not kind.may_replace(path) and digest(path.read_bytes()) not in digests:
+                set_aside(path, self.file, self.alerts)
+        write_files(contents, folder)
 
     def _contents(self, version: Version) -> dict[str, bytes]:
         """Those of a version's CSV and its files, by name; none if its folder has gone."""
