@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,14 +11,13 @@ from gustline.cli import options
 from gustline.cli.backtest import print_summary
 from gustline.cli.console import note, notes, progress_bar
 from gustline.support.errors import InputError
-from gustline.support.files import check_writable, write_text
+from gustline.support.files import write_text
 from gustline.support.progress import Progress
 
 if TYPE_CHECKING:
     from gustline.farm.farm import Farm
 
-_NAME = "Simulated demo farm"
-_DAYS, _REPLAYED_DAYS = 180, 21
+_REPLAYED_DAYS = 21
 
 
 def demo(
@@ -29,28 +27,29 @@ def demo(
 ) -> None:
     """Simulate a farm's files, then forecast, backtest and operate it as if it were yours."""
     import gustline as gl
-    from gustline.farm.simulate import CAPACITY, simulate
+    from gustline.cli import demo_folder
+    from gustline.farm.simulate import CAPACITY
     from gustline.report import write_backtest
     from gustline.report.tables import write_table
 
-    check_writable(out, folder=True)
     model = gl.Forecaster(seed=seed, jobs=jobs)
     scada, weather, second, toml = (
         out / name for name in ("scada.csv", "weather.csv", "weather-b.csv", "farm.toml")
     )
-    _check_no_farm(out)
+    tables = demo_folder.simulated(seed)
+    demo_folder.clear(out, seed)
     with progress_bar() as progress:
         progress("Simulating a farm", 0, 1)
-        for table, path in zip(simulate(days=_DAYS, seed=seed), (scada, weather), strict=True):
-            write_table(table, path)
-        write_table(simulate(days=_DAYS, seed=seed, provider=1)[1], second)
+        for name, table in tables.items():
+            write_table(table, out / name)
         farm = gl.read(scada, weather=weather, capacity=CAPACITY)
         forecast = model.fit(farm, progress=progress).predict(farm)
         result = gl.backtest(farm, every="3h", ramp=0.3, seed=seed, jobs=jobs, progress=progress)
         write_table(forecast, out / "forecast.csv")
         model.save(out / "farm.gustline")
-        write_backtest(result, out, forecast=forecast, title=_NAME)
+        write_backtest(result, out, forecast=forecast, title=demo_folder.KEYS["name"])
         _operate(toml, farm, scada, [f"a={weather}", f"b={second}"], progress)
+    demo_folder.write_checksums(out)
     notes(["The farm is simulated, so its scores say nothing about a real one.", *farm.notes, *result.notes])
     print_summary(result)
     note(
@@ -61,38 +60,14 @@ def demo(
     )
 
 
-def _check_no_farm(out: Path) -> None:
-    """The demo starts its record afresh, which must not be a real farm's."""
-    from gustline.operations.farm_file import load
-    from gustline.operations.ledger.store import RECORD
-
-    toml = out / "farm.toml"
-    if load(toml).name != _NAME if toml.exists() else (out / RECORD).exists():
-        raise InputError(
-            "holds a farm of yours. Give the demo another folder with --out.",
-            code="cannot-write",
-            file=str(out),
-        )
-
-
 def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: Progress) -> None:
     """Write a farm file, and replay its last mornings."""
+    from gustline.cli.demo_folder import KEYS
     from gustline.forecasting.fitted import last_reading
     from gustline.operations import farm_file, job
     from gustline.operations.composing import compose
-    from gustline.operations.feeds.readings import READINGS
-    from gustline.operations.feeds.weather import ARCHIVE
-    from gustline.operations.ledger.store import RECORD
-    from gustline.operations.ledger.version import VERSIONS
 
-    if (record := path.with_name(RECORD)).exists():
-        for folder in (ARCHIVE, READINGS, VERSIONS, "schedules"):
-            shutil.rmtree(path.with_name(folder), ignore_errors=True)
-        for name in ("current", "previous"):
-            (path.parent / "models" / f"{name}.gustline").unlink(missing_ok=True)
-        record.unlink()
-    keys = {"name": _NAME, "gate": "11:00", "period": "1h", "method": "auto", "refit": "30d"}
-    write_text(path, compose(path, farm, [scada], weather, keys))
+    write_text(path, compose(path, farm, [scada], weather, KEYS))
     file, last = farm_file.load(path), int(farm.seconds(last_reading(farm)))
     for done in range(_REPLAYED_DAYS):
         progress("Running the farm file", done, _REPLAYED_DAYS)
