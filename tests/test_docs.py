@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from gustline.cli import demo_folder
 from gustline.cli.help import EXAMPLES
 from gustline.cli.main import main
 from gustline.farm.options import DATA_OPTIONS
@@ -117,6 +118,13 @@ def test_the_demo_ends_with_a_farm_file_and_its_record(demo, monkeypatch, capsys
     assert len(list(Path("schedules/day-ahead").iterdir())) == 21
     gustline("forecast", "scada.csv", "--weather", "weather.csv", "--model", "farm.gustline", "--strict")
     assert capsys.readouterr().out == Path("forecast.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("ignored", ["", "demo-checksums.json"])
+def test_a_second_demo_may_replace_the_first(demo, tmp_path, ignored):
+    folder = shutil.copytree(demo, tmp_path / "demo", ignore=shutil.ignore_patterns(ignored))
+    demo_folder.clear(folder, seed=0)
+    assert [path for path in folder.rglob("[!.]*") if path.is_file()] == []
 
 
 def test_every_key_of_the_farm_file_is_listed():

@@ -157,6 +157,7 @@ def test_a_template_replaces_only_its_own_files(run):
 
 def test_a_device_takes_any_output(run):
     assert run(f"{FORECAST} --out {os.devnull} --scenarios {os.devnull}")[0] == 0
+    assert run(f"{FORECAST} --period 15min --template blocks --out {os.devnull}")[0] == 0
 
 
 @pytest.fixture

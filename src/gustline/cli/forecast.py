@@ -84,7 +84,7 @@ def forecast(
     files = files or []
     file = options.farm_file_among(files, data, product)
     shape = _template(template)
-    is_folder = shape is not None and out is not None and (out.is_dir() or not out.suffix)
+    is_folder = shape is not None and out is not None and (out.is_dir() or not (out.suffix or out.exists()))
     if is_folder and out:
         check_writable(out, folder=True)
     for path in filter(None, (None if shape else out, scenarios)):

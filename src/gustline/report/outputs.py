@@ -85,7 +85,7 @@ def check_not_read(output: Path, inputs: Iterable[PathLike]) -> None:
         is_pattern = re.search(r"[*?]", str(named)) and not os.path.lexists(named)
         is_taken_in = any(path.match(str(whole)) for path in places) if is_pattern else whole in places
         if is_taken_in and not is_archive(named):
-            fault = f"would be read as input the next time, as part of {source}."
+            fault = f'would be read as input the next time, as part of "{source}".'
             raise _refusal(output, f"{fault} Put the output elsewhere, or name the input more narrowly.")
 
 
