@@ -114,3 +114,39 @@ def test_snapshots_of_a_fleet_are_joined():
     farm = read([snapshot(minute) for minute in (0, 5, 10)])
     assert (farm.target, len(farm.sites)) == ("SCADAVALUE", 9)
     assert list(farm.sites[2].readings) == [2.5, 7.5, 12.5]
+
+
+PLACES = (
+    "Plant|Augusta|Coalburn|Gusty Hill|Maxwell|Carbonear|Templeton|Cloudy Ridge|Speedwell|Loadstone|Errol"
+    "|Kinloss|Barossa|Battersea|Rotorua|Sollefteå|Wasserburg|Stampede|Hakodate|Lagan|Benjamin|Feuchtwangen"
+)
+
+
+@pytest.mark.parametrize("place", PLACES.split("|"))
+def test_a_place_in_the_name_does_not_hide_the_power(place):
+    for name in (f"{place} power", f"{place} (MW)", f"{place.lower()}_energy_kwh", f"{place.upper()}POWER"):
+        assert farm_of(f"{name}=wind|Wind speed=speed").target == name
+
+
+@pytest.mark.parametrize(
+    "name", ["Hydro Tasmania (MW)", "Coal Creek power", "Red Cloud output", "Forecast (MW)", "Available kW"]
+)
+@pytest.mark.parametrize("beside", ["Wind speed=speed", "Wind speed=speed|Amps=near", "Hertz=other"])
+def test_a_power_that_is_not_taken_is_asked_about(name, beside):
+    with pytest.raises(InputError, match="Set --target to") as error:
+        farm_of(f"{name}=wind|{beside}")
+    assert name in str(error.value)
+
+
+def test_a_barred_power_that_alone_follows_the_wind_is_offered():
+    with pytest.raises(InputError, match='target: "Coal Creek MW", "Aux MW"'):
+        farm_of("Coal Creek MW=wind|Aux MW=other|Wind speed=speed")
+
+
+def test_a_mast_with_the_power_density_gives_its_speed():
+    assert farm_of("Wind speed=speed|Power density=wind|Wind power (W/m2)=wind").target == "Wind speed"
+
+
+def test_kilowatts_named_like_a_time_are_no_serial_days():
+    frame = pd.DataFrame({"time": TIMES, "Base real-time power (kW)": 20_000 + WIND, "Wind speed": SPEED})
+    assert read(frame).target == "Base real-time power (kW)"

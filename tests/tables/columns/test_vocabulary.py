@@ -114,3 +114,19 @@ def test_components_give_speed_and_direction_with_hub_height_first():
 def test_levels_heights_and_degree_signs(name, stated, expected):
     found = meaning(name, stated)
     assert (found.role, found.unit, found.height) == expected
+
+
+@pytest.mark.parametrize(
+    ("role", "names"),
+    [
+        ("power", "activepower|WTGPOWER|plantpower|netgeneration|Windenergie|totalpwr"),
+        ("speed", "WINDSPEED|windspeedavg|hubspeed|wsavg|Nabenwindgeschwindigkeit"),
+        ("temperature", "AMBTEMP|airtemp|Umgebungstemperatur"),
+        (
+            "other",
+            "MAXWINDSPEED|planpower|availpwr|windgust|rotorspeed|Sollleistung|Leistungsollwert|pvpower",
+        ),
+    ],
+)
+def test_glued_words_are_taken_apart(role, names):
+    assert {name: meaning(name).role for name in names.split("|") if meaning(name).role != role} == {}

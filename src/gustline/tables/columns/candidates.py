@@ -20,6 +20,7 @@ from gustline.tables.columns.vocabulary import (
     meaning,
     names_actual,
     names_fuel,
+    names_power,
     plain_words,
     split_unit,
     target_rank,
@@ -39,7 +40,8 @@ _MOMENT = (
 )
 # Power, and useful as an input, but from another source.
 _NOT_WIND = re.compile(
-    r"^other\b|sonstige|[ck]onventionn?[ae]l|\b(waste|pumped|storage|interconn\w*)\b|batter|speicher|揚水|蓄電"
+    r"^other\b|sonstige|[ck]onventionn?[ae]l|\b(waste|pumped|storage|interconn\w*)\b|batter[yi]"
+    r"|speicher|揚水|蓄電"
 )
 
 
@@ -100,6 +102,13 @@ class _Guess:
         self.settled = {name for name in units if said[name].role}
         self.notes: list[Diagnostic] = []
         passed_over = {name for name in units if said[name].is_ignored} | _beside_their_mean(filled)
+        self.named_as_power = [
+            name
+            for name in filled
+            if said[name].role in (None, "power")
+            and not said[name].is_ignored
+            and names_power(name, self.meanings[name].unit)
+        ]
         self.speeds = [n for n in filled if self.meanings[n].role == "speed" and n not in passed_over]
         possible = {
             name: found
@@ -150,17 +159,20 @@ class _Guess:
             return bare
         if choices := [choice for choice in self._grouped(sound) if self._follows(choice)]:
             choices = [choice for choice in choices if choice.columns[0] in named] or choices
+            self._check_no_power(choices)
             fact = f"chose {quoted(choices[0].name)}, which follows the wind like a power curve"
             self._note("chosen-target", fact)
             return self._ordered(choices)
         if plain:
             return self._despite_objections(self._grouped(plain))
         if speeds := [name for name in self.speeds if not self.meanings[name].forecast]:
+            self._check_no_power(self._grouped(speeds))
             self._note("speed-as-target", "no column of power was recognised, so the target is wind speed")
             return self._grouped(named + speeds)
         if len(self.unknown) == len(self.filled) == 1:
             return self._grouped(self.unknown)
         choices = self._ordered(self._grouped(named or sound))
+        self._check_no_power(choices)
         if choices and (others := [name for name in sound if name not in choices[0].columns]):
             self._note("chosen-target", f"chose {quoted(choices[0].name)} over {listed(others, 4)}")
         return choices
@@ -168,6 +180,22 @@ class _Guess:
     def fit(self, name: str) -> float | None:
         fits = [self.samples.curve_fit(name, speed) for speed in self.speeds[:4]]
         return max((fit for fit in fits if fit is not None), default=None)
+
+    def _check_no_power(self, choices: list[Target]) -> None:
+        """Refuse to pass over a power for the wind or a mere guess. A farm may be named "Coal Creek"."""
+        if not self.named_as_power or not choices:
+            return
+        other = choices[0].columns[0]
+        if other not in self.speeds and _names_output(other):
+            return
+        power = quoted(self.named_as_power[0])
+        raise InputError(
+            f"{listed(self.named_as_power, 4)} may be the farm's measured output, but the name suggests "
+            "something else. Set " + Option("target") + f" to {power} if it is, or to another column, "
+            f"such as {quoted(choices[0].name)}.",
+            code="unclear-column",
+            file=self.source,
+        )
 
     def _note(self, code: str, fact: str) -> None:
         self.notes.append(note(code, f"{fact}; see " + Option("target") + ".", file=self.source))
@@ -206,7 +234,9 @@ class _Guess:
 
     def _followers(self, choice: Target) -> list[Target]:
         """The columns that follow the wind, if `choice` does not."""
-        others = [name for name in (*self.powers, *self.unknown) if name not in choice.columns]
+        barred = [name for name in self.named_as_power if not self.meanings[name].forecast]
+        possible = dict.fromkeys([*self.powers, *self.unknown, *barred])
+        others = [name for name in possible if name not in choice.columns]
         if not others or not self._strays(choice):
             return []
         return self._ordered([other for other in self._grouped(others) if self._follows(other)])

@@ -16,7 +16,7 @@ from gustline.support.text import quoted
 from gustline.support.words import Option
 from gustline.tables import limits
 from gustline.tables.columns.names import find_columns, loose, unprotected
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words, whole_words
 from gustline.tables.formats.table import Cells, Table, cell_text, is_number, is_text, sample
 
 TOTAL = re.compile(r"(?i)(grand )?totals?|sum|summe|gesamt|合计|总计|合計|全场")
@@ -29,7 +29,9 @@ _SITE = (
 )
 # These name a site only where they tell rows of the same time apart.
 _PERHAPS_SITE = r"(\w+ )?(id|name|no|unit|location|region|area|country|device|machine|series)|column \d+"
-_NEVER_SITE = r"status|state|quality|flag|version|revision|comment|remark|member|model|height|level|source"
+_NEVER_SITE = (
+    r"status|quality|revision|comment|remark|\b(state|flag|version|member|model|height|level|source)s?\b"
+)
 _MOST_PARTS = 200  # of one site; a column with more names is a remark or a record's key
 
 
@@ -113,7 +115,9 @@ def _guess(table: Table, free: Sequence[str], times: Sequence[Ints]) -> list[str
         cells, words = table.columns[name], plain_words(name)
         if names_site(name) and _could_label(cells):
             named.append(name)
-        elif re.search(_NEVER_SITE, words) or not (is_text(cells) or re.fullmatch(_PERHAPS_SITE, words)):
+        elif re.search(_NEVER_SITE, whole_words(name)) or not (
+            is_text(cells) or re.fullmatch(_PERHAPS_SITE, words)
+        ):
             continue
         elif _could_label(cells) and (re.fullmatch(_PERHAPS_SITE, words) or holds_words(cells)):
             (kinds if "type" in words else others).append(name)  # a type alone is no site

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,54 +16,59 @@ from gustline.farm.units import (
     normalized,
     parse_unit,
 )
+from gustline.tables.columns.words import plain_words as plain_words
+from gustline.tables.columns.words import whole_words
 
-# Patterns match `plain_words`: lower case, without accents, with spaces between words and around numbers.
+# Patterns match `whole_words`. A short word must stand alone, since the names of places hold so many of them.
+# Only a stem that no other word holds, and East Asian words, which no spaces part, may stand anywhere.
 _TIME = (
-    r"time|date|stamp|\b(ts|dt|utc|gmt|mtu|epoch|unix|period|interval|year|yyyy|yy|day|jahr|annee|ano"
-    r"|tag)\b|datum|zeit|heure|horodat|\btemps\b|fecha|\bhora|tiempo|时间|時間|日期|日時|时刻|時刻|日付"
-    r"|年月日|^[t年]$|일시|일자|날짜|시간|시각"
+    r"\b(time|date|stamp)s?\b|time ?stamp|timestep|date ?time|\b(ts|dt|utc|gmt|mtu|epoch|unix|period|interval"
+    r"|year|yyyy|yy|day|jahr|annee|ano|tag|temps|heures?|horas?|horario)\b|datum|zeit(?!z\b)|horodat|fecha"
+    r"|tiempo|时间|時間|日期|日時|时刻|時刻|日付|年月日|^[t年]$|일시|일자|날짜|시간|시각"
 )
 _STATISTIC = (
-    r"\b(std|stdev|stddev|sd|sigma|min|max|minimum|maximum|ti|count|gst)\b|(std|max|min)$|deviation"
-    r"|turbulen|gust|abweich|\bboe|rafale|racha|rafaga|ecart|desviacion|\bm[ai][xn]im|最大|最小|最高"
-    r"|最低|标准差|標準偏差|阵风|瞬間|quality|\bflag|品質|均質|최대|최소|최고|최저|표준편차"
+    r"\b(std|stdev|stddev|sd|sigma|[a-z]?(min|max)|ti|count|gst|gusts?|flags?|boen?|rafales?|rachas?"
+    r"|rafagas?|ecart)\b|deviation|turbulen|abweich|desviacion|\bm[ai][xn]im(um|a|al|ale|o)\b|quality"
+    r"|\d [a-z]{2}(min|max)\b|最大|最小|最高|最低|标准差|標準偏差|阵风|瞬間|品質|均質"
+    r"|최대|최소|최고|최저|표준편차"
 )
 _FORECAST = (
-    r"forecast|fcst|fcast|\bfc\b|predic|\bpred\b|\bpre ?power|\bnwp|day ?ahead|intraday|prognos"
+    r"forecast|fcst|fcast|\bfc\b|predic|\bpred\b|\bpre power|\bnwp|day ?ahead|intraday|prognos"
     r"|vorhersage|previs|prevu|pronost|预测|预报|預測|予測|予報|予想|예측|예보|\b([sm]t)?wpf\b|\bwgrpp|\buigf"
 )
-_ACTUAL = r"measur|observ|actual|scada|gemessen|mesur|medid|实测|实际|実測|実績|실측|실적"
-_MEASURED = _ACTUAL + r"|nacelle|\bmast"
+_ACTUAL = r"measur|observ(?!ator)|actual|scada|gemessen|mesur|medid|实测|实际|実測|実績|실측|실적"
+_MEASURED = _ACTUAL + r"|nacelle|\bmast\b"
 _FUELS = (
-    r"solar|solaire|\bpv|[fp]h?otovolta|biomas|biogas|fossil|\bgas\b|erdgas|coal|kohle|lignit|charbon|carbon"
-    r"|hydr[oa]|hidr|wasser|nucle|kernen|geotherm|th?ermi[cqs]|thermal|diesel|\b([co]cgt|lng|oil|gaz|fioul)\b"
-    r"|bio ?energ|光伏|太阳|太陽|火力|水力|原子力|地熱|火电|水电|核电|バイオマス|태양|화력|수력|원자력"
+    r"\b(solaire|pv|gas|coal|kohle|charbon|carbon|wasser|kern|thermal|diesel|[co]cgt|lng|oil|gaz"
+    r"|fioul)\b|[fp]h?otovolta|biomas|biogas|fossil|erdgas|lignit|\bh[yi]dr(o|aul)|nucle|geotherm"
+    r"|th?ermi[cqs]|bio energ|光伏|太阳|太陽|火力|水力|原子力|地熱|火电|水电|核电|バイオマス|태양|화력|수력"
+    r"|원자력|solar(?!i)"
 )
 _NOT_OUTPUT = (
-    r"theor|teoric|curve|expected|potential|possible|\breact|blind|apparent|aparente|schein"
-    r"|(?<!capacity )(?<!capacity)factor|leistungsfaktor|facteur de p|cos ?phi"
-    r"|set ?point|\bsoll|consign|limit|(production|output|power) (frequen|voltage|current phase)"
-    r"|\brated|nominal|nenn|install|capacity(?! ?factor)|capacite|avail|verfugbar|disponib|\blost|loss"
-    r"|verlust|perte|perdid|curtail|consum|consomm|verbrauch|\bimport|\bload|demand|(netz|residual)last"
-    r"|price|preis|prix|precio|revenue|\blag|cumul|counter|zahler|density|schedul"
-    r"|\bplan|status|error|coefficient|理论|理論|无功|無効|视在|皮相|功率因|力率|可用"
+    r"\b(curves?|blind|schein|faktor|soll|limit(s|e|ed|ation|ing)?|rated|nenn|avail|lost|loss(es)?|pertes?"
+    r"|import(s|ed)?|loads?|demande?a?|prices?|preise?|prix|lag(s|ged)?|counters?|plan(s|ned|ning|ung)?"
+    r"|errors?|hsl)\b|(?<!capacity )\bfactor\b|theor|\bteoric|expected|potential|possible|\breact|apparent"
+    r"|aparente|facteur de p|cos ?phi|set ?point|consign|(production|output|power) (frequen|voltage"
+    r"|current phase)|nominal|install|capacity(?! factor)|capacite|availab|verfugbar|disponib|verlust|perdid"
+    r"|curtail|consum|consomm|verbrauch|(netz|residual) ?last|precio|revenue|cumul|zahler|density|schedul"
+    r"|planifi|status|coefficient|理论|理論|无功|無効|视在|皮相|功率因|力率|可用"
     r"|额定|定格|设定|限电|损失|装机|容量|负荷|累计|積算|累積|计划|psble|virtual|performance"
-    r"|instalad|capacidad|kapazit|nameplate|\bhsl\b|constrain|dispatch down|abregel|ecret|弃风|制御|抑制"
+    r"|instalad|capacidad|kapazit|nameplate|constrain|dispatch down|abregel|\becret|弃风|制御|抑制"
     r"|需要|용량|정격|제어|제한|누적|수요|(production|operating|generation) (seconds|minutes|hours)|" + _FUELS
 )
 _MACHINE = (
-    r"rotor|rpm|generator|\bgen\b|gear|bearing|\boil|winding|stator|pitch|blade|yaw|brake|hydraul"
-    r"|converter|transformer|cabinet|motor|shaft|cool|batter|drehzahl|getriebe|lager|转速|发电机|齿轮"
-    r"|轴承|桨|偏航|回転|油"
+    r"\b(rotor|gen|gear|oil|winding|stator|pitch|blade|yaw|brake|motor|shaft|cool(er|ant|ing)?|lager)s?\b"
+    r"|rpm|generator|gearbox|bearing|hydraul|converter|transformer|cabinet|batter[yi]|drehzahl|getriebe"
+    r"|转速|发电机|齿轮|轴承|桨|偏航|回転|油"
 )
 _NOT_AIR = (
-    r"\bdew|wet ?bulb|apparent|soil|nacelle|\bhub(?! ?height)|panel|module|inside|internal|taupunkt"
-    r"|gondel|vapou?r|specific|露点|机舱"
+    r"\b(dew|dewpoint|soil|panel|module|inside)\b|wet bulb|apparent|nacelle|\bhub\b(?! height)|internal"
+    r"|taupunkt|gondel|vapou?r|specific|露点|机舱"
 )
-_WIND = r"wind|eolien|eolic|\bvent\b|viento|风|風|풍력"
-_ENERGY = r"energ|yield|ertrag|电量|電力量|発電量|발전량|전력량|거래량"
+_WIND = r"\b(wind|vent|viento)\b|eolien|eolic|风|風|풍력"
+_ENERGY = r"\b(energ(y|i[ea]?)|yield|ertrag)s?\b|电量|電力量|発電量|발전량|전력량|거래량"
 _POWER = (
-    r"power|\bpwr|\bpow\b|output|generat(ion|ed)|produ[ck]|capacity ?factor|\bcf\b"
+    r"\b(power|pwr|pow|output|cf)\b|generat(ion|ed)|produ[ck](?!ts?\b)|capacity factor"
     r"|^p(atv|ac|act)?( avg| mean)?$|leistung|erzeugung|einspeis|puissance|potencia|generacion"
     r"|^(wind )?gen$|^wp \d+$|功率|出力|有功|電力|発電|发电|발전|출력|전력|" + _ENERGY
 )
@@ -77,16 +81,18 @@ _WEATHER: dict[Role, str] = {
         r"^v( \d+( ?m)?| ?wind.*| comp.*)?$|\bwind v\b|\bvgrd|northward|meridional|^\d+ v$|\bv ?comp"
         r"|^v ?[风風分]"
     ),
-    "direction": r"direction|\bdir\b|wind ?dir|\bw(d|dir|a)\b|richtung|direccion|风向|風向|풍향",
-    "speed": r"speed|\bw?spd|wind ?sp\b|\bws\b|veloci|geschwindigkeit|vitesse|\bvel\b|风速|風速|풍속",
-    "temperature": r"temp(?!s\b)|\btmp\b|^t \d+ ?m$|^(ot|etmp)\b|温度|气温|気温|溫度|기온|온도",
-    "humidity": r"humid|\brh\b|\bhum\b|feucht|humedad|湿度|濕度|습도",
-    "pressure": (
-        r"pressure|\bpres+\b|\bbaro|^(sp|ps|msl|mslp|bp|p \d+ m)$|druck|pression|presion|气压|気圧|氣壓"
-        r"|压力|기압"
+    "direction": r"\b(direction|dir|wd|wdir|wa)\b|wind ?dir|richtung|direccion|风向|風向|풍향",
+    "speed": (
+        r"\b(speeds?|spd|ws|vel)\b|\bwspd|wind ?sp\b|veloci[td]|geschwindigkeit|vitesse|风速|風速|풍속"
     ),
-    "density": r"(?<!power )density|\bdens\b|\brho\b|dichte|densite|densidad|密度",
-    "cloud": r"cloud|\btcc\b|bewolk|bedeckung|nebulos|nuage|nubos|云量|雲量|운량",
+    "temperature": r"\b(temp[cfk]?|tmp)\b|temperat|^t \d+ ?m$|^(ot|etmp)\b|温度|气温|気温|溫度|기온|온도",
+    "humidity": r"humid|\b(rh|hum)\b|feucht(e|igkeit)?\b|humedad|湿度|濕度|습도",
+    "pressure": (
+        r"\b(pressure|pres+|baro|pression|presion)\b|barom|^(sp|ps|msl|mslp|bp|p \d+ m)$|druck\b|气压|気圧"
+        r"|氣壓|压力|기압"
+    ),
+    "density": r"(?<!power )density|\b(dens|rho)\b|dichte\b|densite|densidad|密度",
+    "cloud": r"\b(clouds?|cloudiness|tcc|nuages?)\b|bewolk|bedeckung|nebulos|nubos|云量|雲量|운량",
 }
 _BY_UNIT: dict[str, Role] = {
     **dict.fromkeys([*WATTS, *WATT_HOURS], "power"),
@@ -116,17 +122,8 @@ class Meaning:
     of: Role = "other"  # the role of what it is a statistic or a forecast of
 
 
-@lru_cache(maxsize=16384)
-def plain_words(name: str) -> str:
-    """A name in lower case and without accents, with a space wherever one word or number meets another."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name[:200])
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    text = unicodedata.normalize("NFC", text).casefold()
-    return " ".join(re.findall(r"[a-z]+|\d+|[^\W\d_a-z]+", text))
-
-
 def is_time_name(name: str) -> bool:
-    return bool(re.search(_TIME, plain_words(name)))
+    return bool(re.search(_TIME, whole_words(name)))
 
 
 def is_coordinate(name: str) -> bool:
@@ -137,7 +134,7 @@ def is_coordinate(name: str) -> bool:
 def _without_level(name: str) -> tuple[str, str]:
     """A name without its pressure level, as in "wind_speed_975hPa", and that level."""
     found = _PRESSURE_LEVEL.search(name)
-    before = plain_words(name[: found.start()]) if found else ""
+    before = whole_words(name[: found.start()]) if found else ""
     if not found or re.search(rf"{_WEATHER['pressure']}|^p?$", before):  # "P_80_hPa" is a pressure at 80 m
         return name, ""
     return name[: found.start()] + name[found.end() :], found[0]
@@ -160,7 +157,7 @@ def split_unit(name: str) -> tuple[str, str]:
         unit = parse_unit(ending) or parse_unit(ending.replace("_", "/"))
         is_short = len(ending) == 1 or ending.lower() == "ms"
         if unit and not (
-            is_short and unit in _SHORT_UNITS and _role(plain_words(rest), "") != _SHORT_UNITS[unit]
+            is_short and unit in _SHORT_UNITS and _role(whole_words(rest), "") != _SHORT_UNITS[unit]
         ):
             return rest, unit
     if word := re.search(r"(?i)(?<![a-z])([kmg]wh?|km/?h|knots|kts|mph|hpa)(?![a-z])", name):
@@ -174,7 +171,7 @@ def meaning(name: str, stated_unit: str = "") -> Meaning:
     rest, unit = split_unit(name)
     unit = unit or parse_unit(stated_unit)
     rest, level = _without_level(rest)
-    words = plain_words(rest)
+    words = whole_words(rest)
     # "10 min" is a period, not a minimum.
     statistic = bool(re.search(_STATISTIC, re.sub(r"\b(1|5|10|15|30|60) min\b", "", words)))
     role = of = _role(words, unit)
@@ -223,20 +220,29 @@ def _role(words: str, unit: str) -> Role:
 
 def target_rank(name: str, unit: str) -> tuple[bool, bool, bool]:
     """Higher is likelier: wind before other output, power before energy, a name before a mere unit."""
-    words = plain_words(split_unit(name)[0])
+    words = whole_words(split_unit(name)[0])
     is_derived = unit in WATT_HOURS or (unit not in WATTS and bool(re.search(_ENERGY + "|factor", words)))
     return bool(re.search(_WIND, words)), not is_derived, bool(re.search(_POWER, words))
 
 
 def names_energy(name: str) -> bool:
-    return meaning(name).of == "power" and bool(re.search(_ENERGY, plain_words(name)))
+    return meaning(name).of == "power" and bool(re.search(_ENERGY, whole_words(name)))
+
+
+def names_power(name: str, unit: str) -> bool:
+    """Whether a column has a unit of power, or else a word for it, whatever the rest of its name says."""
+    if unit in _BY_UNIT or unit in ("deg", "W/m2"):
+        return _BY_UNIT.get(unit) == "power"
+    words = whole_words(name)
+    is_a_power = meaning(name).of == "power" or bool(re.search(_POWER, words))
+    return is_a_power and "power density" not in words  # a mast's files give that of the wind
 
 
 def names_actual(name: str) -> bool:
-    return bool(re.search(_ACTUAL, plain_words(name)))
+    return bool(re.search(_ACTUAL, whole_words(name)))
 
 
 def names_fuel(name: str) -> bool:
     """Whether a column is named for a source of power other than wind."""
-    words = plain_words(name)
+    words = whole_words(name)
     return bool(re.search(_FUELS, words) and not re.search(_MACHINE, words))
