@@ -27,7 +27,7 @@ from gustline.tables.times.market_days import market_seconds
 from gustline.tables.times.order import settle_orders
 from gustline.tables.times.stamps import Stamps
 from gustline.tables.times.timing import Timing
-from gustline.tables.times.zones import NO_TIME, to_utc, zone_of_offsets
+from gustline.tables.times.zones import NO_TIME, regional_zone, to_utc, zone_of_offsets
 
 _ROW_NUMBER = re.compile(r"unnamed \d+|index|record|row|no|nr|id|序号|番号|column 1|")
 
@@ -97,6 +97,8 @@ def _records(
     table: Table, timing: Timing, order: str, options: ReadOptions, notes: list[Diagnostic], strict: bool
 ) -> Records:
     notes += [replace(remark, file=table.name) for remark in timing.time.remarks]
+    if timing.time.zone is None and timing.time.offsets is None:
+        timing = replace(timing, time=replace(timing.time, zone=regional_zone(timing.names, options.tz)))
     wall = timing.time.walls.get(order, timing.time.any_order)
     issue_wall = timing.issue.walls.get(order, timing.issue.any_order) if timing.issue else None
     issue_walls = [] if issue_wall is None else [issue_wall]

@@ -85,3 +85,44 @@ def test_zoned_and_bare_stamps_do_not_mix():
 def test_an_unknown_zone():
     with pytest.raises(InputError, match='Did you mean "Europe/Berlin"'):
         read(LOCAL, tz="Europe/Berln")
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [
+        *((name, "02") for name in ("HourUTC", "TIMEUTC", "utctime", "DateTimeGmt", "Minutes5UTC")),
+        *(("TimeUTC+1", "01"), ("timeGMT-3", "05"), ("HourCET", "00"), ("time_eet", "23")),
+        *(("HourDK", "00"), ("OutcomeTime", "00"), ("Time West", "00")),
+    ],
+)
+def test_a_zone_that_is_glued_to_the_name(name, hour):
+    farm = read_text(lines(f"{name},power", hours(5, "2025-05-20")), tz="Europe/Copenhagen")
+    assert start(farm)[11:] == f"{hour}:00:00+02:00"
+
+
+@pytest.mark.parametrize(
+    ("tz", "first"), [("UTC", "19T22:00:00+00:00"), ("+01:00", "20T00:00:00+01:00"), (None, "20T00:00:00")]
+)
+def test_cet_in_a_name_has_summer_time_unless_the_user_says_otherwise(tz, first):
+    assert start(read_text(lines("Time (CET),power", hours(5, "2025-05-20")), tz=tz)) == f"2025-05-{first}"
+
+
+def test_a_column_of_hours_may_name_the_zone():
+    stamps = [f"2025-05-20,{hour}" for hour in range(24)]
+    assert start(read_text(lines("Date,HOURUTC,power", stamps), tz="CET")) == "2025-05-20T02:00:00+02:00"
+
+
+@pytest.mark.parametrize("name", ["Hours", "Time", "Period"])
+@pytest.mark.parametrize("form", ["{:02} - {:02}", "{}-{}", "{:02}\xa0-\xa0{:02}", "{}h-{}h"])
+@pytest.mark.parametrize("last", [0, 24])
+def test_hours_that_are_written_with_both_ends(name, form, last):
+    spans = [form.format(hour, hour + 1 if hour < 23 else last) for hour in range(24)]
+    stamps = [f"2025-05-{day},{span}" for day in (20, 21) for span in spans]
+    farm = read_text(lines(f"Date,{name},power", stamps))
+    assert (start(farm), farm.options.stamps) == ("2025-05-20T00:00:00", None)
+    assert_readings(farm, range(1, 49))
+
+
+def test_a_range_of_hours_comes_twice_in_autumn():
+    stamps = [f"2025-10-26,{hour:02} - {(hour + 1) % 24:02}" for hour in (0, 1, 2, *range(2, 24))]
+    assert_readings(read_text(lines("Date,Hours,power", stamps), tz="Europe/Oslo"), range(1, 26))

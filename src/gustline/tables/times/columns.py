@@ -15,7 +15,8 @@ from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option
 from gustline.tables.columns.names import find_columns
-from gustline.tables.columns.vocabulary import is_time_name, plain_words
+from gustline.tables.columns.vocabulary import is_time_name, meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.table import Cells, Table, is_text, sample
 from gustline.tables.times.repeated_hour import names_flag, repeat_flag, with_letters
 from gustline.tables.times.stamps import (
@@ -30,7 +31,7 @@ from gustline.tables.times.stamps import (
 )
 from gustline.tables.times.time_of_day import names_end, time_of_day, told_time_of_day
 from gustline.tables.times.timing import ISSUE, VALID, Timing, with_issue
-from gustline.tables.times.zones import NO_TIME, declared_zone, named_zone
+from gustline.tables.times.zones import NO_TIME, declared_zone, named_zone, without_zone
 
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|annee|an|ano|年|年份|년|연도",
@@ -76,7 +77,8 @@ def _rank(table: Table, name: str) -> tuple[bool, ...]:
     words = plain_words(name)
     seen = {str(cell) for cell in sample(table.columns[name])}
     has_clock = any(re.search(r"\d[:时時h]\d|^\d{9}|\.\d+$", cell.replace(" 00:00:00", "")) for cell in seen)
-    zoned = "utc" in words or any(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cell) for cell in seen)
+    zoned = declared_zone(name, "", "") is not None
+    zoned |= any(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", cell) for cell in seen)
     issued, secondary = bool(ISSUE.search(words)), bool(_SECONDARY.search(words))
     return (
         issued,
@@ -92,6 +94,8 @@ def _rank(table: Table, name: str) -> tuple[bool, ...]:
 def _numbered(table: Table, has_others: bool) -> list[str]:
     """Columns of numbers that are times: by their name, or as the first column of a table without others."""
     names = [name for name in table.columns if is_time_name(name) or ISSUE.match(plain_words(name))]
+    # Kilowatts can look like serial day numbers, and "Base power" and "Real-time power" are named like times.
+    names = [name for name in names if meaning(name, table.units.get(name, "")).of == "other"]
     if has_others:  # an hour counter can look like a serial day number
         names = [name for name in names if any(p.search(plain_words(name)) for p in (ISSUE, VALID, _EPOCH))]
     elif not names:
@@ -109,7 +113,7 @@ def _parts(table: Table, names: list[str], *, in_order: bool = False) -> dict[st
     """The columns for the year to the second: by name, or if nameless or `in_order`, by their values."""
     found: dict[str, str] = {}
     for name in names:
-        words = re.sub(r" (utc|gmt|local|[ecmp][sp]t|cet)$", "", plain_words(name))
+        words = without_zone(name)
         if part := next(
             (p for p, known in _PARTS.items() if p not in found and re.fullmatch(known, words)), None
         ):

@@ -29,19 +29,19 @@ from gustline.tables.times.stamps import (
     read_stamps,
     whole_seconds,
 )
-from gustline.tables.times.zones import NO_TIME
+from gustline.tables.times.zones import NO_TIME, without_zone
 
 Clock = tuple[list[str], Stamps | None]  # the columns used, and their times on the first day of 1970
 
 _HOUR = 3600
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_TIME_OF_DAY = re.compile(
-    r"(start )?(time|(uhr)?zeit|hhmm(ss)?|time of day|时间|时刻|時刻|時間|시간|시각)( utc| local)?"
-)
+_TIME_OF_DAY = re.compile(r"(start )?(time|(uhr)?zeit|hhmm(ss)?|time of day|时间|时刻|時刻|時間|시간|시각)")
 _PERIOD = re.compile(
     r"((settlement|trading|delivery|time) ?)?(periodo?|interval|block)( ?id| no| number| of day)?|half hour"
     r"|时段|コマ|時刻コード"
 )
+# A letter marks the hour that autumn repeats. Nord Pool writes no-break spaces.
+_RANGE_OF_HOURS = "(?i)^ *([0-9]{1,2})([ab]?)h?[ \xa0]*[-–~][ \xa0]*([0-9]{1,2})[ab]?(?: ?h)? *$"
 _HALF_HOURS = re.compile(r"settlement ?period|half hour|コマ|時刻コード")
 _OF_A_DAY = re.compile(r"block|of day")
 _END = re.compile(r"\b(hour|period|interval)?end(ing|e|time)?\b|^he\b|\b(bis|fin)\b|结束|終了|종료")
@@ -62,10 +62,13 @@ def time_of_day(table: Table, names: list[str], parts: Mapping[str, str]) -> Clo
     if name := next((name for name in names if _holds_clocks(table.columns[name])), None):
         return [name], _clocks(name, table.columns[name])
     periods = [name for name in names if names_period(name)]
-    hour = parts.get("hour") or next((n for n in names if _TIME_OF_DAY.fullmatch(plain_words(n))), None)
+    hour = parts.get("hour") or next((n for n in names if _TIME_OF_DAY.fullmatch(without_zone(n))), None)
     if hour in names and (found := _hours(table, str(hour), parts, periods))[1]:
         return found
-    read = ((name, _periods(table, name, told=False)) for name in periods)
+    read = (
+        (name, _ranges_of_hours(name, table.columns[name]) or _periods(table, name, told=False))
+        for name in periods
+    )
     return next((([name], stamps) for name, stamps in read if stamps), ([], None))
 
 
@@ -76,7 +79,7 @@ def told_time_of_day(table: Table, names: list[str], parts: Mapping[str, str]) -
     if _holds_clocks(table.columns[first]):
         return [first], _clocks(first, table.columns[first])
     if not rest and names_period(first):
-        if stamps := _periods(table, first, told=True):
+        if stamps := _ranges_of_hours(first, table.columns[first]) or _periods(table, first, told=True):
             return [first], stamps
     else:
         within = [name for name in rest if name != parts.get("minute") and _per_hour(table.columns[name])]
@@ -116,6 +119,8 @@ def _hours(table: Table, name: str, parts: Mapping[str, str], periods: list[str]
         if len(days) == 0 or np.ptp(days) > 1:
             return [], None
         return [name], Stamps({FIXED: np.where(wall == NO_TIME, wall, wall - days.min() * DAY)})
+    if ranges := _ranges_of_hours(name, cells):
+        return [name], ranges
     cells, second = without_letters(cells)
     numbers = as_numbers(
         pc.replace_substring_regex(cells, "^HE? ?|[時时시]$", "") if is_text(cells) else cells
@@ -141,6 +146,16 @@ def _hours(table: Table, name: str, parts: Mapping[str, str], periods: list[str]
     doubled = not ends and 2 * np.count_nonzero(total == DAY) > np.count_nonzero(total == 0) > 1
     numbering = None if doubled else Numbering(name, total, length, periods=False)
     return used, Stamps({FIXED: total}, side="end" if ends else None, numbering=numbering, marked=second)
+
+
+def _ranges_of_hours(name: str, cells: Cells) -> Stamps | None:
+    """Hours that are written with both their ends, as "00 - 01"; None for anything else."""
+    if not is_text(cells):
+        return None
+    seen = sample(cells)
+    if 2 * sum(bool(re.match(_RANGE_OF_HOURS, cell)) for cell in seen) <= len(seen):
+        return None
+    return _clocks(name, pc.replace_substring_regex(cells, _RANGE_OF_HOURS, r"\1\2:00 - \3:00"))
 
 
 def _with_25th_in_place(seconds: Floats) -> Floats:

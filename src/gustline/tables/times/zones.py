@@ -14,6 +14,7 @@ import pandas as pd
 from gustline.support.arrays import Ints
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.words import Words
+from gustline.tables.columns.words import plain_words, whole_words
 
 NO_TIME = np.iinfo(np.int64).min
 SPRING, AUTUMN = (3, 4, 9, 10), (4, 10, 11)  # the months in which clocks change, in either hemisphere
@@ -47,6 +48,12 @@ _CHANGING = (
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
 )
 _ZONE = r"(?:UTC|GMT)\s?[-+]\s?\d\d?(?::?\d\d)?|[A-Za-z]+/[A-Za-z_/]+|UTC|GMT"
+# As in "HourUTC" and "UTCTIME", and not in "OutcomeTime" or "Etc/GMT".
+_GLUED_ZONE = re.compile(r"(?i)(?<!etc/)(?:UTC(?!om|ut)|GMT)(?: ?[-+] ?[\d:]+)?")
+# "EST" may be New York's clock or a fixed offset, and "WEST" a region, so they are left out.
+_REGIONAL = dict.fromkeys(("cet", "cest", "mez", "mesz"), "CET") | dict.fromkeys(("eet", "eest"), "EET")
+_REGIONAL |= {"jst": "+09:00", "kst": "+09:00", "aest": "+10:00"}
+_ZONE_AT_THE_END = re.compile(rf" ?(utc|gmt|local|[ecmp][sp]t|{'|'.join(_REGIONAL)})$")
 
 
 def fixed_zone(offset: int) -> str:
@@ -84,7 +91,8 @@ def option_zone(value: object, option: Words) -> str:
 
 def declared_zone(column: str, unit: str, preamble: str) -> str | None:
     """The zone that a time column's name or unit, or the metadata above it, gives."""
-    for found in re.findall(rf"(?<![a-z])(?:{_ZONE})(?![a-z])", f"{column} {unit}", re.I):
+    heading = _GLUED_ZONE.sub(r" \g<0> ", f"{column} {unit}")
+    for found in re.findall(rf"(?<![a-z])(?:{_ZONE})(?![a-z])", heading, re.I):
         if zone := named_zone(found):
             return zone
     if not preamble:
@@ -110,6 +118,25 @@ def declared_zone(column: str, unit: str, preamble: str) -> str | None:
             if zone := named_zone(found[1]):
                 return zone
     return None
+
+
+def regional_zone(columns: Sequence[str], tz: str | None) -> str | None:
+    """The zone that time columns abbreviate, as "HourCET" does, if their stamps must be moved to `tz`.
+
+    Markets write CET all year round, and a logger may mean its winter time alone. So where `tz` has the
+    same winter time, it says which is meant.
+    """
+    words = whole_words(" ".join(columns)).split()
+    zone = next((_REGIONAL[word] for word in words if word in _REGIONAL), None)
+    if zone is None or tz is None:
+        return None
+    in_january = np.array([1_610_000_000])
+    return None if to_wall(in_january, zone) == to_wall(in_january, tz) else zone
+
+
+def without_zone(name: str) -> str:
+    """The `plain_words` of a column's name, less a zone at its end: "hour" for "HourUTC"."""
+    return _ZONE_AT_THE_END.sub("", plain_words(name))
 
 
 def may_change(wall: Ints, months: tuple[int, ...]) -> np.ndarray:
