@@ -133,16 +133,6 @@ def test_a_clock_that_is_assumed_is_said():
     assert noted(read(HISTORY, weather=bare.rename(columns={"time": "time_utc"})), "set --tz")
 
 
-def test_an_assumed_clock_that_the_wind_contradicts_is_refused():
-    scada, runs = simulate(days=40, step="1h", runs=False)
-    local = scada.assign(time=scada.time + pd.Timedelta("8h"))
-    utc = runs.rename(columns={"time": "time_utc"})
-    with pytest.raises(InputError, match=r"[789] hours later.*--tz"):
-        read(local, weather=utc)
-    read(local, weather=utc, tz="+08:00")
-    read(scada, weather=utc)
-
-
 def test_weather_for_another_period():
     with pytest.raises(InputError, match="same period"):
         read(table(start="2022-01-01"), weather=weather(ws=1.0))

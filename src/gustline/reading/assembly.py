@@ -164,7 +164,7 @@ def assemble(
         for i, name in enumerate(names)
     ]
     for weather in weathers:
-        sites = _with_weather(sites, weather, columns, history.unit, grid, notes)
+        sites = _with_weather(sites, weather, columns, history.unit, grid, notes, strict=strict)
 
     superseded = superseded_names(history, weathers, sources)
     return Farm(
@@ -203,22 +203,20 @@ def _with_weather(
     unit: str,
     grid: Grid,
     notes: list[Diagnostic],
+    *,
+    strict: bool,
 ) -> list[Site]:
     roles = {column.name: column.role for column in columns}
     own = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
     weather = replace(weather, records=replace(weather.records, values=own))
     every = list(by_site(weather, roles, [site.name for site in sites], grid, notes))
-    if wind := next(
-        (name for name, role in roles.items() if role == "speed" and name in every[0].values), None
-    ):
-        check_alignment(
-            weather.records.name,
-            weather.clock_remedy,
-            every[0].newest(wind, grid.size),
-            sites[0].readings,
-            grid.step,
-            weather.source,
+    # A vendor's file may have only its forecast of the power, which shows the clock as well as a wind does.
+    winds = [name for role in ("speed", "forecast") for name in roles if roles[name] == role]
+    if wind := next((name for name in winds if name in weather.roles), None):
+        pairs = (
+            (runs.newest(wind, grid.size), site.readings) for site, runs in zip(sites, every, strict=True)
         )
+        check_alignment(weather.records.name, weather.source, weather.clock, pairs, grid.step, strict=strict)
     if weather.records.issued is not None:
         return [
             replace(site, runs={**site.runs, weather.source: runs})

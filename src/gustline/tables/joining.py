@@ -90,6 +90,7 @@ def join(parts: list[Records]) -> Records:
         {name: unit for part in reversed(parts) for name, unit in part.units.items() if unit},
         np.concatenate(issued) if issued else None,
         np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
+        own_zone=all(part.own_zone for part in parts),
         chosen=parts[0].chosen,
         headers={header: name for part in parts for header, name in part.headers.items()},
     )

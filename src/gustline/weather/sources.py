@@ -13,7 +13,7 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
-from gustline.support.words import Option, Words
+from gustline.support.words import Option
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.quantities import (
     in_standard_units,
@@ -24,7 +24,7 @@ from gustline.tables.formats.table import Table
 from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
-from gustline.weather.clocks import on_clock
+from gustline.weather.clocks import WeatherClock, on_clock
 from gustline.weather.delays import assumed_delay
 from gustline.weather.files import WeatherFiles, read_batches
 from gustline.weather.grouping import group
@@ -46,7 +46,7 @@ class Weather:
     source: str
     records: Records
     roles: dict[str, Role]
-    clock_remedy: Words  # how to correct its clock, if that was assumed; else empty
+    clock: WeatherClock
     delay: int  # seconds from a run's issue to its arrival, for the runs not in `arrivals`
     arrivals: Mapping[int, int]  # when runs did arrive, by their issue time
 
@@ -81,13 +81,12 @@ def read_weather(
     given, locations = read_batches(weather, history.zone, options, notes, plans)
     sites = history.sites.names if history.sites else (LONE_SITE,)
     spelled = same_names([batch.records for batch in given], list(history.values))
-    clock_remedies: dict[str, Words] = {}  # by file
+    clocks: dict[str, WeatherClock] = {}  # by file
     usable = []
     for batch, part in zip(given, spelled, strict=True):
         part = in_standard_units(_without_target(batch.source, part, target, notes), (), options, notes)
         if len(part) and part.values.keys() - {LATITUDE, LONGITUDE, MEMBER}:
-            batch, remedy = on_clock(replace(batch, records=part), history, options, notes)
-            clock_remedies[part.name] = remedy
+            batch, clocks[part.name] = on_clock(replace(batch, records=part), history, options, notes)
             usable.append(batch)
     if given and not usable:
         raise InputError(
@@ -99,7 +98,7 @@ def read_weather(
     sources = group(usable, sites, notes)
     delays = _delays_by_source(options.weather_delay, list(sources), strict)
     weathers = [
-        _weather(name, alike, delays.get(name), clock_remedies, sites, locations, options, notes)
+        _weather(name, alike, delays.get(name), clocks, sites, locations, options, notes)
         for name, batches in sources.items()
         for alike in _by_kind(name, batches)
     ]
@@ -158,7 +157,7 @@ def _weather(
     name: str,
     batches: list[Batch],
     delay: int | None,
-    clock_remedies: Mapping[str, Words],
+    clocks: Mapping[str, WeatherClock],
     sites: Sequence[str],
     locations: Mapping[str, Location],
     options: ReadOptions,
@@ -182,8 +181,8 @@ def _weather(
             notes.append(assumed_delay(records.name, name, delay))
     else:
         arrivals = {run: max(at, run + delay) for run, at in arrivals.items()}
-    clock_remedy = next(filter(None, (clock_remedies[batch.records.name] for batch in batches)), "")
-    return Weather(name, records, roles, clock_remedy, delay, arrivals)
+    clock = max((clocks[batch.records.name] for batch in batches), key=lambda clock: clock.is_assumed)
+    return Weather(name, records, roles, clock, delay, arrivals)
 
 
 def _named_apart(
