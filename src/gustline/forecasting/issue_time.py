@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
 from gustline.farm.clock import Moment
@@ -9,11 +11,14 @@ from gustline.farm.farm import Farm
 from gustline.forecasting import farm_warnings
 from gustline.forecasting.fitted import has_readings, last_reading
 from gustline.forecasting.plan_warnings import not_yet_announced
-from gustline.forecasting.product import Issue, Product
+from gustline.forecasting.product import DAYS_AHEAD, Issue, Product
 from gustline.forecasting.request import Order
 from gustline.support.diagnostics import Diagnostic
+from gustline.support.durations import DAY, HOUR
 from gustline.support.errors import InputError
 from gustline.support.words import Option
+
+_FURTHEST_WEST = 10 * HOUR  # behind UTC: Hawaii
 
 
 def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagnostic]]:
@@ -36,12 +41,34 @@ def schedule_issue(farm: Farm, step: int, product: Product, order: Order, horizo
     """A schedule's times, for the grid `step` of its issue time and a `horizon` in seconds.
 
     An issue time that the user gives is one on the clock. A reading is known then if its interval has ended.
+    Without one, today and tomorrow count from the present, unless the data is old.
     """
     moment = int(farm.seconds(step))
     if order.issue_time is not None:
         moment = farm.clock.parse(order.issue_time, Option("issue_time"))
         step = max(int(farm.last_ended(moment - order.export_delay)), 0)
+    elif product.day in DAYS_AHEAD and farm_warnings.is_live(farm, moment):
+        moment = _present(farm, moment, product.day)
+        step = max(int(farm.last_ended(moment)), step)
     return product.issues(farm, np.array([moment]), np.array([step]), horizon)[0]
+
+
+def _present(farm: Farm, last_read: int, day: str) -> int:
+    """Now on the farm's clock. That may be ahead of this computer's, if the stamps have no zone."""
+    now = max(farm.clock.now(), last_read)
+    # A server's clock tells nothing of the farm's, where it may still be the day of the last reading.
+    is_unplaced = farm.clock.zone is None and time.timezone == time.altzone == 0
+    if is_unplaced and now - last_read < _FURTHEST_WEST and now // DAY > last_read // DAY:
+        raise InputError(
+            "its times have no zone, and this computer runs on UTC, so it is unclear which day "
+            + Option("day")
+            + f" {day} is. Set "
+            + Option("tz")
+            + ", or give the date.",
+            code="no-zone",
+            file=farm.source,
+        )
+    return now
 
 
 def _step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[Diagnostic]]:

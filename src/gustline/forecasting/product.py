@@ -24,7 +24,7 @@ from gustline.support.words import Option, Words
 
 MOST_DAYS = 10
 _MOST_SLOTS = 60  # a minute each, in an hour
-_DAYS_AHEAD = {"today": 0, "tomorrow": 1}
+DAYS_AHEAD = {"today": 0, "tomorrow": 1}
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,9 @@ class Product:
         ends = begins + horizon
         if self.day is not None:
             named = moments
-            if self.day not in _DAYS_AHEAD:
+            if self.day not in DAYS_AHEAD:
                 named = np.full(len(moments), clock.parse(self.day, Option("day")))
-            first_day = _DAYS_AHEAD.get(self.day, 0)
+            first_day = DAYS_AHEAD.get(self.day, 0)
             begins = np.maximum(begins, local_midnights(clock, named, first_day))
             ends = local_midnights(clock, named, first_day + self.days)
         grid = period_edges(clock, self.period, int(begins.min()), int(max(begins.max(), ends.max())) + DAY)
@@ -239,7 +239,7 @@ def part_of_a_day(length: Duration, option: Words) -> int:
 
 def _parse_day(day: str | date) -> str:
     text = day.isoformat()[:10] if isinstance(day, date) else str(day).strip().lower()
-    if text in _DAYS_AHEAD:
+    if text in DAYS_AHEAD:
         return text
     with suppress(ValueError):
         named = date.fromisoformat(text)
