@@ -34,6 +34,10 @@ def readings(name=POWER, factor=1.0):
         ("power", 1000, {"unit": "kW", "capacity": 50_000}),
         ("power_mw", 1000, {"unit": "kW"}),
         ("power_kw", 1000, {"scale": 0.001, "unit": "MW"}),
+        ("power_kw", 1000, {"scale": 0.001}),
+        ("power_mw", -1, {"scale": -1000}),
+        ("power_mw", 1000, {"scale": 0.001}),
+        ("energy_mwh", 0.25, {"scale": 4}),
         ("power_mw", 10, {"scale": 0.1}),
     ],
 )
@@ -50,7 +54,8 @@ def test_a_grids_file_has_the_same_megawatts_whatever_the_unit(tmp_path, name, f
         (POWER, 1, {}, "--capacity"),
         ("power", 1000, {"capacity": 50_000}, "--unit"),
         ("power (%)", 2, {"capacity": 100}, "--capacity with its unit"),
-        ("power_kw", 1000, {"capacity": "50MW", "scale": 0.001}, "--unit"),
+        ("power_kw", 1000, {"capacity": "50MW", "scale": [0.001, "same-unit"]}, "--unit"),
+        ("power_kw", 1, {"capacity": "50MW", "scale": 1000}, "--unit"),
         (POWER, 1, {"capacity": "50MW", "scale": 0.1}, "--unit"),
     ],
 )

@@ -1,5 +1,6 @@
 """The sites, capacities and unit that a run goes by, and what becomes of a change."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -197,6 +198,21 @@ def test_an_export_that_moves_to_kilowatts_is_accepted_with_its_history(record, 
     assert pd.read_csv(sent()[-1])["Schedule (MW)"].tolist() == pytest.approx(waiting.tolist(), rel=0.06)
     assert export_and_run(LATER, power=POWER * 1000, hours=72) == {}
     assert record("SELECT n, nmae < 0.1 FROM scores WHERE day = '2024-03-01' AND lead") == [(96, 1)]
+
+
+def test_a_job_from_before_scales_changed_units_goes_on():
+    power = (POWER * 1000).rename("power_kw")
+    start(target='"power_kw"', capacity="100", scale='[0.001, "same-unit"]')
+    assert export_and_run(EARLIER, power=power) == {}
+    # As the last release left it: the readings are in MW and called kW, and nothing says so.
+    edit('[0.001, "same-unit"]', "0.001")
+    path = Path("readings-archive/series-1/series.json")
+    about = json.loads(path.read_text())
+    del about["units_follow_scale"]
+    about["options"]["scale"] = ["0.001"]
+    path.write_text(json.dumps(about))
+    assert export_and_run(power=power) == {} and export_and_run(LATER, power=power) == {}
+    assert json.loads(path.read_text())["unit"] == "kW" and not path.parent.with_name("series-2").exists()
 
 
 def test_a_unit_that_the_capacity_shows_is_kept_and_may_then_be_stated():

@@ -132,3 +132,24 @@ def test_public_energy_with_reanalysis(real_data):
     farm = read(folder / "plant.csv", weather=folder / "era5.csv", capacity="8.2MW")
     assert farm.sites[0].capacity == pytest.approx(8200 / 6)
     assert farm.columns[0].name == "ws_100m"
+
+
+def test_a_later_file_that_renames_the_power_is_asked_about():
+    earlier = table().rename(columns={"power": "Wind power"})
+    later = table(start="2021-03-16").rename(columns={"power": "Active power"})
+    with pytest.raises(InputError, match=r'has no "Wind power".*--target'):
+        read([earlier, later])
+    assert read([earlier, later], target="Wind power").target == "Wind power"
+
+
+def test_a_running_total_is_refused_without_a_unit_too():
+    frame = table(rows=300)
+    with pytest.raises(InputError, match="running total"):
+        read(frame[["time"]].assign(production=frame.power.cumsum()))
+
+
+def test_many_readings_in_a_form_that_is_not_understood_are_refused():
+    frame = table()
+    frame["power"] = [f"{value / 1000:.1f}k" if value > 2000 else str(value) for value in frame.power]
+    with pytest.raises(InputError, match="numbers that cannot be read"):
+        read(frame)

@@ -1,10 +1,13 @@
 """What the user says of columns and rows beats every guess."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 import pytest
 from forms import assert_readings, assert_same, noted, table
 
+from gustline.forecasting.fitted import Fitted, Target
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError
 
@@ -144,3 +147,39 @@ def test_a_log_without_ends_is_no_history():
     assert_same(farm, table())
     assert len(farm.columns) == 1 and noted(farm, "is a log of events, and was left out")
     assert len(read([table()[["time"]].assign(status=3), table()]).columns) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "unit"),
+    [
+        *(("power_kw", 0.001, "MW"), ("power_mw", -1000, "kW"), ("power_kw", -1, "kW")),
+        *(("energy_kwh", 0.001, "MWh"), ("power (%)", 0.01, "p.u."), ("功率(万kW)", 10, "MW")),
+        *(("power_mw", 0.1, ""), ("energy_kwh", 6, ""), ("power_kw", [0.5, "same-unit"], "kW")),
+    ],
+)
+def test_a_scale_changes_the_unit_with_it(name, scale, unit):
+    assert read(table().rename(columns={"power": name}), scale=scale).unit == unit
+
+
+def test_a_scale_changes_the_unit_of_an_input_too():
+    frame = table().rename(columns={"power": "power_mw"})
+    frame = frame.assign(
+        **{"forecast_kw": 2000.0, "mast (km/h)": 36.0, "ws (m/s)": 100.0, "temp (K)": 2831.5}
+    )
+    inputs = read(frame, scale="forecast_kw=0.001,mast=0.2778,ws=0.1,temp=0.1").sites[0].inputs
+    values = [inputs[name][0] for name in ("forecast_kw", "mast (km/h)", "ws (m/s)", "temp (K)")]
+    assert values == pytest.approx([2, 10, 10, 10], rel=1e-3)
+    with pytest.raises(InputError, match=r"no known unit.*--column"):
+        read(frame, scale="mast=0.1")
+    farm = read(frame, scale="mast=0.1", column="mast (km/h)=speed:km/h")
+    assert farm.sites[0].inputs["mast (km/h)"][0] == pytest.approx(1)
+
+
+def test_a_model_from_before_scales_changed_units_reads_as_it_did():
+    frame = table().rename(columns={"power": "power_kw"})
+    saved = asdict(Target.of(read(frame, scale=0.001))) | {"unit": "kW"}
+    assert Target.from_json(saved).options.scale == ("0.001",)
+    del saved["units_follow_scale"]
+    fitted = Fitted(Target.from_json(saved), {})
+    for given in ({}, {"scale": "1e-3"}):
+        assert read(frame, **fitted.reading_options_with(given)).unit == "kW"

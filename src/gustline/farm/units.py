@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 
@@ -53,6 +54,16 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 WATTS["10 MW"] = WATT_HOURS["10 MWh"] = 1e7  # Chinese grid reports count in ten thousands of kW
+
+_CONVERTIBLE = (
+    WATTS,
+    WATT_HOURS,
+    METRES_PER_SECOND,
+    HECTOPASCALS,
+    {"p.u.": 1.0, "%": 0.01},
+    {"deg": 1.0, "rad": 180 / math.pi},
+)
+_ROUNDED = 0.002  # by which a typed factor may be off, as 0.278 is for km/h to m/s
 
 # The roles that a user can give a column, and the units of each.
 UNITS_OF: dict[Role, tuple[str, ...]] = {
@@ -107,6 +118,18 @@ def power_factor(unit: str, to: str, step: int) -> float | None:
     """What turns a power or an energy per `step` seconds into another; None for other units."""
     watts = WATTS | {name: watt_hours * 3600 / step for name, watt_hours in WATT_HOURS.items()}
     return watts[unit] / watts[to] if unit in watts and to in watts else None
+
+
+def scaled_unit(unit: str, factor: float) -> str:
+    """The unit of values once multiplied by `factor`: MW for kW and 0.001. Empty if it has no name."""
+    if abs(factor) == 1:
+        return unit
+    sizes = next((sizes for sizes in _CONVERTIBLE if unit in sizes), {})
+    for other, size in sizes.items():
+        # A factor of 0.1 mends readings in tenths far more often than it asks for tens of MW.
+        if not other.startswith("10 ") and math.isclose(size * abs(factor), sizes[unit], rel_tol=_ROUNDED):
+            return other
+    return ""
 
 
 def infer_unit(role: Role, values: Floats) -> str:

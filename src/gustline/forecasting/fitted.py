@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.words import Option, Words
+from gustline.tables.columns.statements import as_remembered, with_same_units
 
 _TOO_HOT = 70  # °C; above any air's range, with the margin that an input's bounds have
 
@@ -28,6 +30,7 @@ class Target:
     zone: str | None
     options: ReadOptions  # how the training files were read
     weather: tuple[Source, ...] = ()
+    units_follow_scale: bool = True  # a file without this is from when factors left units as they were
 
     @classmethod
     def of(cls, farm: Farm) -> Target:
@@ -39,6 +42,8 @@ class Target:
     def from_json(cls, saved: dict[str, Any]) -> Target:
         options = {name: value for name, value in saved["options"].items() if hasattr(ReadOptions, name)}
         options |= {name: tuple(options.get(name, ())) for name in LISTS}
+        if "units_follow_scale" not in saved:
+            options["scale"] = with_same_units(options["scale"])
         sources = tuple(Source(**each) for each in saved.get("weather", ()))
         return replace(cls(**saved), options=ReadOptions(**options), weather=sources)
 
@@ -60,6 +65,8 @@ class Target:
                 f'its target is "{farm.target}" ({farm.unit or farm.quantity}), but the model forecasts '
                 f'"{self.name}" ({self.unit or self.quantity}). Check '
                 + Option("target")
+                + " and "
+                + Option("unit")
                 + ", or refit the model.",
                 code="other-data",
                 file=farm.source,
@@ -101,6 +108,11 @@ class Fitted:
         unconverted = {each.name for each in inputs if each.role == "temperature" and each.high > _TOO_HOT}
         options["column"] = (*(f"{name}=temperature:°C" for name in sorted(unconverted)), *options["column"])
         return options
+
+    def reading_options_with(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """`reading_options`, but for those that are `given` anew."""
+        options = self.reading_options | dict(given)
+        return options | {"scale": as_remembered(options["scale"], self.target.options.scale)}
 
     def has_lost_weather_of(self, older: Fitted) -> bool:
         """Whether `older` learnt from weather, or used it through a curve, and this model does not."""

@@ -18,6 +18,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting import model_file, remarks
 from gustline.forecasting.delivery import check_power, check_total
 from gustline.forecasting.farm_warnings import unused_weather
+from gustline.forecasting.feed_warnings import STALE_READINGS
 from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours
 from gustline.forecasting.issue_time import issue_step, schedule_issue
@@ -226,7 +227,7 @@ class Forecaster:
             >>> farm.unit
             'MW'
         """
-        return read(source, weather=weather, **(self.fitted.reading_options | options))
+        return read(source, weather=weather, **self.fitted.reading_options_with(options))
 
     def predict(
         self,
@@ -426,6 +427,8 @@ class Forecaster:
             schedule, steps = None, self._within_horizon(farm, order.horizon or self.horizon)
         else:
             issue = self._schedule_issue(farm, issued, product, order)
+            if issue.step > issued:  # it counts from the present, and each site tells of its stale readings
+                warnings = [warning for warning in warnings if warning.code != STALE_READINGS.code]
             schedule, issued, steps = Schedule(product, issue), issue.step, issue.steps_ahead(farm)
             farm = farm.foreseen(issue.moment - int(farm.seconds(issued)))
         request = Request(

@@ -13,7 +13,9 @@ from gustline.rules.formulas import Rule
 from gustline.support.errors import InputError
 from gustline.support.text import listed
 from gustline.support.words import Option, Words
-from gustline.tables.columns.statements import stated
+from gustline.tables.columns.statements import Statement, stated
+
+_A_THOUSANDTH = OVER_NAMEPLATE / 1000  # of capacity: the most that kW give, if they are taken for W
 
 
 def check_for_grid(farm: Farm) -> None:
@@ -61,15 +63,20 @@ def check_unit(farm: Farm, what: str) -> None:
             remedy = "Give one " + Option("capacity") + " with its unit, or export the power in MW."
         unit = farm.unit or "no known unit"
         raise InputError(f"{what} needs the power in MW, and it is in {unit}. " + remedy, code="no-unit")
-    # A scale may have been meant to turn the header's unit into another.
     said = stated(farm.options, farm.target, is_target=True)
-    if abs(said.scale) != 1 and not said.unit and not any(map(_reaches_capacity, farm.sites)):
+    if abs(said.scale) != 1 and not said.unit and not any(_bears_out_unit(site, said) for site in farm.sites):
         fault = f"{what} needs the unit, and after " + Option("scale") + f" it may not be {farm.unit}. "
         raise InputError(fault + remedy, code="no-unit")
 
 
-def _reaches_capacity(site: Site) -> bool:
-    return LEAST_PEAK <= largest_plausible(site.readings) / (site.capacity or np.inf) <= OVER_NAMEPLATE
+def _bears_out_unit(site: Site, said: Statement) -> bool:
+    """Whether scaled readings suit the capacity. A unit that did not follow the scale needs more proof."""
+    if not site.capacity:
+        return not said.keeps_unit
+    peak = largest_plausible(site.readings) / site.capacity
+    if said.keeps_unit:
+        return LEAST_PEAK <= peak <= OVER_NAMEPLATE
+    return not 0 < peak < _A_THOUSANDTH
 
 
 def check_zone(farm: Farm, what: str) -> None:

@@ -27,6 +27,7 @@ Capacity = str | float
 
 LEAST_PEAK = 0.55  # of capacity; readings that stay lower might as well be energy per step
 _CAPACITY = Option("capacity")
+_FAR_OVER = 30  # times the capacity; even a whole day's energy stays under this many hours of it
 _MONTH = 30 * 86400
 _NAMED = re.compile(r"([^,].*?)=([^,=]+)(?:,|$)")  # a name may hold a comma, and an amount may not
 _SHARES = {"p.u.": 1.0, "%": 100.0}
@@ -38,6 +39,7 @@ def with_unit(history: Scada, notes: list[Diagnostic]) -> Scada:
 
     The unit goes into the options, so that a model remembers it: a calm week could not show it again.
     """
+    history = with_possible_unit(history, notes)
     given, records = history.options.capacity, history.records
     has_unit = history.unit in (*WATTS, *WATT_HOURS, *_SHARES)
     if given is None or has_unit or history.quantity == "speed":
@@ -50,7 +52,41 @@ def with_unit(history: Scada, notes: list[Diagnostic]) -> Scada:
     if not any(unit for _, unit in amounts.values()):
         return history
     largest = {name: largest_plausible(values) for name, values in readings.items()}
-    unit = _infer_unit(records.name, given, amounts, largest, notes)
+    fault: Words = "does not give the target's unit"
+    if (
+        history.header_unit
+        and records.statement(history.target, history.options, is_target=True).changes_unit
+    ):
+        fault = Option("scale") + f" turns {history.header_unit} into no known unit"
+    unit = _infer_unit(records.name, fault, given, amounts, largest, notes)
+    return replace(history, unit=unit, options=replace(history.options, unit=unit))
+
+
+def with_possible_unit(history: Scada, notes: list[Diagnostic]) -> Scada:
+    """`history` in its header's unit, if the capacity rules out the one that the scale leads to.
+
+    The scale then mends a header that is wrong, as when `power_mw` holds kilowatts.
+    """
+    given, records = history.options.capacity, history.records
+    said = records.statement(history.target, history.options, is_target=True)
+    sizes = WATTS | WATT_HOURS
+    if (
+        given is None
+        or not said.changes_unit
+        or history.unit not in sizes
+        or history.header_unit not in sizes
+    ):
+        return history
+    amounts = map(parse_capacity, named_capacities(given).values() or [given])
+    watts = max(amount * WATTS.get(unit, 0) for amount, unit in amounts)
+    largest = largest_plausible(records.values[history.target])
+    if not largest * sizes[history.header_unit] <= _FAR_OVER * watts < largest * sizes[history.unit]:
+        return history
+    unit = history.header_unit
+    message = (
+        "after " + Option("scale") + ", the target's size against " + _CAPACITY + f" shows it to be {unit}"
+    )
+    notes.append(note("inferred-unit", message + "; see " + Option("unit") + ".", file=records.name))
     return replace(history, unit=unit, options=replace(history.options, unit=unit))
 
 
@@ -137,12 +173,13 @@ def _of_sites(given: Capacity, sites: list[str], notes: list[Diagnostic]) -> dic
 
 def _infer_unit(
     source: str,
+    fault: Words,
     given: Capacity,
     amounts: Mapping[str, tuple[float, str]],
     largest: Mapping[str, float],
     notes: list[Diagnostic],
 ) -> str:
-    """The one unit in which the largest reading comes near the capacity."""
+    """The one unit in which the largest reading comes near the capacity. `fault` is why it is sought."""
     name = max((name for name in amounts if amounts[name][1]), key=largest.__getitem__)
     watts = amounts[name][0] * WATTS[amounts[name][1]]
     scales = {unit: watts / WATTS[unit] for unit in ("W", "kW", "MW", "GW")} | {"p.u.": 1.0}
@@ -151,7 +188,7 @@ def _infer_unit(
     }
     if len(fitting) != 1:
         raise InputError(
-            f"does not give the target's unit, and readings up to {largest[name]:,.6g} do not "
+            fault + f", and readings up to {largest[name]:,.6g} do not "
             "settle it against " + _CAPACITY + f" {given}. Set " + Option("unit") + ", such as kW.",
             code="bad-unit",
             file=source,

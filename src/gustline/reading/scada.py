@@ -11,7 +11,7 @@ import numpy as np
 from gustline.farm.clock import Clock
 from gustline.farm.options import ReadOptions
 from gustline.farm.site import Role
-from gustline.farm.units import METRES_PER_SECOND, WATT_HOURS
+from gustline.farm.units import METRES_PER_SECOND
 from gustline.reading.misplaced import check_no_weather, is_event_log
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
@@ -132,7 +132,7 @@ def read_scada(
     if target.sites:
         records = to_long(join(parts), target, notes)
     else:
-        _note_files_without(parts, target.name, notes)
+        _check_files_without(parts, target.name, notes, may_refuse=strict and options.target is None)
         records = join(sites_by_file(parts, target.name, notes))
     clock = Clock(options.tz or records.zone)
     records = _with_used_sites(without_strays(records, clock, notes))
@@ -143,8 +143,7 @@ def read_scada(
         doubt = f"{quoted(target.name)} is named like a {of}, but is treated as power; see "
         notes.append(note("doubtful-target", doubt + Option("column") + ".", file=source))
     _check_sign(records, target.name, notes, may_refuse=strict and "1" not in options.scale)
-    if unit in WATT_HOURS:
-        _check_not_a_meter(records, target.name)
+    _check_not_a_meter(records, target.name)
     quantity: Literal["power", "speed"] = "speed" if of == "speed" or unit in METRES_PER_SECOND else "power"
     chosen = replace(chosen, target=target.option)
     if options.unit and unit != options.unit:
@@ -259,13 +258,26 @@ def _stamps(parts: list[Records], target: Target, said: str | None, notes: list[
     return said
 
 
-def _note_files_without(parts: list[Records], target: str, notes: list[Diagnostic]) -> None:
+def _check_files_without(
+    parts: list[Records], target: str, notes: list[Diagnostic], *, may_refuse: bool
+) -> None:
     """A file may add columns or future rows; but one with another column of power was probably meant too."""
     for part in parts:
         others = [name for name in part.values if meaning(name, part.units[name]).role == "power"]
-        if target not in part.values and others:
-            message = f"has no {quoted(target)}; its {listed(others, 3)} counts as an input only."
-            notes.append(note("no-target", message, file=part.name))
+        if target in part.values or not others:
+            continue
+        times_read = np.concatenate([other.seconds for other in parts if target in other.values])
+        is_beside = (part.seconds >= times_read.min()) & (part.seconds <= times_read.max())
+        # Most likely the export has renamed its column, and this file's readings would be lost.
+        if may_refuse and is_beside.mean() < 0.5:
+            raise InputError(
+                f"has no {quoted(target)}, but has {listed(others, 3)} for other times. If that is the same "
+                "reading, give it the same name. If not, set " + Option("target") + f" {quoted(target)}.",
+                code="unclear-column",
+                file=part.name,
+            )
+        message = f"has no {quoted(target)}; its {listed(others, 3)} counts as an input only."
+        notes.append(note("no-target", message, file=part.name))
 
 
 def _with_used_sites(records: Records) -> Records:

@@ -39,7 +39,7 @@ class Entry:
 
 def reading_options(model: Forecaster, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `read` for new data: those that the model was fitted with, unless `given`."""
-    return model.fitted.reading_options | given
+    return model.fitted.reading_options_with(given)
 
 
 class ModelStore:

@@ -18,6 +18,7 @@ from gustline.support.errors import InputError
 from gustline.support.files import write_text
 from gustline.support.text import quoted
 from gustline.tables.columns.names import loose, match_column, split_names
+from gustline.tables.columns.statements import with_same_units
 from gustline.tables.columns.vocabulary import meaning
 
 VERSION = 2
@@ -45,6 +46,7 @@ class Description:
     selection: str = ""  # what the options said of the target's rows and scale
     headers: dict[str, str] = field(default_factory=dict)  # as `Records` has them
     header_unit: str = ""  # the target's, as the export's header gave it
+    units_follow_scale: bool = True  # a file without this is from when factors left units as they were
 
     @classmethod
     def read(cls, path: Path) -> Description:
@@ -54,6 +56,8 @@ class Description:
         try:
             parts = fields.get("selection", "").split(", ")
             fields["selection"] = ", ".join(part for part in parts if part != f"in {fields['unit']}")
+            if "units_follow_scale" not in fields and (scale := fields.get("options", {}).get("scale")):
+                fields["options"]["scale"] = with_same_units(scale)
             return cls(**fields)
         except (TypeError, KeyError, AttributeError):
             raise _damaged(path) from None
@@ -83,9 +87,12 @@ class Description:
         scada, step = export.scada, export.step or self.step
         is_sparse = step % self.step == 0 and len(export.times_read) < _FEWEST_TIMES
         is_joinable = is_sparse or scada.options.step is not None
+        # A unit that was worked out from this header and scale stands, though a calm export cannot show it.
+        is_scaled_alike = _is_scaled(scada) and _selection(scada) == self.selection
+        unit = self.unit if is_scaled_alike else scada.unit
         facts = {
             TARGET: (quoted(scada.target), quoted(self.target)),
-            UNIT: (scada.unit or self.unit, self.unit or scada.unit),
+            UNIT: (unit or self.unit, self.unit or unit),
             HEADER: (scada.header_unit or self.header_unit, self.header_unit or scada.header_unit),
             "step is": (describe(self.step if is_joinable else step), describe(self.step)),
             ZONE: (_zone(scada.options.tz, scada.clock.zone), _zone(self.tz, self.zone)),
@@ -101,6 +108,10 @@ class Description:
     def difference(self, export: Export) -> str:
         """The first of the `differences`, or nothing."""
         return next(iter(self.differences(export).values()), "")
+
+
+def _is_scaled(scada: Scada) -> bool:
+    return scada.records.statement(scada.target, scada.options, is_target=True).changes_unit
 
 
 def _selection(scada: Scada) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gustline.farm.clock import Clock
+from gustline.reading.capacity import with_possible_unit
 from gustline.reading.known_ahead import filled_ahead
 from gustline.reading.options import read_options
 from gustline.reading.resampling import on_grid
@@ -51,6 +52,7 @@ class Export:
         plans: list[Table] = []
         whole = [without_cut_value(file, notes) for file in files]
         scada = read_scada(whole, None, read_options(options), notes, plans, strict=strict)
+        scada = with_possible_unit(scada, notes)
         records = scada.records
         named = [*scada.options.known, scada.options.availability or ""]
         said = {name: records.statement(name, scada.options) for name in scada.roles}

@@ -30,6 +30,7 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option, Words
 from gustline.tables.columns.sites import Labels
+from gustline.tables.columns.statements import as_remembered
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.loading import Upload
 from gustline.tables.time_grid import DAY
@@ -165,6 +166,7 @@ class Readings:
             remembered = {**remembered, **self._series.about.options}
         guessed = {name: remembered.get(name) for name in _GUESSED if name not in self._state.keys}
         options = guessed | self.file.data | {"known": remembered.get("known") or self.file.data.get("known")}
+        options["scale"] = as_remembered(options.get("scale", ()), remembered.get("scale", ()))
         found = self._read_files(options)
         if self._series is None and (old := unpacked(self.file.folder / OLD_COPY)):
             with suppress(InputError):
@@ -246,7 +248,7 @@ class Readings:
         """An edit must be borne out by the files, and what was guessed before it only settles a doubt."""
         if not self._is_edited:
             return Export.read(files, options, strict=False)
-        stated = self.file.data | {"known": options["known"]}
+        stated = self.file.data | {"known": options["known"], "scale": options["scale"]}
         for hints in (["target"], ["target", "day_first"]):
             with suppress(InputError):
                 return Export.read(files, {name: options.get(name) for name in hints} | stated, strict=True)

@@ -11,20 +11,31 @@ import numpy as np
 
 from gustline.farm.options import ReadOptions
 from gustline.farm.site import BESIDE_THE_WIND, Column, Role, Source
-from gustline.farm.units import impossible, infer_unit, to_standard
+from gustline.farm.units import (
+    METRES_PER_SECOND,
+    TOLD_BY_SIZE,
+    UNITS_OF,
+    impossible,
+    infer_unit,
+    scaled_unit,
+    to_standard,
+)
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.errors import InputError
 from gustline.support.text import counted, listed, quoted
 from gustline.support.words import Option
 from gustline.tables.codes import blanked
 from gustline.tables.columns.angles import angle_of, named_pairs
-from gustline.tables.columns.vocabulary import meaning, plain_words, split_unit
+from gustline.tables.columns.vocabulary import Meaning, meaning, plain_words, split_unit
+from gustline.tables.columns.words import whole_words
 from gustline.tables.plans.columns import amount_named
 from gustline.tables.rows import Records
 
 _HUB_HEIGHT = 100  # metres; of two winds, the one nearer this explains power better
 _ALOFT = 300  # metres; a pressure level ranks after the winds at stated heights
-_AVAILABILITY = r"avail|verfugbar|disponib|online|in service|可用|开机|稼働|利用可能"
+_NOT_TOLD_BY_SIZE = (*UNITS_OF["power"], *METRES_PER_SECOND, "rad")
+_AVAILABILITY = r"\bavail\b|availab|verfugbar|disponib|online|in service|可用|开机|稼働|利用可能"
 
 
 def in_standard_units(
@@ -44,6 +55,8 @@ def in_standard_units(
         column = blanked(column, said.codes)
         if said.scale != 1:
             column = column * said.scale + 0.0  # adding zero makes -0 plain 0
+        if said.changes_unit:
+            unit = _unit_after_scale(records.name, name, found, said.scale, is_target=name in targets)
         if name not in targets:
             unstated = not said.unit and unit in ("", "%")
             if unstated and (inferred := infer_unit(found.role, column)):
@@ -55,6 +68,28 @@ def in_standard_units(
         values[name], units[name] = column, unit
     headers = {name: name for name in records.values} | records.headers
     return replace(records, values=values, units=units, headers=headers)
+
+
+def _unit_after_scale(source: str, name: str, header: Meaning, factor: float, *, is_target: bool) -> str:
+    """The unit that the `factor` leads to. If it leads to none, something else must tell the unit."""
+    if unit := scaled_unit(header.unit, factor):
+        return unit
+    if header.unit in ("m/s", "deg"):  # a column without a unit is taken to be in these too
+        return header.unit
+    if header.unit not in _NOT_TOLD_BY_SIZE or header.role in TOLD_BY_SIZE:
+        return ""
+    if is_target and header.unit not in METRES_PER_SECOND:  # the capacity may show it
+        return ""
+    role = "power" if header.role == "other" else header.role
+    remedy = (
+        Option("unit") if is_target else Option("column") + f", as {quoted(f'{name}={role}:{header.unit}')}"
+    )
+    raise InputError(
+        f"{quoted(name)} is in {header.unit}, and " + Option("scale") + f" {factor:g} turns that into no "
+        "known unit. Give its unit after the factor in " + remedy + ".",
+        code="bad-unit",
+        file=source,
+    )
 
 
 def with_roles(
@@ -154,7 +189,7 @@ def describe_columns(
     for name, role in roles.items():
         unit = units.get(name, "")
         is_open = name not in settled
-        planned = is_open and role in ("other", "power") and re.search(_AVAILABILITY, plain_words(name))
+        planned = is_open and role in ("other", "power") and re.search(_AVAILABILITY, whole_words(name))
         if name == availability or (availability is None and name in known and planned and "Wh" not in unit):
             role, availability = "availability", name
         elif is_open and amount_named(name) == "limit":

@@ -19,6 +19,7 @@ from gustline.tables.columns.vocabulary import Meaning, meaning, split_unit
 
 OBSERVED, IGNORE = "observed", "ignore"
 NO_GUESS = "none"  # among the codes: only those that are named are codes
+SAME_UNIT = "same-unit"  # among the factors: they only mend sizes, and each column keeps its unit
 
 _SYNONYMS = {"ignored": IGNORE, "measured": OBSERVED, "energy": "power", "wind": "speed"}
 _OPTIONS_OF_THEIR_OWN = ("target", "time", "site", "known")
@@ -35,6 +36,12 @@ class Statement:
     scale: float = 1.0
     codes: tuple[float, ...] = ()  # as they stand in the file
     guesses_codes: bool = True
+    keeps_unit: bool = False  # whatever its scale
+
+    @property
+    def changes_unit(self) -> bool:
+        """Whether the scale leaves the column in another unit than its header's, and none is stated."""
+        return abs(self.scale) != 1 and not self.unit and not self.keeps_unit
 
     def meaning(self, name: str, unit: str = "") -> Meaning:
         """What the column holds: as stated, and for the rest by its name and the `unit` beside it."""
@@ -60,8 +67,9 @@ def stated(options: ReadOptions, *names: str, is_target: bool = False) -> Statem
         said = replace(
             said, role="speed" if options.unit in UNITS_OF["speed"] else "power", unit=options.unit
         )
-    for value in _values_for(options.scale, names, bare=is_target):
-        said = replace(said, scale=float(value))
+    factors = [entry for entry in options.scale if entry != SAME_UNIT]
+    for value in _values_for(factors, names, bare=is_target):
+        said = replace(said, scale=float(value), keeps_unit=SAME_UNIT in options.scale)
     for value in _values_for(options.missing, names, bare=True):
         if value == NO_GUESS:
             said = replace(said, guesses_codes=False)
@@ -154,11 +162,28 @@ def missing_entries(given: Any) -> tuple[str, ...]:
 def scale_entries(given: Any) -> tuple[str, ...]:
     entries = []
     for entry in entries_of(given):
+        if entry == SAME_UNIT:
+            entries.append(entry)
+            continue
         name, equals, factor = (part.strip() for part in entry.rpartition("="))
         if not 0 < abs(_number(factor)) < math.inf:
             raise _refusal("scale", entry, "Give a factor other than zero, such as -1, 0.001 or wind=0.1.")
         entries.append(f"{name}{equals}{_number(factor):.15g}")
     return tuple(entries)
+
+
+def with_same_units(scale: Iterable[str]) -> tuple[str, ...]:
+    """The `scale` of a model or a job from before factors changed units, as it was meant."""
+    entries = tuple(scale)
+    changes_size = any(abs(_number(entry.rpartition("=")[2])) != 1 for entry in entries)
+    return (*entries, SAME_UNIT) if changes_size else entries
+
+
+def as_remembered(given: Any, remembered: Iterable[str]) -> Any:
+    """The factors that are `given`. If they repeat the `remembered` ones, they mean what those did."""
+    entries = tuple(remembered)
+    is_repeated = SAME_UNIT in entries and given and (*scale_entries(given), SAME_UNIT) == entries
+    return entries if is_repeated else given
 
 
 def where_entries(given: Any) -> tuple[str, ...]:

@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gustline.farm.units import DEGREE_SIGNS, parse_unit
+from gustline.farm.units import DEGREE_SIGNS, UNITS_OF, parse_unit
 from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import counted, quoted
 from gustline.support.words import Option
+from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.formats.table import Cells, Table, is_number, is_text, sample
 
 _BLANK = (
@@ -77,6 +78,7 @@ def read_numbers(
     for name, column in columns.items():
         if isinstance(column, _Written):
             if column.junk.any():
+                _check_few_unread(table, name, column)
                 message = (
                     f"{quoted(name)} has {counted(int(column.junk.sum()), 'cell')} of text, taken as "
                     f"missing ({table.example(name, int(column.junk.argmax()))})."
@@ -85,6 +87,23 @@ def read_numbers(
             column = _convert(column, _decimal_mark(table, name, column, shown or decimal, bool(shown)))
         numbers[name] = column if rows is None else column[rows]
     return numbers, shown if table.separator else None
+
+
+def _check_few_unread(table: Table, name: str, column: _Written) -> None:
+    """Refuse many numbers of power in a form that is not understood. They may be all the large ones."""
+    if meaning(name, table.units.get(name, "")).role != "power":
+        return
+    unread = column.junk & _matches(column.text, r"^[-+<>~]? ?\d")
+    count = int(unread.sum())
+    if count > max(5, len(unread) // 50):
+        raise InputError(
+            f"{quoted(name)} has {counted(count, 'number')} that cannot be read "
+            f"({table.example(name, int(unread.argmax()))}). Export plain numbers, or ignore the column in "
+            + Option("column")
+            + ".",
+            code="bad-number",
+            file=table.name,
+        )
 
 
 def _floats(cells: Cells) -> Floats:
@@ -118,6 +137,8 @@ def _examine(table: Table, name: str, cells: Cells) -> _Written | None:
         text = pc.utf8_normalize(pc.replace_substring_regex(text, DEGREE_SIGNS, "°"), "NFKC")
         text = pc.replace_substring_regex(text, "[−–]", "-")
     endings = Counter(m[1] for cell in sample(text) if (m := re.fullmatch(r".*\d ?([^\d.,)]{1,5})", cell)))
+    if meaning(name).role == "power":  # there, "2.5k" is not in kelvin
+        endings = Counter({mark: n for mark, n in endings.items() if parse_unit(mark) in UNITS_OF["power"]})
     if endings and (unit := parse_unit(ending := endings.most_common(1)[0][0])):
         text = pc.replace_substring_regex(text, rf"(\d) ?\Q{ending}\E$", r"\1")
         table.units[name] = unit
