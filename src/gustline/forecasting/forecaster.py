@@ -257,7 +257,8 @@ class Forecaster:
             ramp: add `ramp_up` and `ramp_down`, the chances that each time ends a change of this
                 share of capacity, as 0.3 or "30%".
             ramp_window: the time within which that change happens.
-            day: give a schedule for this local day: "tomorrow", "today" or a date.
+            day: give a schedule for this local day: "tomorrow", "today" or a date. Without an `issue_time`,
+                the first two count from now, or from the last reading if that is over 30 days old.
             period: give means over periods of this length, such as "1h"; `time` is then each one's start.
             energy: give each period's energy in place of its mean power: kWh from kW, MWh from MW.
             potential: add `theoretical` (every turbine runs, with no limit), `available` (the plan's outages,

@@ -29,7 +29,7 @@ _TOLERATED_LIVE, _FEWEST_HOURS_LIVE = 3.5, 30 * 24
 class WeatherClock:
     """How the weather's times were matched with the history's."""
 
-    is_assumed: bool  # one of the two has a zone, which the other was taken to share
+    is_assumed: bool  # only one of the two files gives a zone, which the other was taken to share
     remedy: Words  # what to do if they prove to be out of step
 
 
@@ -72,7 +72,7 @@ def on_clock(
                 source=batch.source,
             )
         )
-        return batch, WeatherClock(True, remedy)
+        return batch, WeatherClock(history.own_zone, remedy)
     return batch, WeatherClock(False, remedy)
 
 
