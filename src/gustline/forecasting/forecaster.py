@@ -19,6 +19,7 @@ from gustline.forecasting import model_file, remarks
 from gustline.forecasting.arrivals import with_model_delays, with_what_has_arrived
 from gustline.forecasting.delivery import check_power, check_total
 from gustline.forecasting.farm_warnings import unused_weather
+from gustline.forecasting.feed_warnings import STALE_READINGS
 from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
 from gustline.forecasting.fleet import all_failed, failure, find_neighbours
 from gustline.forecasting.issue_time import issue_step, schedule_issue
@@ -228,7 +229,7 @@ class Forecaster:
             >>> farm.unit
             'MW'
         """
-        return read(source, weather=weather, **(self.fitted.reading_options | options))
+        return read(source, weather=weather, **self.fitted.reading_options_with(options))
 
     def predict(
         self,
@@ -258,7 +259,8 @@ class Forecaster:
             ramp: add `ramp_up` and `ramp_down`, the chances that each time ends a change of this
                 share of capacity, as 0.3 or "30%".
             ramp_window: the time within which that change happens.
-            day: give a schedule for this local day: "tomorrow", "today" or a date.
+            day: give a schedule for this local day: "tomorrow", "today" or a date. Without an `issue_time`,
+                the first two count from now, or from the last reading if that is over 30 days old.
             period: give means over periods of this length, such as "1h"; `time` is then each one's start.
             energy: give each period's energy in place of its mean power: kWh from kW, MWh from MW.
             potential: add `theoretical` (every turbine runs, with no limit), `available` (the plan's outages,
@@ -428,6 +430,8 @@ class Forecaster:
             schedule, steps = None, self._within_horizon(farm, order.horizon or self.horizon)
         else:
             issue = self._schedule_issue(farm, issued, product, order)
+            if issue.step > issued:  # it counts from the present, and each site tells of its stale readings
+                warnings = [warning for warning in warnings if warning.code != STALE_READINGS.code]
             schedule, issued, steps = Schedule(product, issue), issue.step, issue.steps_ahead(farm)
             farm = farm.foreseen(issue.moment - int(farm.seconds(issued)))
         stated = (
