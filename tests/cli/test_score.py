@@ -113,7 +113,7 @@ def test_forecasts_are_compared_on_the_rows_that_all_have(tested, vendor):
     scores, printed = run("ours.csv", "vendor.csv")
     assert scores["n"].tolist() == [68, 68, 68] and scores.at["vendor", "rmse"] == pytest.approx(2)
     assert "vendor had the lowest error" in printed and "The bands of ours" in printed
-    assert "ours: left out" in printed and "vendor has no issue times" in printed
+    assert "vendor lacks" in printed and "vendor has no issue times" in printed
 
 
 def test_the_gate_picks_the_last_forecast_that_was_in_time(vendor):
@@ -165,7 +165,7 @@ def test_one_day_can_be_scored_against_that_days_readings_alone(scada, vendor):
 
 def test_a_doubtful_size_is_a_warning_in_the_report(vendor):
     write_table(vendor.assign(value=vendor.pop("Forecast (MW)") / 4), "vendor.csv")
-    assert "warning[forecast-size]" in run("vendor.csv")[1]
+    assert "warning[forecast-size]" in run("vendor.csv", "--forecast-unit", "MW")[1]
     assert "times the readings" in Path("out/report.html").read_text(encoding="utf-8").partition("<main>")[0]
 
 

@@ -58,7 +58,7 @@ def test_each_rate_holds_up_to_the_next_band():
 def test_prices_may_change_their_period_but_hold_across_no_gap(scada):
     minutes = [0, 60, 120, 135, 150, 165, 180, 195, 360, 375]
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(minutes, "min")
-    file = pd.DataFrame({"time": times, "spot (ct/kWh)": np.arange(10.0) + 0.5, "imbalance": 7.0})
+    file = pd.DataFrame({"time": times, "spot (ct/kWh)": np.arange(10.0) + 0.5, "imbalance": 70.0})
     farm = read(scada)
     hours = farm.start + 3600 * np.arange(5)
     prices = read_tariff(farm, "spot (ct/kWh),imbalance", file, None)[1].prices.over(
@@ -80,3 +80,16 @@ def test_prices_may_change_their_period_but_hold_across_no_gap(scada):
 def test_bad_requests_name_the_remedy(scada, options, message):
     with pytest.raises(gl.InputError, match=message):
         gl.backtest(read(scada), "persistence", **GATE | options)
+
+
+def test_under_a_rule_the_nomination_is_priced(scada, tmp_path, small_fits):
+    rule = tmp_path / "rule.toml"
+    rule.write_text("shortfall = 90\nsurplus = 10\n")
+    result = gl.backtest(read(scada), "linear", prices=PRICES, penalties={0.1: 5}, rule=rule, **GATE)
+    rows = result.forecasts.dropna().merge(scada)
+    error = (rows["nomination"] - rows["actual"]) / 2
+    lost = (error * (rows["short"].where(error > 0, rows["long"]) - rows["Day-ahead (EUR/MWh)"])).sum()
+    penalty = 5 * (error.abs() - 2.5).clip(lower=0).sum()
+    assert (rows["nomination"] - rows["forecast"]).mean() < -1
+    costs = result.costs.query("method == 'linear' and month == 'all'").iloc[0]
+    assert costs[["imbalance_cost", "penalty"]].tolist() == pytest.approx([lost, penalty])

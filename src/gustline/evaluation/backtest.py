@@ -13,7 +13,7 @@ from gustline.evaluation.compared_columns import check_comparison
 from gustline.evaluation.grid_scores import Thresholds
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.plans import BacktestPlan, ForecastPlan, SchedulePlan
-from gustline.evaluation.prices import Penalties, read_tariff, rule_for
+from gustline.evaluation.prices import Penalties, check_rule_currency, read_tariff, rule_for
 from gustline.evaluation.replay import Replay, run_methods
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import score_forecasts
@@ -103,8 +103,9 @@ def backtest(
         export_delay: the time from the end of a reading's interval until a schedule may see it.
         rule: score by this built-in rule or rule file, and add the `nomination` under it.
         prices: the columns of the day-ahead and the imbalance price, per MWh. With three, the second is
-            paid for a shortfall and the third received for a surplus. They are no inputs.
-        price_file: the file or DataFrame that holds them, if the readings' does not.
+            paid for a shortfall and the third received for a surplus, unless their names say otherwise.
+            They are no inputs.
+        price_file: the files or DataFrames that hold them, if the readings' do not. Several are joined.
         penalties: a rate per MWh of the error beyond each share of capacity, as `{0.1: 5, 0.2: 12}`.
         currency: that of the prices, the penalties or the rule's rates, if they do not name it.
         compare: columns to score as forecasts. One is an input too only if `known` names it.
@@ -149,6 +150,7 @@ def backtest(
     thresholds = Thresholds.parse(tolerance, day_ahead_goal, fourth_hour_goal)
     farm, tariff = read_tariff(farm, prices, price_file, penalties, currency)
     grid_rule = rule_for(farm, rule, currency)
+    check_rule_currency(grid_rule, tariff)
     timing: dict[str, Any] = {"test_from": test_from, "refit": refit, "rule": grid_rule}
     of_schedules = {"period": period, "energy": energy, "lead": lead, "export_delay": export_delay}
     timetable = _timetable(gate, days, every, horizon, of_schedules)
@@ -195,9 +197,15 @@ def backtest(
         product=plan.product,
         gate=plan.gate,
         tariff=tariff,
+        has_stated_period=period is not None,
         rule=grid_rule,
         sites=replay.sites,
-        notes=replay.notes + _on_compared(compared, ignore) + _on_lacking_inputs(plan, replay, truth),
+        notes=[
+            *replay.notes,
+            *_on_compared(compared, ignore),
+            *_on_failed_baselines(replay),
+            *_on_lacking_inputs(plan, replay, truth),
+        ],
         failures=replay.failures,
         warnings=list(
             on_measured([name for name in measured_but_known(farm, len(farm)) if name not in ignore])
@@ -264,6 +272,16 @@ def _on_compared(compared: list[str], ignore: tuple[str, ...]) -> list[Diagnosti
         use = "no input" if column in ignore else "an input too"
         notes.append(note("compared-column", f'"{column}" is scored as a forecast and is {use}.'))
     return notes
+
+
+def _on_failed_baselines(replay: Replay) -> list[Diagnostic]:
+    """A baseline that lacks a part of the test is left out whole, so that it takes no rows from the rest."""
+    failed = {}
+    for (name, cell), part in replay.parts.items():
+        if part.error is not None and cell in replay.cells:
+            message = f"{name} is not scored, as it could not be fitted everywhere: " + part.error.message
+            failed[name] = note("baseline-left-out", message, site=cell[0])
+    return list(failed.values())
 
 
 def _on_lacking_inputs(plan: BacktestPlan, replay: Replay, truth: dict[str, Truth]) -> list[Diagnostic]:

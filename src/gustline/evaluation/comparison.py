@@ -11,11 +11,22 @@ import pandas as pd
 
 from gustline.evaluation.costs import Tariff
 from gustline.evaluation.delivered import Delivered
+from gustline.evaluation.forecast_checks import check_size, check_timing
 from gustline.evaluation.forecast_periods import KEYS
 from gustline.evaluation.grid_scores import Thresholds
-from gustline.evaluation.outcomes import Outcomes, last_readings, truths, with_total, without_noise
+from gustline.evaluation.outcomes import (
+    Outcomes,
+    Truth,
+    last_readings,
+    period_means,
+    truths,
+    with_total,
+    without_noise,
+)
+from gustline.evaluation.prices import check_rule_currency
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import PERSISTENCE, score_forecasts
+from gustline.evaluation.shared_rows import SharedRows, on_gaps
 from gustline.farm.farm import Farm
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.fitted import last_reading
@@ -24,8 +35,8 @@ from gustline.forecasting.request import Order, Request, quantile_column
 from gustline.forecasting.schedule import NOMINATION
 from gustline.forecasting.timetable import Daily, time_of_day
 from gustline.rules.formulas import Rule
-from gustline.support.arrays import Ints
-from gustline.support.diagnostics import Diagnostic, WarningKind, note
+from gustline.support.arrays import Ints, Mask
+from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import Duration, describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
@@ -33,20 +44,6 @@ from gustline.support.words import Option
 
 _ASSUMED_GATE = time(12)
 _VALUES = ("forecast", NOMINATION)  # which add up over periods
-_ODD_RATIO = 1.7  # energy per half hour, taken for power, is out by 2
-_UNITS = (
-    "If its unit is not the readings', set "
-    + Option("forecast_unit")
-    + ", or "
-    + Option("energy")
-    + " for schedules of energy."
-)
-
-FORECAST_SIZE = WarningKind(
-    "forecast-size",
-    cause="A forecast given to `score` is on average far above or below the readings",
-    effect="Is scored as it is",
-)
 
 
 def score_delivered(
@@ -60,7 +57,8 @@ def score_delivered(
     rule: Rule | None,
     notes: list[Diagnostic],
 ) -> Backtest:
-    """The backtest's scores, over the periods that every forecast has."""
+    """The backtest's scores, over the periods that every forecast has but for the sparse ones."""
+    check_rule_currency(rule, tariff)
     closes = None if gate is None else time_of_day(gate)
     common = math.lcm(*(each.period for each in forecasts.values()))
     product = Product.parse(farm, Order(period=period or describe(common), energy=energy))
@@ -68,23 +66,28 @@ def score_delivered(
     if closes:
         forecasts = {name: _by_the_gate(each, farm, closes, notes) for name, each in forecasts.items()}
     forecasts = {name: _in_periods(each, farm, product, notes) for name, each in forecasts.items()}
-    frames, levels = _shared_rows(forecasts, farm, notes), _shared_levels(forecasts, notes)
+    truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
+    members = {name: forecasts[name] for name in _full_enough(forecasts, farm, truth, product)}
+    frames = _shared_rows(forecasts, members, farm, truth, product, notes)
+    levels = _shared_levels(members, notes) or _shared_levels(forecasts, notes)
 
-    first, dated = next(iter(frames.values())), [name for name in frames if forecasts[name].dated]
+    first, dated = next(iter(frames.values())), [name for name in members if forecasts[name].dated]
     sites, starts = first["site"].to_numpy(), first["start"].to_numpy()
     issues = np.array([frames[name]["issued"] for name in dated])
     issued = issues.max(axis=0) if dated else Daily(closes or _ASSUMED_GATE).closed(farm.clock, starts)
-    has_leads = len(dated) == len(frames) and bool((issues == issued).all())
+    has_leads = len(dated) == len(members) and bool((issues == issued).all())
     if not has_leads:
-        notes.append(note("no-leads", _on_issue_times(frames, dated, closes or _ASSUMED_GATE)))
-    truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
+        notes.append(
+            note(
+                "no-leads",
+                _on_issue_times({name: frames[name] for name in members}, dated, closes or _ASSUMED_GATE),
+            )
+        )
     head = pd.DataFrame(
         {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
     )
-    is_rolling = has_leads and (
-        bool((starts == issued).any()) or any(f.is_rolling for f in forecasts.values())
-    )
-    rows = Outcomes.of(farm, head, truth, product, _totals(forecasts, frames, farm))
+    is_rolling = has_leads and (bool((starts == issued).any()) or any(f.is_rolling for f in members.values()))
+    rows = Outcomes.of(farm, head, truth, product, _totals(members, frames, farm))
     rows = replace(rows, has_leads=has_leads, is_rolling=is_rolling)
     if np.isnan(rows.actual).all():
         forecast_span = f"{farm.clock.text(starts.min())} to {farm.clock.text(starts.max())}"
@@ -104,11 +107,15 @@ def score_delivered(
         if set(levels) <= set(forecasts[name].levels):
             columns += map(quantile_column, levels)
         values = {c: without_noise(frame[c].to_numpy(), min(capacities.values())) * factors for c in columns}
-        own = pd.Series(farm.clock.times(frame["issued"])).where(np.full(len(frame), name in dated))
-        tables[name] = head.assign(issue_time=own, **values)
-    warnings = [w for name in frames for w in _check_size(forecasts[name].source, tables[name], rows)]
+        issue_times = pd.Series(farm.clock.times(frame["issued"].fillna(0).to_numpy(np.int64)))
+        has_issue = frame["issued"].notna() & forecasts[name].dated
+        tables[name] = head.assign(issue_time=issue_times.where(has_issue), **values)
+    warnings = []
+    for name, table in tables.items():
+        warnings += check_size(forecasts[name], table["forecast"].to_numpy(), rows)
+        check_timing(forecasts[name], farm, truth)
     known = farm.last_ended(issued)
-    if any(each.from_a_reading for each in forecasts.values()):
+    if any(each.from_a_reading for each in members.values()):
         known = (issued - farm.start) // farm.step
     last = last_readings(rows, known) * factors
     baselines = []
@@ -132,6 +139,7 @@ def score_delivered(
         product=product,
         gate=closes,
         tariff=tariff,
+        has_stated_period=period is not None,
         rule=rule,
         notes=notes,
         warnings=warnings,
@@ -198,16 +206,54 @@ def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[D
     return replace(forecast, rows=whole.drop(columns="share").reset_index(), period=product.period, levels=())
 
 
+def _coverage(
+    forecasts: dict[str, Delivered], keys: list[str], farm: Farm, truth: dict[str, Truth], product: Product
+) -> dict[str, Mask]:
+    """Of all the rows that have a reading, told apart by `keys`, those that each forecast has."""
+    every = pd.concat([forecast.rows[keys] for forecast in forecasts.values()]).drop_duplicates()
+    starts = every["start"].to_numpy()
+    ends, begins = product.ends(farm.clock, starts), farm.covered_from(np.arange(len(farm)))
+    means = np.full(len(every), np.nan)
+    for site, places in every.groupby("site").indices.items():
+        means[places] = period_means(begins, farm.step, truth[str(site)].actual, starts[places], ends[places])
+    read = pd.MultiIndex.from_frame(every[np.isfinite(means)])
+    return {name: read.isin(pd.MultiIndex.from_frame(f.rows[keys])) for name, f in forecasts.items()}
+
+
+def _full_enough(
+    forecasts: dict[str, Delivered], farm: Farm, truth: dict[str, Truth], product: Product
+) -> list[str]:
+    """The forecasts whose gaps may shrink the test."""
+    if len(forecasts) == 1:
+        return list(forecasts)
+    # A forecast of the fleet's total alone is not sparse, so all are then judged by their totals.
+    if any((forecast.rows["site"] == TOTAL).all() for forecast in forecasts.values()):
+        forecasts = {n: replace(f, rows=f.rows[f.rows["site"] == TOTAL]) for n, f in forecasts.items()}
+    return SharedRows.of(_coverage(forecasts, ["site", "start"], farm, truth, product)).members
+
+
 def _shared_rows(
-    forecasts: dict[str, Delivered], farm: Farm, notes: list[Diagnostic]
+    forecasts: dict[str, Delivered],
+    members: dict[str, Delivered],
+    farm: Farm,
+    truth: dict[str, Truth],
+    product: Product,
+    notes: list[Diagnostic],
 ) -> dict[str, pd.DataFrame]:
-    """The same periods of each, in the same order; and the same issue times, if any has several for one."""
-    repeating = [each.source for each in forecasts.values() if each.rows.duplicated(["site", "start"]).any()]
+    """Each forecast's rows for the periods that all the `members` have, in the same order.
+
+    If one has several forecasts for a period, the issue times must be the same too.
+    """
+    repeating = [f.source for f in forecasts.values() if f.rows.duplicated(["site", "start"]).any()]
     keys = KEYS if repeating else ["site", "start"]
-    shared, *others = (each.rows[keys] for each in forecasts.values())
+    shared, *others = (forecast.rows[keys] for forecast in members.values())
     for other in others:
         shared = shared.merge(other)
-    if shared.empty and repeating:
+    order = {name: place for place, name in enumerate(dict.fromkeys([*(s.name for s in farm.sites), TOTAL]))}
+    shared = shared.sort_values(keys, key=lambda key: key.map(order) if key.name == "site" else key)
+    frames = {name: shared.merge(forecast.rows, how="left") for name, forecast in forecasts.items()}
+    strangers = [name for name, frame in frames.items() if frame["forecast"].isna().all()]
+    if strangers and repeating:
         raise InputError(
             "has several forecasts for a period, from other issue times than the rest. "
             "Set "
@@ -216,19 +262,15 @@ def _shared_rows(
             code="overlapping-forecasts",
             file=repeating[0],
         )
-    if shared.empty:
+    if strangers:
         raise InputError(
-            f"{listed(forecasts)} have no site and period in common. If they are parts of one forecast, put "
-            "them in a folder, or give each the same name, as in vendor=may.csv.",
+            f"{listed(dict.fromkeys([*members, *strangers]))} have no site and period in common. If they are "
+            "parts of one forecast, put them in a folder, or give each the same name, as in vendor=may.csv.",
             code="nothing-to-score",
         )
-    order = {name: place for place, name in enumerate(dict.fromkeys([*(s.name for s in farm.sites), TOTAL]))}
-    shared = shared.sort_values(keys, key=lambda key: key.map(order) if key.name == "site" else key)
-    for name, each in forecasts.items():
-        if extra := len(each.rows) - len(shared):
-            message = f"left out {extra:,} of its {len(each.rows):,} rows, which another lacks."
-            notes.append(note("rows-left-out", message, file=name))
-    return {name: shared.merge(each.rows, how="left") for name, each in forecasts.items()}
+    if len(members) > 1:
+        notes += on_gaps(_coverage(members, keys, farm, truth, product), "The scores", "point")
+    return frames
 
 
 def _shared_levels(forecasts: dict[str, Delivered], notes: list[Diagnostic]) -> tuple[float, ...]:
@@ -249,17 +291,3 @@ def _on_issue_times(frames: dict[str, pd.DataFrame], dated: list[str], gate: tim
     ]
     when = "the latest issue time" if dated else f"{gate:%H:%M} on the day before"
     return f"There are no scores by lead: {'; '.join(each)}. Persistence is the reading at {when}."
-
-
-def _check_size(source: str, table: pd.DataFrame, rows: Outcomes) -> list[Diagnostic]:
-    """Refuse a forecast that must be in another unit, and warn of one that may be."""
-    read = np.isfinite(rows.actual)
-    theirs, ours = (
-        values[read] / rows.capacity[read] for values in (table["forecast"].to_numpy(), rows.actual)
-    )
-    if ours.mean() <= 0 or 1 / _ODD_RATIO < (ratio := theirs.mean() / ours.mean()) < _ODD_RATIO:
-        return []
-    message = f"averages {ratio:.3g} times the readings. " + _UNITS
-    if theirs.max() > 100 or 0 < 100 * theirs.max() < ours.max():
-        raise InputError(message, code="bad-unit", file=source)
-    return [FORECAST_SIZE(message, file=source)]

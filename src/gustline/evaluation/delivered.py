@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,8 +12,14 @@ import pyarrow as pa
 
 from gustline.evaluation.forecast_columns import Choice, choose, to_target, unit_of
 from gustline.evaluation.forecast_periods import KEYS, in_shortest_periods, period_lengths
-from gustline.evaluation.forecast_sites import keeping_totals, sites_of, with_present_names, with_sites_down
-from gustline.evaluation.side_files import on_the_farms_clock, read_tables
+from gustline.evaluation.forecast_sites import (
+    ASSUMED_TOTAL,
+    keeping_totals,
+    sites_of,
+    with_present_names,
+    with_sites_down,
+)
+from gustline.evaluation.side_files import names_start, on_the_farms_clock, read_tables
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, parse_unit
@@ -46,7 +51,6 @@ _FORECAST_OPTIONS = {
     "tz": "forecast_tz",
     "target": "forecast_column",
 }
-_START = re.compile(r"\b(from|start|begin(ning)?)\b")
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,9 @@ class Delivered:
     from_a_reading: bool = False  # each issue time is the stamp of the last reading that it saw
     is_rolling: bool = False  # its files are named as a rolling product's
     is_ours: bool = False  # Gustline wrote it, so its total is that of the sites beside it
+    has_assumed_unit: bool = False  # neither the file nor the user said it
+    has_assumed_zone: bool = False
+    has_assumed_total: bool = False  # it names none of the fleet's sites, and no total either
 
 
 def read_delivered(
@@ -127,7 +134,9 @@ def read_delivered(
         choices = choose(records, farm, wanted, notes)
         for choice in choices:
             label = method if len(choices) == 1 else f"{method}: {choice.point}"
-            found[label] = _periods(records, choice, farm, said, ours, label_of_file, energy, notes)
+            forecast = _periods(records, choice, farm, said, ours, label_of_file, energy, notes)
+            has_zone = ours or zone is not None or all(part.own_zone for part in parts)
+            found[label] = replace(forecast, has_assumed_zone=not has_zone)
     return found
 
 
@@ -201,12 +210,16 @@ def _periods(
     names = {"forecast": choice.point} | {quantile_column(q): name for q, name in choice.quantiles.items()}
     if ours and choice.point == "forecast" and np.isfinite(records.values.get(NOMINATION, np.nan)).any():
         names[NOMINATION] = NOMINATION
+    on_sites: list[Diagnostic] = []
     keys = {
-        "site": sites_of(records, farm, notes),
+        "site": sites_of(records, farm, on_sites),
         "issued": records.issued if dated else 0,
         "start": records.seconds,
     }
     rows = pd.DataFrame(keys | {column: records.values[name] for column, name in names.items()})
+    notes += on_sites
+    if NOMINATION in rows:  # where there is none, the expected value was submitted
+        rows[NOMINATION] = rows[NOMINATION].fillna(rows["forecast"])
     if ours:  # a total that holds a site without readings has none either
         lacks_a_site = rows["site"].isna().groupby(rows["issued"]).transform("any")
         rows.loc[lacks_a_site & (rows["site"] == TOTAL), "site"] = None
@@ -231,7 +244,7 @@ def _periods(
     period = int(lengths.min())
     follows &= period == farm.step
     side = side or (farm.options.stamps if follows else None)
-    if side is None and _START.search(plain_words(records.chosen.time or "")):
+    if side is None and names_start(records.chosen.time or ""):
         side = "start"
     if side is None and farm.options.stamps == "end" and not ours:
         raise InputError(
@@ -279,7 +292,17 @@ def _periods(
         notes.append(note("rows-left-out", message, file=source))
         rows = rows[~late]
     return Delivered(
-        source, rows.drop(columns="file"), period, tuple(choice.quantiles), dated, follows, "T" in label, ours
+        source,
+        rows.drop(columns="file"),
+        period,
+        tuple(choice.quantiles),
+        dated,
+        from_a_reading=follows,
+        is_rolling="T" in label,
+        is_ours=ours,
+        # Of our own schedules, only whether they hold power or energy is in doubt.
+        has_assumed_unit=not unit and not follows and not (ours and period == HOUR),
+        has_assumed_total=any(remark.code == ASSUMED_TOTAL for remark in on_sites),
     )
 
 

@@ -26,6 +26,7 @@ from gustline.tables.formats.table import Table, is_text
 from gustline.tables.rows import Records
 from gustline.tables.times.stamps import holds_stamps
 
+ASSUMED_TOTAL = "assumed-total"
 _ALL_SITES = "all sites together"
 _PIECE = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])|\d+|[^\W_]")
 _MOST_PIECES = 30  # of a column's name that are searched for a site's
@@ -116,7 +117,7 @@ def sites_of(records: Records, farm: Farm, notes: list[Diagnostic]) -> np.ndarra
     if records.sites is None or len(set(map(site_names.site_key, named))) == len(ours) == 1:
         if len(ours) > 1:
             message = f"names no sites, so it was taken as the total of all {len(ours)}."
-            notes.append(note("assumed-total", message, file=records.name))
+            notes.append(note(ASSUMED_TOTAL, message, file=records.name))
         return np.full(len(records), ours[0] if len(ours) == 1 else TOTAL, dtype=object)
     by_key = {site_names.site_key(name): name for name in ours}
     by_pieces = {_key(name): name for name in ours}  # a template writes "North Ridge" as North_Ridge
@@ -127,7 +128,7 @@ def sites_of(records: Records, farm: Farm, notes: list[Diagnostic]) -> np.ndarra
     unknown = [name for name in found if not found[name]]
     if len(found) == len(unknown) == 1:  # such as the station's code, for the sum of its turbines
         message = f"{listed(unknown)} is no site, so it was taken as the total of all {len(ours)}."
-        notes.append(note("assumed-total", message, file=records.name))
+        notes.append(note(ASSUMED_TOTAL, message, file=records.name))
         return np.full(len(records), TOTAL, dtype=object)
     if len(unknown) == len(found):
         raise InputError(

@@ -1,19 +1,19 @@
-"""The options that price errors: price columns, wherever they are, tolerance bands and a rule."""
+"""The options that price errors: prices in one currency and unit, tolerance bands and a rule."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from gustline.evaluation.costs import Prices, Tariff
-from gustline.evaluation.side_files import on_the_farms_clock, read_tables
+from gustline.evaluation.costs import ANY_SITE, Price, Prices, Tariff
+from gustline.evaluation.price_columns import PriceColumn, find_prices
+from gustline.evaluation.price_roles import check_order, order_by_names
 from gustline.farm.farm import Farm
-from gustline.farm.options import ReadOptions
-from gustline.farm.units import power_factor
+from gustline.farm.money import PriceUnit, is_price_unit
 from gustline.forecasting.delivery import check_power
 from gustline.forecasting.stated import check_capacity, check_for_rule, check_unit
 from gustline.rules.bands import Bands
@@ -21,20 +21,18 @@ from gustline.rules.files import load_rule
 from gustline.rules.formulas import Charges, Rule
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import HOUR
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
-from gustline.support.text import listed
+from gustline.support.text import first_few, listed, quoted
 from gustline.support.words import Option
-from gustline.tables.columns.names import find_columns
 from gustline.tables.formats.loading import Sources
-from gustline.tables.joining import same_names
-from gustline.tables.rows import to_records
 
 Penalties = str | Mapping[float, float] | Mapping[str, float]
-_CURRENCY = re.compile(
-    r"(?i)[€£$¥₹₩]|(?<![a-z])(?:EUR|GBP|USD|AUD|BRL|CAD|CHF|CNY|DKK|INR|JPY|KRW|NOK|PLN|SEK)(?![a-z])"
-)
+
+# A market's prices are of one size. Danish kroner are 7.5 times euros, and cents per kWh a tenth of them.
+_OTHER_UNIT = 4
+_LEAST_PER_MWH = 2  # most prices per kWh are below this, and hardly a market's per MWh
+_NAME_THE_UNIT = 'Write the currency and the unit into each name, as in "(EUR/MWh)" or "(ct/kWh)".'
 
 
 def read_tariff(
@@ -61,18 +59,26 @@ def read_tariff(
             code="bad-option",
             file=farm.source,
         )
-    notes: list[Diagnostic] = []
-    found = None
     check_unit(farm, "A cost")
     if penalties is not None:
         check_capacity(farm, "A penalty")
-    if prices:
-        found = _in_readings(farm, prices) if file is None else _in_file(farm, prices, file, notes)
-        message = f"prices are from {listed(found.columns)}, which no method was given."
-        notes.append(note("price-columns", message, file=found.source))
-        farm = _without(farm, found.columns)
     bands = Bands() if penalties is None else _bands(penalties)
-    return farm, Tariff(found, bands, currency or _currency_of(found), notes)
+    if not prices:
+        return farm, Tariff(None, bands, currency or "")
+
+    notes: list[Diagnostic] = []
+    by_price = find_prices(farm, prices, file, notes)
+    columns = [column for parts in by_price for column in parts]
+    currency = _one_currency(columns, currency)
+    settled = _prices(by_price, farm)
+    names = [quoted(price.name) for price in settled.columns]
+    roles = f"{names[1]} the imbalance price"
+    if len(names) == 3:
+        roles = f"{names[1]} that of a shortfall and {names[2]} that of a surplus"
+    message = f"took {names[0]} as the day-ahead price, {roles}. No method was given them."
+    notes.append(note("price-columns", message, file=settled.source))
+    farm = _without(farm, [column.name for column in columns])
+    return farm, Tariff(settled, bands, currency, list(dict.fromkeys(notes)))
 
 
 def rule_for(farm: Farm, given: PathLike | None, currency: str | None) -> Rule | None:
@@ -82,14 +88,172 @@ def rule_for(farm: Farm, given: PathLike | None, currency: str | None) -> Rule |
     check_power(farm, "rule", "nomination")
     rule = load_rule(given)
     check_for_rule(farm, rule)
-    return replace(rule, currency=rule.currency or currency or "") if isinstance(rule, Charges) else rule
+    if not isinstance(rule, Charges):
+        return rule
+    if currency and _differ(rule.currency, currency):
+        raise InputError(
+            f"its charges are in {rule.currency}, but " + Option("currency") + f" is {currency}, and nothing "
+            "is converted. Leave that option out, or write the rule's rates in that currency.",
+            code="mixed-currencies",
+            file=str(given),
+        )
+    return replace(rule, currency=rule.currency or currency or "")
 
 
-def _currency_of(prices: Prices | None) -> str:
-    """The one that the names of the price columns give, as in "Day-ahead (EUR/MWh)"."""
-    names = " ".join(prices.columns) if prices else ""
-    named = {each.upper() for each in _CURRENCY.findall(names)}
-    return named.pop() if len(named) == 1 else ""
+def check_rule_currency(rule: Rule | None, tariff: Tariff | None) -> None:
+    """Refuse a rule whose charges would stand beside prices in another currency."""
+    if isinstance(rule, Charges) and tariff and tariff.prices and _differ(rule.currency, tariff.currency):
+        raise InputError(
+            f"the prices are in {tariff.currency}, but the charges of {rule.name} in {rule.currency}, and "
+            "nothing is converted. Give both in one currency, or leave out " + Option("prices") + ".",
+            code="mixed-currencies",
+            file=tariff.prices.source,
+        )
+
+
+def _differ(one: str, other: str) -> bool:
+    """Whether two texts name currencies that cannot be the same. A rule may count in what is no currency."""
+    return is_price_unit(one) and is_price_unit(other) and not PriceUnit.of(f"{one} {other}").currencies
+
+
+def _one_currency(columns: Sequence[PriceColumn], stated: str | None) -> str:
+    """What to call the money of all the columns. Empty if neither they nor the user say."""
+    for column in columns:
+        if not column.unit.currencies:
+            signs = listed(dict.fromkeys(sign.upper() for sign in column.unit.signs))
+            raise InputError(
+                f"{quoted(column.name)} is said to be in each of {signs}. Export it in one currency.",
+                code="mixed-currencies",
+                file=column.source,
+            )
+    for one, other in combinations(columns, 2):
+        if not one.unit.currencies & other.unit.currencies:
+            where = "" if one.source == other.source else f" of {other.source}"
+            raise InputError(
+                f"{quoted(one.name)} is in {_money(one)}, but {quoted(other.name)}{where} in "
+                f"{_money(other)}, and nothing is converted. Give "
+                + Option("prices")
+                + " columns in one currency.",
+                code="mixed-currencies",
+                file=one.source,
+            )
+    for column in columns:
+        if stated and not column.unit.currencies & PriceUnit.of(stated).currencies:
+            raise InputError(
+                f"{quoted(column.name)} is in {_money(column)}, but " + Option("currency") + f" is {stated}, "
+                f"and nothing is converted. Give prices in {stated}; or leave that option out, and give any "
+                "penalties in the prices' currency.",
+                code="mixed-currencies",
+                file=column.source,
+            )
+    return stated or PriceUnit(tuple(sign for column in columns for sign in column.unit.signs)).currency
+
+
+def _money(column: PriceColumn) -> str:
+    return column.unit.currency or column.unit.signs[0]
+
+
+def _prices(by_price: list[list[PriceColumn]], farm: Farm) -> Prices:
+    """The prices per MWh, each joined over its files, with the day-ahead price first."""
+    sources = list(dict.fromkeys(column.source for parts in by_price for column in parts))
+    source = first_few(sources, 3)
+    prices = [_joined(parts, farm) for parts in by_price]
+    places = {(parts[0].source, parts[0].name) for parts in by_price}
+    if len(places) == 1:
+        raise InputError(
+            Option("prices") + f" names only {quoted(prices[0].name)}. Give the imbalance price too.",
+            code="bad-option",
+            file=source,
+        )
+    if len({name for _, name in places}) < len(places):  # only their files tell them apart
+        names = [f"{Path(parts[0].source).name}:{parts[0].name}" for parts in by_price]
+        prices = [replace(price, name=name) for price, name in zip(prices, names, strict=True)]
+    order = order_by_names([price.name for price in prices], source)
+    prices = [prices[number] for number in order]
+    _check_units([by_price[number] for number in order])
+
+    begins, ends = prices[0].begins, prices[0].begins + prices[0].lengths
+    values = np.array([price.over(farm.sites[0].name, begins, ends) for price in prices]).round(6)
+    check_order([price.name for price in prices], values[:, np.isfinite(values).all(axis=0)], source)
+    return Prices(source, prices)
+
+
+def _per_mwh(column: PriceColumn) -> Price:
+    values = {site: prices * column.unit.factor for site, prices in column.values.items()}
+    return Price(column.name, column.begins, column.lengths, values)
+
+
+def _joined(columns: list[PriceColumn], farm: Farm) -> Price:
+    """One price from its column in several files. They may overlap only where they agree."""
+    parts = [_per_mwh(column) for column in columns]
+    if len(parts) == 1:
+        return parts[0]
+    edges = np.unique(np.concatenate([[part.begins, part.begins + part.lengths] for part in parts], axis=1))
+    joined = np.full(len(edges) - 1, np.nan)
+    origin = np.zeros(len(joined), dtype=np.int64)
+    for number, part in enumerate(parts):
+        places = part.places(edges[:-1])
+        values = np.where(places >= 0, part.values[ANY_SITE][places], np.nan)
+        # Each file may have rounded to the cent.
+        if (clash := np.abs(values - joined) > 0.011).any():
+            first = int(clash.argmax())
+            earlier, later = columns[origin[first]], columns[number]
+            by_file = ",".join(f"{Path(column.source).name}:{column.name}" for column in (earlier, later))
+            raise InputError(
+                f"{quoted(later.name)} is {values[first]:g} at {farm.clock.text(edges[first])}, but "
+                f"{joined[first]:g} in {earlier.source}. If these are two prices, give "
+                + Option("prices")
+                + f" each with its file, as {by_file}. If one corrects the other, leave the old rows out.",
+                code="repeated-stamps",
+                file=later.source,
+            )
+        joined = np.where(places >= 0, values, joined)
+        origin[places >= 0] = number
+    return Price(parts[0].name, edges[:-1], np.diff(edges), {ANY_SITE: joined})
+
+
+def _size(columns: Sequence[PriceColumn]) -> float:
+    """A usual price per MWh in the columns, which neither spikes nor hours at zero move."""
+    values: Floats = np.concatenate([row for column in columns for row in _per_mwh(column).values.values()])
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.quantile(sizes, 0.75)) if len(sizes) else np.nan
+
+
+def _check_units(by_price: list[list[PriceColumn]]) -> None:
+    """Refuse a price that does not state its whole unit, if its size does not fit the one assumed."""
+    columns = [column for parts in by_price for column in parts]
+    for column in columns:
+        if column.unit.is_in_hundredths and not column.unit.megawatt_hours:
+            raise InputError(
+                f"{quoted(column.name)} does not say for how much energy. {_NAME_THE_UNIT}",
+                code="bad-unit",
+                file=column.source,
+            )
+    unstated = [column for column in columns if not column.unit.megawatt_hours]
+    if len(unstated) == len(columns) and np.fmax.reduce(list(map(_size, by_price))) < _LEAST_PER_MWH:
+        raise InputError(
+            f"{quoted(columns[0].name)} is about {_size(by_price[0]):.3g}, which is more like a price "
+            f"per kWh than per MWh. {_NAME_THE_UNIT}",
+            code="bad-unit",
+            file=columns[0].source,
+        )
+
+    # A surplus may earn little, so prices whose names say the same of their unit are judged together.
+    day_ahead, *imbalance = by_price
+    for parts in imbalance:
+        alike = [_size(other) for other in imbalance if other[0].unit == parts[0].unit]
+        ratios = np.array(alike) / _size(day_ahead)
+        is_stated = all(column.unit.signs and column.unit.megawatt_hours for column in (*day_ahead, *parts))
+        is_named_alike = bool(parts[0].unit.signs) and parts[0].unit == day_ahead[0].unit
+        is_out = (ratios > _OTHER_UNIT).all() or (ratios < 1 / _OTHER_UNIT).all()
+        if is_out and not (is_stated or is_named_alike):
+            raise InputError(
+                f"{quoted(parts[0].name)} would be about {_size(parts):,.4g} per MWh, and "
+                f"{quoted(day_ahead[0].name)} {_size(day_ahead):,.4g}, as if they were in different "
+                f"currencies or units. {_NAME_THE_UNIT}",
+                code="bad-unit",
+                file=parts[0].source,
+            )
 
 
 def _bands(penalties: Penalties) -> Bands:
@@ -106,67 +270,6 @@ def _bands(penalties: Penalties) -> Bands:
             "MWh of error beyond it, as 10%=5,20%=12.",
             code="bad-option",
         ) from None
-
-
-def _columns(wanted: Sequence[str] | str, columns: Sequence[str], source: str) -> list[str]:
-    names = find_columns(wanted, columns, Option("prices"), source)
-    if len(names) not in (2, 3):
-        raise InputError(
-            Option("prices") + f" names {listed(names)}. Give the day-ahead and the imbalance price, or the "
-            "day-ahead price and those of a shortfall and a surplus.",
-            code="bad-option",
-            file=source,
-        )
-    return names
-
-
-def _per_mwh(name: str, values: Floats) -> Floats:
-    """Prices that their name puts per kWh are converted; in cents or pence, to whole units."""
-    if not re.search(r"(?i)kwh", name):
-        return values
-    return values * (
-        10 if re.search(r"(?i)(?<![a-z])(c|ct|cents?|p|pence)[ _]?(/|per)?[ _]?kwh", name) else 1000
-    )
-
-
-def _in_readings(farm: Farm, wanted: Sequence[str] | str) -> Prices:
-    columns = {column.name: column for column in farm.columns if column.name in farm.sites[0].inputs}
-    names = _columns(wanted, list(columns), farm.source)
-    # Reading takes "Day-ahead (EUR/MWh)" for a forecast of energy, and puts it in the target's unit.
-    undo = {n: power_factor(c.unit, farm.unit, farm.step) for n, c in columns.items() if c.role == "forecast"}
-    values = {s.name: [_per_mwh(n, s.inputs[n] / (undo.get(n) or 1)) for n in names] for s in farm.sites}
-    every = np.array(list(values.values()))
-    low, high = np.fmin.reduce(every), np.fmax.reduce(every)
-    values[""] = list(np.where(low == high, low, np.nan))  # a total has a price where its sites agree
-    steps = np.arange(len(farm))
-    return Prices(farm.source, names, farm.covered_from(steps), np.full(len(steps), farm.step), values)
-
-
-def _in_file(farm: Farm, wanted: Sequence[str] | str, file: Sources, notes: list[Diagnostic]) -> Prices:
-    tables = read_tables(file, ReadOptions(), notes, "the prices")
-    options = ReadOptions(tz=farm.clock.zone, day_first=farm.options.day_first, decimal=farm.options.decimal)
-    parts = same_names(to_records(tables, options, notes, strict=False))
-    records = on_the_farms_clock(parts, farm, None, notes)
-    names = _columns(wanted, list(records.values), records.name)
-    by_time = pd.DataFrame({name: records.values[name] for name in names}).groupby(records.seconds)
-    if (clash := (by_time.nunique() > 1).any(axis=1)).any():
-        raise InputError(
-            f"has several prices for {farm.clock.text(clash.idxmax())}. Keep one market's "
-            "rows; or if the clocks go back then, set " + Option("tz") + ".",
-            code="repeated-stamps",
-            file=records.name,
-        )
-    table = by_time.last()
-    stamps = table.index.to_numpy()
-    gaps = np.diff(stamps) if len(stamps) > 1 else np.array([farm.step])
-    # A market may shorten its periods within one file, but no price holds across a gap.
-    lengths = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))[: len(stamps)]
-    lengths = np.minimum(lengths, max(int(np.median(gaps)), HOUR))
-    side = records.chosen.stamps or "start"
-    message = f"each stamp was taken as the {side} of its price's period."
-    notes.append(note("assumed-stamps", message, file=records.name))
-    values = [_per_mwh(name, table[name].to_numpy()) for name in names]
-    return Prices(records.name, names, stamps - lengths * (side == "end"), lengths, {"": values})
 
 
 def _without(farm: Farm, names: Sequence[str]) -> Farm:

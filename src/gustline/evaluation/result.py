@@ -29,6 +29,7 @@ class Context:
     methods: list[str]  # those asked for
     baselines: list[str]  # scored beside them
     compared: list[str]  # columns scored as forecasts
+    apart: Sequence[str] = ()  # of any of those: too sparse for the tables, and scored on the rows they have
     every: int  # seconds between issue times
     fits: int  # none for forecasts that were read from files
     thresholds: Thresholds
@@ -39,6 +40,7 @@ class Context:
     product: Product | None = None  # the rows are its periods, and not the readings' steps
     gate: time | None = None
     tariff: Tariff | None = None
+    has_stated_period: bool = False  # so the schedule's periods are settled, and not the imbalance price's
     rule: Rule | None = None
     day_ahead: Sequence[int] = ()  # seconds from a day's start to its issue: the earliest and the latest
     sites: Sequence[str] = ()  # that were fitted; a note about all of them names none
@@ -58,13 +60,13 @@ class Backtest:
 
     Attributes:
         forecasts: the forecast table of every issue time, with `method` and `actual`.
-        scores: by method, site and lead, with the baselines' beside them.
+        scores: by method, site and lead, with the baselines' beside them; all on the same rows.
         differences: each method against each other, with a confidence interval and a verdict.
         grid_scores: accuracy and the share of points within tolerance, by day and month.
         ramps: Brier scores of the ramp probabilities, if they were asked for.
         notes: what was assumed, in sentences.
         failures: for each site that is wholly or partly missing, the reason.
-        costs: what the errors cost, by method, site and month, given prices or penalties.
+        costs: what the errors of the submitted values cost, by method, site and month.
         days: with a gate, each day's whole energy, with the columns of `forecasts`.
         day_scores: the scores of `days`, by method and site.
         rule_scores: with a rule, its accuracy or cost by day and month, for each value submitted.

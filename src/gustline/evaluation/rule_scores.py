@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,22 +74,20 @@ class Judge:
 
 
 def rule_tables(
-    judge: Judge, tables: dict[str, pd.DataFrame], asked: Sequence[str], products: dict[str, Ints], seed: int
+    judge: Judge, tables: dict[str, pd.DataFrame], products: dict[str, Ints], seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The scores, and the savings. `products` holds the rows of each; those with a goal come first.
 
-    A row counts if it has a reading and each forecast that was `asked` for. Any other forecast that lacks
-    one of those rows is left out, since a sum over fewer periods would look cheaper.
+    Each of the `tables` has a forecast wherever there is a reading.
     """
-    needed = [judge.rows.actual, *(tables[name]["forecast"].to_numpy() for name in asked)]
-    is_scored = np.isfinite(np.sum(needed, axis=0))
+    is_scored = np.isfinite(judge.rows.actual)
     scores, savings = [], []
     goals = judge.rule.goals if isinstance(judge.rule, Accuracy) else {}
     for product in sorted(products, key=lambda name: name not in goals):
         chosen = products[product][is_scored[products[product]]]
         for method, table in tables.items() if len(chosen) else ():
             values = {name: table[name].to_numpy() for name in ("forecast", NOMINATION) if name in table}
-            days = {n: judge.days(own, chosen) for n, own in values.items() if np.isfinite(own[chosen]).all()}
+            days = {n: judge.days(own, chosen) for n, own in values.items()}
             for submitted, own in days.items():
                 spans = _with_months(judge, own, goals.get(product))
                 scores.append(spans.assign(method=method, product=product, submitted=submitted))

@@ -7,10 +7,15 @@ import pandas as pd
 
 from gustline.evaluation.metrics import summarize
 from gustline.evaluation.outcomes import Outcomes
-from gustline.support.arrays import Floats
+from gustline.support.arrays import Floats, Mask
 from gustline.support.durations import describe
 
 ALL = "all"
+
+
+def covered_by(name: str) -> str:
+    """The `readings` of the scores on the rows that one sparse forecast has."""
+    return f"covered by {name}"
 
 
 def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, period: int) -> pd.DataFrame:
@@ -45,3 +50,15 @@ def score_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, period: in
     table = pd.concat(tables, ignore_index=True)
     table = table.assign(**{name: np.nan for name in ("pinball", "npinball") if name not in table})
     return table[table["n"] > 0].reset_index(drop=True)
+
+
+def scores_apart(
+    losses: dict[str, dict[str, Floats]], rows: Outcomes, chosen: Mask, name: str
+) -> pd.DataFrame:
+    """The overall score of each method on the rows `chosen`, which the sparse forecast `name` has."""
+    is_of_total = not rows.of_sites[chosen].any()
+    site = rows.names[-1] if is_of_total or len(rows.names) == 1 else ALL
+    labels = {"site": site, "lead": ALL, "lead_hours": np.nan, "readings": covered_by(name)}
+    groups = np.where(chosen, 0, -1)
+    scores = pd.concat([summarize(losses[method], groups, 1) for method in losses], ignore_index=True)
+    return pd.concat([pd.DataFrame({"method": list(losses)} | labels), scores], axis=1)

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import re
+
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import Option
+from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.loading import Sources, load
 from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.joining import join
 from gustline.tables.rows import Records
+
+_START = re.compile(r"\b(from|start(ing)?|begin(n|ning)?|von|debut|inicio)\b|开始|開始")
+
+
+def names_start(name: str) -> bool:
+    """Whether a time column is named for the start of its period."""
+    return bool(_START.search(plain_words(name)))
 
 
 def read_tables(sources: Sources, options: ReadOptions, notes: list[Diagnostic], label: str) -> list[Table]:

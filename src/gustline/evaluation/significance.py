@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats, Ints, Mask
 from gustline.support.durations import DAY
 
 CONFIDENCE = 0.95
@@ -68,9 +68,10 @@ class Resamples:
         return gap, low, high, "better" if high < 0 else "worse" if low > 0 else "indistinguishable"
 
 
-def difference_table(losses: dict[str, dict[str, Floats]], rows: Outcomes, seed: int) -> pd.DataFrame:
-    """Every method against every other, in `nrmse` and `npinball` over all sites and leads."""
-    scored = rows.of_sites & np.isfinite(rows.actual)
+def difference_table(
+    losses: dict[str, dict[str, Floats]], rows: Outcomes, scored: Mask, seed: int
+) -> pd.DataFrame:
+    """Every method against every other, in `nrmse` and `npinball` over the rows that are `scored`."""
     resamples = Resamples.of(rows.times[scored] // DAY, int(rows.leads.max()), seed)
     table = []
     for method, against in permutations(losses, 2):

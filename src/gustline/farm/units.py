@@ -7,6 +7,7 @@ import unicodedata
 
 import numpy as np
 
+from gustline.farm.money import is_only_a_price_unit
 from gustline.farm.site import Role
 from gustline.support.arrays import Floats
 
@@ -96,9 +97,14 @@ def normalized(text: str) -> str:
 
 
 def parse_unit(text: str) -> str:
-    """The usual spelling of a unit, such as "kW" for "[KW]"; empty if it is none that is known."""
+    """The usual spelling of a unit, such as "kW" for "[KW]"; empty if it is none that is known.
+
+    The unit of a price stays as it is written, so that "EUR/MWh" is not taken for an energy.
+    """
     if len(text) > 30:
         return ""
+    if is_only_a_price_unit(text):
+        return text.strip(" ()[]")
     plain = normalized(text).lower().replace("é", "e")
     return _UNITS.get(re.sub(r"[\s()\[\]{}^*·._]|^in ", "", plain.replace("−", "-").replace("⁄", "/")), "")
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gustline.evaluation.metrics import central_bands
 from gustline.evaluation.result import Backtest
-from gustline.evaluation.scores import ALL
+from gustline.evaluation.scores import ALL, covered_by
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.support.document import Role
 
@@ -89,6 +89,18 @@ class Evidence:
         sums = values.mul(rows["n"], axis=0).groupby(groups).sum(min_count=1)
         pooled = sums.div(rows["n"].groupby(groups).sum(), axis=0).reset_index(drop=True)
         return pooled.assign(nrmse=np.sqrt(pooled["nrmse"]))
+
+    def beside(self, name: str) -> pd.DataFrame:
+        """The overall scores, by method, on the rows where `name` is compared with the subject."""
+        if name not in self.context.apart:
+            return self.summary
+        scores = self.result.scores
+        return scores[scores["readings"] == covered_by(name)].set_index("method").sort_values("nrmse")
+
+    def share_covered(self, name: str) -> str:
+        """How much of the test a sparse forecast covers, as a percentage."""
+        share = self.beside(name).at[name, "n"] / self.summary.at[self.subject, "n"]
+        return f"{share:.0%}" if 0.095 <= share < 0.995 else f"{min(share, 0.999):.1%}"
 
     def difference(self, against: str) -> Any:
         """The row of `differences` for the subject's RMSE less another's."""

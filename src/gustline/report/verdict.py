@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from gustline.evaluation.costs import UNPRICED
 from gustline.evaluation.replay import without_plan
 from gustline.evaluation.result import Backtest
+from gustline.evaluation.shared_rows import SAME_ROWS
 from gustline.farm.plan import ALWAYS
 from gustline.farm.site import OF_THE_PLAN
 from gustline.reading.measurements import measured_but_known
@@ -38,20 +40,24 @@ def _against_its_rival(evidence: Evidence) -> str:
     """The rival is whatever did better; else the best forecast that the user brought; else persistence."""
     subject = evidence.subject
     gaps = _gaps(evidence)
-    brought = [name for name in (*evidence.context.compared, *evidence.context.methods) if name in gaps]
     better = [name for name in gaps if gaps[name] > 0]
+    apart = {name: evidence.difference(name)["difference"] for name in evidence.context.apart}
+    gaps |= apart
+    brought = [name for name in (*evidence.context.compared, *evidence.context.methods) if name in gaps]
+    brought = [name for name in brought if name not in apart] or brought
     rivals = better or brought or [name for name in gaps if name == PERSISTENCE] or list(gaps)
     if not rivals:
         return f"{subject} had an RMSE of {evidence.scale.amount(evidence.summary.at[subject, 'nrmse'])}"
     rival = max(rivals, key=gaps.__getitem__)
+    where = f" on the {evidence.share_covered(rival)} of points that both have" if rival in apart else ""
     if gaps[rival] == 0 or evidence.difference(rival)["verdict"] == "indistinguishable":
-        return f"{subject} was about as accurate as {rival}"
-    relative = _relative(gaps[rival], evidence.summary.at[rival, "nrmse"])
-    return f"{subject} had {relative} {'more' if gaps[rival] > 0 else 'less'} error than {rival}"
+        return f"{subject} was about as accurate as {rival}{where}"
+    relative = _relative(gaps[rival], evidence.beside(rival).at[rival, "nrmse"])
+    return f"{subject} had {relative} {'more' if gaps[rival] > 0 else 'less'} error than {rival}{where}"
 
 
 def _gaps(evidence: Evidence) -> dict[str, float]:
-    """The subject's RMSE less each other's. They are taken on shared rows, so gaps in a column do no harm."""
+    """The subject's RMSE less that of each other in the ranking."""
     others = [name for name in evidence.summary.index if name not in (evidence.subject, _unplanned(evidence))]
     return {name: evidence.difference(name)["difference"] for name in others}
 
@@ -78,6 +84,8 @@ def verdict(result: Backtest) -> list[str]:
     return [
         _opening(evidence, runner_up, gaps.get(runner_up, 0)),
         *(_comparison(evidence, name, leading=gaps[runner_up] <= 0) for name in against),
+        *(_scored_apart(evidence, name) for name in evidence.context.apart),
+        *(str(note) for note in evidence.context.notes if note.code == SAME_ROWS),
         *_best_quantiles(evidence),
         *_plans_worth(evidence),
         *evidence.context.delays,
@@ -107,7 +115,7 @@ def _opening(evidence: Evidence, runner_up: str, gap: float) -> str:
 
 
 def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
-    row, theirs = evidence.difference(other), evidence.summary.loc[other]
+    row, theirs = evidence.difference(other), evidence.beside(other).loc[other]
     who, whose = ("It", "Its") if leading else (evidence.subject, f"{evidence.subject}'s")
     if row["difference"] == 0:
         return f"{who} cannot be told apart from {other}: their errors were the same."
@@ -115,11 +123,21 @@ def _comparison(evidence: Evidence, other: str, *, leading: bool) -> str:
     side, size = ("above", (gap, low, high)) if gap > 0 else ("below", (-gap, -high, -low))
     relative = _relative(gap, theirs["nrmse"])
     detail = f"({evidence.scale.gap(*size)})"
-    if (covered := theirs["n"] / evidence.summary.at[evidence.subject, "n"]) < 0.99:
-        detail += f", on the {covered:.0%} of points that {other} covers"
     if row["verdict"] == "indistinguishable":
         return f"{who} cannot be told apart from {other}: its error was {relative} {side} {detail}."
     return f"{whose} error was {relative} {side} that of {other} {detail}."
+
+
+def _scored_apart(evidence: Evidence, name: str) -> str:
+    scores, subject = evidence.beside(name), evidence.subject
+    ours, theirs = (evidence.scale.amount(scores.at[method, "nrmse"]) for method in (subject, name))
+    said = (
+        f"{name} covers only {evidence.share_covered(name)} of the points, so it is left out of the tables. "
+        f"On those points its RMSE was {theirs}, against {ours} for {subject}. "
+    )
+    if evidence.difference(name)["verdict"] == "too short":
+        return said + "They are too few to tell that from chance."
+    return said + _comparison(evidence, name, leading=False)
 
 
 def _unplanned(evidence: Evidence) -> str:
@@ -216,14 +234,20 @@ def _costs(evidence: Evidence) -> list[str]:
     ]
     currency = evidence.context.tariff.currency if evidence.context.tariff else ""
     each = listed([f"{money(sums.at[name, 'cost'], currency)} for {name}" for name in names])
-    return [f"At the rates given, the errors cost {each}, on {number(sums['energy'].iloc[0])} MWh."]
+    said = f"At the rates given, the errors cost {each}, on {number(sums['energy'].iloc[0])} MWh."
+    if costs.is_nominated(evidence):
+        said += " Where there is a nomination, that is what was priced."
+    return [said, *(str(note) for note in evidence.context.notes if note.code == UNPRICED)]
 
 
 def _cautions(evidence: Evidence) -> list[str]:
     result, farm, cautions = evidence.result, evidence.farm, []
-    if (result.differences["verdict"] == "too short").any():
+    if any(evidence.difference(name)["verdict"] == "too short" for name in _gaps(evidence)):
         cautions.append("The test is too short to tell any of these differences from chance.")
-    if blank := [name for name in evidence.context.compared if name not in evidence.summary.index]:
+    scored = {*evidence.summary.index, *evidence.context.apart}
+    if blank := [
+        name for name in (*evidence.context.methods, *evidence.context.compared) if name not in scored
+    ]:
         cautions.append(f"The test holds no values of {listed(blank)} to compare with.")
     dated = {name for site in farm.sites for name in site.dated}
     unused = set(evidence.context.compared) - {column.name for column in farm.columns if column.named}

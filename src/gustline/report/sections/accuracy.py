@@ -19,10 +19,10 @@ def ranking(evidence: Evidence) -> Section:
     scale, summary = evidence.scale, evidence.summary
     shares = f"RMSE, MAE and pinball in % are shares of {scale.of}. " if scale.unit == "%" else ""
     note = (
-        f"Every valid reading counts, outages included. {shares}Skill is the share of persistence's RMSE "
-        "that is saved. Pinball loss scores the quantiles; lower is better. A positive bias means forecasts "
-        f"were too high. MAPE leaves out readings below {MAPE_FLOOR:.0%} of {scale.of}, zeros among them, "
-        "which would swamp it."
+        f"All are scored on the same points, outages included. {shares}Skill is the share of "
+        "persistence's RMSE that is saved. Pinball loss scores the quantiles; lower is better. A positive "
+        f"bias means forecasts were too high. MAPE leaves out readings below {MAPE_FLOOR:.0%} of {scale.of}, "
+        "zeros among them, which would swamp it."
     )
     blocks: list[Block] = [_scores_table("ranking", "Lowest RMSE first", evidence, summary, note)]
     blocks += _by_lead(evidence)
@@ -34,6 +34,10 @@ def ranking(evidence: Evidence) -> Section:
         title = f"Second score: without the {left_out:.1%} of points flagged as stuck, stopped or curtailed"
         note = "This shows how well the wind was forecast. What was delivered is scored in the first table."
         blocks.append(_scores_table("unflagged", title, evidence, unflagged.sort_values("nrmse"), note))
+    for number, name in enumerate(evidence.context.apart, start=1):
+        title = f"On the {evidence.share_covered(name)} of points that {name} covers"
+        note = f"{name} is left out of the other tables, so that its gaps do not shrink the test."
+        blocks.append(_scores_table(f"apart-{number}", title, evidence, evidence.beside(name), note))
     return Section("Accuracy", blocks)
 
 
@@ -75,6 +79,9 @@ def _by_lead(evidence: Evidence) -> list[Block]:
 
 def differences(evidence: Evidence) -> Section:
     table, scale = evidence.result.differences, evidence.scale
+    table = table[
+        table["method"].isin(evidence.summary.index) & table["against"].isin(evidence.summary.index)
+    ]
     if table.empty:
         return Section("Could it be chance?", [])
     place = {method: number for number, method in enumerate(evidence.summary.index)}
@@ -124,7 +131,7 @@ def sites(evidence: Evidence) -> Section:
     single = own[own["site"].isin(evidence.sites)]
     text = f"{evidence.subject}'s RMSE runs from {single['nrmse'].min():.1%} to {single['nrmse'].max():.1%} "
     text += f"of {evidence.scale.of}."
-    if evidence.subject != PERSISTENCE and PERSISTENCE in evidence.summary.index:
+    if evidence.subject != PERSISTENCE and single["skill"].notna().any():
         text += f" It is below persistence's at {(single['skill'] > 0).sum()} of {len(single)} sites."
     note = f"Errors are in % of each site's {evidence.scale.of.removeprefix('the ')}."
     if len(frame) <= _SITES_IN_VIEW:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from gustline.evaluation.costs import Tariff
 from gustline.forecasting.delivery import TOTAL
+from gustline.forecasting.schedule import NOMINATION
 from gustline.report.evidence import Evidence
 from gustline.report.wording import listed, with_unit
 from gustline.support.document import Bars, Block, Section, Table
@@ -28,6 +29,11 @@ def _is_pooled(evidence: Evidence) -> bool:
     return TOTAL not in evidence.sites and bool((evidence.result.costs["site"] == TOTAL).any())
 
 
+def is_nominated(evidence: Evidence) -> bool:
+    """Whether any of the forecasts has a nomination, which is then priced in its place."""
+    return NOMINATION in evidence.result.forecasts
+
+
 def overall(evidence: Evidence) -> pd.DataFrame:
     """By method and month: the total's costs if it was forecast, or else the sum of the sites'."""
     table = evidence.result.costs
@@ -44,9 +50,12 @@ def costs(evidence: Evidence) -> Section:
     if not (tariff.prices and tariff.bands):
         whole = whole.drop(columns=["imbalance_cost", "penalty"], errors="ignore")
     frame = whole.rename(columns=_HEADINGS).rename_axis("Method").reset_index()
+    submitted = "its expected value"
+    if is_nominated(evidence):
+        submitted = "its nomination, or on the expected value of a forecast that has none"
     sentences = [
-        f"Each period of {describe(evidence.step)} is settled once, on its expected value.",
-        *_rules(tariff),
+        f"Each period of {describe(evidence.step)} is settled once, on {submitted}.",
+        *_rules(tariff, as_scheduled=evidence.context.has_stated_period),
     ]
     if evidence.product and evidence.product.lead is not None:
         sentences.insert(1, "The forecast is the last that was issued for it.")
@@ -74,13 +83,14 @@ def costs(evidence: Evidence) -> Section:
     return Section("Costs", blocks)
 
 
-def _rules(tariff: Tariff) -> list[str]:
+def _rules(tariff: Tariff, *, as_scheduled: bool) -> list[str]:
     rules = []
     if tariff.prices:
-        day_ahead, short, long = (quoted(tariff.prices.columns[place]) for place in (0, 1, -1))
+        day_ahead, short, long = (quoted(tariff.prices.columns[place].name) for place in (0, 1, -1))
+        when = "each averaged over the period" if as_scheduled else "in each period of the imbalance price"
         rules.append(
             f"The forecast is sold at {day_ahead}; a shortfall is bought at {short}, and a surplus sold at "
-            f"{long}, each averaged over the period. The cost is what a perfect forecast would have "
+            f"{long}, {when}. The cost is what a perfect forecast would have "
             "earned more; below zero, the errors happened to pay."
         )
     if tariff.bands:

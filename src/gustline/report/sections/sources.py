@@ -20,11 +20,16 @@ def weather_sources(farm: Farm, evidence: Evidence | None) -> Section:
 def _worth(evidence: Evidence) -> list[Block]:
     sums, scale = pd.DataFrame(evidence.context.sources).groupby("source", sort=False).sum(), evidence.scale
     counts = sums[["rows", "present", "shared"]].replace(0, np.nan)
-    alone, used, without = (
+    alone, together, used, without = (
         scale.factor * np.sqrt(sums[errors] / counts[rows])
-        for errors, rows in (("alone", "present"), ("with", "shared"), ("without", "shared"))
+        for errors, rows in (
+            ("alone", "present"),
+            ("all", "present"),
+            ("with", "shared"),
+            ("without", "shared"),
+        )
     )
-    errors = {"RMSE alone": alone, "RMSE with it": used, "RMSE without it": without}
+    errors = {"RMSE alone": alone, "RMSE of all": together, "RMSE with it": used, "RMSE without it": without}
     errors = {f"{name} ({scale.unit})": values for name, values in errors.items()}
     saved = 1 - used / without
     shares = {"Available": sums["present"] / counts["rows"], "Weight": sums["weight"] / counts["rows"]}
@@ -41,7 +46,8 @@ def _worth(evidence: Evidence) -> list[Block]:
         )
     note = (
         "Available is the share of forecasts for which it had arrived, and weight its share of the combined "
-        "wind. The errors with and without it are taken where another source had arrived too. One that saves "
+        "wind. Sources have different gaps, so compare along a row: its error alone and that of all sources "
+        "are taken where it had arrived, and those with and without it where another had too. One that saves "
         "nothing is worth only its cover for the others' gaps."
     )
     formats = dict.fromkeys(errors, ".2f") | dict.fromkeys(shares, ".0%") | {"Error saved": ".1%"}
