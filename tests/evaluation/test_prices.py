@@ -222,6 +222,7 @@ def test_prices_that_look_like_ones_per_kwh_are_asked_about(score):
     ("head", "row", "message"),
     [
         ("time,spot,imbalance\n,ct/kWh,ct/kWh", "{},{:.3f},{:.3f}", ""),
+        ("time,spot,imbalance\n,p/kWh,p/kWh", "{},{:.3f},{:.3f}", ""),
         ("Prices in ct/kWh\n\ntime,spot,imbalance", "{},{:.3f},{:.3f}", ""),
         ("time,spot,imbalance,unit", "{},{:.3f},{:.3f},ct/kWh", ""),
         ("time,spot,imbalance\n,DKK/MWh,EUR/MWh", "{},{:.3f},{:.3f}", "is in DKK"),
@@ -318,3 +319,12 @@ def test_a_files_nomination_is_priced_and_its_forecast_where_it_has_none(score):
     write("prices.csv", {"spot": SPOT, "short": SHORT, "long": LONG})
     submitted = np.where(np.isnan(nomination), FORECAST, nomination)
     assert score("spot,short,long", "prices.csv") == cost_of(submitted, SHORT, LONG)
+
+
+def test_a_zone_in_the_time_columns_name_is_never_ignored(score):
+    prices, later = {"spot": SPOT, "imbalance": IMBALANCE}, HOURS + pd.Timedelta("1h")
+    write("prices.csv", prices, later, time="start (EEST)")
+    result = score("spot,imbalance", "prices.csv", options=f"--tz {BERLIN}")
+    assert result == cost_of(FORECAST) or '"time (UTC+03:00)"' in result
+    write("prices.csv", prices, later, time="start (UTC+03:00)")
+    assert score("spot,imbalance", "prices.csv", options=f"--tz {BERLIN}") == cost_of(FORECAST)

@@ -300,8 +300,7 @@ def _periods(
         from_a_reading=follows,
         is_rolling="T" in label,
         is_ours=ours,
-        # Of our own schedules, only whether they hold power or energy is in doubt.
-        has_assumed_unit=not unit and not follows and not (ours and period == HOUR),
+        has_assumed_unit=not unit and not follows,
         has_assumed_total=any(remark.code == ASSUMED_TOTAL for remark in on_sites),
     )
 

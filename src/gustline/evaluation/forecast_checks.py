@@ -22,11 +22,10 @@ FORECAST_SIZE = WarningKind(
 _ODD_RATIO = 1.7  # energy per half hour, taken for power, is out by 2
 _ZONE_SHIFTS = np.arange(-28, 29) * HOUR // 2
 _MOST_ROWS = 20_000  # that are tried at each shift
-_SHORTEST_SPAN = 2 * DAY  # one day's ramp fits another time by chance
-# Shares of the error's variance that a shift leaves. A forecast is often early or late on one day, so a
-# modest gain counts only if it comes on far more days than chance would give.
-_PLAINLY_BETTER, _BETTER = 0.1, 0.85
-_BEYOND_CHANCE = 3  # standard deviations
+# By chance, a shift can remove much of the error over a few days, and little over many. So it counts only if
+# it leaves less than days / (days + 12) of the error's variance. That was fitted to three real vendors.
+_FEWEST_DAYS, _DAYS_TO_HALF = 2, 12
+_MOST_LEFT = 0.85
 
 
 def check_size(forecast: Delivered, values: Floats, rows: Outcomes) -> list[Diagnostic]:
@@ -36,7 +35,10 @@ def check_size(forecast: Delivered, values: Floats, rows: Outcomes) -> list[Diag
     if ours.sum() <= 0 or 1 / _ODD_RATIO < (ratio := theirs.mean() / ours.mean()) < _ODD_RATIO:
         return []
     fault = f"averages {ratio:.3g} times the readings"
-    if forecast.has_assumed_unit and ratio > 0:
+    # Of our own schedules, only whether they hold power or energy is in doubt. A few hours do not show it.
+    days = len(np.unique(rows.starts[both])) * forecast.period / DAY
+    is_ours_as_read = forecast.is_ours and (forecast.period == HOUR or days < 1)
+    if forecast.has_assumed_unit and ratio > 0 and not is_ours_as_read:
         raise InputError(
             f"{fault}, and gives no unit. To say what it is in, set "
             + Option("forecast_unit")
@@ -79,15 +81,11 @@ def check_timing(forecast: Delivered, farm: Farm, truth: dict[str, Truth]) -> No
     gains = {}
     for shift, error in zip(shifts.tolist(), errors, strict=True):
         both = np.isfinite(error + unshifted)
-        is_short = np.count_nonzero(both) * forecast.period < _SHORTEST_SPAN
-        if is_short or np.ptp(unshifted[both]) < 1e-6 * truth[site].capacity:
+        days = np.count_nonzero(both) * forecast.period / DAY
+        if days < _FEWEST_DAYS or np.ptp(unshifted[both]) < 1e-6 * truth[site].capacity:
             continue
-        # A bias says nothing of the time.
-        after, before = ((values[both] - values[both].mean()) ** 2 for values in (error, unshifted))
-        left = after.sum() / before.sum()
-        day = np.unique(starts[both] // DAY, return_inverse=True)[1]
-        wins = np.sign(np.bincount(day, before - after))
-        if left < _PLAINLY_BETTER or (left < _BETTER and wins.sum() > _BEYOND_CHANCE * np.sqrt(len(wins))):
+        left = error[both].var() / unshifted[both].var()  # a bias says nothing of the time
+        if left < min(days / (days + _DAYS_TO_HALF), _MOST_LEFT):
             gains[shift] = 1 - np.sqrt(left)
     if not gains:
         return

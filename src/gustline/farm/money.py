@@ -112,7 +112,7 @@ def is_price_unit(text: str) -> bool:
 
 
 def is_only_a_price_unit(text: str) -> bool:
-    """Whether a text can be no other unit, nor the end of another name, as "p_kWh" of "turbine_p_kWh" is."""
+    """Whether a text can be no other unit, nor the end of another name, as "c_kWh" of "turbine_c_kWh" is."""
     shape = _USUAL_SHAPE.fullmatch(text.strip(" ()[]"))
     if not shape or not is_price_unit(text):
         return False
@@ -120,7 +120,7 @@ def is_only_a_price_unit(text: str) -> bool:
         return not re.search("[a-z]", text) and not PriceUnit.of(text).megawatt_hours
     signs = set(PriceUnit.of(text).signs)
     is_in_doubt = signs and signs <= set(_ONLY_BEFORE_ENERGY)
-    return text.strip()[0] in "([" or not is_in_doubt
+    return not is_in_doubt or text.strip()[0] in "([" or text.strip() == "p/kWh"
 
 
 def without_price_unit(name: str) -> str:

@@ -237,6 +237,8 @@ def _costs(evidence: Evidence) -> list[str]:
     said = f"At the rates given, the errors cost {each}, on {number(sums['energy'].iloc[0])} MWh."
     if costs.is_nominated(evidence):
         said += " Where there is a nomination, that is what was priced."
+    if costs.is_past_the_gate(evidence):
+        said += " The forecasts priced were issued after day-ahead markets close, so a bid would cost more."
     return [said, *(str(note) for note in evidence.context.notes if note.code == UNPRICED)]
 
 

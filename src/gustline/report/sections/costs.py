@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.evaluation.costs import Tariff
+from gustline.evaluation.grid_scores import NOON
 from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.schedule import NOMINATION
 from gustline.report.evidence import Evidence
@@ -32,6 +33,14 @@ def _is_pooled(evidence: Evidence) -> bool:
 def is_nominated(evidence: Evidence) -> bool:
     """Whether any of the forecasts has a nomination, which is then priced in its place."""
     return NOMINATION in evidence.result.forecasts
+
+
+def is_past_the_gate(evidence: Evidence) -> bool:
+    """Whether forecasts from after noon on the day before were sold at the day-ahead price."""
+    context = evidence.context
+    is_rolling = evidence.product is not None and evidence.product.lead is not None
+    is_sold = context.tariff is not None and context.tariff.prices is not None
+    return is_sold and context.gate is None and not is_rolling and max(context.day_ahead, default=NOON) > NOON
 
 
 def overall(evidence: Evidence) -> pd.DataFrame:
