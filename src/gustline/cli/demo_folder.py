@@ -32,7 +32,6 @@ _JOB_FOLDERS = (ARCHIVE, READINGS, VERSIONS, "schedules")
 _NO_CONTENT = (".lock", ".DS_Store", f".*{DRAFT_ENDING}")
 # The other keys of the demo's farm file, which say how its files were read.
 _READING_KEYS = {
-    "version": 1,
     "files": ["scada.csv"],
     "weather": ["a=weather.csv", "b=weather-b.csv"],
     "capacity": CAPACITY,
@@ -149,5 +148,6 @@ def _has_the_demos_keys(path: Path) -> bool:
         keys = tomllib.loads(path.read_text(encoding="utf-8"))
     except ValueError:
         return False
+    keys.pop("version", None)
     usual = {**KEYS, **_READING_KEYS}
     return "name" in keys and all(value == usual.get(key) for key, value in keys.items())

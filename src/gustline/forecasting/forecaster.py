@@ -178,7 +178,6 @@ class Forecaster:
         """
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
-        farm = with_model_delays(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, until)
         cutoff = last_reading(farm, issued) if has_readings(farm, issued) else issued
         method = create(self.method, self.settings, self.seed)
@@ -425,6 +424,7 @@ class Forecaster:
             check_capacity(farm, "A nomination", past_too=False)
 
         farm = with_model_names(farm, self.fitted.target.weather)
+        farm = with_model_delays(farm, self.fitted.target.weather)
         farm, issued, warnings = issue_step(farm, order.issue_time)
         if product is None:
             schedule, steps = None, self._within_horizon(farm, order.horizon or self.horizon)

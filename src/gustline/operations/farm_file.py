@@ -28,7 +28,6 @@ from gustline.support.durations import to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words, spelt
-from gustline.tables.formats.loading import expand
 from gustline.weather.open_meteo.client import checked_url
 from gustline.weather.open_meteo.models import choose
 
@@ -144,12 +143,6 @@ class FarmFile:
     def reach(self) -> int:
         """The seconds ahead that the furthest product needs."""
         return max(product.timetable.reach(self.export_delay) for product in self.products.values())
-
-    @property
-    def inputs(self) -> list[Path]:
-        """The user's files that it names, and itself."""
-        patterns = [*self.files, *self.plan, *(path for _, path in self.weather)]
-        return [self.path, *(path for pattern in patterns for path in expand(pattern))]
 
     def schedule(self, label: str, product: str = DAY_AHEAD) -> Path:
         return self.folder / "schedules" / product / f"{label}.csv"
