@@ -89,7 +89,7 @@ def test_a_history_holds_nothing_after_its_cutoff():
 
 def test_measurements_under_a_forecast_s_name_are_not_known_ahead():
     scada, weather = tables()
-    farm = read(scada.rename(columns={"wind_speed": "wind_speed_100m"}), weather)
+    farm = read(scada.rename(columns={"wind_speed": "wind_speed_100m"}), weather, weather_delay="0h")
     schema = History(farm, "farm", 500).schema
     covariates = Feed(farm, "farm", schema).at(600, [1, 200]).covariates()
     soon, beyond_the_run = covariates.get(schema.ahead("speed"))

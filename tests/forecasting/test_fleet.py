@@ -81,9 +81,9 @@ def test_one_site_s_bad_data_costs_the_others_nothing():
     farm = read(scada)
     model = gl.Forecaster("boosted", "3h", jobs=1).fit(farm)
     forecast = model.predict(farm, total=True)
-    assert forecast["site"].unique().tolist() == ["farm-1", "farm-3", "total"]
+    assert forecast["site"].unique().tolist() == ["farm-1", "farm-3"]
     assert 'site "farm-2": too little history' in forecast.attrs["failures"]["farm-2"]
-    assert "The total leaves out farm-2." in forecast.attrs["notes"]
+    assert 'There is no total, since it would lack "farm-2".' in forecast.attrs["notes"]
 
 
 def test_a_site_is_forecast_without_the_neighbours_that_it_was_fitted_with():

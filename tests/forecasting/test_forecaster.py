@@ -108,14 +108,14 @@ def test_a_lone_spike_is_no_reading_but_lasting_growth_is():
     assert forecasts[0]["q0.95"].max() <= 50
 
 
-def test_readings_in_another_unit_or_from_another_site_are_remarked_on():
+def test_readings_in_another_unit_are_warned_of_and_those_of_another_site_are_refused():
     scada, _ = tables()
     model = gl.Forecaster("persistence", "2h").fit(read(scada.assign(site="T01"), capacity=None))
     other = scada.assign(site="T07", **{POWER: scada[POWER] / 1000})
-    attrs = model.predict(read(other, capacity=None)).attrs
-    notes = " ".join(attrs["notes"])
+    with pytest.raises(gl.InputError, match='of the site "T07", but the model is of "T01"'):
+        model.predict(model.read(other))
+    attrs = model.predict(model.read(other, column="site=ignore")).attrs
     assert "readings-scale" in [each["code"] for each in attrs["warnings"]]
-    assert 'fitted on the site "T01", not on "T07"' in notes
 
 
 def test_data_of_another_step_is_refused(model):

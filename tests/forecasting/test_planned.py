@@ -165,22 +165,26 @@ def test_a_backtest_knows_each_row_only_from_its_announcement_and_says_what_the_
     scada.loc[scada["time"].between(NOW - 100 * HOUR, NOW - 41 * HOUR), POWER] *= 0.2
     plan = rows(-100, -40, availability="20%", announced=NOW - 80 * HOUR)
     asked = {"horizon": "12h", "test_from": NOW - 140 * HOUR, "every": "4h", "refit": None, "jobs": 1}
-    farm = read(scada, weather, plan=plan)
-    result, without = (
-        gl.backtest(farm, "linear", **asked),
-        gl.backtest(read(scada, weather), "linear", **asked),
-    )
+
+    def tested(plan):
+        return gl.backtest(read(scada, weather, plan=plan, weather_lead="12h"), "linear", **asked)
+
+    result, without = tested(plan), tested(None)
     early = result.forecasts["issue_time"] < NOW - 80 * HOUR
     np.testing.assert_allclose(result.forecasts[early][VALUES], without.forecasts[early][VALUES], atol=1e-4)
 
     errors = result.summary.set_index("method")["nrmse"]
     assert errors["linear without the plan"] == without.summary.set_index("method")["nrmse"]["linear"]
     assert errors["linear"] < 0.8 * errors["linear without the plan"]
-    said = " ".join(verdict(result))
-    assert "With the plan" in said and "flatters" not in said
-    always = gl.backtest(read(scada, weather, plan=plan.drop(columns="announced")), "linear", **asked)
-    assert "flatters" in " ".join(verdict(always))
+    assert "With the plan" in " ".join(verdict(result))
+    # A row that gives no announcement is known from its start.
+    unannounced, from_its_start = (
+        tested(plan.drop(columns="announced")),
+        tested(plan.assign(announced=plan["start"])),
+    )
+    pd.testing.assert_frame_equal(unannounced.forecasts, from_its_start.forecasts)
 
+    farm = read(scada, weather, plan=plan, weather_lead="12h")
     model = gl.Forecaster("linear", "12h").fit(farm, until=asked["test_from"])
     for issued in (NOW - 84 * HOUR, NOW - 48 * HOUR, NOW - 20 * HOUR):
         replayed = result.forecasts[result.forecasts["issue_time"] == issued]

@@ -77,7 +77,7 @@ def test_old_runs_and_none(model, feeds):
     scada, weather = feeds
     table = model.predict(read(scada, weather[~last(weather, "issue_time", "48h")]))
     assert codes(table) == ["stale-weather"]
-    assert "59h" in table.attrs["warnings"][0]["message"]
+    assert "51h" in table.attrs["warnings"][0]["message"]
     assert codes(model.predict(read(scada))) == ["no-weather"]
 
 
@@ -117,15 +117,17 @@ def test_errors_far_outside_the_bands(model, feeds):
 def test_a_missing_turbine():
     scada, _ = tables(days=10, sites=2)
     model = gl.Forecaster("persistence", "2h", jobs=1).fit(read(scada))
-    table = model.predict(read(scada[scada["site"] == "farm-1"]), total=True)
-    assert codes(table) == ["missing-site"]
+    one_site = read(scada[scada["site"] == "farm-1"])
+    assert codes(model.predict(one_site)) == ["missing-site"]
+    with pytest.raises(gl.InputError, match='The total would lack "farm-2"'):
+        model.predict(one_site, total=True)
 
 
 def test_data_that_was_read_differently(feeds):
     scada, weather = feeds
     model = gl.Forecaster("power-curve").fit(read(scada, weather, weather_delay="10h"))
     assert codes(model.predict(model.read(scada, weather=weather))) == []
-    assert codes(model.predict(read(scada, weather))) == ["read-differently"]
+    assert codes(model.predict(read(scada, weather, weather_delay="2h"))) == ["read-differently"]
     other = read(scada.assign(other_mw=scada[POWER]), weather, weather_delay="10h", target="other_mw")
     assert codes(model.predict(other)) == ["read-differently"]
 

@@ -47,7 +47,7 @@ def start(**keys):
         runs.append(wind.rename("wind_speed_100m").reset_index().assign(issue_time=issued))
     pd.concat(runs).to_csv("weather.csv", index=False)
     usual = {"files": '["scada.csv"]', "weather": '["weather.csv"]', "target": '"power_mw"'}
-    usual |= {"capacity": '"100MW"', "method": '"linear"'}
+    usual |= {"capacity": '"100MW"', "method": '"linear"', "weather_delay": '"0h"'}
     write("farm.toml", "version = 1\n" + "".join(f"{k} = {v}\n" for k, v in (usual | keys).items() if v))
 
 

@@ -75,8 +75,8 @@ def test_init_asks_for_what_the_files_do_not_tell(gustline, monkeypatch):
         (HEAD + 'renamed = ["A", "B"]', 'as { South = "Southfield" }'),
         (HEAD + 'capacity = "A=50MW,B=fifty"', 'line 3: `capacity` "fifty" is not a power'),
         (HEAD + 'unit = "megs"', "is no unit"),
-        ('files = ["scada.csv"]', "needs version = 1"),
-        ("version = 2\nnovelty = 1", "farm file of version 2"),
+        ('files = ["scada.csv"]', "needs version = 2"),
+        ("version = 3\nnovelty = 1", "farm file of version 3"),
     ],
 )
 def test_faults_name_the_place_and_the_remedy(text, said):

@@ -11,6 +11,7 @@ from operations.days import (
     DAY,
     NOW,
     POWER,
+    SEND,
     TIMES,
     edit,
     export,
@@ -182,4 +183,29 @@ def test_init_writes_the_plan_and_says_when_there_are_no_past_runs(gustline):
     assert (
         "no past weather runs to learn from, or too few, so a power curve"
         in gustline(command + "b/farm.toml")[2]
+    )
+
+
+def test_a_plan_among_the_files_of_a_new_farm_file_is_told_where_it_belongs():
+    start(files='["scada.csv", "outages/*.csv"]')
+    edit("version = 1", "version = 2")
+    write("outages/plan.csv", INTERVAL)
+    export()
+    assert "Give it as `plan`" in run()["unreadable-export"]
+    edit("method", 'plan = "outages/plan.csv"\nmethod')
+    assert run("2024-03-01T10:30") == {} and near(shares(), HALVED)
+
+
+def test_a_question_about_a_plan_holds_the_schedule_until_the_farm_file_answers_it():
+    start(plan='"plan.csv"', tz='"UTC"', on_delivery=SEND)
+    write("plan.csv", INTERVAL.replace("availability", "Stufe"))
+    export()
+    warnings = run(send=True)
+    assert '`plan_column` "Stufe=availability"' in warnings["unusable-plan"]
+    assert "lacks the plan" in warnings["schedule-held"] and not Path("taken").exists()
+    edit("method", 'plan_column = ["Stufe=availability"]\nmethod')
+    assert (
+        run("2024-03-01T10:30", send=True) == {}
+        and near(shares(), HALVED)
+        and len(list(Path("taken").iterdir())) == 1
     )

@@ -130,7 +130,7 @@ def test_a_job_on_the_computers_clock_goes_on_and_keeps_its_past_when_it_gets_a_
     scores = "SELECT day, site, n, round(nmae, 9) FROM scores WHERE lead = 0 ORDER BY 1, 2"
     before, first = record(scores), pd.read_csv("schedules/day-ahead/2024-03-03.csv")
 
-    add('tz = "Asia/Tokyo"\n')
+    add('tz = "Asia/Tokyo"\nweather_delay = "0h"\n')
     assert run(None) == {} and record(scores) == before and len(before) == 9
     second = pd.read_csv("schedules/day-ahead/2024-03-03.csv")
     assert second["time"].tolist() == (first["time"] + "+09:00").tolist()

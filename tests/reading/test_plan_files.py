@@ -433,6 +433,7 @@ GOOD = f"start,end,site,availability\n{SIX_TO_EIGHT},North,50%\n"
         ("date,limit\n2024-03-02,5\n2024-03-09,7", "row 3: has no end, and would hold for ever"),
         ("start,limit\n2024-03-02 06:00-08:00,5", "row 2: may give its end or its offset"),
         ("start,end\n2024-03-02 06:00,\n2024-03-03 06:00,2024-03-03 07:00", "row 2: has no end, but a later"),
+        (f"start,end,limit,announced\n{SIX_TO_EIGHT},5,2124-02-01", "row 2: is announced in the future"),
         ("start,end,status\n2024-03-01 06:00,,Stop", "row 2: has no end, and the log stops"),
         (f"start,end,order (MW)\n{SIX_TO_EIGHT},50", "not clear what .order"),
         (f"start,end,limit\n{SIX_TO_EIGHT},40000", "row 2: its limit comes to 40,000 MW"),

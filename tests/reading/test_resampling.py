@@ -42,7 +42,7 @@ def test_a_gap_in_either_part_stays_a_gap():
     frame = pd.concat([table(48), table(96, "2021-03-15", "15min")], ignore_index=True).drop([20, 70, 71, 72])
     farm = read(frame)
     assert np.flatnonzero(np.isnan(farm.sites[0].readings)).tolist() == [80, 81, 82, 83, 214, 215, 216]
-    assert noted(farm, "To average instead, set --step 1h")
+    assert noted(farm, "To use them all, set --step 1h")
 
 
 def test_only_steps_that_have_ended_and_are_half_filled_count():

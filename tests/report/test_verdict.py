@@ -39,7 +39,7 @@ def test_a_clear_win(result):
         "auto had the lowest error: an RMSE of 10.0% of capacity, up to 24h ahead.",
         "Its error was 50% below that of persistence (10.0 points, 95% confidence interval 9.0 to 11.0).",
         "Its error was 20% below that of vendor (2.5 points, 95% confidence interval 1.5 to 3.5).",
-        'Runs of "weather" were taken to arrive as soon as issued, with a delay of 0h; if they come later, '
+        'Runs of "weather" were taken to arrive 8h after they were issued; if they come later, '
         "real forecasts will do worse.",
         "The bands held their promise: the 80% band covered 80.0% and the 90% band covered 90.0% "
         "of the readings.",

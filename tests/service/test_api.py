@@ -102,7 +102,7 @@ def test_a_failed_site_is_named_and_the_others_are_served(client, models):
     )
     sent = {"files": {"observations": to_csv(scada).encode()}}
     answer = client.post("/v1/models/fleet/forecast?total=true", **sent).json()
-    assert [row["site"] for row in answer["forecast"][::2]] == ["farm-1", "farm-2", "total"]
+    assert [row["site"] for row in answer["forecast"][::2]] == ["farm-1", "farm-2"]
     assert list(answer["failures"]) == ["farm-3"]
     headers = client.post("/v1/models/fleet/forecast?format=csv", **sent).headers
     assert (json.loads(headers["Gustline-Failures"]), headers["Gustline-Failure-Count"]) == (

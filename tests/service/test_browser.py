@@ -160,7 +160,7 @@ def test_a_dropped_file_that_needs_options_is_corrected(browser, client):
         expect(page.get_by_role("button", name="Make the forecast")).to_be_disabled()
         expect(page.get_by_label("Date order")).to_have_attribute("aria-invalid", "true")
         page.get_by_label("Date order").select_option("true")
-        expect(page.locator("#reading")).to_contain_text("24 readings")
+        expect(page.locator("#read-problem")).to_contain_text("several columns could be the target")
         page.get_by_label("Column to forecast").select_option(hostile)
         expect(page.locator("#reading")).to_contain_text(
             f"24 readings of {hostile}, one every 1h, from 2021-04-03"

@@ -29,7 +29,8 @@ def tables_of_demo(start="2024-01-01"):
 
 def farm_of(scada=None, *, weather=True):
     own, forecasts = tables_of_demo()
-    return gl.read(own if scada is None else scada, weather=forecasts if weather else None, capacity=CAPACITY)
+    options = {"weather": forecasts, "weather_delay": "0h"} if weather else {}
+    return gl.read(own if scada is None else scada, capacity=CAPACITY, **options)
 
 
 def study(name, farm, runs=1, settings=None, **more):

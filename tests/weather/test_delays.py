@@ -24,7 +24,7 @@ def test_a_delay_that_was_not_stated_is_noted(runs, delay, is_noted):
 
 def test_a_backtest_says_each_source_s_delay():
     scada, weather = tables(days=30)
-    farm = read(scada, {"a": weather, "b": tables(days=30, provider=1)[1]}, weather_delay="a=6h")
+    farm = read(scada, {"a": weather, "b": tables(days=30, provider=1)[1]}, weather_delay="a=6h,b=0h")
     result = gl.backtest(farm, "power-curve", "2h", refit=None, jobs=1)
     said = (
         'Runs of "a" were taken to arrive 6h after they were issued, and those of "b" as soon as issued, '

@@ -188,7 +188,11 @@ def test_indexes_beside_the_files_are_skipped(tmp_path):
 
 def test_a_model_that_learnt_a_source_with_no_delay_keeps_none(tmp_path):
     scada, weather = tables(days=20)
-    model = gl.Forecaster("power-curve").fit(gl.read(scada, weather={"own": weather}))
+    model = gl.Forecaster("power-curve").fit(
+        gl.read(
+            scada, weather={"own": weather.assign(issue_time=weather["issue_time"] + pd.Timedelta("30min"))}
+        )
+    )
     grid = xr.load_dataset(small_grid(tmp_path / "grid.nc", u100=3.0, v100=4.0))
     grid.assign_coords(forecast_reference_time=START).to_netcdf(tmp_path / "run.nc")
     given = {"weather": {"own": tmp_path / "run.nc"}, "location": "53,-6"}

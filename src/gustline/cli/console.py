@@ -80,11 +80,12 @@ def warn(warnings: Iterable[Mapping[str, str]]) -> bool:
     return bool(lines)
 
 
-def finish(failures: Mapping[str, str], *, warned: bool = False) -> None:
-    """Exit with 2 if some sites failed, or else with 3 if `warned`. The results have been written by now."""
+def finish(failures: Mapping[str, str], *, warned: bool = False, has_written: bool = True) -> None:
+    """Exit with 2 if some sites failed, or else with 3 if `warned`."""
     if failures:
         note(*(f"error: {message}" for message in failures.values()))
-        note(f"{len(failures)} site(s) failed; the results for the others were written.")
+        outcome = "the results for the others were written" if has_written else "nothing was written"
+        note(f"{len(failures)} site(s) failed; {outcome}.")
         sys.exit(2)
     if warned:
         sys.exit(3)

@@ -132,6 +132,8 @@ def forecast(
     if shape:
         from gustline.report.submission import template_outputs, write_files
 
+        if order.total:  # the sites' own files must not go out in its place
+            finish(table.attrs["failures"], has_written=False)
         folder, contents = _rendered(shape, table, farm, file.name if file else LONE_SITE, out, is_folder)
         if out:
             check_outputs([*template_outputs(contents, folder), *extras], inputs)

@@ -11,7 +11,7 @@ import numpy as np
 from gustline.barrier.known_ahead import take
 from gustline.evaluation.compared_columns import check_comparison
 from gustline.evaluation.grid_scores import Thresholds
-from gustline.evaluation.hindsight import check_weather_lead, with_plan_as_it_came
+from gustline.evaluation.hindsight import check_inputs_were_known, with_plan_as_it_came
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.plans import BacktestPlan, ForecastPlan, SchedulePlan
 from gustline.evaluation.prices import Penalties, check_rule_currency, read_tariff, rule_for
@@ -128,7 +128,7 @@ def backtest(
 
     Raises:
         InputError: an argument cannot be used, or the history is too short to learn from one part and score
-            on the rest.
+            on the rest; or the weather has no issue times, and the test looks over six hours ahead.
 
     Example:
         >>> import gustline as gl
@@ -174,7 +174,7 @@ def backtest(
     for column in compared:
         check_comparison(farm, column, truth)
     ignore = tuple(column.name for column in farm.columns if column.name in compared and not column.named)
-    check_weather_lead(farm, plan.folds[0].fitted_at, plan.request.horizon, ignore)
+    check_inputs_were_known(farm, plan.folds[0].fitted_at, plan.request.horizon, ignore)
     chosen = dict(zip(names, share_settings(names, settings or {}), strict=True))
     replay = run_methods(plan, chosen, ignore, Workers(jobs, scheduler), checkpoint, progress)
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from gustline.farm.farm import Farm
-from gustline.farm.site import OF_THE_PLAN
+from gustline.farm.site import OF_THE_PLAN, Column
+from gustline.reading.measurements import behaves_as_measured
 from gustline.support.durations import HOUR, describe
 from gustline.support.errors import InputError
 from gustline.support.text import listed
@@ -24,33 +27,42 @@ def with_plan_as_it_came(farm: Farm) -> Farm:
     )
 
 
-def undated_inputs(farm: Farm, first_step: int, unused: Collection[str]) -> list[str]:
-    """The inputs that count as known at any lead from `first_step` on, though nobody has said so."""
-    if farm.weather_lead is not None:
-        return []
+def check_inputs_were_known(farm: Farm, first_step: int, horizon: int, unused: Collection[str]) -> None:
+    """Refuse to test `horizon` steps ahead on inputs that may have been measured, or forecast much later.
+
+    The test starts at the grid step `first_step`. It does not use the columns that are named in `unused`.
+    """
+    inputs = undated_inputs(farm, first_step, unused)
+    or_known = " If they were known at any lead, name them in " + Option("known") + "."
+    if measured := [column.name for column in inputs if _is_measured(farm, column)]:
+        fault = f"The history's values of {listed(measured, 4)} change from hour to hour as measurements do. "
+        fault += "A test that knew them ahead would be too good. "
+        remedy = "Give the forecasts other names, or give these as observed in " + Option("column") + "."
+        raise InputError(fault + remedy + or_known, code=UNDATED_WEATHER)
+
+    if inputs and farm.weather_lead is None and horizon * farm.step > _HARMLESS_LEAD:
+        reach = describe(-(-horizon * farm.step // HOUR) * HOUR)
+        fault = (
+            f"There are no issue times for {listed((column.name for column in inputs), 4)}, and this test "
+            f"looks {reach} ahead. If the values were forecast later than that, it would be too good. "
+        )
+        remedy = "Say how long before its time each was forecast, as " + Option("weather_lead") + f" {reach}"
+        raise InputError(fault + remedy + ", or give runs with issue times." + or_known, code=UNDATED_WEATHER)
+
+
+def undated_inputs(farm: Farm, first_step: int, unused: Collection[str]) -> list[Column]:
+    """The inputs that have values with no issue time from `first_step` on, and that `known` does not name."""
+    inputs = [column for column in farm.columns if column.known and column.role not in OF_THE_PLAN]
     return [
-        column.name
-        for column in farm.columns
-        if column.known
-        and not (column.named or is_derived(column) or column.role in OF_THE_PLAN or column.name in unused)
+        column
+        for column in inputs
+        if not (column.named or is_derived(column) or column.name in unused)
         and any(site.undated_until(column.name) > first_step for site in farm.sites)
     ]
 
 
-def check_weather_lead(farm: Farm, first_step: int, horizon: int, unused: Collection[str]) -> None:
-    """Refuse to test `horizon` steps ahead on weather that may have been forecast much later, or measured."""
-    if horizon * farm.step <= _HARMLESS_LEAD or not (names := undated_inputs(farm, first_step, unused)):
-        return
-    reach = describe(-(-horizon * farm.step // HOUR) * HOUR)
-    fault = (
-        f"{listed(names, 4)} {'have' if names[1:] else 'has'} no issue times, and this test looks {reach} "
-        "ahead. If the values were forecast later than that, or measured, its scores would be too good. "
-    )
-    remedy = (
-        "Say how long before its time each value was forecast, as "
-        + Option("weather_lead")
-        + f" {reach}, or give runs with issue times. If the columns were known at any lead, name them in "
-        + Option("known")
-        + "."
-    )
-    raise InputError(fault + remedy, code=UNDATED_WEATHER)
+def _is_measured(farm: Farm, column: Column) -> bool:
+    if not column.is_in_history or farm.step > HOUR:  # over longer steps, a good forecast looks the same
+        return False
+    values = np.array([site.newest(column.name) for site in farm.sites])
+    return behaves_as_measured(values, np.array([site.readings for site in farm.sites]), farm.step)

@@ -112,15 +112,13 @@ def is_price_unit(text: str) -> bool:
 
 
 def is_only_a_price_unit(text: str) -> bool:
-    """Whether a text can be no other unit, nor the end of another name, as "c_kWh" of "turbine_c_kWh" is."""
+    """Whether a text can be no other unit, nor a word that ends another name."""
     shape = _USUAL_SHAPE.fullmatch(text.strip(" ()[]"))
     if not shape or not is_price_unit(text):
         return False
-    if not shape["energy"]:
-        return not re.search("[a-z]", text) and not PriceUnit.of(text).megawatt_hours
-    signs = set(PriceUnit.of(text).signs)
-    is_in_doubt = signs and signs <= set(_ONLY_BEFORE_ENERGY)
-    return not is_in_doubt or text.strip()[0] in "([" or text.strip() == "p/kWh"
+    if shape["energy"]:
+        return not re.match("[A-Z]/", text.strip())  # "P/kWh" is a quantity with its unit, and "p/kWh" pence
+    return not re.search("[a-z]", text) and not PriceUnit.of(text).megawatt_hours
 
 
 def without_price_unit(name: str) -> str:

@@ -191,7 +191,7 @@ class ReadOptions:
     scale: tuple[str, ...] = _declared(
         "Factor or sign",
         "-1",
-        "A factor for the target, to mend its sign or size; also NAME=FACTOR for any column.",
+        "A factor for the target's sign or size; also NAME=FACTOR for any column. The unit follows it.",
         "1",
         default=(),
         form="amounts",

@@ -46,6 +46,7 @@ class Column:
     unit: str = ""
     named: bool = False  # the user said that it is known ahead; it was not inferred
     source: str = ""  # of weather; empty for a column of the history
+    is_in_history: bool = False  # a column of weather may continue one of the same name there
 
 
 @dataclass(frozen=True)

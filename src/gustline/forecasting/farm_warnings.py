@@ -76,7 +76,7 @@ def stalled(farm: Farm) -> Iterator[Diagnostic]:
 
 
 MISSING_SITE = WarningKind(
-    "missing-site", "The data lacks one of the model's sites", "Lacks it, and so does the total"
+    "missing-site", "The data lacks one of the model's sites", "Lacks it. A total is refused."
 )
 
 

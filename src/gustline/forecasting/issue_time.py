@@ -31,7 +31,8 @@ def issue_step(farm: Farm, issue_time: Moment | None) -> tuple[Farm, int, list[D
     if issue_time is not None:
         moment = farm.clock.parse(issue_time, Option("issue_time"))
     elif farm_warnings.is_live(farm, moment):
-        moment = max(moment, farm.clock.now())
+        # A row that is in the file is known, though its time of announcement may be on another clock.
+        moment = max(moment, farm.clock.now()) + DAY
     if issue_time is None:
         warnings += not_yet_announced(farm, moment)
     return farm.planned_at(moment), step, warnings

@@ -58,7 +58,7 @@ def against_the_plant(model: SiteModel, farm: Farm, site: Site, issue: int) -> I
 
 NOT_ANNOUNCED = WarningKind(
     "not-announced",
-    "No issue time was given, and a row of the plan is announced after the last reading",
+    "The readings are old, no issue time was given, and a row of the plan is announced after them",
     "Does without that row",
 )
 

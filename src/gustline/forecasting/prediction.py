@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm
+from gustline.farm.site import LONE_SITE
 from gustline.forecasting import farm_warnings, remarks
 from gustline.forecasting.cut_warning import large_cuts
 from gustline.forecasting.delivery import Delivery, deliver
@@ -23,9 +24,12 @@ from gustline.forecasting.request import Order, Request
 from gustline.forecasting.schedule import to_forecast, to_schedule
 from gustline.forecasting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
+from gustline.support.errors import InputError
 from gustline.support.progress import silent
-from gustline.support.words import Spelling, as_flag
+from gustline.support.text import listed, quoted
+from gustline.support.words import Option, Spelling, as_flag
 from gustline.support.workers import Workers
+from gustline.tables.columns.sites import site_key
 
 _SITES_WORTH_SPREADING = 32  # forecasting fewer is quicker than starting workers
 
@@ -73,14 +77,19 @@ def predict(
 ) -> Forecast:
     """The forecast from the readings up to grid step `issued`."""
     models, failures = _site_models(fitted, farm)
+    served = {model.name for model in models.values()}
+    notes: list[Diagnostic] = []
+    # The sum of some sites would pass for the whole fleet's.
+    if request.total and not order.bare:
+        _check_none_missing([name for name in fitted.sites if name not in served])
+        if failures:
+            request = replace(request, total=False)
+            notes.append(note("no-total", f"There is no total, since it would lack {listed(failures)}."))
     deliveries = within_shared_limit(farm, _deliver_all(models, farm, issued, request, workers), request)
     values, facts = _values(farm, deliveries, request, order, schedule)
     if order.bare:
         return Forecast(values, facts, list(models), [], [], failures)
 
-    served = {model.name for model in models.values()}
-    missing = [name for name in fitted.sites if name not in served]
-    notes: list[Diagnostic] = []
     warnings = [
         *farm_warnings.lasting(fitted),
         *of_issue_time,
@@ -93,10 +102,6 @@ def predict(
         notes += at_site(each.site, remarks.on_forecast(models[each.site], farm, each))
         of_site = site_warnings(models[each.site], farm, each)
         warnings += cuts[each.site].among(of_site) if each.site in cuts else of_site
-    if request.total and (failures or missing):
-        notes.append(
-            note("partial-total", f"The total leaves out {', '.join(sorted([*failures, *missing]))}.")
-        )
     if schedule:
         notes.append(schedule.product.describe(farm))
     if order.rule:
@@ -104,11 +109,19 @@ def predict(
     return Forecast(values, facts, list(models), notes, warnings, failures)
 
 
+def _check_none_missing(missing: list[str]) -> None:
+    if missing:
+        fault = f"The total would lack {listed(missing)}, which the model has and the data does not. "
+        remedy = "Add its readings, or fit a model of the other sites, or leave out " + Option("total") + "."
+        raise InputError(fault + remedy, code="partial-total")
+
+
 def _site_models(fitted: Fitted, farm: Farm) -> tuple[dict[str, SiteModel], dict[str, Diagnostic]]:
     """The model of each site in the data, and why the others have none."""
     names, sites = [site.name for site in farm.sites], fitted.sites
     models = {name: sites[name] for name in names if name in sites}
     if len(names) == len(sites) == 1 and not fitted.failures:  # one site needs no name
+        _check_same_site(farm, names[0], next(iter(sites)))
         models = dict(zip(names, sites.values(), strict=True))
     unknown = Diagnostic(
         "error",
@@ -123,6 +136,15 @@ def _site_models(fitted: Fitted, farm: Farm) -> tuple[dict[str, SiteModel], dict
     if not models:
         raise all_failed(list(failures.values()))
     return models, failures
+
+
+def _check_same_site(farm: Farm, site: str, fitted_on: str) -> None:
+    """Refuse one site's model for another, where both have names."""
+    if LONE_SITE in (site, fitted_on) or site_key(site) == site_key(fitted_on):
+        return
+    fault = f"is of the site {quoted(site)}, but the model is of {quoted(fitted_on)}. "
+    remedy = "Give that site's model. To use this one all the same, ignore the sites' column in "
+    raise InputError(fault + remedy + Option("column") + ".", code="other-data", file=farm.source)
 
 
 def _deliver_all(

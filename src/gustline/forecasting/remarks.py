@@ -9,7 +9,6 @@ import numpy as np
 from gustline.barrier import Input
 from gustline.farm.farm import Farm
 from gustline.farm.plan import Plan
-from gustline.farm.site import LONE_SITE
 from gustline.forecasting.delivery import Delivery
 from gustline.forecasting.missing_runs import on_missing_runs
 from gustline.forecasting.site_model import SiteModel
@@ -118,8 +117,6 @@ def _on_readings(model: SiteModel, farm: Farm, plan: Plan, issue: int, stale: in
 
 def _on_absent_inputs(model: SiteModel, farm: Farm, site: str) -> Iterator[Diagnostic]:
     schema, present = model.schema, {column.name for column in farm.columns}
-    if LONE_SITE not in (model.name, site) and model.name != site:
-        yield note("other-site", f'The model was fitted on the site "{model.name}", not on "{site}".')
     inputs = (*schema.observed, *(column for column in schema.known if not column.essential))
     if absent := [column for each in inputs for column in each.parts if column.name not in present]:
         yield note(

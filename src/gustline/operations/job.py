@@ -254,7 +254,7 @@ class _Run:
         feeds.plans.keep()
         model = with_stand_ins(models.model, farm, feeds.known(farm))
         model.jobs = self.options.jobs
-        return Basis(model, models.digest, farm, feeds.announced or farm, feeds.facts)
+        return Basis(model, models.digest, farm, feeds.announced or farm, feeds.facts, feeds.plans.unanswered)
 
     def finish(self, fault: Diagnostic | None) -> Outcome:
         """All that follows the schedules; also after an attempt that failed with this `fault`."""

@@ -62,7 +62,10 @@ def input_columns(
     known |= {name for name, pair in history.records.angles.items() if known.issuperset(pair)}
     settled = [name for name in said if said[name].role]
     columns = describe_columns(roles, units, known, availability, sources, settled)
-    columns = tuple(replace(column, named=column.name in by_user) for column in columns)
+    columns = tuple(
+        replace(column, named=column.name in by_user, is_in_history=column.name in history.roles)
+        for column in columns
+    )
     return columns, replace(options, known=tuple(dict.fromkeys(named)), availability=availability)
 
 

@@ -17,6 +17,7 @@ from gustline.farm.site import Site
 from gustline.reading.plan_columns import follows_the_wind
 from gustline.reading.plan_kinds import Effects
 from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.durations import DAY
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import counted, listed, quoted
 from gustline.support.words import Option
@@ -27,7 +28,7 @@ from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.plans.names import SiteNames
 from gustline.tables.plans.notices import with_withdrawals
 from gustline.tables.plans.places import EVERY_SITE
-from gustline.tables.plans.rows import read_rows
+from gustline.tables.plans.rows import PlanRows, read_rows
 from gustline.tables.plans.sheet import Sheet
 from gustline.tables.plans.statuses import VOID
 
@@ -96,6 +97,7 @@ def read_plan_tables(
         if understood is None:
             notes.append(note("plan", "has no rows, so it plans nothing.", file=table.name))
             continue
+        _check_announcements(farm, understood)
         standing = understood.rows[understood.rows["verdict"] != VOID]
         entries = [
             Effects(understood, rows, farm, _sites_meant(farm, str(site))).entries()
@@ -115,6 +117,16 @@ def _check_whole(table: Table, notes: Collection[Diagnostic]) -> None:
         if said.file == table.name and said.code in ("cut-short-row", "overlong-rows"):
             remedy = " Every row of a plan must count: give it as many cells as the header has."
             raise InputError("reading " + said.message + remedy, code="bad-plan", file=table.name)
+
+
+def _check_announcements(farm: Farm, table: PlanRows) -> None:
+    """A row that is announced in the future would never count, though it is in the file already."""
+    present = max(farm.clock.now(), int(farm.seconds(len(farm))))
+    is_future = table.rows["announced"] > present + DAY  # a day allows for any zone
+    if is_future.any():
+        raise table.sheet.error(
+            "is announced in the future. Correct that time.", int(table.rows["row"][is_future].min())
+        )
 
 
 def _sites_meant(farm: Farm, name: str) -> list[Site]:

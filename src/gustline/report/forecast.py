@@ -90,7 +90,7 @@ def forecast_page(
         reasons = {
             "too-little-history": "the history is too short to learn from one part and score on the rest",
             UNDATED_WEATHER: spelt(
-                "the weather has no issue times, so a test needs " + Option("weather_lead"), spelling
+                "the weather has no issue times (see the end, and " + Option("weather_lead") + ")", spelling
             ),
         }
         why = reasons.get(error.diagnostic.code, "the reason is at the end")

@@ -8,7 +8,6 @@ from gustline.evaluation.costs import UNPRICED
 from gustline.evaluation.replay import without_plan
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.shared_rows import SAME_ROWS
-from gustline.farm.plan import ALWAYS
 from gustline.farm.site import OF_THE_PLAN
 from gustline.reading.measurements import measured_but_known
 from gustline.report.evidence import PERSISTENCE, Evidence
@@ -151,13 +150,7 @@ def _plans_worth(evidence: Evidence) -> list[str]:
     method = evidence.context.methods[0]
     planned, unplanned = (evidence.summary.at[name, "nrmse"] for name in (method, _unplanned(evidence)))
     amount = evidence.scale.amount
-    said = [f"With the plan, the RMSE of {method} was {amount(planned)}; without it, {amount(unplanned)}."]
-    if any((site.plan.announced == ALWAYS).any() for site in evidence.farm.sites):
-        said.append(
-            'Rows with no "announced" time counted as always known. That flatters the plan, unless each '
-            "was known that far ahead."
-        )
-    return [" ".join(said)]
+    return [f"With the plan, the RMSE of {method} was {amount(planned)}; without it, {amount(unplanned)}."]
 
 
 def _best_quantiles(evidence: Evidence) -> list[str]:
@@ -261,9 +254,10 @@ def _cautions(evidence: Evidence) -> list[str]:
                 f"These scores are too good if {listed(measured)} was measured, as its changes from hour "
                 "to hour suggest: it was taken as known ahead."
             )
+        when = "at every lead" if farm.weather_lead is None else f"up to {describe(farm.weather_lead)} ahead"
         cautions.append(
-            "The known-ahead inputs have no issue times: if they are reanalysis or measurements, real "
-            "forecasts will do worse."
+            f"The known-ahead inputs have no issue times, and were taken to be known {when}: if they are "
+            "reanalysis or measurements, real forecasts will do worse."
         )
     if result.failures:
         cautions.append(f"Wholly or partly left out: {counted(len(result.failures), 'site')} that failed.")

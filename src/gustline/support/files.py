@@ -31,6 +31,8 @@ def _refusal(path: Path, reason: str) -> InputError:
 def check_writable(path: PathLike, *, folder: bool = False) -> None:
     """Refuse an output path before the work starts, rather than after it."""
     path = Path(path)
+    if Path(os.path.realpath(path)).is_symlink():
+        raise _refusal(path, "its link leads back to itself")
     if path.exists() and path.is_dir() != folder:
         raise _refusal(path, "it is a file, not a folder" if folder else "it is a folder")
     home = next(place for place in (path, *path.absolute().parents) if place.exists())

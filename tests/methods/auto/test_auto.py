@@ -70,7 +70,7 @@ def test_a_sparse_plan_holds_until_its_next_value(name, hours, values, shares):
     scada, _ = tables()
     plan = pd.DataFrame({"time": scada["time"].max() + pd.to_timedelta(hours, "h"), name: values})
     scada.loc[scada.index[-1], POWER] = 30
-    farm = read(scada, plan)
+    farm = read(scada, plan=plan, plan_column=["time=start:open"], turbines=20)
     forecast = gl.Forecaster("persistence", "4h").fit(farm).predict(farm)
     np.testing.assert_allclose(forecast["forecast"], 30 * np.array(shares))
 
@@ -78,8 +78,8 @@ def test_a_sparse_plan_holds_until_its_next_value(name, hours, values, shares):
 def test_a_plan_that_never_shows_its_whole_is_refused():
     scada, _ = tables()
     plan = pd.DataFrame({"time": [scada["time"].max()], "availability": [7]})
-    with pytest.raises(gl.InputError, match="which value means all"):
-        gl.Forecaster("persistence").fit(read(scada, plan))
+    with pytest.raises(gl.InputError, match="not clear what 7"):
+        gl.Forecaster("persistence").fit(read(scada, plan=plan))
 
 
 def test_a_good_outside_forecast_is_used_but_a_compared_one_is_not():
@@ -99,7 +99,7 @@ def test_a_neighbour_s_weather_helps_a_site_whose_own_is_poor():
     weather.loc[own, "wind_speed_100m"] = np.random.default_rng(0).weibull(2, own.sum()) * 8
     errors = []
     for sites in (["farm-1"], ["farm-1", "farm-2"]):
-        farm = read(*(table[table["site"].isin(sites)] for table in (scada, weather)))
+        farm = read(*(table[table["site"].isin(sites)] for table in (scada, weather)), weather_lead="48h")
         scores = gl.backtest(farm, every="6h", jobs=1).scores
         errors.append(scores.query("method == 'auto' and site == 'farm-1'")["nrmse"].iloc[0])
     assert errors[1] < 0.96 * errors[0]

@@ -20,10 +20,20 @@ def pack(files: Sequence[Upload], path: Path) -> None:
             kept.writestr(member, each.content)
 
 
+def is_packed(path: Path) -> bool:
+    """Whether `pack` wrote this file. One that is no archive is taken for a damaged one of its files."""
+    try:
+        with zipfile.ZipFile(path) as kept:
+            return all(member.filename.isdecimal() and member.comment for member in kept.infolist())
+    except (OSError, ValueError, zipfile.BadZipFile):
+        return True
+
+
 def unpacked(path: Path) -> list[Upload]:
     """None, if the file is absent or damaged."""
     try:
         with zipfile.ZipFile(path) as kept:
-            return [Upload(member.comment.decode(), kept.read(member)) for member in kept.infolist()]
+            members = [member for member in kept.infolist() if member.comment]
+            return [Upload(member.comment.decode(), kept.read(member)) for member in members]
     except (OSError, ValueError, zipfile.BadZipFile):
         return []

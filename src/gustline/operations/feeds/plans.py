@@ -12,9 +12,10 @@ from pathlib import Path
 from gustline.farm.farm import Farm
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.copies import LAST_PLAN, pack, unpacked
+from gustline.operations.feeds.copies import LAST_PLAN, is_packed, pack, unpacked
 from gustline.operations.feeds.export import snapshot
 from gustline.operations.run_warnings import NOT_KEPT, UNUSABLE_PLAN
+from gustline.operations.user_files import set_aside
 from gustline.reading.options import read_options
 from gustline.reading.plan_files import PlanTable, load_plans, read_plan_tables, with_plans
 from gustline.support.diagnostics import Diagnostic
@@ -46,6 +47,7 @@ class Plans:
         self.file, self.alerts, self.options = file, alerts, read_options(file.data)
         self._kept = {file.home / copy.name: copy.content for copy in unpacked(file.folder / LAST_PLAN)}
         self._good: dict[Path, bytes] = {}
+        self.unanswered: list[str] = []  # the files that raise a question, and have no good copy
         self._given = {path: self._load(path) for pattern in file.plan for path in self._expanded(pattern)}
 
     def _expanded(self, pattern: str) -> list[Path]:
@@ -116,16 +118,19 @@ class Plans:
             return tables
 
         def last_good(path: Path, error: InputError) -> list[PlanTable]:
-            tables, instead = [], " The schedule is made without this file."
+            fault, name = error.diagnostic.words(), self.file.relative(path)
             if path in self._kept:
                 with suppress(InputError):
-                    tables, instead = (
-                        understood(self._load(path, self._kept[path])),
-                        " Its last good copy serves.",
-                    )
-            alerts.add(UNUSABLE_PLAN(error.diagnostic.words() + instead, source=self.file.relative(path)))
-            return tables
+                    tables = understood(self._load(path, self._kept[path]))
+                    alerts.add(UNUSABLE_PLAN(fault + " Its last good copy serves.", source=name))
+                    return tables
+            # A file that only an option can make clear, or that counted until now, surely plans something.
+            if error.diagnostic.options or path in self._kept:
+                self.unanswered.append(name)
+            alerts.add(UNUSABLE_PLAN(fault + " The schedule is made without this file.", source=name))
+            return []
 
+        self.unanswered = []
         by_file, good = {}, {}
         for path, loaded in self._given.items():
             try:
@@ -148,4 +153,6 @@ class Plans:
         if copies != self._kept:
             with self.alerts.catching(NOT_KEPT):
                 files = [Upload(self.file.relative(path), content) for path, content in copies.items()]
+                if not is_packed(self.file.folder / LAST_PLAN):
+                    set_aside(self.file.folder / LAST_PLAN, self.file, self.alerts)
                 pack(files, self.file.folder / LAST_PLAN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -31,6 +32,7 @@ from gustline.support.builtin import RULES
 from gustline.support.diagnostics import WarningKind
 from gustline.support.durations import describe, to_seconds
 from gustline.support.errors import InputError
+from gustline.support.text import listed
 from gustline.support.words import Option, Words, spelt
 
 
@@ -43,6 +45,9 @@ class Basis:
     farm: Farm
     announced: Farm  # with only what the operator has planned
     facts: Facts
+    unread_plans: Sequence[
+        str
+    ] = ()  # files of the plan that would change the schedules, if they could be read
 
 
 @dataclass(frozen=True)
@@ -162,6 +167,12 @@ class Issuer:
         """`contents` holds the schedule's own CSV."""
         product, farm = self.product, self.basis.farm
         hold: Words = flaw or (checks.missing_fact(farm) if product.is_sent else "")
+        if product.is_sent and self.basis.unread_plans and not hold:
+            hold = (
+                f"It lacks the plan in {listed(self.basis.unread_plans)}. Mend that, or take it from "
+                + Option("plan")
+                + "."
+            )
         if product.has_lost_command and not hold:
             hold = "The farm file is broken where it gives " + Option("on_delivery") + "."
         if hold:

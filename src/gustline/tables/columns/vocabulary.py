@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from gustline.farm.money import is_price_unit
 from gustline.farm.site import Role
 from gustline.farm.units import (
     HECTOPASCALS,
@@ -140,6 +141,12 @@ def _without_level(name: str) -> tuple[str, str]:
     return name[: found.start()] + name[found.end() :], found[0]
 
 
+def _unit_with_underscore(text: str) -> str:
+    """A unit such as m_s or kg_m3. A price's has too many look-alikes, as "c_kWh" in "turbine_c_kWh"."""
+    unit = parse_unit(text.replace("_", "/"))
+    return "" if is_price_unit(unit) else unit
+
+
 def split_unit(name: str) -> tuple[str, str]:
     """A name without the unit that it carries, and that unit."""
     name, level = _without_level(normalized(name[:200]))
@@ -154,7 +161,7 @@ def split_unit(name: str) -> tuple[str, str]:
     starts = r"(?<![A-Za-z0-9])(?=[A-Za-z])|(?<=[\s_/,-])|^|(?<=[a-z]{2})(?=[kKMG]W)|(?=[°%])"
     for start in (found.start() for found in re.finditer(starts, name)):
         rest, ending = name[:start].rstrip(" _/,.-"), name[start:]
-        unit = parse_unit(ending) or parse_unit(ending.replace("_", "/"))
+        unit = parse_unit(ending) or _unit_with_underscore(ending)
         is_short = len(ending) == 1 or ending.lower() == "ms"
         if unit and not (
             is_short and unit in _SHORT_UNITS and _role(whole_words(rest), "") != _SHORT_UNITS[unit]
