@@ -20,7 +20,10 @@ def gustline(history, weather, until, issues, leads, levels):
     """Whichever Gustline is on the path, with default settings but for the effort."""
     import gustline as gl
 
-    farm = gl.read(history, weather=weather, target="power", capacity=1)
+    # The protocols hand over each run at its issue time, and weather with no such times all at once.
+    columns = list(weather.columns.drop(["site", "time"]))
+    as_given = {"weather_delay": "0h"} if "issue_time" in weather else {"known": columns}
+    farm = gl.read(history, weather=weather, target="power", capacity=1, **as_given)
     settings = {"effort": int(os.environ["EFFORT"])}
     model = gl.Forecaster(horizon=timedelta(hours=leads[-1]), quantiles=levels, settings=settings, jobs=1)
     model.fit(farm, until=until)

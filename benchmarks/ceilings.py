@@ -55,12 +55,14 @@ def taiwan(number: int, weather: str, end: str | None = None) -> gl.Farm:
     power = pd.read_csv(folder / f"farm{number}_power.csv.gz", parse_dates=["time"])
     power["power"] /= power["power"].max()
     files = [folder / f"farm{number}_{kind}.csv.gz" for kind in TAIWAN_WEATHER[weather]]
-    return gl.read(power[power["time"] < end] if end else power, weather=files, capacity="1MW")
+    return gl.read(
+        power[power["time"] < end] if end else power, weather=files, weather_delay="0h", capacity="1MW"
+    )
 
 
 def europe(develop: bool) -> Iterator[Case]:
     for fit in protocols.europe(develop):
-        farm = gl.read(fit.history, weather=fit.weather, capacity="1MW")
+        farm = gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW")
         yield Case(f"EuropeWindFarm {farm.sites[0].name[2:]}", farm, str(fit.until), (24, 47))
 
 
@@ -82,7 +84,9 @@ def development_cases() -> Iterator[Case]:
     table = protocols.gefcom2014_table()
     for zone in ("1", "4", "7"):
         own = table[(table["site"] == zone) & (table["time"] <= "2013-01-01")]
-        farm = gl.read(own[["time", "power"]], weather=own.drop(columns=["site", "power"]), capacity=1)
+        farm = gl.read(
+            own[["time", "power"]], **protocols.as_given(own.drop(columns=["site", "power"])), capacity=1
+        )
         yield Case(f"GEFCom2014 {zone}", farm, "2012-10-01 00:00", (1, 36))
     yield from europe(develop=True)
 

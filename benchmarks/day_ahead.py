@@ -31,7 +31,10 @@ def gefcom2012() -> Test:
     """The second half of 2010, after which the readings and the runs have the contest's gaps."""
     fit = next(protocols.gefcom2012_from_the_past(develop=True))
     return Test(
-        "GEFCom2012", gl.read(fit.history, weather=fit.weather, capacity="1MW"), "12:00", "2010-07-01"
+        "GEFCom2012",
+        gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW"),
+        "12:00",
+        "2010-07-01",
     )
 
 

@@ -147,7 +147,7 @@ def replay(name: str, days: int) -> tuple[int, dict[str, list[dict]]]:
         command = f"-m gustline init scada.csv --period 15min --gate {feeds.hour + 1}:00 {feeds.options}"
         if feeds.weather is not None:
             feeds.weather.to_csv(folder / "weather.csv", index=False)
-            command += " --weather weather.csv"
+            command += " --weather weather.csv --weather-delay 0h"
         made = subprocess.run([sys.executable, *command.split()], cwd=folder, capture_output=True, text=True)
         assert made.returncode == 0, made.stderr
         file = folder / "farm.toml"

@@ -54,7 +54,7 @@ def without(model: SiteModel, part: str) -> SiteModel | None:
 
 
 def losses(fit: protocols.Fit, site: str) -> dict[str, float]:
-    farm = gl.read(fit.history, weather=fit.weather, target="power", capacity=1)
+    farm = gl.read(fit.history, **protocols.as_given(fit.weather), target="power", capacity=1)
     until, *issued = ((int(time.timestamp()) - farm.start) // farm.step for time in (fit.until, *fit.issues))
     whole = SiteModel.fit(
         farm, site, create("auto", {}, 0), fit.leads[-1], until, find_neighbours(farm, until)[site]

@@ -35,7 +35,7 @@ class Trial:
     def scores(self, weather: pd.DataFrame | None) -> tuple[float, float]:
         """The pinball loss as a share of the largest reading, and the share of readings in the 80% band."""
         history = self.history[self.history["time"].between(self.until - 180 * DAY, self.until + 16 * DAY)]
-        farm = gl.read(history, weather=weather, target="power")
+        farm = gl.read(history, target="power", **({} if weather is None else protocols.as_given(weather)))
         model = gl.Forecaster(horizon="36h", quantiles=protocols.DECILES, jobs=1).fit(farm, until=self.until)
         tables = [model.predict(farm, issue_time=day) for day in pd.date_range(self.until, periods=14)]
         rows = pd.concat(tables).merge(history[["time", "power"]].dropna(), on="time")

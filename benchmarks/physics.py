@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 from common import print_table
-from protocols import gefcom2014_table
+from protocols import as_given, gefcom2014_table
 
 import gustline as gl
 
@@ -20,7 +20,7 @@ def scores(table: pd.DataFrame, start: pd.Timestamp, days: int, length: str) -> 
     end = start + pd.Timedelta(length)
     table = table[table["time"].between(start - pd.Timedelta(days=days), end)]
     past = table.loc[table["time"] <= start, ["time", "power"]] if days else None
-    farm = gl.read(past, weather=table.drop(columns=["site", "power"]), capacity=1)
+    farm = gl.read(past, **as_given(table.drop(columns=["site", "power"])), capacity=1)
     model = gl.Forecaster(horizon="24h" if days else length, jobs=1).fit(farm, until=start)
     issues = pd.date_range(start, end - pd.Timedelta("24h"), freq="D") if days else [start]
     rows = (

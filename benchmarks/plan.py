@@ -13,7 +13,7 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import print_table
-from protocols import HOUR, Fit, europe, scored
+from protocols import HOUR, Fit, as_given, europe, scored
 
 import gustline as gl
 
@@ -28,7 +28,7 @@ def limits(fit: Fit, seed: int) -> pd.DataFrame:
 
 
 def pinball(fit: Fit, method: str, history: pd.DataFrame, plan: pd.DataFrame | None) -> float:
-    farm = gl.read(history, weather=fit.weather, plan=plan, target="power", capacity=1)
+    farm = gl.read(history, **as_given(fit.weather), plan=plan, target="power", capacity=1)
     result = gl.backtest(
         farm, method, "47h", fit.levels, test_from=fit.until, every="24h", refit=None, jobs=1
     )

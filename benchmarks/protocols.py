@@ -28,6 +28,13 @@ class Fit(NamedTuple):
     truth: pd.DataFrame  # site, time, power
 
 
+def as_given(weather: pd.DataFrame) -> dict[str, object]:
+    """Arguments of `read` for weather that a protocol hands over: each run when issued, or all at once."""
+    if "issue_time" in weather:
+        return {"weather": weather, "weather_delay": "0h"}
+    return {"weather": weather, "known": list(weather.columns.drop(["site", "time"], errors="ignore"))}
+
+
 def gefcom2014_table() -> pd.DataFrame:
     folder, keys = data_folder() / "gefcom2014", ["ZONEID", "TIMESTAMP"]
     history, last_month = (

@@ -55,7 +55,7 @@ def longyuan(file: str, target: str, test_from: str) -> Series:
 
 def gefcom2014(site: str, end: str, test_from: str) -> Series:
     table = protocols.gefcom2014_table().query("site == @site and time < @end").drop(columns="site")
-    farm = gl.read(table[["time", "power"]], weather=table.drop(columns="power"), capacity=1)
+    farm = gl.read(table[["time", "power"]], **protocols.as_given(table.drop(columns="power")), capacity=1)
     return Series(f"GEFCom2014 {site}", farm, test_from)
 
 

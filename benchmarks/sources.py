@@ -44,7 +44,7 @@ def accuracy(zone: int = 1) -> None:
     }
     rows = []
     for label, weather in cases.items():
-        farm = gl.read(history, weather=weather, capacity=1)
+        farm = gl.read(history, weather=weather, weather_lead="10d", capacity=1)
         scores = gl.backtest(farm, test_from=TEST_FROM, every="12h", refit=None).summary.set_index("method")
         own = scores.loc["auto"]
         rows.append((label, f"{own['nrmse']:.4f}", f"{own['coverage_80']:.1%}", f"{own['coverage_90']:.1%}"))

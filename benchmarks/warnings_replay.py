@@ -36,7 +36,7 @@ def replay(name: str) -> tuple[int, dict[str, list[dict]]]:
     else:
         fit = next(PROTOCOLS[name](develop=True))
         history, weather = (table[table["site"] == table["site"].iloc[0]] for table in fit[:2])
-        farm = gl.read(history, weather=weather)
+        farm = gl.read(history, **protocols.as_given(weather))
     first, last = farm.clock.times(farm.seconds([0, last_reading(farm)]))
     days = pd.date_range(
         end=last.floor("D") - pd.Timedelta("37h"), periods=min(120, (last - first).days // 3)

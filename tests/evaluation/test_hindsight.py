@@ -19,9 +19,11 @@ def forecasts(result, method="linear"):
 def test_beyond_six_hours_weather_without_issue_times_is_a_question():
     scada, weather = tables(days=20, runs=False)
     weather = weather[["time", "wind_speed_100m"]]
-    with pytest.raises(gl.InputError, match=r'no issue times for "wind_speed_100m".*--weather-lead 7h'):
+    with pytest.raises(
+        gl.InputError, match=r'no issue times for "wind_speed_100m".*7h ahead.*--weather-lead'
+    ):
         gl.backtest(read(scada, weather), "linear", "7h", **ONCE)
-    with pytest.raises(gl.InputError, match="--weather-lead 3[78]h"):
+    with pytest.raises(gl.InputError, match=r"looks 3[78]h ahead"):
         gl.backtest(read(scada, weather), "linear", gate="11:00", jobs=1)
     assert len(gl.backtest(read(scada, weather), "linear", "6h", **ONCE).forecasts)
 
@@ -36,7 +38,9 @@ def test_forecast_columns_of_the_history_are_asked_about_too():
     scada, weather = tables(days=20, runs=False)
     one_file = scada[["time", POWER]][:-48].merge(weather[["time", "wind_speed_100m"]], how="outer")
     with pytest.raises(gl.InputError, match="--weather-lead"):
-        gl.backtest(read(one_file), "linear", **ONCE)
+        gl.backtest(
+            read(one_file.rename(columns={"wind_speed_100m": "wind speed forecast"})), "linear", **ONCE
+        )
 
 
 def test_measurements_that_a_forecast_continues_are_never_known_ahead_in_a_test():

@@ -46,8 +46,9 @@ def check_inputs_were_known(farm: Farm, first_step: int, horizon: int, unused: C
             f"There are no issue times for {listed((column.name for column in inputs), 4)}, and this test "
             f"looks {reach} ahead. If the values were forecast later than that, it would be too good. "
         )
-        remedy = "Say how long before its time each was forecast, as " + Option("weather_lead") + f" {reach}"
-        raise InputError(fault + remedy + ", or give runs with issue times." + or_known, code=UNDATED_WEATHER)
+        remedy = "Say in " + Option("weather_lead") + " how long before its time each was forecast, such as "
+        remedy += "3h for a series that is stitched from the newest runs; or give runs with issue times."
+        raise InputError(fault + remedy + or_known, code=UNDATED_WEATHER)
 
 
 def undated_inputs(farm: Farm, first_step: int, unused: Collection[str]) -> list[Column]:

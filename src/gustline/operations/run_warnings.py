@@ -57,7 +57,7 @@ BAD_FARM_FILE = WarningKind(
 UNUSABLE_PLAN = WarningKind(
     "unusable-plan",
     "A file of the plan is absent or empty, or has a row that cannot be used",
-    "Uses its last good copy. With none, it does without the file, and sends nothing while a question about it is open.",
+    "Uses its last good copy, or else does without it. Nothing is sent while a question about it is open.",
 )
 SCHEDULE_STANDS = WarningKind(
     "schedule-stands",
