@@ -181,6 +181,8 @@ Timestamp start,Timestamp end,Duration,Status,Code,Message
 
 def test_only_a_logs_stops_count_and_they_are_flagged():
     assert state(read(LOG, turbines=10)) == [100, 92.5, 95, 100]
+    with pytest.raises(gl.InputError, match="does not say of which turbine"):
+        read(LOG.partition("\n")[2], turbines=10)
     farm = read(LOG, turbines=1)
     assert state(farm) == [100, 25, 50, 100]
     assert farm.to_frame().query("flag == 'stopped'")["time"].tolist() == [HOURS[30], HOURS[31]]
@@ -428,6 +430,17 @@ GOOD = f"start,end,site,availability\n{SIX_TO_EIGHT},North,50%\n"
         ),
         ("from,to,limit\n2024-03-02,2024-03-04,5", "row 2: .*to=end:inclusive.*to=end:exclusive"),
         ("date,from,to,limit\n2024-03-02,6,8,5", "from=start:clock.*from=start:30min"),
+        (f"start,end,limit,Cancel reason\n{SIX_TO_EIGHT},5,no crane", "Cancel reason=status"),
+        (f"start,end,limit,type\n{SIX_TO_EIGHT},5,Tentative", "type=status"),
+        ("start,limit,comment\n2024-03-02 06:00,5,for 6 hours", "not clear what .comment"),
+        (f"site,start,end,Capacity (MW)\nNorth,{SIX_TO_EIGHT},30", "row 2: it is not clear what .Capacity"),
+        (f"start,end,MW\n{SIX_TO_EIGHT},5", "MW=limit"),
+        (f"{SIX_TO_EIGHT},5\n{SIX_TO_EIGHT},6", "has no header"),
+        ("start,duration,limit\n2024-03-02 06:00,,5", "row 2: has no duration"),
+        (
+            "start,end date,end time\n2024-03-02,2024-03-03,06:00\n2024-03-04,2024-03-05,",
+            "row 3: .* no time of day",
+        ),
         ("start,duration,limit\n2024-03-02 06:00,2,5", "duration=duration:h"),
         (f"planned start,actual start,limit\n{SIX_TO_EIGHT},5", "planned start=ignore"),
         ("date,limit\n2024-03-02,5\n2024-03-09,7", "row 3: has no end, and would hold for ever"),

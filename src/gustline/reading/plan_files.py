@@ -16,6 +16,7 @@ from gustline.farm.planned_past import PlannedPast
 from gustline.farm.site import Site
 from gustline.reading.plan_columns import follows_the_wind
 from gustline.reading.plan_kinds import Effects
+from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY
 from gustline.support.errors import InputError, did_you_mean
@@ -30,7 +31,6 @@ from gustline.tables.plans.notices import with_withdrawals
 from gustline.tables.plans.places import EVERY_SITE
 from gustline.tables.plans.rows import PlanRows, read_rows
 from gustline.tables.plans.sheet import Sheet
-from gustline.tables.plans.statuses import VOID
 
 _OF_A_ROW = ["start", "end", "announced", "site", "turbine", "notice", "revision", "verdict", "content"]
 _FEWEST_CHANGES = 24  # in a plan that could be following the wind
@@ -98,15 +98,11 @@ def read_plan_tables(
             notes.append(note("plan", "has no rows, so it plans nothing.", file=table.name))
             continue
         _check_announcements(farm, understood)
-        standing = understood.rows[understood.rows["verdict"] != VOID]
-        entries = [
-            Effects(understood, rows, farm, _sites_meant(farm, str(site))).entries()
-            for site, rows in standing.groupby("site", sort=False)
-        ]
+        entries = Effects(understood, farm).entries()
         layout = "\n".join(sorted(understood.columns.roles))
         rows = understood.rows[_OF_A_ROW].assign(file=table.name, layout=layout)
-        plans.append(PlanTable(table.name, rows, pd.concat(entries) if entries else pd.DataFrame()))
-        count = counted(standing["row"].nunique(), "row")
+        plans.append(PlanTable(table.name, rows, entries))
+        count = counted(understood.rows["row"][entries.index].nunique(), "row")
         notes.append(note("plan", f"was read as a plan of {count}.", file=table.name))
     return plans
 
@@ -129,10 +125,6 @@ def _check_announcements(farm: Farm, table: PlanRows) -> None:
         )
 
 
-def _sites_meant(farm: Farm, name: str) -> list[Site]:
-    return [site for site in farm.sites if name in (site.name, EVERY_SITE)]
-
-
 def with_plans(farm: Farm, tables: Sequence[PlanTable]) -> Farm:
     """`farm` with the rows of `tables` added to its sites' plans. A notice in one may revise another's."""
     if not tables:
@@ -142,28 +134,10 @@ def with_plans(farm: Farm, tables: Sequence[PlanTable]) -> Farm:
     )
     rows = with_withdrawals(rows)
     entries = pd.concat([table.entries for table in tables], keys=range(len(tables)))
-    entries = entries.join(rows, how="inner") if len(entries) else rows[:0]
+    entries = entries.join(rows, how="inner")
     entries = entries[(entries["start"] < entries["end"]) & (entries["announced"] < entries["withdrawn"])]
 
-    by_site: dict[str, list[Plan]] = {site.name: [site.plan] for site in farm.sites}
-    for (number, name), of_site in entries.groupby(["table", "site"], sort=False):
-        series = of_site.groupby(["series", "part"], sort=False)
-        plan = Plan.joined([_in_succession(of_series) for _, of_series in series])
-        sites = _sites_meant(farm, name)
-        for site, share in zip(sites, _shared_out(plan, sites), strict=True):
-            _check_not_the_wind(farm, site, share, tables[number].name)
-            by_site[site.name].append(share)
-    return replace(
-        farm, sites=tuple(replace(site, plan=Plan.joined(by_site[site.name])) for site in farm.sites)
-    )
-
-
-def _in_succession(entries: pd.DataFrame) -> Plan:
-    """Entries of one amount and part. One with no end lasts until the next with none starts.
-
-    A notice with an id is ended only by its own revision, or by a later step of its own.
-    """
-    plan = Plan.of(
+    every = Plan.of(
         entries["kind"],
         entries["start"],
         entries["end"],
@@ -173,13 +147,35 @@ def _in_succession(entries: pd.DataFrame) -> Plan:
         turbine=entries["part"],
         at_most=entries["at_most"],
     )
+    successions = _successions(entries)
+    by_site: dict[str, list[Plan]] = {site.name: [site.plan] for site in farm.sites}
+    for (number, name), places in entries.groupby(["table", "site"], sort=False).indices.items():
+        plan = _in_succession(every[places], successions[places])
+        sites = [site for site in farm.sites if name in (site.name, EVERY_SITE)]
+        for site, share in zip(sites, _shared_out(plan, sites), strict=True):
+            _check_not_the_wind(farm, site, share, tables[number].name)
+            by_site[site.name].append(share)
+    sites = [replace(site, plan=Plan.joined(by_site[site.name])) for site in farm.sites]
+    return replace(farm, sites=tuple(sites))
+
+
+def _successions(entries: pd.DataFrame) -> Ints:
+    """A number that the entries share which end each other: those of one amount and one part of a site.
+
+    A notice with an id is ended only by its own revision, or by a later step of its own.
+    """
+    keys = entries[["series", "part", "notice", "revision", "announced"]].copy()
+    is_a_change = (entries["notice"] == "") | (entries["series"] == "capacity")
+    keys.loc[is_a_change, ["notice", "revision", "announced"]] = "", "", ALWAYS
+    return keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+
+
+def _in_succession(plan: Plan, successions: Ints) -> Plan:
+    """A row with no end lasts until the next with none starts, of the same succession."""
     is_open = plan.end == NEVER
     plans = [plan[~is_open]]
-    is_of_a_notice = (entries["notice"] != "") & (entries["series"] != "capacity")
-    version = entries["notice"] + entries["revision"] + entries["announced"].astype(str)
-    versions = version.where(is_of_a_notice, "").to_numpy()
-    for version in pd.unique(versions[is_open]):
-        plans += _until_the_next(plan[is_open & (versions == version)])
+    for succession in np.unique(successions[is_open]):
+        plans += _until_the_next(plan[is_open & (successions == succession)])
     return Plan.joined(plans)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from zlib import crc32
 
 import numpy as np
@@ -11,16 +10,16 @@ import pandas as pd
 from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import NEVER, ON_ITS_OWN, Kind
-from gustline.farm.site import Site
 from gustline.farm.units import WATT_HOURS, WATTS, power_factor
 from gustline.support.durations import HOUR
 from gustline.support.text import quoted
 from gustline.support.words import Option, Words
 from gustline.tables.plans.amounts import BARE, COUNTED, SHARE
 from gustline.tables.plans.endings import whether_it_ends
-from gustline.tables.plans.places import WHOLE_SITE
+from gustline.tables.plans.places import EVERY_SITE, WHOLE_SITE
 from gustline.tables.plans.roles import AMOUNTS, to_paste
-from gustline.tables.plans.rows import SIZES, PlanRows
+from gustline.tables.plans.rows import SIZES, PlanRows, which_capacity
+from gustline.tables.plans.statuses import VOID
 
 _FAR = 20  # an amount this many times a site's size, or a capacity this many times less, is in another unit
 _NEGLIGIBLE = 1 / 200  # of a site's size; if all of a column's amounts are less, they are in another unit
@@ -28,15 +27,20 @@ _ROUNDING = 0.02  # of a unit's size, by which what is available and what is out
 
 
 class Effects:
-    """The effects of those of a table's rows that are about the same `sites`, all of them together."""
+    """The effects of a table's rows that are not cancelled. Each series here has a value per row."""
 
-    def __init__(self, table: PlanRows, rows: pd.DataFrame, farm: Farm, sites: Sequence[Site]) -> None:
-        self.table, self.farm, self.is_of_several = table, farm, len(sites) > 1
-        self.size = float(sum(site.capacity or largest_plausible(site.readings) for site in sites))
-        self.is_stated = all(site.capacity for site in sites)
-        self.rows = rows
+    def __init__(self, table: PlanRows, farm: Farm) -> None:
+        self.table, self.farm = table, farm
+        self.rows = table.rows[table.rows["verdict"] != VOID]
+        sites = self.rows["site"]
+        self.is_of_several = sites == EVERY_SITE
+        named = farm.sites if self.is_of_several.any() else farm.only(list(sites.unique())).sites
+        sizes = {site.name: site.capacity or largest_plausible(site.readings) for site in named}
+        stated = {site.name: bool(site.capacity) for site in named}
+        self.size = sites.map(sizes | {EVERY_SITE: sum(sizes.values())}).astype(float)
+        self.is_stated = sites.map(stated | {EVERY_SITE: all(stated.values())}).astype(bool)
         # A site that grows is larger than its stated capacity.
-        self.may_grow = bool(rows["capacity"].notna().any())
+        self.may_grow = sites.isin(sites[self.rows["capacity"].notna()])
         self.shares = pd.DataFrame({size: self._shares(size) for size in SIZES})
         self.powers = pd.DataFrame({size: self._powers(size) for size in SIZES})
 
@@ -46,19 +50,20 @@ class Effects:
         # A count of turbines is of the site, though the row may also name them.
         is_counted = (self.rows[["availability_unit", "unavailable_unit"]] == COUNTED).any(axis=1)
         is_named = (self.rows["turbine"] != WHOLE_SITE) & ~is_counted
-        if self.is_of_several:
-            self._refuse(is_named, "names a turbine or a unit that is none of the sites. Add its site.")
+        self._refuse(
+            is_named & self.is_of_several,
+            "names a turbine or a unit that is none of the sites. Add its site.",
+        )
         is_whole = self._is_whole(installed)
         is_unit = installed.notna() & ~is_whole
         is_turbine = is_named & installed.isna()
 
-        entries = pd.concat(
-            [
-                *self._of_the_site(~is_unit & ~is_turbine),
-                self._of_units(is_unit, installed),
-                self._of_turbines(is_turbine),
-            ]
-        )
+        parts = self._of_the_site(~is_unit & ~is_turbine)
+        if is_unit.any():
+            parts.append(self._of_units(is_unit, installed))
+        if is_turbine.any():
+            parts.append(self._of_turbines(is_turbine))
+        entries = pd.concat(parts)
         self._check_last_rows(entries)
         return entries
 
@@ -73,6 +78,8 @@ class Effects:
         """An amount in the target's unit, where it is a power."""
         powers = self.rows[size].where(self.shares[size].isna())
         is_finite = powers.between(0, np.inf, "neither")
+        if not is_finite.any():
+            return powers
         for (column, unit), values in powers[is_finite].groupby(
             [self.rows[f"{size}_column"], self.rows[f"{size}_unit"]]
         ):
@@ -82,12 +89,14 @@ class Effects:
         is_wrong = is_finite & (powers > _FAR * self.size) & (self.size > 0)
         if size == "capacity":
             is_wrong |= powers < self.size / _FAR
-        elif size != "limit" and self.is_stated and not self.may_grow:
-            is_wrong |= powers > (1 if size == "installed" else 3) * OVER_NAMEPLATE * self.size
+        elif size != "limit":
+            most = (1 if size == "installed" else 3) * OVER_NAMEPLATE * self.size
+            is_wrong |= (powers > most) & self.is_stated & ~self.may_grow
         if is_wrong.any():
             shown = f"{powers[is_wrong].iloc[0]:,.6g} {self.farm.unit}".strip()
             name = "installed capacity" if size == "installed" else size
-            fault = f"its {name} comes to {shown}, where the capacity is about {self.size:,.6g}."
+            capacity = self.size[is_wrong].iloc[0]
+            fault = f"its {name} comes to {shown}, where the capacity is about {capacity:,.6g}."
             self._refuse(is_wrong, f"{fault} Check its unit, and that the row is about this farm.")
         return powers
 
@@ -98,9 +107,10 @@ class Effects:
         """
         if factor := power_factor(unit, self.farm.unit, self.farm.step):
             return factor
+        largest = (values / self.size).max()
         factors = [WATTS[unit] / WATTS[other] for other in ("W", "kW", "MW")]
-        fitting = [factor for factor in factors if _NEGLIGIBLE < values.max() * factor / self.size < 4]
-        if len(fitting) != 1 or self.farm.unit or self.size <= OVER_NAMEPLATE:  # the last are shares
+        fitting = [factor for factor in factors if _NEGLIGIBLE < largest * factor < 4]
+        if len(fitting) != 1 or self.farm.unit or self.size.max() <= OVER_NAMEPLATE:  # the last are shares
             fault = f"is in {unit}, but the readings are not. Give a share, or a bare number in their unit."
             raise self.table.sheet.error(fault, int(self.rows["row"][values.index[0]]))
         return fitting[0]
@@ -109,14 +119,14 @@ class Effects:
         """A bare number is in the readings' unit, unless its size suits another as well."""
         megawatt = power_factor("MW", self.farm.unit, self.farm.step)
         # Market notices are in MW, and the size of the unit beside their amounts bears that out.
-        installed = self.rows["installed"].where(self.rows["installed_unit"] == BARE).max()
-        if megawatt and _NEGLIGIBLE < installed * megawatt / self.size <= OVER_NAMEPLATE:
+        installed = (self.rows["installed"].where(self.rows["installed_unit"] == BARE) / self.size).max()
+        if megawatt and _NEGLIGIBLE < installed * megawatt <= OVER_NAMEPLATE:
             return megawatt
-        largest = values.max()
-        is_negligible = largest < _NEGLIGIBLE * self.size
+        largest, share = values.max(), (values / self.size).max()
+        is_negligible = share < _NEGLIGIBLE
         is_energy = self.farm.unit in WATT_HOURS and self.farm.step != HOUR
-        may_be_share = size != "capacity" and largest <= 1 < self.size / 10
-        may_be_percent = size == "limit" and OVER_NAMEPLATE * self.size < largest <= 100
+        may_be_share = size != "capacity" and largest <= 1 and share < 0.1
+        may_be_percent = size == "limit" and share > OVER_NAMEPLATE and largest <= 100
         if not (is_negligible or is_energy or may_be_share or may_be_percent):
             return 1.0
         question: Words = f"it is not clear which unit {largest:g} in {quoted(column)} has. Add "
@@ -145,12 +155,18 @@ class Effects:
 
     def _is_whole(self, installed: pd.Series) -> pd.Series:
         """The rows whose installed capacity is the site's own, give or take how it is rounded or rated."""
-        units = installed.groupby(self.rows["turbine"]).max().drop(WHOLE_SITE, errors="ignore").dropna()
-        is_whole = (installed >= self.size / OVER_NAMEPLATE) & (not self.may_grow) & (len(units) < 2)
-        if self.is_stated and not self.may_grow and units.sum() > OVER_NAMEPLATE * self.size:
-            fault = f"its units come to {units.sum():,.6g} in all, where the capacity is {self.size:,.6g}."
+        if installed.isna().all():
+            return installed.notna()
+        sites, is_named = self.rows["site"], self.rows["turbine"] != WHOLE_SITE
+        units = installed[is_named].dropna().groupby([sites, self.rows["turbine"]]).max().groupby(level=0)
+        in_all = sites.map(units.sum())
+        is_too_much = (in_all > OVER_NAMEPLATE * self.size) & self.is_stated & ~self.may_grow
+        if is_too_much.any():
+            first = is_too_much.idxmax()
+            fault = f"its units come to {in_all[first]:,.6g}, where the capacity is {self.size[first]:,.6g}."
             raise self.table.sheet.error(f"{fault} Keep only the rows of this farm's units.")
-        return is_whole
+        has_one_unit = sites.map(units.size()).fillna(0) < 2
+        return (installed >= self.size / OVER_NAMEPLATE) & has_one_unit & ~self.may_grow
 
     def _entries(
         self, series: str, kind: Kind, amounts: pd.Series, at_most: pd.Series | None = None
@@ -170,13 +186,12 @@ class Effects:
 
     def _of_the_site(self, chosen: pd.Series) -> list[pd.DataFrame]:
         shares, powers = self.shares[chosen], self.powers[chosen]
-        needs_size = self.shares["limit"].notna()
-        if self.is_of_several:
-            self._refuse(self.powers["capacity"].notna(), "dates a capacity, but not whose. Name the site.")
-            needs_size |= self.powers[["availability", "unavailable"]].notna().any(axis=1)
-        if not self.is_stated:
-            fault = "cannot be used while the capacity is only estimated. Set " + Option("capacity") + "."
-            self._refuse(chosen & needs_size, fault)
+        dates_a_capacity = self.powers["capacity"].notna()
+        self._refuse(dates_a_capacity & self.is_of_several, "dates a capacity, but not whose. Name the site.")
+        is_shared_out = self.is_of_several & self.powers[["availability", "unavailable"]].notna().any(axis=1)
+        needs_size = chosen & (self.shares["limit"].notna() | is_shared_out)
+        fault = "cannot be used while the capacity is only estimated. Set " + Option("capacity") + "."
+        self._refuse(needs_size & ~self.is_stated, fault)
         is_stop = self.rows[list(AMOUNTS)][chosen].isna().all(axis=1)
         # A share that is out, beside what is available, is the same fact again.
         share_out = shares["unavailable"].where(self.rows["availability"][chosen].isna())
@@ -185,7 +200,7 @@ class Effects:
             self._entries("availability", Kind.AVAILABLE_POWER, powers["availability"]),
             self._entries("unavailable", Kind.SHARE_OUT, share_out),
             self._entries("unavailable", Kind.POWER_OUT, powers["unavailable"]),
-            self._entries("limit", Kind.LIMIT, powers["limit"].fillna(shares["limit"] * self.size)),
+            self._entries("limit", Kind.LIMIT, powers["limit"].fillna(shares["limit"] * self.size[chosen])),
             self._entries("capacity", Kind.CAPACITY, powers["capacity"]),
         ]
 
@@ -194,16 +209,10 @@ class Effects:
         is_limit = self.rows[["limit", "capacity"]].notna().any(axis=1)
         is_stop = self.rows[list(AMOUNTS)].isna().all(axis=1)
         for column in self.rows["installed_column"][chosen].unique():
-            to_ignore = to_paste(column, "ignore") + " if the row is about the whole site."
-            fault: Words = (
-                f"gives a limit or a capacity beside {quoted(column)}, which is less than the site's. "
-            )
-            self._refuse(chosen & is_limit, fault + "Give what is available, or add " + to_ignore)
-            fault = f"it is not clear what {quoted(column)} says. Add " + to_paste(column, "unavailable")
-            fault += (
-                " if that is out, " + to_paste(column, "capacity") + " if it is the site's size then, or "
-            )
-            self._refuse(chosen & is_stop & (self.rows["turbine"] == WHOLE_SITE), fault + to_ignore)
+            fault = f"gives a limit or a capacity beside {quoted(column)}, which is less than the site's. "
+            remedy = "Give what is available, or add " + to_paste(column, "ignore")
+            self._refuse(chosen & is_limit, fault + remedy + " if the row is about the whole site.")
+            self._refuse(chosen & is_stop & (self.rows["turbine"] == WHOLE_SITE), which_capacity(column))
 
         said_to_be_out = self.powers["unavailable"].fillna(self.shares["unavailable"] * installed)
         available = self.powers["availability"].fillna(self.shares["availability"] * installed).fillna(0)
@@ -229,7 +238,7 @@ class Effects:
         if not turbines:
             fault = "is about one turbine. Set " + Option("turbines") + " to how many the site has"
             self._refuse(needs_count, fault + ", or to 1 if the readings are that turbine's own.")
-        named = self.rows["turbine"][needs_count].nunique()
+        named = self.rows["turbine"][needs_count].groupby(self.rows["site"]).nunique().max()
         if turbines and named > turbines:
             fault = f"names {named} turbines, but " + Option("turbines") + f" is {turbines}. Correct either."
             raise self.table.sheet.error(fault)
@@ -243,10 +252,12 @@ class Effects:
 
     def _check_last_rows(self, entries: pd.DataFrame) -> None:
         """Refuse a row that would restrict the site for ever, though it does not say so."""
-        entries = entries.join(self.rows[["start", "end", "may_end"]])
+        if not self.rows["may_end"].any():
+            return
+        entries = entries.join(self.rows[["site", "start", "end", "may_end"]])
         entries = entries[entries["may_end"] & (entries["end"] == NEVER) & (entries["kind"] != Kind.CAPACITY)]
-        last = entries.sort_values("start", kind="stable").groupby(["series", "part"]).tail(1)
-        whole = np.where(last["kind"] == Kind.AVAILABLE_SHARE, 1, self.size)
+        last = entries.sort_values("start", kind="stable").groupby(["site", "series", "part"]).tail(1)
+        whole = np.where(last["kind"] == Kind.AVAILABLE_SHARE, 1, self.size[last.index])
         restricts = np.where(last["series"] == "unavailable", last["amount"] > 0, last["amount"] < whole)
         if restricts.any():
             row = int(self.rows["row"][last.index[restricts]].min())

@@ -156,7 +156,8 @@ def _of_a_plan(rows: Sequence[Row], kinds: list[list[Kind]]) -> Layout | None:
     words = [
         i
         for i in words
-        if not _is_unit_row(rows[i]) and not any(filled[j] >= filled[i] for j in with_times if j < i)
+        if not (_is_unit_row(rows[i]) and i - 1 in words)
+        and not any(filled[j] >= filled[i] for j in with_times if j < i)
     ]
     if not words:
         return None

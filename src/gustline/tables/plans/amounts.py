@@ -62,8 +62,9 @@ def _read_column(
     # --decimal speaks of the readings, which need not come from the same program as the plan.
     decimal = {";": "comma", ",": "point"}.get(sheet.table.separator) or options.decimal
 
+    written = list(zip(cells.tolist(), beside.tolist(), strict=True))
     parsed: dict[tuple[str, str], tuple[float, str]] = {}
-    for row, (cell, unit_cell) in enumerate(zip(cells, beside, strict=True)):
+    for row, (cell, unit_cell) in enumerate(written):
         if (cell, unit_cell) not in parsed:
             unit = in_header or unit_in(unit_cell) or unit_cell
             amount = _parse(cell, unit, role.name, decimal) if cell else (np.nan, BARE)
@@ -71,9 +72,7 @@ def _read_column(
                 fault = f"{quoted(cell)} in {quoted(column)} cannot be used."
                 raise sheet.error(f"{fault} Write it as {_EXAMPLES[role.name]}.", row)
             parsed[cell, unit_cell] = amount
-    amounts = pd.DataFrame(
-        [parsed[key] for key in zip(cells, beside, strict=True)], columns=["value", "unit"]
-    )
+    amounts = pd.DataFrame([parsed[key] for key in written], columns=["value", "unit"])
 
     is_bare = (amounts["unit"] == BARE) & amounts["value"].notna()
     if is_bare.any() and role.name in _OF_THE_PLANT and not _NAMES_A_POWER.search(plain_words(column)):

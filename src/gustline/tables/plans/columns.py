@@ -20,7 +20,8 @@ _WRITTEN_TIMES = ("dates", "clocks", "ranges")
 # These say that a column is a time, and not which.
 _ANY_TIME = re.compile(
     r"((local|utc|gmt|cet|cest|delivery|settlement|trading|outage|event|unavailability|and|time|date|datetime"
-    r"|stamp|timestamp|day|period|interval|block|no|mtu|datum|zeit|uhrzeit|zeitraum|日期|时间) ?)+|column \d"
+    r"|stamp|timestamp|day|hour|period|interval|block|no|mtu|datum"
+    r"|zeit|uhrzeit|zeitraum|日期|时间) ?)+|column 1"
 )
 _NUMBERED_TIME = re.compile(r"((from|to|start|end|von|bis|time|hour|block|period|settlement|sp|no) ?)+")
 
@@ -92,6 +93,8 @@ def _by_name(sheet: Sheet, column: str, content: Content) -> Role | None:
 def _add_unnamed_start(sheet: Sheet, columns: PlanColumns, contents: dict[str, Content]) -> None:
     """Columns such as "date" and "time" are the start, or give the day of a start that has none."""
     starts = columns["start"]
+    if not sheet.table.named:
+        raise sheet.error("has no header. Give it a first row such as start,end,availability.")
     if any(contents[column] == "dates" or _has_a_date(sheet, column) for column in starts):
         return
     for column in _leftovers(sheet, columns):

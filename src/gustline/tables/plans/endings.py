@@ -17,6 +17,7 @@ from gustline.tables.plans.statuses import RUNNING, STOP, VOID
 _FEWEST_STEPS = 4  # fewer rows may be evenly spaced by chance
 _LONGEST_STEP = DAY + HOUR  # rows a week or a month apart are changes, and not a series
 _LOG_HOLDS_FOR = 2 * DAY  # after its last event; as long as a recorded restriction is carried on
+_GIVE_AN_END = 'Give one, or write "open" there if it goes on until further notice.'
 
 
 def with_step_ends(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame) -> pd.DataFrame:
@@ -27,6 +28,10 @@ def with_step_ends(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame) -> pd
     """
     roles = [columns.roles[column] for column in columns["start"]]
     is_open = rows["end"] == NEVER
+    if columns["duration"] and not columns["end"]:
+        is_blank = is_open & ~rows["is_endless"] & rows["capacity"].isna()
+        if is_blank.any():
+            raise sheet.error(f"has no duration. {_GIVE_AN_END}", int(rows["row"][is_blank].min()))
     if columns.has_ends or not is_open.all() or any(role.unit == OPEN for role in roles):
         return rows.assign(may_end=False)
     if length := next(filter(None, map(stated_length, roles)), None):
@@ -67,8 +72,9 @@ def with_stop_ends(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame, last_
     events = rows[[*places, "start"]].drop_duplicates()
     events["following"] = events.groupby(places)["start"].shift(-1, fill_value=NEVER)
     following = rows.merge(events, on=[*places, "start"], how="left")["following"].to_numpy()
-    remedy = 'Give its end, or write "open" there if it goes on until further notice.'
-    if not is_log:
+    if not is_log and not columns["end"]:
+        is_unclear, fault = has_no_end, "has no duration."
+    elif not is_log:
         is_unclear = has_no_end & (following != NEVER)
         fault = "has no end, but a later row stops the same again."
     else:
@@ -77,5 +83,5 @@ def with_stop_ends(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame, last_
         fault = "has no end, and the log stops days before the readings do."
         following = np.where(following == NEVER, log_ends + _LOG_HOLDS_FOR, following)
     if is_unclear.any():
-        raise sheet.error(f"{fault} {remedy}", int(rows["row"][is_unclear].min()))
+        raise sheet.error(f"{fault} {_GIVE_AN_END}", int(rows["row"][is_unclear].min()))
     return rows.assign(end=np.where(has_no_end, following, rows["end"]), may_end=False)

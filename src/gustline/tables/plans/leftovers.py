@@ -18,7 +18,7 @@ from gustline.tables.plans.cells import Content
 from gustline.tables.plans.names import TURBINE_IN_TEXT, SiteNames, listed_in
 from gustline.tables.plans.roles import AMOUNTS, ROLES, to_paste
 from gustline.tables.plans.sheet import Sheet
-from gustline.tables.plans.statuses import RUNNING, known_status, opens_with_void
+from gustline.tables.plans.statuses import RUNNING, casts_doubt, known_status
 
 
 def _any_word(words: str) -> re.Pattern[str]:
@@ -40,12 +40,14 @@ _JOB = re.compile(
 )
 # These may say that a row is no stop, unless an amount or a status says what the row does.
 _CATEGORY = _any_word(
-    "type businesstype curvetype category class kind severity priority code alarm typ art kategorie 类型 代码"
+    "type businesstype curvetype category class kind severity nature priority code "
+    "alarm alarmcode typ art kategorie 类型 代码"
 )
 # These may tell the sites of a fleet apart.
 _PLACE = _any_word("area region country location bidding biddingzone eic registration")
 _BOOKKEEPING = re.compile(
-    r"(total|count|page|skip|offset|pstn|position|resolution|phone|index|row)( \w+)?|duration uncertainty"
+    r"(total|count|page|skip|offset|pstn|position|resolution|phone|index|row|序号)( \w+)?"
+    r"|duration uncertainty"
 )
 _MONEY = _any_word("cost price eur usd gbp")
 _SUSPECT = _any_word("status state version revision rev zone site turbine unit duration end until")
@@ -54,6 +56,7 @@ _WORK = _any_word(
     "repair inspection maintenance servicing replacement swap exchange upgrade retrofit test testing work "
     "fault failure damage strike icing congestion wartung reparatur"
 )
+_SPEAKS_OF_AN_END = re.compile(r"(?i)\b(until|till|bis)\b|\d ?(h|hours?|days?|weeks?)\b")
 _FEWEST_WORDS = 5  # of a sentence; a status or a site's name may have four
 _FEWEST_CHARACTERS = 12  # of a sentence in a script with no spaces
 _FEWEST_DIGITS = 4  # of an identifier that is no turbine's
@@ -128,6 +131,9 @@ def _is_harmless(sheet: Sheet, column: str, around: Surroundings) -> bool:
     unit = split_unit(column)[1]
     if content in ("dates", "clocks", "ranges", "amounts") or unit in (*WATTS, "%"):
         return False
+    # Any entry under "Cancel reason" is a status, and so is a blank under "Approved by".
+    if re.search(r"\b(cancel|withdr|reject)", words) or ("approv" in words and (sheet[column] == "").any()):
+        return False
     if _BOOKKEEPING.fullmatch(words) and (around.says_what_rows_do or _counts_the_rows(sheet, column)):
         return True
     if is_identifier(column):
@@ -149,12 +155,14 @@ def _is_harmless(sheet: Sheet, column: str, around: Surroundings) -> bool:
 
 def _is_harmless_text(column: str, values: list[str], around: Surroundings) -> bool:
     words = plain_words(column)
-    if any(map(opens_with_void, values)):
+    if any(map(casts_doubt, values)):
+        return False
+    if not {"end", "duration"} & set(around.roles) and any(map(_SPEAKS_OF_AN_END.search, values)):
         return False
     if not around.says_what_rows_do and RUNNING in map(known_status, values):
         return False
     is_only_turbines = all(TURBINE_IN_TEXT.fullmatch(name) for cell in values for name in listed_in(cell))
-    if (is_only_turbines or not around.has_amounts) and _may_name_turbines(values, around):
+    if (is_only_turbines or not around.says_what_rows_do) and _may_name_turbines(values, around):
         return False
     if re.search(r"\bfuel\b|\b(plant|production) type\b", words):
         return not any(map(names_fuel, values))

@@ -71,7 +71,9 @@ def _seconds(sheet: Sheet, column: str, role: Role, cell: str) -> int:
     if clock := re.fullmatch(r"(\d{1,5}):(\d\d)(?::(\d\d))?(?:\.\d+)?", cell):
         return HOUR * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
     # 1,440 minutes are a day, or a minute and a half.
-    if re.fullmatch(r"\d{1,9}([.,]\d+)?", cell) and not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+    if re.fullmatch(r"\d{1,9}([.,]\d+)?([eE][-+]?0?\d)?", cell) and not re.fullmatch(
+        r"[1-9]\d{0,2}[.,]\d{3}", cell
+    ):
         return min(round(_unit_of(sheet, column, role) * float(cell.replace(",", "."))), _LONGEST)
     with suppress(InputError):
         return to_seconds(re.sub(r"(?<=\d),(?=\d\d?\D)", ".", cell), "", allow_zero=True)

@@ -43,7 +43,7 @@ _AMOUNT_NAMES = {
     "limit": r"((active |grid |export )?(power |output )?|curtailment |agc )(limit(ation)?|set ?point|cap)"
     r"|max(imum)? export|(leistungs)?(begrenzung|sollwert)|limite|consigne|限电(值|指令)?|限值|出力上限",
     "capacity": r"(new )?capacity",
-    "installed": r"(installed|rated|nameplate|normal|nominal|registered) (capacity|power)|nameplate"
+    "installed": r"(installed|rated|nameplate|normal|nominal|registered) (capacity|power)|nameplate|installed"
     r"|nennleistung|installierte leistung|装机容量",
 }
 _OTHER_NAMES = {
@@ -51,7 +51,7 @@ _OTHER_NAMES = {
     "zone": r"time ?zone|tz|zeitzone|fuseau horaire|zona horaria|时区|utc offset",
     "site": rf"(site|(wind ?)?(farm|park)|plant|asset|station|standort)( {_ID})?|场站|风电场",
     "turbine": rf"(affected )?({_MACHINES}|anlagen?|bmu|duid)( affected| {_ID})?|风机(编号)?|机组"
-    r"|(production|generation|power) (resource|unit)( id| name)?",
+    r"|(production|generation|power) (resource|units?)( id| name)?",
     "unit": r"(qty )?uom|unit of measure(ment)?|einheit",
     "status": r"(event |outage |message |notice |doc ?|approval )?(status|state)|statut|estado|状态",
     "notice": r"(message|notice|outage|umm|remit|unavailability) (id|no|number|ref)|notice|m ?rid",

@@ -12,6 +12,7 @@ from gustline.farm.plan import NEVER
 from gustline.farm.units import WATTS
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, quoted
+from gustline.support.words import Words
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.table import Table
 from gustline.tables.plans.amounts import BARE, read_amount
@@ -19,7 +20,7 @@ from gustline.tables.plans.columns import PlanColumns, find_columns
 from gustline.tables.plans.endings import with_step_ends, with_stop_ends
 from gustline.tables.plans.names import SiteNames
 from gustline.tables.plans.notices import check_notices, read_notices
-from gustline.tables.plans.places import read_places
+from gustline.tables.plans.places import WHOLE_SITE, read_places
 from gustline.tables.plans.roles import AMOUNTS, to_paste
 from gustline.tables.plans.sheet import Sheet
 from gustline.tables.plans.statuses import INACTIVE, RUNNING, VOID, known_status, read_statuses
@@ -76,6 +77,8 @@ def read_rows(
     rows = _with_meaning_of_capacities(sheet, columns, rows, counts)
     rows = _with_places(sheet, rows, read_places(sheet, columns, sites, verdicts != VOID, notes))
     check_notices(sheet, columns, rows)
+    if (verdicts == RUNNING).any() and not sites.are_turbines and (options.turbines or 1) > 1:
+        _check_log_names_turbines(sheet, columns, rows)
 
     is_void = rows["verdict"] == VOID
     if rows[list(AMOUNTS)].notna().any(axis=None) or columns.amounts:
@@ -99,6 +102,13 @@ def _check_title(sheet: Sheet) -> None:
     title = sheet.table.name.rpartition("[")[2]
     if title.endswith("]") and any(known_status(word) == VOID for word in plain_words(title).split()):
         raise sheet.error('is named as if its rows did not apply. Hide the sheet, or give it a "status".')
+
+
+def _check_log_names_turbines(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame) -> None:
+    """A log that has warnings too is a machine's, so its stops are hardly the whole site's."""
+    if not columns["turbine"] and (rows["turbine"] == WHOLE_SITE).all():
+        remedy = 'Add a column "turbine", with all in the rows that are about the whole site.'
+        raise sheet.error(f"is a log of events, and does not say of which turbine. {remedy}")
 
 
 def _check_times(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame, counts: pd.Series) -> None:
@@ -125,6 +135,12 @@ def _with_meaning_of_capacities(
     has_outage = rows[["availability", "unavailable", "limit"]].notna().any(axis=1)
     rows = _moved(rows, "capacity", "installed", has_outage & ~is_open & rows["installed"].isna())
 
+    # In a list of outages, "Capacity (MW)" may as well be what is out, or the size of a unit.
+    is_apart = ~is_open & ~rows["end"].isin(rows["start"]) & ~rows["start"].isin(rows["end"])
+    for column in columns["capacity"]:
+        if column != "capacity" and not columns.roles[column].is_stated:
+            sheet.refuse(is_apart & rows["capacity"].notna(), which_capacity(column))
+
     is_alone = counts & rows["installed"].notna() & ~has_outage & rows["capacity"].isna()
     if columns["turbine"] or columns["notice"] or not is_alone.any():
         return rows
@@ -133,16 +149,16 @@ def _with_meaning_of_capacities(
     if is_dated[is_alone].all() or columns.amounts:
         return _moved(rows, "installed", "capacity", is_alone & is_dated)
     if is_open[is_alone].any():
-        column = columns["installed"][0]
-        question = f"it is not clear what {quoted(column)} says. If it is the site's size from then on, add "
-        raise sheet.error(
-            question
-            + to_paste(column, "capacity")
-            + ". If it is out, add "
-            + to_paste(column, "unavailable")
-            + "."
-        )
+        raise sheet.error(which_capacity(columns["installed"][0]))
     return rows
+
+
+def which_capacity(column: str) -> Words:
+    """The question about a column of capacities in rows that give no other amount."""
+    question: Words = f"it is not clear what {quoted(column)} says. Add " + to_paste(column, "unavailable")
+    question += " if that is out, " + to_paste(column, "availability") + " if it can run, "
+    question += to_paste(column, "capacity") + " if it is the site's size, or "
+    return question + to_paste(column, "ignore") + " if each row is a full stop."
 
 
 def _moved(rows: pd.DataFrame, source: str, target: str, chosen: pd.Series) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -70,7 +71,7 @@ class Sheet:
 def _texts(column: Cells) -> list[str]:
     @cache
     def tidy(text: str) -> str:
-        text = text.replace("\xa0", " ").replace("\u202f", " ").strip()
+        text = unicodedata.normalize("NFKC", text).strip()  # wide digits, and spaces that do not break
         return "" if _BLANK.fullmatch(text) else text
 
     return [tidy(cell_text(cell)) for cell in column.to_pylist()]
@@ -104,7 +105,9 @@ def _rows_of(record: dict[str, Any], depth: int) -> Iterator[dict[str, str]]:
     rest = {str(name): value for name, value in record.items() if name not in profiles}
     if not profiles:
         yield {name: _as_text(value) for name, value in rest.items()}
-    for steps in profiles.values():
+    for name, steps in profiles.items():
+        # Within a list of units, "name" is the unit's.
+        steps = [{f"{name} name" if key == "name" else key: step[key] for key in step} for step in steps]
         for step in [*steps, *_uncovered(rest, steps)]:
             yield from _rows_of(_in_place_of(rest, step), depth + 1)
 

@@ -35,6 +35,7 @@ _WORDS = {
     "warnung 正常 运行",
 }
 _KNOWN = {verdict: set(words.split()) for verdict, words in _WORDS.items()}
+_UNDECIDED = ("tentative", "provisional", "pending", "draft", "proposed", "postponed")
 _CODES = {"a 05": APPLIES, "a 09": VOID, "a 13": VOID}  # of ENTSO-E's documents
 _WEIGHTS = {APPLIES: 0, STOP: 1, INACTIVE: 2, RUNNING: 3, VOID: 4}
 _MOST_ASKED = 5  # statuses in one message
@@ -50,9 +51,10 @@ def known_status(cell: str) -> str | None:
     return next((verdict for verdict, known in _KNOWN.items() if known.issuperset(words.split())), None)
 
 
-def opens_with_void(text: str) -> bool:
-    """Whether a remark begins by calling its row off, as "Cancelled, no crane" does."""
-    return plain_words(text).partition(" ")[0] in _KNOWN[VOID] - {"cancel"}
+def casts_doubt(text: str) -> bool:
+    """Whether a remark begins by calling its row off, as "Cancelled, no crane" does, or by putting it off."""
+    first_word = plain_words(text).partition(" ")[0]
+    return first_word in _UNDECIDED or first_word in _KNOWN[VOID] - {"cancel"}
 
 
 def read_statuses(sheet: Sheet, columns: Sequence[str], has_amounts: bool, options: ReadOptions) -> pd.Series:

@@ -53,6 +53,8 @@ def read_times(
     """
     start, end = _bounds(sheet, columns)
     is_endless = end.dates.str.fullmatch(UNTIL_FURTHER_NOTICE).to_numpy(bool)
+    for column in columns["duration"]:
+        is_endless = is_endless | sheet[column].str.fullmatch(UNTIL_FURTHER_NOTICE).to_numpy(bool)
     end.dates = end.dates.where(~is_endless, "")
     announcements = _announcements(sheet, columns)
 
@@ -258,6 +260,9 @@ def _ends(
 ) -> Ints:
     """The ends on the wall clock. One with no date is on its start's day, or on the next if it is earlier."""
     sheet.refuse(start.is_given & (starts == NO_TIME), "has no date. Give one, as 2026-03-02 06:00.")
+    if (end.clocks != "").any() and end.columns[1:]:
+        is_bare = (end.dates != "") & (end.clocks == "") & ~end.dates.str.contains(":")
+        sheet.refuse(is_bare, "has the date of its end, but no time of day. Give one, such as 24:00.")
     has_no_date = end.is_given & (ends == NO_TIME) & (starts != NO_TIME)
     same_day = starts - starts % DAY + _seconds_of_day(sheet, end)
     is_overnight = np.where(end.elapsed == NO_TIME, same_day < starts, end.elapsed <= start.elapsed)
