@@ -164,6 +164,8 @@ def _successions(entries: pd.DataFrame) -> Ints:
 
     A notice with an id is ended only by its own revision, or by a later step of its own.
     """
+    if not (entries["end"] == NEVER).any():
+        return np.zeros(len(entries), dtype=np.int64)
     keys = entries[["series", "part", "notice", "revision", "announced"]].copy()
     is_a_change = (entries["notice"] == "") | (entries["series"] == "capacity")
     keys.loc[is_a_change, ["notice", "revision", "announced"]] = "", "", ALWAYS

@@ -43,22 +43,27 @@ def read_notices(sheet: Sheet, columns: PlanColumns) -> pd.DataFrame:
 
 def check_notices(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame) -> None:
     """Refuse rows of which one may replace another, if nothing shows which."""
-    is_void = rows["verdict"] == VOID
-    place = ["site", "turbine", "start"]
-    loose = rows[rows["notice"] == ""]
-    pairs = loose[is_void[loose.index]].merge(
-        loose[~is_void[loose.index]], on=place, suffixes=("", " before")
-    )
-    if (is_later := pairs["announced"] > pairs["announced before"]).any():
-        earlier, row = (int(pairs[name][is_later].iloc[0]) for name in ("row before", "row"))
-        remedy = 'Give both the same "notice id", or else take out the one that is cancelled.'
-        raise sheet.error(
-            f"is cancelled, and may be meant to cancel row {sheet.numbers[earlier]}. {remedy}", row
-        )
+    is_void, has_id = rows["verdict"] == VOID, rows["notice"] != ""
+    if (is_void & ~has_id).any():
+        _check_cancellations(sheet, rows[is_void & ~has_id], rows[~is_void & ~has_id])
+    if not rows["notice"][has_id].is_unique:
+        _check_versions(sheet, columns, rows[has_id])
 
-    # The rows of one version are the steps of a profile. With no versions, steps must follow on.
+
+def _check_cancellations(sheet: Sheet, cancelled: pd.DataFrame, standing: pd.DataFrame) -> None:
+    """Of rows with no id, a cancelled one must not repeat one that was announced before it."""
+    pairs = cancelled.merge(standing, on=["site", "turbine", "start"], suffixes=("", " before"))
+    pairs = pairs[pairs["announced"] > pairs["announced before"]]
+    if len(pairs):
+        fault = f"is cancelled, and may be meant to cancel row {sheet.numbers[pairs['row before'].iloc[0]]}."
+        remedy = 'Give both the same "notice id", or else take out the one that is cancelled.'
+        raise sheet.error(f"{fault} {remedy}", int(pairs["row"].iloc[0]))
+
+
+def _check_versions(sheet: Sheet, columns: PlanColumns, notices: pd.DataFrame) -> None:
+    """The rows of one version are the steps of a profile. With no versions, steps must follow on."""
     version = ["notice", "revision", "announced", "site", "turbine"]
-    steps = rows[rows["notice"] != ""].drop_duplicates([*version, "content"]).sort_values("start")
+    steps = notices.drop_duplicates([*version, "content"]).sort_values("start")
     grouped = steps.assign(is_void=steps["verdict"] == VOID).groupby(version, dropna=False)
     ended = grouped["end"].shift(1, fill_value=ALWAYS)
     is_next = (ended != ALWAYS) & ~grouped["is_void"].transform("all")
@@ -78,6 +83,9 @@ def with_withdrawals(rows: pd.DataFrame) -> pd.DataFrame:
 
     That is `withdrawn`. It is NEVER for a row that stands, and ALWAYS if the revision has no time.
     """
+    if rows["content"].is_unique and rows["notice"][rows["notice"] != ""].is_unique:
+        return rows.assign(withdrawn=NEVER)
+
     # Exports that overlap repeat rows. Two equal rows of one table are two jobs, unless they are one notice.
     same = ["layout", "content", "site", "turbine"]
     copy = rows.groupby(["table", *same], dropna=False).cumcount().where(rows["notice"] == "", 0)

@@ -164,6 +164,8 @@ def which_capacity(column: str) -> Words:
 def _moved(rows: pd.DataFrame, source: str, target: str, chosen: pd.Series) -> pd.DataFrame:
     """The rows, with one amount taken for another in those that are `chosen`."""
     chosen = chosen & rows[source].notna()
+    if not chosen.any():
+        return rows
     rows = rows.copy()
     for ending in ("", "_unit", "_column"):
         rows.loc[chosen, target + ending] = rows.loc[chosen, source + ending]
@@ -174,7 +176,7 @@ def _moved(rows: pd.DataFrame, source: str, target: str, chosen: pd.Series) -> p
 def _with_places(sheet: Sheet, rows: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
     """A row for each site and turbine. Those of a site that is passed over count as cancelled."""
     is_list = (places["site"].str.len() > 1) | (places["turbine"].str.len() > 1)
-    for size in SIZES:
+    for size in SIZES if is_list.any() else ():
         is_power = rows[f"{size}_unit"].isin([*WATTS, BARE]) & rows[size].between(0, np.inf, "neither")
         fault = "gives one power for several places, which may be for each or for all. Give each a row."
         sheet.refuse(is_list & is_power, fault)

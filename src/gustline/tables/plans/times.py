@@ -160,6 +160,8 @@ def _elapsed(sheet: Sheet, column: str, length: int, *, is_end: bool) -> Ints:
 def _add(sheet: Sheet, columns: PlanColumns, written: _Written, column: str, cells: pd.Series) -> None:
     """Add a column's cells to a time's dates or clocks. Two that give the same part must agree."""
     values = [cell for cell in cells.unique() if cell]
+    if not values:
+        return
     if columns.roles[column].unit == CLOCK or _are_clocks(values):
         cells = cells.map(_as_clock)
     is_clock = cells.map({cell: is_time_of_day(cell) for cell in cells.unique()}).astype(bool)
