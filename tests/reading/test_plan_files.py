@@ -317,6 +317,16 @@ def test_the_transparency_platforms_table():
     assert state(read(header + row.format(40, 7, 6) + row.format(10, 8, 7), tz="CET")) == [100, 40, 10, 100]
 
 
+def test_a_lone_sites_plan_may_not_name_several_places():
+    with pytest.raises(gl.InputError, match='not clear what "location" holds'):
+        read(f"start,end,location\n{SIX_TO_EIGHT},Nord\n{SIX_TO_EIGHT},Sued")
+
+
+def test_entries_may_be_pasted_with_their_quotes():
+    farm = read(f"start,back,Stufe\n{SIX_TO_EIGHT},40%", plan_column=['"back=end" "Stufe=availability"'])
+    assert state(farm) == [100, 40, 40, 100]
+
+
 def test_exports_that_overlap_count_once():
     january, february = (
         gl.Upload(name, f"start,end,unavailable\n{SIX_TO_EIGHT},30 MW".encode()) for name in "ab"
@@ -434,6 +444,9 @@ GOOD = f"start,end,site,availability\n{SIX_TO_EIGHT},North,50%\n"
         (f"start,end,limit,type\n{SIX_TO_EIGHT},5,Tentative", "type=status"),
         ("start,limit,comment\n2024-03-02 06:00,5,for 6 hours", "not clear what .comment"),
         (f"site,start,end,Capacity (MW)\nNorth,{SIX_TO_EIGHT},30", "row 2: it is not clear what .Capacity"),
+        ("start,Time to repair,limit\n2024-03-02 06:00,09:00,5", "Time to repair=duration"),
+        ("start,Total hours,limit\n2024-03-02 06:00,9,5", "Total hours=duration"),
+        (f"start,end,status,count\n{SIX_TO_EIGHT},Stop,3", "count=unavailable"),
         (f"start,end,MW\n{SIX_TO_EIGHT},5", "MW=limit"),
         (f"{SIX_TO_EIGHT},5\n{SIX_TO_EIGHT},6", "has no header"),
         ("start,duration,limit\n2024-03-02 06:00,,5", "row 2: has no duration"),

@@ -169,3 +169,17 @@ def test_a_dropped_file_that_needs_options_is_corrected(browser, client):
 
         page.get_by_role("button", name="Make the forecast").click()
         expect(page.locator("#job-problem")).to_contain_text("export.csv: too little history")
+
+
+def test_a_question_about_the_plan_is_answered_in_its_field(browser, client, tmp_path):
+    rows = [f"2021-04-03 {hour:02d}:00,{hour * 7 % 11}" for hour in range(24)]
+    (tmp_path / "plan.csv").write_text("start,end,Curtailment MW\n2021-04-04 02:00,2021-04-04 08:00,5\n")
+    with watched_page(browser, LAPTOP, home := str(client.base_url)) as page:
+        page.goto(home)
+        page.set_input_files("#plan", tmp_path / "plan.csv")
+        page.evaluate(DROP, ["export.csv", "\n".join(["time,power_mw", *rows])])
+        expect(page.locator("#read-problem")).to_contain_text('"Curtailment MW=unavailable"')
+        expect(page.get_by_label("Plan's columns")).to_have_attribute("aria-invalid", "true")
+        page.get_by_label("Plan's columns").fill('"Curtailment MW=unavailable"')
+        page.get_by_label("Plan's columns").blur()
+        expect(page.locator("#reading")).to_contain_text("24 readings")

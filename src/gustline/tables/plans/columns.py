@@ -20,8 +20,8 @@ _WRITTEN_TIMES = ("dates", "clocks", "ranges")
 # These say that a column is a time, and not which.
 _ANY_TIME = re.compile(
     r"((local|utc|gmt|cet|cest|delivery|settlement|trading|outage|event|unavailability|and|time|date|datetime"
-    r"|stamp|timestamp|day|hour|period|interval|block|no|mtu|datum"
-    r"|zeit|uhrzeit|zeitraum|日期|时间) ?)+|column 1"
+    r"|stamp|timestamp|day|hour|period|interval|block|no|mtu|datum|zeit|uhrzeit"
+    r"|zeitraum|日期|时间) ?)+|column 1"
 )
 _NUMBERED_TIME = re.compile(r"((from|to|start|end|von|bis|time|hour|block|period|settlement|sp|no) ?)+")
 

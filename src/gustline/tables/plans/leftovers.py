@@ -29,7 +29,7 @@ def _any_word(words: str) -> re.Pattern[str]:
 _REMARK = _any_word(
     "comment remark note reason cause description descr detail text message heading subject title summary "
     "information info purpose work task activity contact author owner operator participant company by "
-    "contractor crew team technician responsible email url link source dataset component "
+    "contractor crew team technician responsible email phone url link source dataset component "
     "grund ursache bemerkung kommentar beschreibung hinweis notiz meldung motif commentaire raison remarque "
     "motivo comentario observaciones descripcion 备注 原因 说明 内容 理由 備考"
 )
@@ -45,10 +45,9 @@ _CATEGORY = _any_word(
 )
 # These may tell the sites of a fleet apart.
 _PLACE = _any_word("area region country location bidding biddingzone eic registration")
-_BOOKKEEPING = re.compile(
-    r"(total|count|page|skip|offset|pstn|position|resolution|phone|index|row|序号)( \w+)?"
-    r"|duration uncertainty"
-)
+_OF_A_NOTICE = re.compile(r"pstn|position|resolution|duration uncertainty")
+_OF_A_REPLY = re.compile(r"(total|count|page)( count)?")  # these stand beside a list of records
+_ROW_NUMBER = re.compile(r"(column|unnamed) \d+|index|row|序号|")
 _MONEY = _any_word("cost price eur usd gbp")
 _SUSPECT = _any_word("status state version revision rev zone site turbine unit duration end until")
 # The last word of a short remark, such as "cable repair".
@@ -134,23 +133,31 @@ def _is_harmless(sheet: Sheet, column: str, around: Surroundings) -> bool:
     # Any entry under "Cancel reason" is a status, and so is a blank under "Approved by".
     if re.search(r"\b(cancel|withdr|reject)", words) or ("approv" in words and (sheet[column] == "").any()):
         return False
-    if _BOOKKEEPING.fullmatch(words) and (around.says_what_rows_do or _counts_the_rows(sheet, column)):
+    if _is_bookkeeping(sheet, column, around):
         return True
+    # A short number may be that of a turbine or of a revision.
+    is_long = all(len(re.findall(r"\d", cell)) >= _FEWEST_DIGITS for cell in values)
     if is_identifier(column):
-        # A short number may be that of a turbine or of a revision.
-        is_of_a_job = _JOB.fullmatch(words) or all(
-            len(re.findall(r"\d", cell)) >= _FEWEST_DIGITS for cell in values
-        )
-        return bool(is_of_a_job) and not (
-            _may_name_notices(sheet, column, around) or _may_name_turbines(values, around)
-        )
-    if content != "text":
-        is_statistic = unit in WATT_HOURS or _MONEY.search(words) or meaning(column).role == "speed"
-        is_beside_the_point = is_statistic or (_CATEGORY.search(words) and not _SUSPECT.search(words))
-        is_row_number = re.fullmatch(r"(column|unnamed) \d+|", words) and _counts_the_rows(sheet, column)
-        is_label = _PLACE.search(words) and around.says_where
-        return bool((is_beside_the_point and around.says_what_rows_do) or is_row_number or is_label)
-    return _is_harmless_text(column, values, around)
+        may_matter = _may_name_notices(sheet, column, around) or _may_name_turbines(values, around)
+        return bool(_JOB.fullmatch(words) or is_long) and not may_matter
+    if content == "text":
+        return _is_harmless_text(column, values, around)
+    if is_long and (is_remark(column) or (_PLACE.search(words) and around.says_where)):
+        return True
+    is_statistic = unit in WATT_HOURS or _MONEY.search(words) or meaning(column).role == "speed"
+    is_code = _CATEGORY.search(words) and ("status" in around.roles or not _SUSPECT.search(words))
+    return bool(is_statistic or is_code) and around.says_what_rows_do
+
+
+def _is_bookkeeping(sheet: Sheet, column: str, around: Surroundings) -> bool:
+    """Whether a column only numbers the rows, or belongs to the form of a notice or of a service's reply."""
+    words, cells = plain_words(column), sheet[column].tolist()
+    if _ROW_NUMBER.fullmatch(words):
+        return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+    if _OF_A_REPLY.fullmatch(words):
+        is_wrapped = len(sheet.table) == 1 and not set(sheet.table.columns) <= set(sheet.cells)
+        return is_wrapped and column in sheet.table.columns
+    return bool(_OF_A_NOTICE.fullmatch(words)) and "notice" in around.roles
 
 
 def _is_harmless_text(column: str, values: list[str], around: Surroundings) -> bool:
@@ -171,7 +178,9 @@ def _is_harmless_text(column: str, values: list[str], around: Surroundings) -> b
     if not around.says_where and any(map(around.sites.mentioned_in, values)):
         return False
     if _PLACE.search(words):
-        return around.says_where and not _may_name_turbines(values, around)
+        # Beside a lone site, several places may be several farms.
+        is_placed = {"site", "installed"} & set(around.roles) or (around.says_where and not values[1:])
+        return bool(is_placed) and not _may_name_turbines(values, around)
     if _CATEGORY.search(words) and "status" not in words and around.says_what_rows_do:
         return True
     return not _SUSPECT.search(words) and _is_free_text(values)
@@ -200,11 +209,6 @@ def _may_name_notices(sheet: Sheet, column: str, around: Surroundings) -> bool:
         return False
     repeats = len(sheet.values(column)) < (sheet[column] != "").sum()
     return bool(repeats) and (around.has_amounts or "announced" in around.roles or "revision" in around.roles)
-
-
-def _counts_the_rows(sheet: Sheet, column: str) -> bool:
-    cells = sheet[column].tolist()
-    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
 def _possible_roles(sheet: Sheet, column: str, around: Surroundings) -> list[str]:

@@ -66,7 +66,10 @@ _TIME_WORDS = {
     "end": r"\b(end(ed|s|e|ing|time|date|zeit|datum)?|to|until|till|stop|finish(ed)?|bis|fin|hasta"
     r"|time off)\b|结束|終了",
 }
-_DESCRIBES = re.compile(r"\b(comments?|remarks?|notes?|reasons?|type|by)\b")
+# These name no time of the row, as "Reported by" and "Time to repair" do not.
+_DESCRIBES = re.compile(
+    r"\b(comments?|remarks?|notes?|reasons?|type|by)\b|\w (to|from) (?!date|time|block|utc|local)[a-z]{4}"
+)
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,10 @@ def to_paste(column: str, role: str) -> Words:
 
 def plan_column_entries(given: Any) -> tuple[str, ...]:
     """The option's entries, checked, and with each role and unit in its usual spelling."""
-    return tuple(map(_checked_entry, entries_of(given)))
+    # A page's field gets what is pasted from a message with its quotes, which no shell has taken off.
+    texts = [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else []
+    pasted = [re.findall(r'"([^"]+=[^"]+)"', str(text)) or text for text in texts]
+    return tuple(map(_checked_entry, entries_of(pasted or given)))
 
 
 def _checked_entry(entry: str) -> str:
