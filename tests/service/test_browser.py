@@ -183,3 +183,5 @@ def test_a_question_about_the_plan_is_answered_in_its_field(browser, client, tmp
         page.get_by_label("Plan's columns").fill('"Curtailment MW=unavailable"')
         page.get_by_label("Plan's columns").blur()
         expect(page.locator("#reading")).to_contain_text("24 readings")
+        page.evaluate(DROP, ["shorter.csv", "\n".join(["time,power_mw", *rows[:20]])])
+        expect(page.locator("#reading")).to_contain_text("20 readings")

@@ -24,7 +24,9 @@ export function chosenOptions() {
 
 export function resetOptions() {
   const place = byId("location").value; // it may well be typed before the history is chosen
+  const ofThePlan = form.elements.plan_column.value; // the plan stays, and so must what was said of it
   form.reset();
+  form.elements.plan_column.value = ofThePlan;
   roles.clear();
   observed.clear();
   byId("location").value = place;
