@@ -56,13 +56,17 @@ def taiwan(number: int, weather: str, end: str | None = None) -> gl.Farm:
     power["power"] /= power["power"].max()
     files = [folder / f"farm{number}_{kind}.csv.gz" for kind in TAIWAN_WEATHER[weather]]
     return gl.read(
-        power[power["time"] < end] if end else power, weather=files, weather_delay="0h", capacity="1MW"
+        power[power["time"] < end] if end else power,
+        weather=files,
+        weather_delay="0h",
+        capacity="1MW",
+        unit="MW",
     )
 
 
 def europe(develop: bool) -> Iterator[Case]:
     for fit in protocols.europe(develop):
-        farm = gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW")
+        farm = gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW", unit="MW")
         yield Case(f"EuropeWindFarm {farm.sites[0].name[2:]}", farm, str(fit.until), (24, 47))
 
 

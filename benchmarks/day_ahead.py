@@ -32,7 +32,7 @@ def gefcom2012() -> Test:
     fit = next(protocols.gefcom2012_from_the_past(develop=True))
     return Test(
         "GEFCom2012",
-        gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW"),
+        gl.read(fit.history, **protocols.as_given(fit.weather), capacity="1MW", unit="MW"),
         "12:00",
         "2010-07-01",
     )

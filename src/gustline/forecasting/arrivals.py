@@ -41,7 +41,8 @@ def with_what_has_arrived(farm: Farm, step: int, issue_time: int | None) -> Farm
     """
     moment, now = int(farm.seconds(step)), farm.clock.now()
     if is_live(farm, moment) if issue_time is None else issue_time >= now - _STILL_NOW:
-        sources, issued_by = {source.name for source in farm.weather}, now
+        sources = {source.name for source in farm.weather}
+        issued_by = max(now, moment) if issue_time is None else now  # stamps with no zone may be ahead
         farm = replace(farm, weather_lead=None)
     elif issue_time is None:
         sources, issued_by = {source.name for source in farm.weather if source.is_delay_assumed}, moment

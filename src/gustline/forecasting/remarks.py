@@ -39,7 +39,7 @@ def on_inputs(model: SiteModel, farm: Farm, several_sites: bool) -> list[Diagnos
     dated = farm.sites[0].dated
     if any(part.name not in dated for column in schema.known for part in column.parts):
         message = (
-            "Known-ahead values have no issue times, so they were taken as available at every lead. "
+            f"Known-ahead values have no issue times, and were taken to be known {how_far_known(farm)}. "
             "If they are reanalysis or measured wind, bands are too narrow and scores too good."
         )
         notes.append(note("no-issue-times", message))
@@ -132,6 +132,11 @@ def _on_absent_inputs(model: SiteModel, farm: Farm, site: str) -> Iterator[Diagn
             "absent-input",
             f"The model was fitted with the neighbours {', '.join(away)}; it did without them.",
         )
+
+
+def how_far_known(farm: Farm) -> str:
+    """Of the inputs that have no issue times, as the end of a sentence."""
+    return "at every lead" if farm.weather_lead is None else f"up to {describe(farm.weather_lead)} ahead"
 
 
 def on_rule(rule: Rule, period: int) -> list[Diagnostic]:

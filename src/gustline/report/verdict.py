@@ -9,6 +9,7 @@ from gustline.evaluation.replay import without_plan
 from gustline.evaluation.result import Backtest
 from gustline.evaluation.shared_rows import SAME_ROWS
 from gustline.farm.site import OF_THE_PLAN
+from gustline.forecasting.remarks import how_far_known
 from gustline.reading.measurements import measured_but_known
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.sections import costs, days, rule
@@ -254,7 +255,7 @@ def _cautions(evidence: Evidence) -> list[str]:
                 f"These scores are too good if {listed(measured)} was measured, as its changes from hour "
                 "to hour suggest: it was taken as known ahead."
             )
-        when = "at every lead" if farm.weather_lead is None else f"up to {describe(farm.weather_lead)} ahead"
+        when = how_far_known(farm)
         cautions.append(
             f"The known-ahead inputs have no issue times, and were taken to be known {when}: if they are "
             "reanalysis or measurements, real forecasts will do worse."
