@@ -15,10 +15,17 @@ def plant(*names):
 
 
 def test_a_first_run_keeps_every_file_and_still_delivers():
-    stay = ["status.html", "schedules/latest.csv", "versions/v1/my_report/a.txt", "models/.notes.tmp"]
-    moved = ["models/current.gustline", f"schedules/day-ahead/{DAY}.csv"]
+    stay = [
+        "status.html",
+        "schedules/latest.csv",
+        "versions/v1/my_report/a.txt",
+        "models/.notes.tmp",
+        "last-export.zip",
+    ]
+    moved = ["last-plan.zip", "models/current.gustline", f"schedules/day-ahead/{DAY}.csv"]
     plant(*stay, *moved)
-    start(tz='"UTC"', on_delivery=SEND)
+    write("plan.csv", "start,end,availability\n")
+    start(tz='"UTC"', on_delivery=SEND, plan='"plan.csv"')
     warning = export_and_run()["foreign-file"]
     assert names_sent() == [f"{DAY}.csv"] and len(schedule()) == 24
     assert all(Path(name).name in warning for name in (*stay[:2], *moved))

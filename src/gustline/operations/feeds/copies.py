@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from gustline.report.outputs import Kind
 from gustline.support.files import atomic
 from gustline.tables.formats.loading import Upload
 
@@ -20,13 +21,12 @@ def pack(files: Sequence[Upload], path: Path) -> None:
             kept.writestr(member, each.content)
 
 
-def is_packed(path: Path) -> bool:
-    """Whether `pack` wrote this file. One that is no archive is taken for a damaged one of its files."""
-    try:
-        with zipfile.ZipFile(path) as kept:
-            return all(member.filename.isdecimal() and member.comment for member in kept.infolist())
-    except (OSError, ValueError, zipfile.BadZipFile):
-        return True
+def _is_packed(path: Path) -> bool:
+    with zipfile.ZipFile(path) as kept:
+        return all(member.filename.isdecimal() and member.comment for member in kept.infolist())
+
+
+COPIES = Kind("an archive of copies", _is_packed)
 
 
 def unpacked(path: Path) -> list[Upload]:

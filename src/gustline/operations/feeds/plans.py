@@ -12,7 +12,7 @@ from pathlib import Path
 from gustline.farm.farm import Farm
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.copies import LAST_PLAN, is_packed, pack, unpacked
+from gustline.operations.feeds.copies import COPIES, LAST_PLAN, pack, unpacked
 from gustline.operations.feeds.export import snapshot
 from gustline.operations.run_warnings import NOT_KEPT, UNUSABLE_PLAN
 from gustline.operations.user_files import set_aside
@@ -153,6 +153,6 @@ class Plans:
         if copies != self._kept:
             with self.alerts.catching(NOT_KEPT):
                 files = [Upload(self.file.relative(path), content) for path, content in copies.items()]
-                if not is_packed(self.file.folder / LAST_PLAN):
+                if not COPIES.may_replace(self.file.folder / LAST_PLAN):
                     set_aside(self.file.folder / LAST_PLAN, self.file, self.alerts)
                 pack(files, self.file.folder / LAST_PLAN)

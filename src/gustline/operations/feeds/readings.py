@@ -18,7 +18,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.site import LONE_SITE
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.copies import is_packed, unpacked
+from gustline.operations.feeds.copies import COPIES, unpacked
 from gustline.operations.feeds.description import ZONE, Description, read_versioned, write_versioned
 from gustline.operations.feeds.export import Export, fault_of, snapshot
 from gustline.operations.feeds.plans import Plans
@@ -380,5 +380,5 @@ class Readings:
             for draft in self.folder.glob(".*.tmp"):  # left by a run that was killed
                 draft.unlink()
             write_versioned(self.folder / _STATE, asdict(self._state))
-            if is_packed(self.file.folder / OLD_COPY):
+            if COPIES.is_in(self.file.folder / OLD_COPY):
                 (self.file.folder / OLD_COPY).unlink(missing_ok=True)
