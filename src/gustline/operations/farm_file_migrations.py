@@ -17,6 +17,7 @@ from gustline.tables.formats.delimited import read_header
 from gustline.tables.formats.loading import TABLE_ENDING, expand
 from gustline.tables.formats.table import Table
 from gustline.tables.plans.recognising import has_ends, heads_a_plan, looks_like_plan
+from gustline.weather.archive_folder import is_archive
 
 _HEAD_BYTES = 4096
 _LARGEST_OPENED = 2**20  # bytes, of a workbook or an archive
@@ -33,19 +34,23 @@ def plans_of_version_1(
     last_plans = [home / copy.name for copy in unpacked(home / LAST_PLAN)]
     plans = []
     for pattern in (*files, *weather):
-        paths = [
-            file
-            for path in expand(pattern)
-            for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
-        ]
+        paths = _files_of(pattern)
         former = [path for path in last_plans if path in paths or fnmatch(str(path), pattern)]
         for path in dict.fromkeys([*paths, *former]):
-            # A folder of fetched weather has thousands of these, and no plan.
-            if path.suffix == ".parquet" and Path(pattern).is_dir():
-                continue
             if _is_plan(path, options, was_plan=path in former, is_weather=pattern in weather):
                 plans.append(str(path))
     return plans
+
+
+def _files_of(pattern: str) -> list[Path]:
+    """The files that match, and those in the folders that match. A folder of kept weather holds no plan."""
+    files = []
+    for path in expand(pattern):
+        if not path.is_dir():
+            files.append(path)
+        elif not is_archive(path):
+            files += sorted(path.rglob("*"))
+    return files
 
 
 def _is_plan(path: Path, options: ReadOptions, *, was_plan: bool, is_weather: bool) -> bool:

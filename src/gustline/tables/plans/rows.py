@@ -86,7 +86,9 @@ def read_rows(
     else:
         with_ends = with_stop_ends(sheet, columns, rows, last_reading)
         stops = f"{counted(int(counts.sum()), 'row')} of its {len(sheet):,}"
-        notes.append(note("stop-log", f"has no amounts, so {stops} count as full stops.", file=table.name))
+        whose = "the site" if (rows["turbine"] == WHOLE_SITE).all() else "the turbines that they name"
+        message = f"has no amounts, so {stops} count as full stops of {whose}."
+        notes.append(note("stop-log", message, file=table.name))
     rows = pd.concat([with_ends[with_ends["verdict"] != RUNNING], rows[is_void].assign(may_end=False)])
 
     # An inactive notice was over when that was announced. With no such time, it says nothing.
@@ -101,7 +103,7 @@ def read_rows(
 def _check_title(sheet: Sheet) -> None:
     title = sheet.table.name.rpartition("[")[2]
     if title.endswith("]") and any(known_status(word) == VOID for word in plain_words(title).split()):
-        raise sheet.error('is named as if its rows did not apply. Hide the sheet, or give it a "status".')
+        raise sheet.error("is named as if its rows did not apply. Hide the sheet, or rename it if they do.")
 
 
 def _check_log_names_turbines(sheet: Sheet, columns: PlanColumns, rows: pd.DataFrame) -> None:
