@@ -24,7 +24,7 @@ import protocols
 from common import ROOT, print_table
 from peers import RELEASE, python_for, released_source
 
-from gustline.evaluation.significance import day_weights, difference
+from gustline.evaluation.accuracy.significance import day_weights, difference
 
 EFFORTS = {"auto": 1, "effort-2": 2, "effort-3": 3}
 GUSTLINES, PEERS = (*EFFORTS, "release"), ("catboost", "openstef")

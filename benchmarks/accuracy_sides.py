@@ -30,12 +30,12 @@ def gustline(history, weather, until, issues, leads, levels):
     if len(issues) == 1:
         return model.predict(farm, issue_time=issues[0])
     # What `predict` does, for all the issue times in one pass, as a backtest makes them.
-    from gustline.forecasting.delivery import deliver, to_table
-    from gustline.forecasting.request import Request
+    from gustline.forecasting.products.request import SiteRequest
+    from gustline.forecasting.sites.forecast import deliver, to_table
 
     sites = model.fitted.sites if hasattr(model, "fitted") else model._sites
     steps = np.array([(int(issue.timestamp()) - farm.start) // farm.step for issue in issues])
-    request = Request(leads[-1], tuple(levels), 0)
+    request = SiteRequest(leads[-1], tuple(levels), 0)
     return to_table(
         farm, [deliver(own, farm, name, steps, request) for name, own in sites.items()], leads[-1]
     )

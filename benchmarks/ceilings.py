@@ -20,9 +20,9 @@ from farms import KNOWN
 from losses import EDAY_KW, read_eday
 
 import gustline as gl
-from gustline.evaluation.metrics import pinball
-from gustline.forecasting.fitted import last_reading
-from gustline.forecasting.site_model import SiteModel
+from gustline.evaluation.accuracy.metrics import pinball
+from gustline.forecasting.model.fitted import last_reading
+from gustline.forecasting.sites.model import SiteModel
 from gustline.support.normal import ndtri
 
 LEVELS = np.array(protocols.DECILES)

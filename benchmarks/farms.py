@@ -18,7 +18,7 @@ from common import data_folder, print_table
 from peers import python_for
 
 import gustline as gl
-from gustline.evaluation.metrics import pinball
+from gustline.evaluation.accuracy.metrics import pinball
 
 KNOWN = "WINDSPEED,PREPOWER,WINDDIRECTION,TEMPERATURE,HUMIDITY,PRESSURE"
 LONGYUAN = {"longyuan/12.csv": "2022-05-01", "longyuan/01.csv": "2021-08-01"}

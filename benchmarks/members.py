@@ -15,10 +15,10 @@ import protocols
 from common import print_table
 
 import gustline as gl
-from gustline.forecasting.delivery import deliver, to_table
-from gustline.forecasting.fleet import find_neighbours
-from gustline.forecasting.request import Request
-from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.products.request import SiteRequest
+from gustline.forecasting.sites.fleet import find_neighbours
+from gustline.forecasting.sites.forecast import deliver, to_table
+from gustline.forecasting.sites.model import SiteModel
 from gustline.methods.registry import create
 from gustline.support.progress import silent
 from gustline.support.workers import Workers
@@ -62,7 +62,9 @@ def losses(fit: protocols.Fit, site: str) -> dict[str, float]:
     fit, found = fit._replace(history=fit.history[fit.history["site"] == site]), {}
     for part in ("nothing", *PARTS):
         if (model := without(whole, part)) is not None:
-            made = deliver(model, farm, site, np.array(issued), Request(fit.leads[-1], tuple(fit.levels), 0))
+            made = deliver(
+                model, farm, site, np.array(issued), SiteRequest(fit.leads[-1], tuple(fit.levels), 0)
+            )
             found[part] = protocols.scored(fit, to_table(farm, [made], fit.leads[-1]))["pinball"].mean()
     return found
 

@@ -18,7 +18,7 @@ import protocols
 from common import data_folder, print_table
 
 import gustline as gl
-from gustline.evaluation.metrics import pinball
+from gustline.evaluation.accuracy.metrics import pinball
 
 DAYS_OF_RUNS = (0, 3, 7, 14, 21, 28)
 DAY = pd.Timedelta("1D")

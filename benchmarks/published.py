@@ -20,7 +20,7 @@ from common import data_folder, print_table
 from losses import read_eday
 
 import gustline as gl
-from gustline.evaluation.significance import Resamples
+from gustline.evaluation.accuracy.significance import Resamples
 from gustline.support.durations import describe
 
 WEATHER = "WINDSPEED,WINDDIRECTION,TEMPERATURE,HUMIDITY,PRESSURE"

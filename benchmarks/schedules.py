@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from common import print_table
 
-from gustline.evaluation.significance import Resamples
+from gustline.evaluation.accuracy.significance import Resamples
 
 BANDS = {80: ("q0.1", "q0.9"), 90: ("q0.05", "q0.95")}
 SHORT_TEST = 60  # days

@@ -13,7 +13,7 @@ from common import data_folder, print_table
 from farms import KNOWN
 
 import gustline as gl
-from gustline.forecasting.fitted import last_reading
+from gustline.forecasting.model.fitted import last_reading
 from gustline.support.progress import silent
 from gustline.support.workers import Workers
 

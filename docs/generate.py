@@ -35,7 +35,7 @@ def data_options() -> str:
 
 
 def warnings() -> str:
-    for module in ("operations.job", "evaluation.comparison"):  # these import every declaration
+    for module in ("operations.job", "evaluation.external.comparison"):  # these import every declaration
         import_module(f"gustline.{module}")
     rows = [(f"`{code}`", kind.cause, kind.effect) for code, kind in sorted(WarningKind.declared.items())]
     return _table(("code", "cause", "the forecast, or the run"), rows)

@@ -26,12 +26,14 @@ def real_data():
 
 
 def shrink_fits(patch):
-    from gustline.forecasting import delivery, portfolio, schedule
+    from gustline.forecasting.products import periods as schedule
+    from gustline.forecasting.sites import forecast as delivery
+    from gustline.forecasting.stages import shared_limit as portfolio
     from gustline.methods.auto import weather_fitting
 
-    patch.setattr("gustline.forecasting.site_model._TRIAL_ISSUES", 150)
-    patch.setattr("gustline.forecasting.site_model._FALLBACK_ISSUES", 150)
-    patch.setattr("gustline.forecasting.error_size._ROUNDS", 10)
+    patch.setattr("gustline.forecasting.sites.model._TRIAL_ISSUES", 150)
+    patch.setattr("gustline.forecasting.sites.model._FALLBACK_ISSUES", 150)
+    patch.setattr("gustline.forecasting.uncertainty.error_size._ROUNDS", 10)
     for module in (delivery, portfolio, schedule):
         patch.setattr(module, "DRAWS", 400)
     patch.setattr("gustline.learners.kelm_search._G_NODES_PER_DECADE", 1)

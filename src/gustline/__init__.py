@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from gustline.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from gustline.evaluation.backtest import backtest
+    from gustline.evaluation.backtesting.backtest import backtest
     from gustline.evaluation.result import Backtest
     from gustline.farm.farm import Farm
     from gustline.forecasting.forecaster import Forecaster, load
@@ -26,7 +26,7 @@ _HOMES = {
     "Forecaster": "forecasting.forecaster",
     "InputError": "support.errors",
     "Upload": "tables.formats.loading",
-    "backtest": "evaluation.backtest",
+    "backtest": "evaluation.backtesting.backtest",
     "load": "forecasting.forecaster",
     "plot": "report.plot",
     "read": "reading.assembly",

@@ -4,7 +4,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.evaluation.prices import read_tariff
+from gustline.evaluation.settlement.prices import read_tariff
 from gustline.rules.bands import Bands
 
 PRICES = "Day-ahead (EUR/MWh),short,long"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from farms import read, tables
 
-from gustline.evaluation.digests import task_digests
+from gustline.evaluation.backtesting.digests import task_digests
 from gustline.farm.farm import Farm
 from gustline.farm.site import Site
 from gustline.support.diagnostics import note

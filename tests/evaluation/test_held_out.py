@@ -3,7 +3,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.evaluation.held_out import held_out_losses
+from gustline.evaluation.backtesting.held_out import held_out_losses
 
 UNTIL = "2024-02-05"
 

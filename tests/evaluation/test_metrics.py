@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from sklearn.metrics import mean_pinball_loss
 
-from gustline.evaluation.metrics import central_bands, pinball, row_losses, summarize
-from gustline.evaluation.significance import day_weights, difference
+from gustline.evaluation.accuracy.metrics import central_bands, pinball, row_losses, summarize
+from gustline.evaluation.accuracy.significance import day_weights, difference
 
 
 def test_every_score_on_a_case_worked_by_hand():

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import gustline as gl
-from gustline.evaluation.price_roles import order_by_names
-from gustline.evaluation.prices import read_tariff
+from gustline.evaluation.settlement.price_roles import order_by_names
+from gustline.evaluation.settlement.prices import read_tariff
 from gustline.farm.money import PriceUnit
 from gustline.tables.columns.vocabulary import split_unit
 

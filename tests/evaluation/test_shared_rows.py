@@ -8,7 +8,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.evaluation.shared_rows import LEAST_SHARE, SharedRows
+from gustline.evaluation.accuracy.shared_rows import LEAST_SHARE, SharedRows
 from gustline.report import write_backtest
 from gustline.report.verdict import verdict
 

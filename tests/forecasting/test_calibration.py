@@ -6,9 +6,15 @@ from scipy.special import ndtr
 
 import gustline as gl
 from gustline.barrier import History
-from gustline.forecasting.distribution import BAND_EDGES, HALF_WIDTHS, Distribution, Z, covering_widths
-from gustline.forecasting.history_length import check_length
-from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.sites.history_length import check_length
+from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.uncertainty.distribution import (
+    BAND_EDGES,
+    HALF_WIDTHS,
+    Distribution,
+    Z,
+    covering_widths,
+)
 from gustline.support.diagnostics import note
 
 

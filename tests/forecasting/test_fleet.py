@@ -4,8 +4,8 @@ import pytest
 from farms import POWER, read, tables, width
 
 import gustline as gl
-from gustline.forecasting.ramps import ramps
-from gustline.forecasting.request import Ramp
+from gustline.forecasting.products.request import Ramp
+from gustline.forecasting.uncertainty.ramps import ramps
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_fits_throughout")]
 

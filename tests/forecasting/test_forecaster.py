@@ -4,7 +4,7 @@ import pytest
 from farms import POWER, QUANTILES, read, tables, width
 
 import gustline as gl
-from gustline.forecasting.request import parse_quantiles
+from gustline.forecasting.products.request import parse_quantiles
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_fits_throughout")]
 

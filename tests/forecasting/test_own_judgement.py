@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import gustline as gl
-from gustline.forecasting.ceiling import Ceilings
-from gustline.forecasting.distribution import MASSES, Z, interpolate_rows
+from gustline.forecasting.stages.ceiling import Ceilings
+from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
 
 TIMES = pd.date_range("2024-01-01", "2024-03-04", freq="h")
 WINDY_FROM, NOW = pd.Timestamp("2024-02-27"), pd.Timestamp("2024-03-01 10:00")

@@ -7,9 +7,9 @@ import pytest
 from farms import POWER, QUANTILES, read, tables
 
 import gustline as gl
-from gustline.forecasting.product import Product, horizon_for
-from gustline.forecasting.request import Order
-from gustline.forecasting.schedule import overlaps
+from gustline.forecasting.products.periods import overlaps
+from gustline.forecasting.products.product import Product, horizon_for
+from gustline.forecasting.products.request import Request
 
 BERLIN = "Europe/Berlin"
 
@@ -126,7 +126,7 @@ def test_periods_tile_the_day_and_keep_its_energy(seed):
         pd.DataFrame({POWER: np.arange(9.0)}, index=times), tz=zone, stamps=random.choice(["start", "end"])
     )
     period = random.choice(["5min", "15min", "20min", "1h", "4h", "1d"])
-    product = Product.parse(farm, Order(day=day, period=period, energy=True))
+    product = Product.parse(farm, Request(day=day, period=period, energy=True))
     eve = farm.clock.parse(f"{date.fromisoformat(day) - timedelta(1)}T{random.integers(3, 20):02d}:00", "")
     issued = (eve - farm.start) // farm.step
     (issue,) = product.issues(farm, np.array([eve]), np.array([issued]))

@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from gustline.forecasting.feed_warnings import STALE_READINGS
+from gustline.forecasting.checks.feed_warnings import STALE_READINGS
 from gustline.operations.alerts import Alerts
 from gustline.operations.ledger.store import Store
 

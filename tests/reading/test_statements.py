@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from forms import assert_readings, assert_same, noted, table
 
-from gustline.forecasting.fitted import Fitted, Target
+from gustline.forecasting.model.fitted import Fitted, Target
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError
 

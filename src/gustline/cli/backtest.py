@@ -120,7 +120,7 @@ def backtest(
     as_json: options.Json = False,
 ) -> None:
     """Score methods on the farm's own history. If interrupted, run it again: it resumes."""
-    from gustline.evaluation.backtest import backtest as run
+    from gustline.evaluation.backtesting.backtest import backtest as run
     from gustline.report import write_backtest
 
     given: dict[str, Any]

@@ -63,7 +63,7 @@ def demo(
 def _operate(path: Path, farm: Farm, scada: Path, weather: list[str], progress: Progress) -> None:
     """Write a farm file, and replay its last mornings."""
     from gustline.cli.demo_folder import KEYS
-    from gustline.forecasting.fitted import last_reading
+    from gustline.forecasting.model.fitted import last_reading
     from gustline.operations import farm_file, job
     from gustline.operations.composing import compose
 

@@ -47,7 +47,7 @@ def fit(
 
 def _lost_weather(model: Forecaster, path: Path) -> list[dict[str, str]]:
     """A warning if the model that is about to be replaced has weather that the new one lacks."""
-    from gustline.forecasting.farm_warnings import WEATHER_UNUSED
+    from gustline.forecasting.checks.farm_warnings import WEATHER_UNUSED
     from gustline.forecasting.forecaster import load
 
     try:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from gustline.farm.farm import Farm
     from gustline.forecasting.forecaster import Forecaster
-    from gustline.forecasting.request import Order
+    from gustline.forecasting.products.request import Request
     from gustline.report.submission import Template
 
 
@@ -74,9 +74,9 @@ def forecast(
     """Forecast from the end of a history, with calibrated quantiles."""
     from gustline.cli.forecast_sources import from_a_farm_file, from_exports
     from gustline.farm.site import LONE_SITE
-    from gustline.forecasting.delivery import check_power
-    from gustline.forecasting.request import Order
-    from gustline.forecasting.stated import check_capacity, check_for_grid
+    from gustline.forecasting.products.request import Request
+    from gustline.forecasting.products.required_facts import check_capacity, check_for_grid
+    from gustline.forecasting.sites.forecast import check_power
     from gustline.report.outputs import FORECAST, PAGE, SCENARIOS, UNKNOWN_YET, check_outputs
     from gustline.report.tables import check_table_path, to_csv, write_table
     from gustline.rules.files import load_rule
@@ -111,7 +111,7 @@ def forecast(
     if file:
         source = from_a_farm_file(file, product, data, chosen, model, typed)
     else:
-        source = from_exports(files, data, chosen, model, Order(**typed))
+        source = from_exports(files, data, chosen, model, Request(**typed))
     farm, forecaster, order = source.farm, source.forecaster, replace(source.order, ramp_window=ramp_window)
 
     if shape:
@@ -156,11 +156,11 @@ def forecast(
 
 
 def _fitted(
-    forecaster: Forecaster, farm: Farm, order: Order, progress: Progress, *, for_every_site: bool
+    forecaster: Forecaster, farm: Farm, order: Request, progress: Progress, *, for_every_site: bool
 ) -> Forecaster:
     """On what the forecast may see, and as far ahead as its days need."""
-    from gustline.forecasting.issue_time import issue_step, schedule_issue
-    from gustline.forecasting.product import Product, horizon_for
+    from gustline.forecasting.products.issue_time import issue_step, schedule_issue
+    from gustline.forecasting.products.product import Product, horizon_for
 
     product, until = Product.parse(farm, order), order.issue_time
     if product:

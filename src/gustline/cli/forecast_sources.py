@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gustline.cli.options import DataOptions, ModelOptions, rehearsed
 from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster, load
-from gustline.forecasting.request import Order
+from gustline.forecasting.products.request import Request
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.durations import describe
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 class Source:
     farm: Farm
     forecaster: Forecaster
-    order: Order
+    order: Request
     is_fitted: bool
     has_warned: bool = False
 
 
 def from_exports(
-    files: list[Path], data: DataOptions, chosen: ModelOptions, model: Path | None, order: Order
+    files: list[Path], data: DataOptions, chosen: ModelOptions, model: Path | None, order: Request
 ) -> Source:
     if model is None:
         forecaster = Forecaster(**chosen.given())

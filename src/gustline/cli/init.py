@@ -37,9 +37,9 @@ def init(
     ] = None,
 ) -> None:
     """Write a farm file for `gustline run`. It asks for the capacity, the unit and the zone if it must."""
-    from gustline.forecasting.delivery import check_power, check_total
-    from gustline.forecasting.product import Product
-    from gustline.forecasting.request import Order
+    from gustline.forecasting.products.product import Product
+    from gustline.forecasting.products.request import Request
+    from gustline.forecasting.sites.forecast import check_power, check_total
     from gustline.methods.registry import method_class
     from gustline.operations import farm_file
     from gustline.operations.composing import compose
@@ -52,7 +52,7 @@ def init(
         )
     check_new_job(out, data.paths(files))
     farm = _with_facts(files, data)
-    Product.parse(farm, Order(period=period, energy=energy))
+    Product.parse(farm, Request(period=period, energy=energy))
     if total:
         check_total(farm)
     if potential:
@@ -87,7 +87,7 @@ def init(
 
 def _with_facts(files: list[Path], data: DataOptions) -> Farm:
     """The farm, once the user has stated what its files cannot tell. On a terminal, they are asked."""
-    from gustline.forecasting.stated import check_capacity, check_unit
+    from gustline.forecasting.products.required_facts import check_capacity, check_unit
 
     farm = _without_stray_sites(data.read(files))
     questions = {}

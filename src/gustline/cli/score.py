@@ -50,10 +50,10 @@ def score(
     as_json: options.Json = False,
 ) -> None:
     """Score forecasts that were delivered, a vendor's too, against the readings."""
-    from gustline.evaluation.comparison import score_delivered
-    from gustline.evaluation.forecast_files import group_files, read_forecasts
-    from gustline.evaluation.grid_scores import Thresholds
-    from gustline.evaluation.prices import read_tariff, rule_for
+    from gustline.evaluation.external.comparison import score_delivered
+    from gustline.evaluation.external.files import group_files, read_forecasts
+    from gustline.evaluation.settlement.grid_scores import Thresholds
+    from gustline.evaluation.settlement.prices import read_tariff, rule_for
     from gustline.reading.options import read_options
     from gustline.report import write_backtest
     from gustline.tables.formats.loading import Upload

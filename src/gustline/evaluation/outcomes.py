@@ -18,8 +18,8 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
 from gustline.farm.plan import Kind
 from gustline.farm.planned_past import PlannedPast
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.product import Product
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.support.arrays import Floats, Ints
 
 COVERED = 0.95

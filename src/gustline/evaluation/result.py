@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from gustline.evaluation.costs import Tariff
-from gustline.evaluation.grid_scores import Thresholds
+from gustline.evaluation.settlement.costs import Tariff
+from gustline.evaluation.settlement.grid_scores import Thresholds
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
-from gustline.forecasting.product import Product
-from gustline.forecasting.request import Request
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.request import SiteRequest
 from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic
 from gustline.weather.delays import on_delays
@@ -25,7 +25,7 @@ class Context:
     """What the report needs beyond the tables."""
 
     farm: Farm
-    request: Request
+    request: SiteRequest
     methods: list[str]  # those asked for
     baselines: list[str]  # scored beside them
     compared: list[str]  # columns scored as forecasts

@@ -7,19 +7,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gustline.evaluation import ramp_scores
-from gustline.evaluation.costs import ONE_FORECAST_EACH, cost_table
-from gustline.evaluation.grid_scores import FOURTH_HOUR, day_ahead_rows, grid_table, rows_under_a_rule
-from gustline.evaluation.metrics import row_losses
+from gustline.evaluation.accuracy import ramp_scores
+from gustline.evaluation.accuracy.metrics import row_losses
+from gustline.evaluation.accuracy.scores import ALL, score_table, scores_apart
+from gustline.evaluation.accuracy.shared_rows import SAME_ROWS, SharedRows, on_gaps
+from gustline.evaluation.accuracy.significance import difference_table
 from gustline.evaluation.outcomes import Outcomes
 from gustline.evaluation.result import Backtest, Context
-from gustline.evaluation.rule_scores import Judge, rule_tables
-from gustline.evaluation.scores import ALL, score_table, scores_apart
-from gustline.evaluation.shared_rows import SAME_ROWS, SharedRows, on_gaps
-from gustline.evaluation.significance import difference_table
-from gustline.forecasting.fitted import last_reading
-from gustline.forecasting.remarks import ESTIMATED_CAPACITY, on_estimated_capacity, on_rule
-from gustline.forecasting.request import quantile_column
+from gustline.evaluation.settlement.costs import ONE_FORECAST_EACH, cost_table
+from gustline.evaluation.settlement.grid_scores import (
+    FOURTH_HOUR,
+    day_ahead_rows,
+    grid_table,
+    rows_under_a_rule,
+)
+from gustline.evaluation.settlement.rule_scores import RuleScorer, rule_tables
+from gustline.forecasting.checks.remarks import ESTIMATED_CAPACITY, on_estimated_capacity, on_rule
+from gustline.forecasting.model.fitted import last_reading
+from gustline.forecasting.products.request import quantile_column
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note, sentences
@@ -72,7 +77,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         )
     rule_scores = savings = pd.DataFrame()
     if context.rule:
-        judge = Judge.of(context.rule, farm, product, rows)
+        judge = RuleScorer.of(context.rule, farm, product, rows)
         products = rows_under_a_rule(rows, day_ahead, farm.clock, daily=is_daily)
         rule_scores, savings = rule_tables(judge, tables, products, context.request.seed)
         notes += on_rule(context.rule, product.period if product else farm.step)

@@ -15,29 +15,30 @@ import pandas as pd
 from gustline.farm.clock import Clock, Moment
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
-from gustline.forecasting import model_file, remarks
-from gustline.forecasting.arrivals import with_model_delays, with_what_has_arrived
-from gustline.forecasting.delivery import check_power, check_total
-from gustline.forecasting.farm_warnings import unused_weather
-from gustline.forecasting.feed_warnings import STALE_READINGS
-from gustline.forecasting.fitted import Fitted, Target, check_farm, has_readings, last_reading
-from gustline.forecasting.fleet import all_failed, failure, find_neighbours
-from gustline.forecasting.issue_time import issue_step, schedule_issue
-from gustline.forecasting.matching import with_model_names
+from gustline.forecasting.checks import remarks
+from gustline.forecasting.checks.farm_warnings import unused_weather
+from gustline.forecasting.checks.feed_warnings import STALE_READINGS
+from gustline.forecasting.model import model_file
+from gustline.forecasting.model.arrivals import with_model_delays, with_what_has_arrived
+from gustline.forecasting.model.fitted import Fitted, Target, check_farm, has_readings, last_reading
+from gustline.forecasting.model.matching import with_model_names
 from gustline.forecasting.prediction import Forecast, Schedule, predict
-from gustline.forecasting.product import Issue, Product, horizon_for
-from gustline.forecasting.request import (
+from gustline.forecasting.products.issue_time import issue_step, schedule_issue
+from gustline.forecasting.products.product import Issue, Product, horizon_for
+from gustline.forecasting.products.request import (
     DEFAULT_QUANTILES,
-    Order,
     Quantiles,
     Ramp,
     Request,
+    SiteRequest,
     check_seed,
     horizon_steps,
     parse_quantiles,
 )
-from gustline.forecasting.site_model import SiteModel
-from gustline.forecasting.stated import check_capacity
+from gustline.forecasting.products.required_facts import check_capacity
+from gustline.forecasting.sites.fleet import all_failed, failure, find_neighbours
+from gustline.forecasting.sites.forecast import check_power, check_total
+from gustline.forecasting.sites.model import SiteModel
 from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
@@ -286,7 +287,7 @@ class Forecaster:
             >>> len(table), table.attrs["unit"]
             (6, 'MWh')
         """
-        order = Order(
+        order = Request(
             issue_time=issue_time,
             horizon=horizon,
             quantiles=quantiles,
@@ -341,7 +342,7 @@ class Forecaster:
             >>> list(model.scenarios(farm, count=2).columns)
             ['site', 'issue_time', 'time', 's1', 's2']
         """
-        order = Order(
+        order = Request(
             issue_time=issue_time,
             horizon=horizon,
             total=total,
@@ -352,7 +353,7 @@ class Forecaster:
         )
         return self.draw(farm, order, count)
 
-    def draw(self, farm: Farm, order: Order, count: int) -> pd.DataFrame:
+    def draw(self, farm: Farm, order: Request, count: int) -> pd.DataFrame:
         """`scenarios` for an `order`. For the rest of Gustline, as `fitted` is."""
         if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
             fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
@@ -403,7 +404,7 @@ class Forecaster:
         model._adopt(fitted)
         return model
 
-    def issue(self, farm: Farm, order: Order) -> Forecast:
+    def issue(self, farm: Farm, order: Request) -> Forecast:
         """`predict`, with its notes and warnings as data. For the rest of Gustline, as `fitted` is."""
         check_farm(farm)
         levels = self.quantiles if order.quantiles is None else parse_quantiles(order.quantiles)
@@ -438,7 +439,7 @@ class Forecaster:
             None if order.issue_time is None else farm.clock.parse(order.issue_time, Option("issue_time"))
         )
         farm = with_what_has_arrived(farm, issued, stated)
-        request = Request(
+        request = SiteRequest(
             horizon=steps,
             quantiles=levels,
             seed=self.seed,
@@ -452,7 +453,7 @@ class Forecaster:
         workers = Workers(self.jobs, self.scheduler)
         return predict(self.fitted, farm, issued, request, order, schedule, workers, warnings)
 
-    def _schedule_issue(self, farm: Farm, step: int, product: Product, order: Order) -> Issue:
+    def _schedule_issue(self, farm: Farm, step: int, product: Product, order: Request) -> Issue:
         """A schedule's times, if the model reaches so far from the grid `step` of its issue time."""
         horizon = order.horizon or self.horizon
         if order.bare:

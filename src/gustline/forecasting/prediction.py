@@ -12,17 +12,17 @@ import pandas as pd
 
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
-from gustline.forecasting import farm_warnings, remarks
-from gustline.forecasting.cut_warning import large_cuts
-from gustline.forecasting.delivery import Delivery, deliver
-from gustline.forecasting.feed_warnings import site_warnings
-from gustline.forecasting.fitted import Fitted
-from gustline.forecasting.fleet import all_failed, failure
-from gustline.forecasting.portfolio import within_shared_limit
-from gustline.forecasting.product import Issue, Product
-from gustline.forecasting.request import Order, Request
-from gustline.forecasting.schedule import to_forecast, to_schedule
-from gustline.forecasting.site_model import SiteModel
+from gustline.forecasting.checks import farm_warnings, remarks
+from gustline.forecasting.checks.cut_warning import large_cuts
+from gustline.forecasting.checks.feed_warnings import site_warnings
+from gustline.forecasting.model.fitted import Fitted
+from gustline.forecasting.products.periods import to_forecast, to_schedule
+from gustline.forecasting.products.product import Issue, Product
+from gustline.forecasting.products.request import Request, SiteRequest
+from gustline.forecasting.sites.fleet import all_failed, failure
+from gustline.forecasting.sites.forecast import Delivery, deliver
+from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.stages.shared_limit import within_shared_limit
 from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
 from gustline.support.errors import InputError
 from gustline.support.progress import silent
@@ -69,8 +69,8 @@ def predict(
     fitted: Fitted,
     farm: Farm,
     issued: int,
-    request: Request,
-    order: Order,
+    request: SiteRequest,
+    order: Request,
     schedule: Schedule | None,
     workers: Workers,
     of_issue_time: list[Diagnostic],
@@ -148,7 +148,7 @@ def _check_same_site(farm: Farm, site: str, fitted_on: str) -> None:
 
 
 def _deliver_all(
-    models: Mapping[str, SiteModel], farm: Farm, issued: int, request: Request, workers: Workers
+    models: Mapping[str, SiteModel], farm: Farm, issued: int, request: SiteRequest, workers: Workers
 ) -> list[Delivery]:
     present, tasks = {site.name for site in farm.sites}, []
     for name, model in models.items():
@@ -160,7 +160,7 @@ def _deliver_all(
 
 
 def _values(
-    farm: Farm, deliveries: list[Delivery], request: Request, order: Order, schedule: Schedule | None
+    farm: Farm, deliveries: list[Delivery], request: SiteRequest, order: Request, schedule: Schedule | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table, and the facts about it."""
     if schedule is None:

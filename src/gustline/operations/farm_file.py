@@ -14,9 +14,9 @@ from typing import Any
 
 from gustline.farm.options import DATA_OPTIONS
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.product import part_of_a_day, reach_of_days
-from gustline.forecasting.request import DEFAULT_QUANTILES
-from gustline.forecasting.timetable import time_of_day
+from gustline.forecasting.products.product import part_of_a_day, reach_of_days
+from gustline.forecasting.products.request import DEFAULT_QUANTILES
+from gustline.forecasting.products.timetable import time_of_day
 from gustline.operations.commands import Command
 from gustline.operations.farm_file_migrations import plans_of_version_1
 from gustline.operations.products import DEFAULT_GATE, ProductEntry

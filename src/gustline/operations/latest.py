@@ -8,9 +8,9 @@ import numpy as np
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.forecasting.feed_warnings import NO_WEATHER, STALE_READINGS
+from gustline.forecasting.checks.feed_warnings import NO_WEATHER, STALE_READINGS
 from gustline.forecasting.prediction import Forecast
-from gustline.forecasting.request import Order
+from gustline.forecasting.products.request import Request
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.store import Store
@@ -29,7 +29,7 @@ def forecast_ahead(file: FarmFile, basis: Basis, now: int, store: Store, alerts:
     farm, model = basis.farm, basis.model
     issued = int(farm.seconds((now - farm.start) // farm.step))
     reach = max(farm.clock.midnight(now, 2) - issued - farm.step, DAY)
-    order = Order(
+    order = Request(
         issue_time=farm.clock.text(now),
         horizon=timedelta(seconds=min(reach, to_seconds(model.horizon, "horizon"))),
         quantiles=file.quantiles,

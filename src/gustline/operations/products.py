@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gustline.forecasting.product import MOST_DAYS, part_of_a_day
-from gustline.forecasting.request import Order
-from gustline.forecasting.timetable import Daily, Rolling, Timetable
+from gustline.forecasting.products.product import MOST_DAYS, part_of_a_day
+from gustline.forecasting.products.request import Request
+from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
 from gustline.operations.commands import Command
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.durations import DAY, describe
@@ -57,9 +57,9 @@ class ProductEntry:
         return bool(self.on_delivery) or self.has_lost_command
 
     @property
-    def order(self) -> Order:
+    def order(self) -> Request:
         """What an issue holds, but for its time and its rule."""
-        values = Order(period=self.period, energy=self.energy, total=self.total, potential=self.potential)
+        values = Request(period=self.period, energy=self.energy, total=self.total, potential=self.potential)
         return self.timetable.order(values)
 
     def title(self, label: str) -> str:

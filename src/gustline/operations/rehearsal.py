@@ -9,9 +9,9 @@ from datetime import timedelta
 from typing import Any
 
 from gustline.farm.farm import Farm
-from gustline.forecasting.farm_warnings import is_live
+from gustline.forecasting.checks.farm_warnings import is_live
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.timetable import Daily
+from gustline.forecasting.products.timetable import Daily
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.feeds.feeds import Feeds

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.product import unit_of_schedule
-from gustline.forecasting.timetable import Turn
+from gustline.forecasting.products.product import unit_of_schedule
+from gustline.forecasting.products.timetable import Turn
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger

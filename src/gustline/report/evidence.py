@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.evaluation.metrics import central_bands
+from gustline.evaluation.accuracy.metrics import central_bands
+from gustline.evaluation.accuracy.scores import ALL, covered_by
 from gustline.evaluation.result import Backtest
-from gustline.evaluation.scores import ALL, covered_by
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.support.document import Role
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.evaluation.backtest import backtest
-from gustline.evaluation.hindsight import UNDATED_WEATHER
+from gustline.evaluation.backtesting.backtest import backtest
+from gustline.evaluation.backtesting.hindsight import UNDATED_WEATHER
 from gustline.evaluation.outcomes import seconds_of
 from gustline.evaluation.result import Backtest
 from gustline.farm.farm import Farm
-from gustline.forecasting.fitted import last_reading
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.product import Product
+from gustline.forecasting.model.fitted import last_reading
+from gustline.forecasting.products.product import Product
 from gustline.report.backtest import describe_test, headlines, scored_sections
 from gustline.report.evidence import Evidence
 from gustline.report.opening import opening, warnings_of

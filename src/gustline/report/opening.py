@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from gustline.evaluation.metrics import central_bands
+from gustline.evaluation.accuracy.metrics import central_bands
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import OF_THE_PLAN
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.product import Product
-from gustline.forecasting.request import quantile_column
-from gustline.forecasting.schedule import NOMINATION
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.request import quantile_column
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.sections import fan
 from gustline.report.wording import amount, moment, number
 from gustline.support.durations import describe

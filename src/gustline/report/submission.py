@@ -14,12 +14,12 @@ import pandas as pd
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.planned import POTENTIAL, Plant
-from gustline.forecasting.product import Product, local_midnights, to_mwh
-from gustline.forecasting.schedule import NOMINATION
-from gustline.forecasting.stated import check_for_grid
-from gustline.forecasting.timetable import LABEL
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.product import Product, local_midnights, to_mwh
+from gustline.forecasting.products.required_facts import check_for_grid
+from gustline.forecasting.products.timetable import LABEL
+from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.stages.plan import POTENTIAL, Plant
 from gustline.report import sandbox
 from gustline.report.outputs import Output, check_outputs, template_kind
 from gustline.support.builtin import TEMPLATES

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.evaluation.costs import UNPRICED
-from gustline.evaluation.replay import without_plan
+from gustline.evaluation.accuracy.shared_rows import SAME_ROWS
+from gustline.evaluation.backtesting.replay import without_plan
 from gustline.evaluation.result import Backtest
-from gustline.evaluation.shared_rows import SAME_ROWS
+from gustline.evaluation.settlement.costs import UNPRICED
 from gustline.farm.site import OF_THE_PLAN
-from gustline.forecasting.remarks import how_far_known
+from gustline.forecasting.checks.remarks import how_far_known
 from gustline.reading.measurements import measured_but_known
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.sections import costs, days, rule

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gustline.farm.farm import Farm
 from gustline.farm.units import METRES_PER_SECOND
-from gustline.forecasting.product import Product
+from gustline.forecasting.products.product import Product
 from gustline.support.durations import DAY, describe
 
 _MOST_LISTED = 5

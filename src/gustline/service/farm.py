@@ -7,7 +7,7 @@ from pathlib import Path
 from fastapi import APIRouter, Response
 from starlette.exceptions import HTTPException
 
-from gustline.forecasting.timetable import LABEL
+from gustline.forecasting.products.timetable import LABEL
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.products import PRODUCT_NAME
 from gustline.service.guard import REPORT_POLICY, STATUS_PATH

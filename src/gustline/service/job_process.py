@@ -89,7 +89,7 @@ def work(folder: Path) -> None:
     """Carry out the order in `folder`, and leave the results there."""
     _begin("reading")
     from gustline.forecasting.forecaster import Forecaster, load
-    from gustline.forecasting.request import Order
+    from gustline.forecasting.products.request import Request
     from gustline.report.forecast import forecast_page
     from gustline.report.page import write_page
     from gustline.report.tables import write_table
@@ -101,7 +101,7 @@ def work(folder: Path) -> None:
     model.jobs = 1  # which leaves the other cores to forecast requests
     if fits:
         model.fit(farm, progress=_progress).save(folder / MODEL)
-    table = model.issue(farm, Order()).table(as_field)
+    table = model.issue(farm, Request()).table(as_field)
     write_table(table, folder / FORECAST)
     warnings = [each["message"] for each in table.attrs["warnings"]]
     _tell(failures=table.attrs["failures"], warnings=warnings, fitted=fits)

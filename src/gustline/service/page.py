@@ -13,8 +13,8 @@ from starlette.exceptions import HTTPException
 
 from gustline.farm.farm import Farm
 from gustline.farm.simulate import CAPACITY, simulate
-from gustline.forecasting.fitted import Target
 from gustline.forecasting.forecaster import Forecaster
+from gustline.forecasting.model.fitted import Target
 from gustline.methods.registry import METHODS
 from gustline.reading.summary import summarize
 from gustline.report.opening import without_weather

@@ -11,8 +11,8 @@ import numpy as np
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
 from gustline.farm.site import LONE_SITE, Site
-from gustline.forecasting.farm_warnings import STRAY_READING
-from gustline.forecasting.fitted import Fitted, last_reading
+from gustline.forecasting.checks.farm_warnings import STRAY_READING
+from gustline.forecasting.model.fitted import Fitted, last_reading
 from gustline.operations import facts as stated_facts
 from gustline.operations.alerts import Alerts
 from gustline.operations.facts import Facts, as_option, stated_sites, usual_sites

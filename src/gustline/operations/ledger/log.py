@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gustline.forecasting.product import unit_of_schedule
+from gustline.forecasting.products.product import unit_of_schedule
 from gustline.operations.facts import Facts, as_option
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.store import RECORD, Store

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gustline.evaluation.metrics import row_losses, summarize
+from gustline.evaluation.accuracy.metrics import row_losses, summarize
 from gustline.evaluation.outcomes import Outcomes, Truth, last_readings, seconds_of, truths, with_total
-from gustline.evaluation.rule_scores import Judge
+from gustline.evaluation.settlement.rule_scores import RuleScorer
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATTS
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.product import MOST_DAYS, Product, unit_of_schedule
-from gustline.forecasting.stated import check_for_rule
+from gustline.forecasting.products.product import MOST_DAYS, Product, unit_of_schedule
+from gustline.forecasting.products.required_facts import check_for_rule
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.operations.feeds.feeds import Feeds
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
 from gustline.operations.ledger.tables import parse, product_of, rule_of, submitted
@@ -305,7 +305,7 @@ class Scorer:
             ]
         return changes
 
-    def _judge(self, terms: Terms, farm: Farm, kind: Product, rows: Outcomes) -> Judge | None:
+    def _judge(self, terms: Terms, farm: Farm, kind: Product, rows: Outcomes) -> RuleScorer | None:
         """None without a rule, or without the facts that it needs."""
         rule = rule_of(terms)
         if rule is None or farm.quantity != "power":
@@ -314,7 +314,7 @@ class Scorer:
             check_for_rule(farm, rule)
         except InputError:
             return None
-        return Judge.of(rule, farm, kind, rows)
+        return RuleScorer.of(rule, farm, kind, rows)
 
     def recent(self, product: str) -> list[pd.DataFrame]:
         """The last schedule of each period of the last days, with its `actual`."""

@@ -16,9 +16,9 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.forecasting.delivery import TOTAL
 from gustline.forecasting.forecaster import load
-from gustline.forecasting.product import Product
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.operations.facts import Facts
 from gustline.operations.last_good import without_commands
 from gustline.operations.ledger.ledger import statements

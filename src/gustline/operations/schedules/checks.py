@@ -9,11 +9,11 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.planned import Plant
-from gustline.forecasting.product import Product
-from gustline.forecasting.schedule import NOMINATION
-from gustline.forecasting.stated import check_capacity, check_zone
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.required_facts import check_capacity, check_zone
+from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.stages.plan import Plant
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words

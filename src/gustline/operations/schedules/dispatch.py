@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from gustline.farm.farm import Farm
-from gustline.forecasting.delivery import check_power, check_total
-from gustline.forecasting.product import Product
-from gustline.forecasting.timetable import Turn
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.sites.forecast import check_power, check_total
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import Ledger

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.timetable import Turn
+from gustline.forecasting.products.timetable import Turn
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.product import unit_of_schedule
+from gustline.forecasting.products.product import unit_of_schedule
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.tables import parse, submitted, whole
 from gustline.operations.ledger.version import Version

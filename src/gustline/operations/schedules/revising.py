@@ -9,14 +9,14 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.forecasting.request import Order
+from gustline.forecasting.products.request import Request
 from gustline.operations.facts import Facts
 from gustline.operations.ledger.tables import parse
 from gustline.operations.ledger.version import Terms, Version
 from gustline.support.errors import InputError
 
 
-def remaining(order: Order, label: str, earlier: Version | None, clock: Clock, now: int) -> Order:
+def remaining(order: Request, label: str, earlier: Version | None, clock: Clock, now: int) -> Request:
     """The `order` of an issue with this `label`, for its periods that have yet to begin."""
     order = replace(order, issue_time=clock.text(now))
     if order.day is not None:

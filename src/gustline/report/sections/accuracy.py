@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.evaluation.metrics import MAPE_FLOOR
-from gustline.evaluation.scores import ALL
+from gustline.evaluation.accuracy.metrics import MAPE_FLOOR
+from gustline.evaluation.accuracy.scores import ALL
 from gustline.report.evidence import PERSISTENCE, Evidence, role
 from gustline.report.wording import lead_unit
 from gustline.support.document import Block, Line, Lines, Section, Table, Values

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.evaluation.costs import Tariff
-from gustline.evaluation.grid_scores import NOON
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.schedule import NOMINATION
+from gustline.evaluation.settlement.costs import Tariff
+from gustline.evaluation.settlement.grid_scores import NOON
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.evidence import Evidence
 from gustline.report.wording import listed, with_unit
 from gustline.support.document import Bars, Block, Section, Table

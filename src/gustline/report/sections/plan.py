@@ -6,9 +6,9 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.planned import Plant
-from gustline.forecasting.product import Product
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.stages.plan import Plant
 from gustline.support.arrays import Floats, Ints
 from gustline.support.document import Line
 

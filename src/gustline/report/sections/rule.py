@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.evaluation.scores import ALL
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.schedule import NOMINATION
+from gustline.evaluation.accuracy.scores import ALL
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.wording import money, number, with_unit
 from gustline.rules.formulas import Charges, Rule

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.evaluation.metrics import central_bands
+from gustline.evaluation.accuracy.metrics import central_bands
 from gustline.evaluation.outcomes import seconds_of
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.product import Product, unit_of_schedule
-from gustline.forecasting.request import quantile_column
-from gustline.forecasting.schedule import NOMINATION
+from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.product import Product, unit_of_schedule
+from gustline.forecasting.products.request import quantile_column
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.sections.fan import by_choice, levels_of
 from gustline.report.sections.plan import plan_lines
 from gustline.report.status.facts import ProductStatus, Shown, Status

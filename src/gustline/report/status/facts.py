@@ -9,7 +9,7 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
-from gustline.forecasting.timetable import Timetable, Turn
+from gustline.forecasting.products.timetable import Timetable, Turn
 
 
 @dataclass(frozen=True)

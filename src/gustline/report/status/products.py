@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.forecasting.timetable import Daily
+from gustline.forecasting.products.timetable import Daily
 from gustline.report.status import charts, scores
 from gustline.report.status.facts import IssueStatus, ProductStatus, Status, VersionStatus
 from gustline.report.wording import listed, number

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gustline.forecasting.delivery import TOTAL
-from gustline.forecasting.timetable import Daily
+from gustline.forecasting.products.timetable import Daily
+from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.sections.fan import by_choice
 from gustline.report.status import charts
 from gustline.report.status.facts import ProductStatus

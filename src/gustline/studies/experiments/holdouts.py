@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.barrier import AsOf, Input
-from gustline.evaluation.metrics import MAPE_FLOOR, interval_score
+from gustline.evaluation.accuracy.metrics import MAPE_FLOOR, interval_score
 from gustline.learners import cwc, picp, pid, pinrw
 from gustline.studies.experiments.metrics import (
     mape,

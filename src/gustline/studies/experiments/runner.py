@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from gustline.forecasting.fitted import check_farm
-from gustline.forecasting.request import check_seed
+from gustline.forecasting.model.fitted import check_farm
+from gustline.forecasting.products.request import check_seed
 from gustline.methods.registry import create, method_class
 from gustline.studies.experiments import farms
 from gustline.studies.experiments.boosted_baseline import BoostedTask

@@ -1,0 +1,1 @@
+"""How large the errors are, and whether one method's are really smaller."""

@@ -1,0 +1,1 @@
+"""Replaying a farm's history: when to issue and refit, and running the methods."""

@@ -1,0 +1,1 @@
+"""Reading forecasts from files, ours or a vendor's, for `gustline score`."""

@@ -1,0 +1,1 @@
+"""What errors cost: by imbalance prices, or under a grid's rule."""

@@ -1,0 +1,1 @@
+"""The notes and warnings of a fit and of a forecast."""

@@ -1,0 +1,1 @@
+"""One site's model: how it is fitted, and its forecast step by step."""
