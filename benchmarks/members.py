@@ -16,9 +16,9 @@ from common import print_table
 
 import gustline as gl
 from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.sites.fleet import find_neighbours
-from gustline.forecasting.sites.forecast import deliver, to_table
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.fitting.fleet import find_neighbours
+from gustline.forecasting.predicting.site_forecast import deliver, to_table
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.support.progress import silent
 from gustline.support.workers import Workers

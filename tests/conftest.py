@@ -31,8 +31,8 @@ def shrink_fits(patch):
     from gustline.forecasting.stages import shared_limit as portfolio
     from gustline.methods.auto import weather_fitting
 
-    patch.setattr("gustline.forecasting.sites.model._TRIAL_ISSUES", 150)
-    patch.setattr("gustline.forecasting.sites.model._FALLBACK_ISSUES", 150)
+    patch.setattr("gustline.forecasting.fitting.site_model._TRIAL_ISSUES", 150)
+    patch.setattr("gustline.forecasting.fitting.site_model._FALLBACK_ISSUES", 150)
     patch.setattr("gustline.forecasting.uncertainty.error_size._ROUNDS", 10)
     for module in (delivery, portfolio, schedule):
         patch.setattr(module, "DRAWS", 400)

@@ -6,8 +6,8 @@ from scipy.special import ndtr
 
 import gustline as gl
 from gustline.barrier import History
-from gustline.forecasting.sites.history_length import check_length
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.fitting.history_length import check_length
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.uncertainty.distribution import (
     BAND_EDGES,
     HALF_WIDTHS,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gustline as gl
-from gustline.forecasting.stages.ceiling import Ceilings
+from gustline.forecasting.physics.ceiling import Ceilings
 from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
 
 TIMES = pd.date_range("2024-01-01", "2024-03-04", freq="h")

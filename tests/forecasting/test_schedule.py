@@ -7,7 +7,7 @@ import pytest
 from farms import POWER, QUANTILES, read, tables
 
 import gustline as gl
-from gustline.forecasting.products.periods import overlaps
+from gustline.forecasting.predicting.table import overlaps
 from gustline.forecasting.products.product import Product, horizon_for
 from gustline.forecasting.products.request import Request
 

@@ -9,7 +9,7 @@ from farms import POWER, read, tables
 from submissions import europe_with_codes
 
 import gustline as gl
-from gustline.forecasting.stages.plan import POTENTIAL
+from gustline.forecasting.products.columns import POTENTIAL
 from gustline.report import write_submission
 from gustline.report.submission import Heading, Template
 from gustline.support.builtin import TEMPLATES

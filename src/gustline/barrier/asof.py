@@ -138,6 +138,18 @@ class Feed:
         least = _FASTEST if self.schema.quantity == "speed" else 1.0
         return np.fmax(np.fmax.accumulate(self._share).take(issued, mode="clip"), least)
 
+    def first_difference(self, other: Feed) -> int:
+        """The first step whose reading, here or at a neighbour, means something else in the `other` feed.
+
+        The two are of the same data, under the plan as it stood at different times.
+        """
+        ours = np.stack([self.target, self.outcomes, self._share])
+        theirs = np.stack([other.target, other.outcomes, other._share])
+        is_same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+        first = int(np.flatnonzero(~is_same.all(axis=0)).min(initial=len(self.target)))
+        at_neighbours = [feed.first_difference(other.neighbours[name]) for name, feed in self.neighbours.items()]
+        return min([first, *at_neighbours])
+
     @cached_property
     def latest(self) -> Ints:
         """For each step, the last one up to it that has a reading; -1 if none has."""

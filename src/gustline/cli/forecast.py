@@ -48,7 +48,7 @@ def forecast(
     ] = None,
     issue_time: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="As of this time, or `now` (default: the last reading)."),
+        typer.Option(metavar="TIME", help="As of this time or `now`, from readings that have ended."),
     ] = None,
     day: Annotated[
         str | None, typer.Option(metavar="tomorrow|DATE", help="A schedule for this local day, or `today`.")
@@ -76,7 +76,7 @@ def forecast(
     from gustline.farm.site import LONE_SITE
     from gustline.forecasting.products.request import Request
     from gustline.forecasting.products.required_facts import check_capacity, check_for_grid
-    from gustline.forecasting.sites.forecast import check_power
+    from gustline.forecasting.products.required_facts import check_power
     from gustline.report.outputs import FORECAST, PAGE, SCENARIOS, UNKNOWN_YET, check_outputs
     from gustline.report.tables import check_table_path, to_csv, write_table
     from gustline.rules.files import load_rule
@@ -112,27 +112,27 @@ def forecast(
         source = from_a_farm_file(file, product, data, chosen, model, typed)
     else:
         source = from_exports(files, data, chosen, model, Request(**typed))
-    farm, forecaster, order = source.farm, source.forecaster, replace(source.order, ramp_window=ramp_window)
+    farm, forecaster, request = source.farm, source.forecaster, replace(source.request, ramp_window=ramp_window)
 
     if shape:
         check_power(farm, "template", "file for a grid")
         check_for_grid(farm)
-        order = replace(order, period=order.period or describe(farm.step))
-    if order.rule:
+        request = replace(request, period=request.period or describe(farm.step))
+    if request.rule:
         check_power(farm, "rule", "nomination")
         check_capacity(farm, "A nomination", past_too=False)
     with progress_bar() as progress:
         if not source.is_fitted:
-            forecaster = _fitted(forecaster, farm, order, progress, for_every_site=file is not None)
-        table = forecaster.issue(farm, order).table()
-        paths = scenarios and forecaster.draw(farm, order, scenario_count)
+            forecaster = _fitted(forecaster, farm, request, progress, for_every_site=file is not None)
+        table = forecaster.issue(farm, request).table()
+        paths = scenarios and forecaster.draw(farm, request, scenario_count)
 
     notes([*farm.notes, *forecaster.notes_, *table.attrs["notes"], *_totals(table)])
     warnings = warn(table.attrs["warnings"]) or source.has_warned
     if shape:
         from gustline.report.submission import template_outputs, write_files
 
-        if order.total:  # the sites' own files must not go out in its place
+        if request.total:  # the sites' own files must not go out in its place
             finish(table.attrs["failures"], has_written=False)
         folder, contents = _rendered(shape, table, farm, file.name if file else LONE_SITE, out, is_folder)
         if out:
@@ -156,19 +156,18 @@ def forecast(
 
 
 def _fitted(
-    forecaster: Forecaster, farm: Farm, order: Request, progress: Progress, *, for_every_site: bool
+    forecaster: Forecaster, farm: Farm, request: Request, progress: Progress, *, for_every_site: bool
 ) -> Forecaster:
     """On what the forecast may see, and as far ahead as its days need."""
-    from gustline.forecasting.products.issue_time import issue_step, schedule_issue
-    from gustline.forecasting.products.product import Product, horizon_for
+    from gustline.forecasting.issue_time import live_issue
+    from gustline.forecasting.products.product import Product
 
-    product, until = Product.parse(farm, order), order.issue_time
-    if product:
-        seen, step, _ = issue_step(farm, until)
-        issue = schedule_issue(seen, step, product, order, to_seconds(forecaster.horizon, "--horizon"))
-        until = until and farm.clock.text(farm.seconds(issue.step))
-        if product.day and order.horizon is None:
-            forecaster.set_params(horizon=horizon_for(farm, issue))
+    if request.day and request.horizon is None:
+        _, issue, _ = live_issue(farm, Product.parse(farm, request), request)
+        forecaster.set_params(horizon=issue.horizon_of_days(farm))
+    until = request.issue_time
+    if until and request.export_delay:
+        until = farm.clock.text(farm.clock.parse(until, "--issue-time") - request.export_delay)
     forecaster.fit(farm, until=until, progress=progress)
     if not for_every_site:
         return forecaster

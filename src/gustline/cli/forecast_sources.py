@@ -1,4 +1,4 @@
-"""Where `gustline forecast` gets its farm, its model and its order: from exports, or from a farm file."""
+"""Where `gustline forecast` gets its farm, its model and its request: from exports, or from a farm file."""
 
 from __future__ import annotations
 
@@ -23,19 +23,19 @@ if TYPE_CHECKING:
 class Source:
     farm: Farm
     forecaster: Forecaster
-    order: Request
+    request: Request
     is_fitted: bool
     has_warned: bool = False
 
 
 def from_exports(
-    files: list[Path], data: DataOptions, chosen: ModelOptions, model: Path | None, order: Request
+    files: list[Path], data: DataOptions, chosen: ModelOptions, model: Path | None, request: Request
 ) -> Source:
     if model is None:
         forecaster = Forecaster(**chosen.given())
-        return Source(data.read(files), forecaster, order, is_fitted=False)
+        return Source(data.read(files), forecaster, request, is_fitted=False)
     forecaster = _saved(model, chosen)
-    return Source(forecaster.read(files, **data.given()), forecaster, order, is_fitted=True)
+    return Source(forecaster.read(files, **data.given()), forecaster, request, is_fitted=True)
 
 
 def _saved(model: Path, chosen: ModelOptions) -> Forecaster:
@@ -60,24 +60,24 @@ def from_a_farm_file(
 ) -> Source:
     """An issue of the product, by the job's own model if that serves. What was `typed` overrules the keys."""
     product, given = file.product(name or DAY_AHEAD), chosen.given()
-    order = replace(product.order, quantiles=file.quantiles, export_delay=file.export_delay)
+    request = replace(product.order, quantiles=file.quantiles, export_delay=file.export_delay)
     if product.rule and "rule" not in typed:
-        order = replace(order, rule=load_rule(product.rule, file.home))
+        request = replace(request, rule=load_rule(product.rule, file.home))
     if "day" in typed:
-        order = replace(order, horizon=None, lead=None)
+        request = replace(request, horizon=None, lead=None)
     elif "horizon" in typed:
-        order = replace(order, day=None, days=1)
+        request = replace(request, day=None, days=1)
     saved = _saved(model, chosen) if model else None
     is_the_jobs = not (saved or chosen.method or given["settings"])
     known = rehearsed(file, data, typed.get("issue_time"), with_model=is_the_jobs)
-    order = replace(replace(order, **typed), issue_time=known.farm.clock.text(known.now))
+    request = replace(replace(request, **typed), issue_time=known.farm.clock.text(known.now))
 
     forecaster = saved or known.model
     if forecaster is None:
         settings = given["settings"] if chosen.method else file.settings | given["settings"]
         own: dict[str, Any] = {"method": file.method, "quantiles": file.quantiles}
-        if product.is_rolling and order.lead is not None:
+        if product.is_rolling and request.lead is not None:
             own["horizon"] = describe(product.timetable.reach(file.export_delay))
         forecaster = Forecaster(**own | given | {"settings": settings})
     forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
-    return Source(known.farm, forecaster, order, bool(saved or known.model), has_warned=bool(known.warnings))
+    return Source(known.farm, forecaster, request, bool(saved or known.model), has_warned=bool(known.warnings))

@@ -19,7 +19,7 @@ from gustline.farm.flags import Flag, assess
 from gustline.farm.plan import Kind
 from gustline.farm.planned_past import PlannedPast
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.support.arrays import Floats, Ints
 
 COVERED = 0.95

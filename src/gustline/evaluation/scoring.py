@@ -24,7 +24,7 @@ from gustline.evaluation.settlement.grid_scores import (
 from gustline.evaluation.settlement.rule_scores import RuleScorer, rule_tables
 from gustline.forecasting.checks.remarks import ESTIMATED_CAPACITY, on_estimated_capacity, on_rule
 from gustline.forecasting.model.fitted import last_reading
-from gustline.forecasting.products.request import quantile_column
+from gustline.forecasting.products.columns import quantile_column
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note, sentences

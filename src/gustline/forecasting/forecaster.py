@@ -16,29 +16,18 @@ from gustline.farm.clock import Clock, Moment
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks import remarks
-from gustline.forecasting.checks.farm_warnings import unused_weather
-from gustline.forecasting.checks.feed_warnings import STALE_READINGS
+from gustline.forecasting.checks.farm_warnings import lasting, unused_weather
+from gustline.forecasting.fitting.fleet import all_failed, failure, find_neighbours
+from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.issue_time import known_at, live_issue
 from gustline.forecasting.model import model_file
-from gustline.forecasting.model.arrivals import with_model_delays, with_what_has_arrived
+from gustline.forecasting.model.arrivals import with_model_delays
 from gustline.forecasting.model.fitted import Fitted, Target, check_farm, has_readings, last_reading
 from gustline.forecasting.model.matching import with_model_names
-from gustline.forecasting.prediction import Forecast, Schedule, predict
-from gustline.forecasting.products.issue_time import issue_step, schedule_issue
-from gustline.forecasting.products.product import Issue, Product, horizon_for
-from gustline.forecasting.products.request import (
-    DEFAULT_QUANTILES,
-    Quantiles,
-    Ramp,
-    Request,
-    SiteRequest,
-    check_seed,
-    horizon_steps,
-    parse_quantiles,
-)
-from gustline.forecasting.products.required_facts import check_capacity
-from gustline.forecasting.sites.fleet import all_failed, failure, find_neighbours
-from gustline.forecasting.sites.forecast import check_power, check_total
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.prediction import Forecast, predict, predict_values
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.request import DEFAULT_QUANTILES, Quantiles, Request, check_seed, horizon_steps, parse_quantiles
 from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
@@ -46,10 +35,10 @@ from gustline.rules.files import load_rule
 from gustline.support import records
 from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
 from gustline.support.durations import Duration, describe, to_seconds
-from gustline.support.errors import InputError
+from gustline.support.errors import InputError, did_you_mean
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
-from gustline.support.text import listed
+from gustline.support.text import listed, quoted
 from gustline.support.words import IfOffered, Option, Words
 from gustline.support.workers import Workers
 
@@ -150,7 +139,11 @@ class Forecaster:
             >>> gl.Forecaster().set_params(method="linear").method
             'linear'
         """
-        vars(self).update(vars(Forecaster(**(self.get_params() | params))))
+        current = self.get_params()
+        for name in params.keys() - current.keys():
+            hint = did_you_mean(name, current) or f" It has {', '.join(current)}."
+            raise InputError(f"A forecaster has no parameter {quoted(name)}.{hint}", code="bad-option")
+        vars(self).update(vars(Forecaster(**(current | params))))
         return self
 
     def __sklearn_clone__(self) -> Forecaster:
@@ -161,7 +154,7 @@ class Forecaster:
 
         Args:
             farm: what `gustline.read` gave.
-            until: the last time to learn from, on the farm's clock; by default that of the last reading.
+            until: learn only from the readings that have ended by this time; by default, from all.
             progress: called with a step's title, the parts done and the parts in all.
 
         Returns:
@@ -179,27 +172,31 @@ class Forecaster:
         """
         check_farm(farm)
         horizon = horizon_steps(self.horizon, farm.step)
-        farm, issued, warnings = issue_step(farm, until)
-        cutoff = last_reading(farm, issued) if has_readings(farm, issued) else issued
+        known = known_at(farm, until)
+        farm, cutoff = known.farm, known.step
+        if has_readings(farm, cutoff):
+            cutoff = last_reading(farm, cutoff)
+
         method = create(self.method, self.settings, self.seed)
         tasks = []
-        for name, nearby in find_neighbours(farm, cutoff).items():
-            own = farm.only([name, *nearby] if method.uses_neighbours else [name])
-            tasks.append(partial(_fit_site, own, method, horizon, cutoff))
+        for name, neighbours in find_neighbours(farm, cutoff).items():
+            needed = [name, *neighbours] if method.uses_neighbours else [name]
+            tasks.append(partial(_fit_site, farm.only(needed), method, horizon, cutoff))
         results = Workers(self.jobs, self.scheduler).map(tasks, "Fitting", progress)
 
-        several = len(farm.sites) > 1
+        # A site that cannot be fitted does not stop the others.
+        is_fleet = len(farm.sites) > 1
         sites, notes, failures = {}, [], {}
         for site, result in zip(farm.sites, results, strict=True):
             if isinstance(result, SiteModel):
                 sites[site.name] = result
-                notes += at_site(site.name, remarks.on_inputs(result, farm, several))
+                notes += at_site(site.name, remarks.on_inputs(result, farm, is_fleet))
             else:
-                failures[site.name] = failure(farm, site.name, result, alone=not several)
+                failures[site.name] = failure(farm, site.name, result, alone=not is_fleet)
         if not sites:
             raise all_failed(list(failures.values()))
         fitted = Fitted(Target.of(farm), sites, notes, failures=failures)
-        self._adopt(replace(fitted, warnings=[*warnings, *unused_weather(fitted, farm)]))
+        self._adopt(replace(fitted, warnings=[*known.warnings, *unused_weather(fitted, farm)]))
         return self
 
     def _adopt(self, fitted: Fitted) -> None:
@@ -252,7 +249,8 @@ class Forecaster:
 
         Args:
             farm: the latest data. It may be newer and shorter than what the model was fitted on.
-            issue_time: forecast as if at this time, or "now"; by default that of the last reading.
+            issue_time: forecast as if at this time, or "now", from the readings that have ended by then. By
+                default, the forecast follows the last reading.
             horizon: a shorter horizon than the model's, such as "4h".
             quantiles: other levels than the model's.
             total: add the sites' sum, as the site `total`.
@@ -287,7 +285,7 @@ class Forecaster:
             >>> len(table), table.attrs["unit"]
             (6, 'MWh')
         """
-        order = Request(
+        request = Request(
             issue_time=issue_time,
             horizon=horizon,
             quantiles=quantiles,
@@ -301,7 +299,7 @@ class Forecaster:
             days=days,
             rule=None if rule is None else load_rule(rule),
         )
-        return self.issue(farm, order).table()
+        return self.issue(farm, request).table()
 
     def scenarios(
         self,
@@ -321,7 +319,8 @@ class Forecaster:
         Args:
             farm: the latest data.
             count: how many paths.
-            issue_time: forecast as if at this time, or "now"; by default that of the last reading.
+            issue_time: forecast as if at this time, or "now", from the readings that have ended by then. By
+                default, the forecast follows the last reading.
             horizon: a shorter horizon than the model's, such as "4h".
             total: add the sites' sum, as the site `total`.
             day: cover this local day: "tomorrow", "today" or a date.
@@ -342,7 +341,7 @@ class Forecaster:
             >>> list(model.scenarios(farm, count=2).columns)
             ['site', 'issue_time', 'time', 's1', 's2']
         """
-        order = Request(
+        request = Request(
             issue_time=issue_time,
             horizon=horizon,
             total=total,
@@ -351,15 +350,15 @@ class Forecaster:
             energy=energy,
             days=days,
         )
-        return self.draw(farm, order, count)
+        return self.draw(farm, request, count)
 
-    def draw(self, farm: Farm, order: Request, count: int) -> pd.DataFrame:
-        """`scenarios` for an `order`. For the rest of Gustline, as `fitted` is."""
+    def draw(self, farm: Farm, request: Request, count: int) -> pd.DataFrame:
+        """`scenarios` for a `request`. For the rest of Gustline, as `fitted` is."""
         if not isinstance(count, int) or not 1 <= count <= _MOST_SCENARIOS:
             fault = f" {count} cannot be used. Give 1 to {_MOST_SCENARIOS:,}."
             raise InputError(Option("scenario_count") + fault, code="bad-option")
-        order = replace(order, quantiles=[0.5], scenarios=count, ramp=None, potential=False, rule=None)
-        return self.issue(farm, order).table().drop(columns=["forecast", "q0.5"])
+        request = replace(request, quantiles=[0.5], scenarios=count, ramp=None, potential=False, rule=None)
+        return self.issue(farm, request).table().drop(columns=["forecast", "q0.5"])
 
     def save(self, path: PathLike) -> None:
         """Write the model file. An old file is replaced only once the new one is whole.
@@ -404,75 +403,38 @@ class Forecaster:
         model._adopt(fitted)
         return model
 
-    def issue(self, farm: Farm, order: Request) -> Forecast:
+    def issue(self, farm: Farm, request: Request) -> Forecast:
         """`predict`, with its notes and warnings as data. For the rest of Gustline, as `fitted` is."""
         check_farm(farm)
-        levels = self.quantiles if order.quantiles is None else parse_quantiles(order.quantiles)
-        ramp = Ramp.parse(order.ramp, order.ramp_window, farm.step)
-        product = Product.parse(farm, order)
-        if product and ramp:
-            remedy = (
-                "Leave out " + Option("ramp") + ", or " + Option("day") + " and " + Option("period") + "."
-            )
-            raise InputError("A schedule has no ramp probabilities. " + remedy, code="bad-option")
-        self.fitted.target.check(farm)
-        if order.total:
-            check_total(farm)
-        if order.potential:
-            check_power(farm, "potential", "potential")
-        if order.rule:
-            check_power(farm, "rule", "nomination")
-            check_capacity(farm, "A nomination", past_too=False)
+        fitted = self.fitted
+        fitted.target.check(farm)
+        request = self._with_defaults(request)
+        product = Product.parse(farm, request)
 
-        farm = with_model_names(farm, self.fitted.target.weather)
-        farm = with_model_delays(farm, self.fitted.target.weather)
-        farm, issued, warnings = issue_step(farm, order.issue_time)
-        if product is None:
-            schedule, steps = None, self._within_horizon(farm, order.horizon or self.horizon)
-        else:
-            issue = self._schedule_issue(farm, issued, product, order)
-            if issue.step > issued:  # it counts from the present, and each site tells of its stale readings
-                warnings = [warning for warning in warnings if warning.code != STALE_READINGS.code]
-            schedule, issued, steps = Schedule(product, issue), issue.step, issue.steps_ahead(farm)
-            farm = farm.foreseen(issue.moment - int(farm.seconds(issued)))
-        stated = (
-            None if order.issue_time is None else farm.clock.parse(order.issue_time, Option("issue_time"))
-        )
-        farm = with_what_has_arrived(farm, issued, stated)
-        request = SiteRequest(
-            horizon=steps,
-            quantiles=levels,
-            seed=self.seed,
-            total=order.total,
-            ramp=ramp,
-            scenarios=order.scenarios,
-            paths=product is not None or order.rule is not None,
-            potential=order.potential,
-            slots=product.slots(farm) if product else 1,
-        )
+        farm = with_model_names(farm, fitted.target.weather)
+        farm = with_model_delays(farm, fitted.target.weather)
+        farm, issue, of_issue_time = live_issue(farm, product, request)
         workers = Workers(self.jobs, self.scheduler)
-        return predict(self.fitted, farm, issued, request, order, schedule, workers, warnings)
+        if request.bare:
+            return predict_values(fitted, farm, product, issue, self.seed, workers)
 
-    def _schedule_issue(self, farm: Farm, step: int, product: Product, order: Request) -> Issue:
-        """A schedule's times, if the model reaches so far from the grid `step` of its issue time."""
-        horizon = order.horizon or self.horizon
-        if order.bare:
-            return schedule_issue(farm, step, product, order, to_seconds(horizon, Option("horizon")))
+        self._check_reach(farm, product, issue, request.horizon or self.horizon)
+        forecast = predict(fitted, farm, product, issue, self.seed, workers)
+        return replace(forecast, warnings=[*lasting(fitted), *of_issue_time, *forecast.warnings])
+
+    def _with_defaults(self, request: Request) -> Request:
+        quantiles = self.quantiles if request.quantiles is None else request.quantiles
+        return replace(request, horizon=request.horizon or self.horizon, quantiles=quantiles)
+
+    def _check_reach(self, farm: Farm, product: Product, issue: Issues, horizon: Duration) -> None:
+        """Refuse a product that reaches further ahead than the model was fitted for."""
+        fitted_steps = horizon_steps(self.horizon, farm.step)
         if product.day is None:
-            return schedule_issue(farm, step, product, order, self._within_horizon(farm, horizon) * farm.step)
-        issue = schedule_issue(farm, step, product, order)
-        steps = issue.horizon_needed(farm)
-        if steps > horizon_steps(self.horizon, farm.step):
+            if horizon_steps(horizon, farm.step) > fitted_steps:
+                raise self._beyond_horizon(str(horizon), horizon)
+        elif (steps := issue.horizon_needed(farm)) > fitted_steps:
             what = Option("day") + f" {product.day}, {describe(steps * farm.step)} ahead,"
-            raise self._beyond_horizon(what, horizon_for(farm, issue))
-        return issue
-
-    def _within_horizon(self, farm: Farm, horizon: Duration) -> int:
-        """The steps in a horizon that the model reaches."""
-        steps = horizon_steps(horizon, farm.step)
-        if steps > horizon_steps(self.horizon, farm.step):
-            raise self._beyond_horizon(str(horizon), horizon)
-        return steps
+            raise self._beyond_horizon(what, issue.horizon_of_days(farm))
 
     def _beyond_horizon(self, what: Words, needed: Duration) -> InputError:
         remedy = "Refit it" + IfOffered(" with " + Option("horizon") + f" {needed}") + "."

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm
@@ -15,14 +14,15 @@ from gustline.farm.site import LONE_SITE
 from gustline.forecasting.checks import farm_warnings, remarks
 from gustline.forecasting.checks.cut_warning import large_cuts
 from gustline.forecasting.checks.feed_warnings import site_warnings
+from gustline.forecasting.fitting.fleet import all_failed, failure
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.model.fitted import Fitted
-from gustline.forecasting.products.periods import to_forecast, to_schedule
-from gustline.forecasting.products.product import Issue, Product
-from gustline.forecasting.products.request import Request, SiteRequest
-from gustline.forecasting.sites.fleet import all_failed, failure
-from gustline.forecasting.sites.forecast import Delivery, deliver
-from gustline.forecasting.sites.model import SiteModel
-from gustline.forecasting.stages.shared_limit import within_shared_limit
+from gustline.forecasting.predicting.fleet_forecast import FleetForecast
+from gustline.forecasting.predicting.site import forecast_site
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.predicting.table import make_table, make_tables
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
 from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
 from gustline.support.errors import InputError
 from gustline.support.progress import silent
@@ -36,14 +36,18 @@ _SITES_WORTH_SPREADING = 32  # forecasting fewer is quicker than starting worker
 
 @dataclass(frozen=True)
 class Forecast:
-    """A forecast table or a schedule, with what is to be said about it."""
+    """One issue of a product, with its notes and warnings."""
 
     values: pd.DataFrame
     facts: Mapping[str, Any]  # what the values are, such as their unit
-    sites: list[str]  # those that were forecast
+    fleet: FleetForecast  # the sites that were forecast, step by step and with each stage's effect
     notes: list[Diagnostic]
     warnings: list[Diagnostic]
     failures: dict[str, Diagnostic]
+
+    @property
+    def sites(self) -> list[str]:
+        return [site.site for site in self.fleet.sites]
 
     def table(self, spelling: Spelling = as_flag) -> pd.DataFrame:
         """The public form: the values, with the rest in their `attrs` as one reader sees it."""
@@ -57,56 +61,45 @@ class Forecast:
         return table
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The schedule that a forecast is to be."""
-
-    product: Product
-    issue: Issue
-
-
-def predict(
-    fitted: Fitted,
-    farm: Farm,
-    issued: int,
-    request: SiteRequest,
-    order: Request,
-    schedule: Schedule | None,
-    workers: Workers,
-    of_issue_time: list[Diagnostic],
+def predict_values(
+    fitted: Fitted, farm: Farm, product: Product, issue: Issues, seed: int, workers: Workers
 ) -> Forecast:
-    """The forecast from the readings up to grid step `issued`."""
+    """The table alone, of whatever sites can be forecast."""
+    models, failures = _site_models(fitted, farm)
+    fleet = _forecast_fleet(models, farm, product, issue, seed, workers)
+    facts = {"unit": product.unit(farm), **product.attrs}
+    return Forecast(make_table(farm, fleet, product), facts, fleet, [], [], failures)
+
+
+def predict(fitted: Fitted, farm: Farm, product: Product, issue: Issues, seed: int, workers: Workers) -> Forecast:
+    """The table, a schedule's totals over all its periods, and the notes and warnings."""
     models, failures = _site_models(fitted, farm)
     served = {model.name for model in models.values()}
     notes: list[Diagnostic] = []
-    # The sum of some sites would pass for the whole fleet's.
-    if request.total and not order.bare:
+    if product.total:
+        # The sum of some sites would pass for the whole fleet's.
         _check_none_missing([name for name in fitted.sites if name not in served])
         if failures:
-            request = replace(request, total=False)
+            product = replace(product, total=False)
             notes.append(note("no-total", f"There is no total, since it would lack {listed(failures)}."))
-    deliveries = within_shared_limit(farm, _deliver_all(models, farm, issued, request, workers), request)
-    values, facts = _values(farm, deliveries, request, order, schedule)
-    if order.bare:
-        return Forecast(values, facts, list(models), [], [], failures)
 
-    warnings = [
-        *farm_warnings.lasting(fitted),
-        *of_issue_time,
-        *farm_warnings.read_otherwise(fitted, farm),
-        *farm_warnings.missing_sites(fitted, served),
-    ]
-    span = schedule.issue.as_one_period.edges if schedule else None
-    cuts = {cut.site: cut for cut in large_cuts(farm, deliveries, request, span)}
-    for each in deliveries:
-        notes += at_site(each.site, remarks.on_forecast(models[each.site], farm, each))
-        of_site = site_warnings(models[each.site], farm, each)
-        warnings += cuts[each.site].among(of_site) if each.site in cuts else of_site
-    if schedule:
-        notes.append(schedule.product.describe(farm))
-    if order.rule:
-        notes += remarks.on_rule(order.rule, schedule.product.period if schedule else farm.step)
-    return Forecast(values, facts, list(models), notes, warnings, failures)
+    fleet = _forecast_fleet(models, farm, product, issue, seed, workers)
+    values, facts = _table_and_facts(farm, fleet, product)
+
+    warnings = [*farm_warnings.read_otherwise(fitted, farm), *farm_warnings.missing_sites(fitted, served)]
+    cuts = {cut.site: cut for cut in large_cuts(farm, fleet, product)}
+    # The checks go by the last reading's step, and must know all that the issue did.
+    known = farm.foreseen(int(issue.moments[0] - farm.seconds(issue.steps[0])))
+    for site in fleet.sites:
+        model = models[site.site]
+        notes += at_site(site.site, remarks.on_forecast(model, known, site))
+        of_site = site_warnings(model, known, site)
+        warnings += cuts[site.site].among(of_site) if site.site in cuts else of_site
+    if not product.is_plain:
+        notes.append(product.describe(farm))
+    if product.rule:
+        notes += remarks.on_rule(product.rule, product.period)
+    return Forecast(values, facts, fleet, notes, warnings, failures)
 
 
 def _check_none_missing(missing: list[str]) -> None:
@@ -147,28 +140,27 @@ def _check_same_site(farm: Farm, site: str, fitted_on: str) -> None:
     raise InputError(fault + remedy + Option("column") + ".", code="other-data", file=farm.source)
 
 
-def _deliver_all(
-    models: Mapping[str, SiteModel], farm: Farm, issued: int, request: SiteRequest, workers: Workers
-) -> list[Delivery]:
-    present, tasks = {site.name for site in farm.sites}, []
+def _forecast_fleet(
+    models: Mapping[str, SiteModel], farm: Farm, product: Product, issue: Issues, seed: int, workers: Workers
+) -> FleetForecast:
+    present = {site.name for site in farm.sites}
+    tasks = []
     for name, model in models.items():
         neighbours = [other for other in model.schema.neighbours if other in present]
-        tasks.append(
-            partial(deliver, model, farm.only([name, *neighbours]), name, np.array([issued]), request)
-        )
-    return (workers if len(tasks) >= _SITES_WORTH_SPREADING else Workers(1)).map(tasks, "", silent)
+        tasks.append(partial(forecast_site, model, farm.only([name, *neighbours]), name, product, issue))
+    if len(tasks) < _SITES_WORTH_SPREADING:
+        workers = Workers(1)
+    sites: list[SiteForecast] = workers.map(tasks, "", silent)
+    return FleetForecast.of(farm, sites, issue, product.quantiles, seed)
 
 
-def _values(
-    farm: Farm, deliveries: list[Delivery], request: SiteRequest, order: Request, schedule: Schedule | None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table, and the facts about it."""
-    if schedule is None:
-        return to_forecast(farm, deliveries, request, order.rule), {"unit": farm.unit}
-    product, issue = schedule.product, schedule.issue
+def _table_and_facts(farm: Farm, fleet: FleetForecast, product: Product) -> tuple[pd.DataFrame, dict[str, Any]]:
     facts: dict[str, Any] = {"unit": product.unit(farm)}
-    if not order.bare:
-        whole = to_schedule(farm, deliveries, request, product.whole(farm), [issue.as_one_period])
-        facts["totals"] = whole.drop(columns=["issue_time", "time"]).set_index("site").to_dict("index")
-        facts["totals_unit"] = product.whole(farm).unit(farm)
-    return to_schedule(farm, deliveries, request, product, [issue], order.rule), facts | product.attrs
+    if product.is_plain:
+        return make_table(farm, fleet, product), facts
+    whole = product.whole(farm)
+    wanted = [(product, fleet.issues.periods(farm, product)), (whole, fleet.issues.as_single_periods())]
+    table, totals = make_tables(farm, fleet, wanted)
+    facts["totals"] = totals.drop(columns=["issue_time", "time"]).set_index("site").to_dict("index")
+    facts["totals_unit"] = whole.unit(farm)
+    return table, facts | product.attrs

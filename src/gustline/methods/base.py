@@ -32,6 +32,7 @@ class Prediction:
     error_features: dict[str, Floats] = field(default_factory=dict)  # what tells how large the error will be
     extras: dict[str, Floats] = field(default_factory=dict)  # further columns of the forecast table
     quantiles: Floats | None = None  # (rows, SCORES); calibration blends them in as far as they help
+    from_weather: Floats | None = None  # the part of `mean` that needs no recent readings, if it can tell
 
 
 @record("no-settings")

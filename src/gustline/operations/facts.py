@@ -17,7 +17,7 @@ from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import Kind
 from gustline.farm.site import LONE_SITE, Site
 from gustline.forecasting.model.fitted import Fitted
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import BAD_FARM_FILE, CHANGE_WAITS, change_waits

@@ -14,7 +14,8 @@ from typing import Any
 
 from gustline.farm.options import DATA_OPTIONS
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.products.product import part_of_a_day, reach_of_days
+from gustline.forecasting.products.calendar import part_of_a_day
+from gustline.forecasting.products.product import reach_of_days
 from gustline.forecasting.products.request import DEFAULT_QUANTILES
 from gustline.forecasting.products.timetable import time_of_day
 from gustline.operations.commands import Command

@@ -9,7 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from gustline.farm.farm import Farm
-from gustline.forecasting.checks.farm_warnings import is_live
+from gustline.forecasting.model.arrivals import is_live
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.products.timetable import Daily
 from gustline.operations.alerts import Alerts

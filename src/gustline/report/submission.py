@@ -14,12 +14,15 @@ import pandas as pd
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
-from gustline.forecasting.products.periods import NOMINATION
-from gustline.forecasting.products.product import Product, local_midnights, to_mwh
+from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.calendar import local_midnights
+from gustline.forecasting.products.product import to_mwh
 from gustline.forecasting.products.required_facts import check_for_grid
 from gustline.forecasting.products.timetable import LABEL
-from gustline.forecasting.sites.forecast import TOTAL
-from gustline.forecasting.stages.plan import POTENTIAL, Plant
+from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.columns import POTENTIAL
+from gustline.forecasting.products.availability import Availability
 from gustline.report import sandbox
 from gustline.report.outputs import Output, check_outputs, template_kind
 from gustline.support.builtin import TEMPLATES
@@ -185,7 +188,7 @@ def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterato
         columns["value"] = columns.get(NOMINATION, columns["forecast"])
         parts = [farm.site(each) for each in ([name] if name in sites else sites)]
         nameplates = {site.name: site.capacity or np.nan for site in parts}
-        plant = Plant.of(farm, nameplates, edges, issued)
+        plant = Availability.of(farm, nameplates, edges, issued)
         columns["capacity"] = plant.capacity * to_mwh(farm, None, np.diff(edges)) / hours
         if farm.options.turbines:
             running = columns["available_capacity"] / columns["capacity"]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gustline.forecasting.products.request import quantile_column
+from gustline.forecasting.products.columns import quantile_column
 from gustline.support.arrays import Floats, Ints
 
 MAPE_FLOOR = 0.05

@@ -32,7 +32,7 @@ from gustline.forecasting.products.request import (
     parse_quantiles,
 )
 from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
-from gustline.forecasting.sites.forecast import check_total
+from gustline.forecasting.products.required_facts import check_total
 from gustline.methods.registry import share_settings
 from gustline.reading.measurements import measured_but_known
 from gustline.support.diagnostics import Diagnostic, note

@@ -27,12 +27,13 @@ from gustline.evaluation.scoring import Tables, with_days
 from gustline.evaluation.settlement.costs import ONE_FORECAST_EACH
 from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
-from gustline.forecasting.products.periods import to_forecast, to_schedule
+from gustline.forecasting.predicting.table import to_forecast, to_schedule
 from gustline.forecasting.products.product import Issue, Product
 from gustline.forecasting.products.request import Request, SiteRequest, horizon_steps
 from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
-from gustline.forecasting.sites.forecast import TOTAL, Delivery
-from gustline.forecasting.sites.history_length import learnable_reach
+from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.fitting.history_length import learnable_reach
 from gustline.rules.formulas import Rule
 from gustline.support.arrays import Ints
 from gustline.support.durations import DAY, Duration
@@ -40,7 +41,7 @@ from gustline.support.errors import InputError
 from gustline.support.words import Option
 
 Cell = tuple[str, int]  # a site and the number of a fit
-Deliveries = dict[Cell, Delivery]  # of one method, site by site
+Deliveries = dict[Cell, SiteForecast]  # of one method, site by site
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class BacktestPlan(ABC):
     def with_own_scores(self, result: Backtest, lineup: Lineup, truth: dict[str, Truth]) -> Backtest:
         """Add what only this kind of test scores."""
 
-    def _by_fit(self, deliveries: Deliveries) -> Iterator[tuple[int, list[Delivery], SiteRequest]]:
+    def _by_fit(self, deliveries: Deliveries) -> Iterator[tuple[int, list[SiteForecast], SiteRequest]]:
         """Each fit's number, deliveries and request. A fit has a total only if it has every site."""
         sites, fits = {site for site, _ in deliveries}, defaultdict(list)
         for (_, fit), delivery in deliveries.items():

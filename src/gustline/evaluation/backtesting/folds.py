@@ -7,7 +7,7 @@ import numpy as np
 from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
-from gustline.forecasting.products.product import local_midnights
+from gustline.forecasting.products.calendar import local_midnights
 from gustline.forecasting.products.request import SiteRequest, whole_steps
 from gustline.forecasting.products.timetable import Daily, Timetable
 from gustline.support.arrays import Ints

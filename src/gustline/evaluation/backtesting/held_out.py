@@ -11,8 +11,10 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.model.matching import with_model_names
-from gustline.forecasting.products.request import DEFAULT_QUANTILES, SiteRequest, quantile_column
-from gustline.forecasting.sites.forecast import deliver, to_table
+from gustline.forecasting.products.request import DEFAULT_QUANTILES
+from gustline.forecasting.products.request import SiteRequest
+from gustline.forecasting.products.columns import quantile_column
+from gustline.forecasting.predicting.site_forecast import deliver, to_table
 from gustline.support.arrays import Floats, Ints
 from gustline.support.blas import one_thread
 from gustline.support.durations import DAY, HOUR

@@ -11,8 +11,8 @@ from gustline.evaluation.backtesting.tasks import Task, TaskResult, run_all
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
-from gustline.forecasting.sites.fleet import all_failed, failure, find_neighbours
-from gustline.forecasting.stages.shared_limit import within_shared_limit
+from gustline.forecasting.fitting.fleet import all_failed, failure, find_neighbours
+from gustline.forecasting.predicting.shared_limit import within_shared_limit
 from gustline.methods.registry import create, method_class
 from gustline.support.diagnostics import Diagnostic, at_site
 from gustline.support.errors import InputError

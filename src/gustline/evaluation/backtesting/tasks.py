@@ -15,8 +15,9 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.checks import remarks
 from gustline.forecasting.model import model_file
 from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.sites.forecast import Delivery, deliver_at
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.predicting.site_forecast import deliver_at
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic
@@ -45,7 +46,7 @@ class Task:
 @record("backtest-part")
 @dataclass(frozen=True)
 class TaskResult:
-    delivery: Delivery | None  # None if the site could not be fitted
+    delivery: SiteForecast | None  # None if the site could not be fitted
     notes: list[Diagnostic]
     explanation: dict[str, Any] = field(default_factory=dict)
     sources: list[dict[str, Any]] = field(default_factory=list)  # as `source_scores` gives them

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from gustline.evaluation.external.columns import QUANTILE, possible_forecasts
 from gustline.farm.farm import Farm
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import listed

@@ -18,7 +18,7 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import Outcomes, period_means
 from gustline.farm.farm import Farm
-from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product, to_mwh
 from gustline.rules.bands import Bands
 from gustline.support.arrays import Floats, Ints

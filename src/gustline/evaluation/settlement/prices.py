@@ -15,7 +15,7 @@ from gustline.evaluation.settlement.price_roles import check_order, order_by_nam
 from gustline.farm.farm import Farm
 from gustline.farm.money import PriceUnit, is_price_unit
 from gustline.forecasting.products.required_facts import check_capacity, check_for_rule, check_unit
-from gustline.forecasting.sites.forecast import check_power
+from gustline.forecasting.products.required_facts import check_power
 from gustline.rules.bands import Bands
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Charges, Rule

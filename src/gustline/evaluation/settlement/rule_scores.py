@@ -12,9 +12,9 @@ from gustline.evaluation.accuracy.significance import Resamples
 from gustline.evaluation.outcomes import Outcomes, period_means
 from gustline.farm.farm import Farm
 from gustline.farm.plan import NEVER
-from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product, to_mwh
-from gustline.forecasting.stages.plan import Plant
+from gustline.forecasting.products.availability import Availability
 from gustline.rules.formulas import Accuracy, Charges, Periods, Rule
 from gustline.support.arrays import Floats, Ints
 
@@ -44,7 +44,7 @@ class RuleScorer:
         capacity = rows.capacity * factors
         edges = np.unique([rows.starts, rows.ends])
         for subject in rows.subjects if farm.has_plan else ():
-            plant, own = Plant.of(farm, subject.nameplates, edges, NEVER - 1), subject.rows
+            plant, own = Availability.of(farm, subject.nameplates, edges, NEVER - 1), subject.rows
             share = plant.capacity_by(rule) / plant.capacity
             capacity[own] *= period_means(edges[:-1], np.diff(edges), share, rows.starts[own], rows.ends[own])
         return cls(rule, rows, factors, capacity, farm.clock.dates(rows.starts))

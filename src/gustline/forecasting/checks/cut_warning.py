@@ -9,14 +9,10 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks.feed_warnings import LARGE_ERRORS, NO_OUTPUT
-from gustline.forecasting.products.periods import overlaps
+from gustline.forecasting.predicting.fleet_forecast import FleetForecast
+from gustline.forecasting.predicting.overlaps import Overlaps
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.sites.forecast import Delivery
-from gustline.forecasting.stages.plan import pieces_ahead
-from gustline.forecasting.stages.shared_limit import share_let_through
-from gustline.forecasting.stages.uncut import Cause
-from gustline.support.arrays import Floats, Ints
+from gustline.forecasting.stages.draft import Cause
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.words import Option, Words
 
@@ -41,14 +37,14 @@ class LargeCut:
 
     site: str
     forecast: float
-    uncut: float
+    normal: float
     unit: str
     cause: Cause
 
     @property
     def figures(self) -> str:
-        forecast, uncut = (_amount(value, self.uncut, self.unit) for value in (self.forecast, self.uncut))
-        return f"The forecast is cut to a mean of {forecast}, from {uncut} in normal running"
+        forecast, normal = (_amount(value, self.normal, self.unit) for value in (self.forecast, self.normal))
+        return f"The forecast is cut to a mean of {forecast}, from {normal} in normal running"
 
     @property
     def remedy(self) -> Words:
@@ -67,39 +63,27 @@ class LargeCut:
         return [FORECAST_CUT(message, site=self.site), *said]
 
 
-def large_cuts(
-    farm: Farm, deliveries: Sequence[Delivery], request: SiteRequest, span: Ints | None
-) -> Iterator[LargeCut]:
-    """Those among the sites' deliveries from one issue step. `span` is a schedule's start and end."""
-    weights, unit, factor = _delivered(farm, int(deliveries[0].issued[0]), request, span)
-    uncut = np.array([each.uncut for each in deliveries])
-    for delivery, own in zip(deliveries, uncut * _let_through(farm, deliveries, uncut, request), strict=True):
-        assert delivery.cause is not None
-        forecast = delivery.columns["forecast"]
-        lost = weights * np.where(delivery.cause == Cause.NONE, 0, np.maximum(own - forecast, 0))
-        mean, cut = float(weights @ forecast), float(lost.sum())
-        if cut > max(_LARGE_CUT * (mean + cut), _LEAST_CUT * delivery.capacity):
-            cause = Cause(int(np.bincount(delivery.cause, lost).argmax()))
-            yield LargeCut(delivery.site, factor * mean, factor * (mean + cut), unit, cause)
+def large_cuts(farm: Farm, fleet: FleetForecast, product: Product) -> Iterator[LargeCut]:
+    """The sites whose forecast for a single issue is far below that of normal running."""
+    issue, first = fleet.issues, fleet.sites[0]
+    origin = farm.covered_from(issue.steps + 1)
+    delivered = Overlaps.of(issue.begins - origin, issue.ends - origin, farm.step // first.slots)
+    as_power = replace(product, energy=False)
+    to_power = float(as_power.factors_over(farm, issue.ends - issue.begins)[0])
 
-
-def _delivered(farm: Farm, issued: int, request: SiteRequest, span: Ints | None) -> tuple[Floats, str, float]:
-    """Each row's weight in the mean of what is delivered; that mean's unit, and the factor to it."""
-    count = request.horizon * request.slots
-    if span is None:
-        return np.full(count, 1 / count), farm.unit, 1.0
-    (weights,) = overlaps(span, int(farm.covered_from(issued + 1)), farm.step // request.slots, count)
-    as_power = Product(None, farm.step, energy=False)
-    return weights, as_power.unit(farm), float(as_power.factors(farm, span)[0])
-
-
-def _let_through(farm: Farm, deliveries: Sequence[Delivery], uncut: Floats, request: SiteRequest) -> Floats:
-    """The share of the `uncut` outputs (sites, rows) that a limit on their sum would allow."""
-    total = uncut.sum(axis=0)
-    if not len(farm.sites[0].plan):
-        return np.ones(len(total))
-    pieces = pieces_ahead(farm, farm.sites[0].plan, deliveries[0].issued, request, deliveries[0].capacity)
-    return share_let_through(pieces, total[:, None])[:, 0]
+    # What a limit on the sum would have taken anyway is no cut of Gustline's.
+    normal_means = np.array([site.normal_mean for site in fleet.sites])
+    normal_means *= fleet.share_allowed(normal_means.sum(axis=0))
+    for site, normal_mean in zip(fleet.sites, normal_means, strict=True):
+        assert site.cause is not None
+        forecast = site.columns["forecast"][delivered.slots]
+        cause = site.cause[delivered.slots]
+        shortfall = np.maximum(normal_mean[delivered.slots] - forecast, 0)
+        lost = delivered.shares * np.where(cause == Cause.NONE, 0, shortfall)
+        mean, cut = float(delivered.shares @ forecast), float(lost.sum())
+        if cut > max(_LARGE_CUT * (mean + cut), _LEAST_CUT * site.capacity):
+            main_cause = Cause(int(np.bincount(cause, lost).argmax()))
+            yield LargeCut(site.site, to_power * mean, to_power * (mean + cut), as_power.unit(farm), main_cause)
 
 
 def _amount(value: float, largest: float, unit: str) -> str:

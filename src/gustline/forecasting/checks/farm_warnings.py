@@ -10,6 +10,7 @@ import numpy as np
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks.feed_warnings import STALE_READINGS
 from gustline.forecasting.checks.plan_warnings import NOT_ANNOUNCED
+from gustline.forecasting.model.arrivals import is_live
 from gustline.forecasting.model.fitted import Fitted, last_reading
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.durations import age, describe
@@ -23,7 +24,6 @@ _FEWEST_READINGS = 20  # among fewer, none can be called a stray
 _STRAY_GAP = 2 * _DAY  # a shorter gap is an ordinary break in the export
 _STRAY_GAP_WITHOUT_WEATHER = 7 * _DAY
 _RUNS_AT_MOST_APART = 1.5 * _DAY  # a live source gives a run at least daily
-_LIVE_DAYS = 30  # an older file is taken for a study of the past, not for a feed that has stalled
 
 
 def _issue_times(farm: Farm) -> np.ndarray:
@@ -56,10 +56,6 @@ def without_strays(farm: Farm) -> tuple[Farm, list[Diagnostic]]:
     fault = f"the reading at {farm.clock.text(stamp)} is {age(gap)} after the others, and was left out. "
     remedy = "Correct its date" + IfOffered(", or give it as " + Option("issue_time")) + "."
     return replace(farm, sites=sites), [STRAY_READING(fault + remedy, file=farm.source)]
-
-
-def is_live(farm: Farm, last_read: int) -> bool:
-    return farm.clock.now() - last_read < _LIVE_DAYS * _DAY
 
 
 def stalled(farm: Farm) -> Iterator[Diagnostic]:

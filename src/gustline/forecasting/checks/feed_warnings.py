@@ -16,9 +16,9 @@ from gustline.barrier.screening import frozen_for, run_faults, source_winds, win
 from gustline.farm.farm import Farm
 from gustline.farm.site import Site
 from gustline.forecasting.checks.plan_warnings import against_the_plant
-from gustline.forecasting.sites.ended_outages import pasts
-from gustline.forecasting.sites.forecast import Delivery
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.predicting.known_past import known_pasts
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.reading.measurements import measured_but_known
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, WarningKind, at_site
@@ -38,7 +38,7 @@ class Case:
     site: Site
     feed: Feed
     issue: int
-    delivery: Delivery
+    forecast: SiteForecast
 
     @property
     def schema(self) -> Schema:
@@ -46,7 +46,7 @@ class Case:
 
     @property
     def leads(self) -> Ints:
-        return 1 + np.arange(len(self.delivery.stale))
+        return 1 + np.arange(len(self.forecast.stale))
 
     def time(self, step: int) -> str:
         return self.farm.clock.text(self.farm.seconds(step))
@@ -57,16 +57,16 @@ class Case:
         return self.feed.weather.values(column, self.issue + self.leads, moments)
 
 
-def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Diagnostic]:
+def site_warnings(model: SiteModel, farm: Farm, forecast: SiteForecast) -> list[Diagnostic]:
     """What is wrong with the readings and the weather behind one forecast."""
-    alone = farm.only([delivery.site])
-    site, issue = alone.sites[0], int(delivery.issued[0])
-    case = Case(model, farm, site, Feed(alone, site.name, model.schema), issue, delivery)
+    alone = farm.only([forecast.site])
+    site, issue = alone.sites[0], int(forecast.issued[0])
+    case = Case(model, farm, site, Feed(alone, site.name, model.schema), issue, forecast)
     # A low spell that the plan says is over is no longer a fault.
-    past = next(pasts(model, alone, site.name, delivery.issued, len(case.leads)))
+    past = next(known_pasts(model, alone, site.name, forecast.issued, len(case.leads)))
     current = case
     if len(site.plan):
-        current = replace(case, feed=Feed(past.farm_after or past.farm, site.name, model.schema))
+        current = replace(case, feed=Feed(past.farm_after_spell or past.farm, site.name, model.schema))
     of_readings = list(against_the_plant(model, farm, site, issue))
     of_readings = of_readings or [*_late_readings(case), *_no_output(current), *_other_scale(case)]
     # Large errors are worth a warning only where no cause has been named.
@@ -74,7 +74,7 @@ def site_warnings(model: SiteModel, farm: Farm, delivery: Delivery) -> list[Diag
     of_weather = [*_faulty_runs(case), *_missing_weather(case), *_unusual_wind(case)]
     used = {part.name for column in case.schema.known for part in column.parts}
     measured = [name for name in measured_but_known(alone, issue) if name in used]
-    return at_site(delivery.site, [*_rough(case), *on_measured(measured), *of_readings, *of_weather])
+    return at_site(forecast.site, [*_rough(case), *on_measured(measured), *of_readings, *of_weather])
 
 
 MEASURED_AS_KNOWN = WarningKind(
@@ -205,10 +205,10 @@ LARGE_ERRORS = WarningKind(
 
 
 def _large_errors(case: Case) -> Iterator[Diagnostic]:
-    missed = case.delivery.surprise
-    if missed is not None and missed[0] >= _MANY_MISSES:
+    missed = case.forecast.far_outside[0]
+    if missed >= _MANY_MISSES:
         yield LARGE_ERRORS(
-            f"{missed[0]:.0%} of the last day's checks fell outside their 99% band. "
+            f"{missed:.0%} of the last day's checks fell outside their 99% band. "
             "Check for curtailment, ice, a fault, or a changed feed."
         )
 
@@ -230,7 +230,7 @@ def _faulty_runs(case: Case) -> Iterator[Diagnostic]:
         runs = case.site.dated.get(wind.name)
         arrived = np.zeros(0) if runs is None else runs.usable[runs.usable <= now]
         yield from _impossible_run(case, wind, len(arrived))
-        others_serve = len(winds) > 1 and not case.delivery.without_weather.all()
+        others_serve = len(winds) > 1 and not case.forecast.without_weather.all()
         if _is_overdue(arrived, now):
             yield STALE_WEATHER(
                 f"The newest run in {_label(wind)} arrived {age(now - arrived[-1])} before the issue time. "
@@ -276,7 +276,7 @@ NO_WEATHER = WarningKind(
 
 
 def _missing_weather(case: Case) -> Iterator[Diagnostic]:
-    lacking, schema = case.delivery.without_weather, case.schema
+    lacking, schema = case.forecast.without_weather, case.schema
     if lacking.all() or lacking.sum() > schema.hour:
         yield NO_WEATHER(
             f"Weather is missing for {lacking.sum()} of {len(lacking)} steps, first at "

@@ -10,7 +10,7 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE
 from gustline.farm.planned_past import WELL_ABOVE, PlannedPast
 from gustline.farm.site import Site
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.words import IfOffered, Option
 

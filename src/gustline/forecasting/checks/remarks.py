@@ -9,9 +9,9 @@ import numpy as np
 from gustline.barrier import Input
 from gustline.farm.farm import Farm
 from gustline.farm.plan import Plan
-from gustline.forecasting.sites.forecast import Delivery
-from gustline.forecasting.sites.missing_runs import on_missing_runs
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.fitting.missing_runs import on_missing_runs
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
@@ -64,9 +64,9 @@ def on_estimated_capacity(size: float | None, unit: str) -> Diagnostic:
     return note(ESTIMATED_CAPACITY, message + Option("capacity") + " states it.")
 
 
-def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Diagnostic]:
+def on_forecast(model: SiteModel, farm: Farm, forecast: SiteForecast) -> Iterator[Diagnostic]:
     """What one forecast lacked, and what the plan did to it."""
-    issue, lacking = int(delivery.issued[0]), delivery.without_weather
+    issue, lacking = int(forecast.issued[0]), forecast.without_weather
     if lacking.any():
         first = farm.clock.text(farm.seconds(issue + 1 + int(lacking.argmax())))
         needs = _listed(model.needs)
@@ -76,19 +76,19 @@ def on_forecast(model: SiteModel, farm: Farm, delivery: Delivery) -> Iterator[Di
             "Those rest on what is left, and their bands are wider.",
         )
     yield from on_missing_runs(model.rough)
-    plan = farm.site(delivery.site).plan
+    plan = farm.site(forecast.site).plan
     if len(plan):
-        yield _on_plan(plan, farm, delivery)
+        yield _on_plan(plan, farm, forecast)
     if model.chain:
-        yield from _on_readings(model, farm, plan, issue, int(delivery.stale[0]))
-        yield from _on_absent_inputs(model, farm, delivery.site)
+        yield from _on_readings(model, farm, plan, issue, int(forecast.stale[0]))
+        yield from _on_absent_inputs(model, farm, forecast.site)
 
 
-def _on_plan(plan: Plan, farm: Farm, delivery: Delivery) -> Diagnostic:
+def _on_plan(plan: Plan, farm: Farm, forecast: SiteForecast) -> Diagnostic:
     """Said even if the plan does nothing, which is how a mistyped date shows."""
-    issue, steps = int(delivery.issued[0]), len(delivery.stale)
+    issue, steps = int(forecast.issued[0]), len(forecast.stale)
     edges = farm.covered_from(issue + 1 + np.arange(steps + 1))
-    pieces = plan.known_at(int(farm.seconds(issue))).pieces(edges, delivery.capacity)
+    pieces = plan.known_at(int(farm.seconds(issue))).pieces(edges, forecast.capacity)
     restricts = (pieces.available < pieces.capacity) | (pieces.limit < pieces.capacity)
     restricted = np.unique(pieces.period[restricts | np.isfinite(pieces.shared_limit)])
     if len(restricted) == 0:

@@ -9,10 +9,15 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.site import Runs, Source
-from gustline.forecasting.checks.farm_warnings import is_live
-from gustline.support.durations import HOUR
+from gustline.support.durations import DAY, HOUR
 
 _STILL_NOW = HOUR  # an issue time that is no older is that of a forecast being made, and not of a replay
+_LIVE_DAYS = 30  # an older file is taken for a study of the past, not for a feed that has stalled
+
+
+def is_live(farm: Farm, last_read: int) -> bool:
+    """Whether readings that end at this time are recent enough to be a live feed."""
+    return farm.clock.now() - last_read < _LIVE_DAYS * DAY
 
 
 def with_model_delays(farm: Farm, fitted: Sequence[Source]) -> Farm:
@@ -33,13 +38,13 @@ def with_model_delays(farm: Farm, fitted: Sequence[Source]) -> Farm:
     return replace(farm.with_runs(delayed), weather=sources)
 
 
-def with_what_has_arrived(farm: Farm, step: int, issue_time: int | None) -> Farm:
-    """`farm` for a forecast from a grid `step`, whose `issue_time` is in seconds if the user gave one.
+def with_what_has_arrived(farm: Farm, moment: int, issue_time: int | None) -> Farm:
+    """`farm` for a forecast that is made at `moment`, whose `issue_time` is in seconds if the user gave one.
 
     All that is in the files has arrived when a forecast is made now. One from the end of old files is taken
     to have been made then: it has the runs that were issued by then, unless their delay is known.
     """
-    moment, now = int(farm.seconds(step)), farm.clock.now()
+    now = farm.clock.now()
     if is_live(farm, moment) if issue_time is None else issue_time >= now - _STILL_NOW:
         sources = {source.name for source in farm.weather}
         issued_by = max(now, moment) if issue_time is None else now  # stamps with no zone may be ahead

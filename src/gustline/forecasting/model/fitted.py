@@ -11,7 +11,7 @@ import numpy as np
 from gustline.farm.farm import Farm
 from gustline.farm.options import LISTS, ReadOptions
 from gustline.farm.site import Source
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe
 from gustline.support.errors import InputError

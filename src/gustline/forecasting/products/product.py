@@ -1,11 +1,10 @@
-"""What a schedule is: its days or its horizon, its periods, and whether it holds power or energy."""
+"""A product: what is forecast, over which days or horizon, and in which periods."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 from math import gcd
 
 import numpy as np
@@ -14,70 +13,80 @@ import pandas as pd
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS, WATTS
-from gustline.forecasting.products.request import Request
+from gustline.forecasting.products.calendar import part_of_a_day, period_ends, period_starts
+from gustline.forecasting.products.request import DEFAULT_QUANTILES, Ramp, Request, horizon_steps, parse_quantiles
+from gustline.forecasting.products.required_facts import check_capacity, check_power, check_total
 from gustline.reading.capacity import megawatts
+from gustline.rules.formulas import Rule
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import DAY, HOUR, Duration, describe, to_seconds
+from gustline.support.durations import DAY, HOUR, describe, to_seconds
 from gustline.support.errors import InputError
-from gustline.support.words import Option, Words
+from gustline.support.words import Option
 
 MOST_DAYS = 10
-_MOST_SLOTS = 60  # a minute each, in an hour
 DAYS_AHEAD = {"today": 0, "tomorrow": 1}
-
-
-@dataclass(frozen=True)
-class Issue:
-    """One schedule's times, in seconds."""
-
-    moment: int  # when it is made
-    shown: int  # its `issue_time`
-    step: int  # the grid step of the last reading that it may see
-    edges: Ints  # when its periods begin, and the last ends
-
-    def steps_ahead(self, farm: Farm) -> int:
-        """How many steps after its last reading it needs."""
-        return int(-((farm.covered_from(self.step + 1) - self.edges[-1]) // farm.step))
-
-    def horizon_needed(self, farm: Farm) -> int:
-        """The same, from the step in which it is made. A model makes up for the readings not yet known."""
-        return replace(self, step=(self.moment - farm.start) // farm.step).steps_ahead(farm)
-
-    @property
-    def as_one_period(self) -> Issue:
-        return replace(self, edges=self.edges[[0, -1]])
+_MOST_SLOTS = 60  # a minute each, in an hour
 
 
 @dataclass(frozen=True)
 class Product:
-    """What is delivered: `days` from a `day` on, or else a horizon, in periods of `period` seconds."""
+    """What each issue of a forecast holds. Lengths of time are in seconds.
+
+    It covers `days` from a `day` on, or else a `horizon`. A plain forecast is the product whose periods are
+    the readings' own steps, with their stamps and their unit. Any other is a schedule.
+    """
 
     day: str | None  # "today", "tomorrow" or an ISO date
     period: int
-    energy: bool
+    energy: bool  # each period's energy, in place of its mean power
     days: int = 1
-    lead: int | None = None  # of a rolling product: seconds from an issue to its first period
+    horizon: int = 0
+    lead: int | None = None  # of a rolling product: from an issue to its first period
+    is_plain: bool = False
+    quantiles: tuple[float, ...] = DEFAULT_QUANTILES
+    total: bool = False
+    potential: bool = False
+    ramp: Ramp | None = None
+    scenarios: int = 0
+    rule: Rule | None = None
+    slots: int = 1  # the parts that a step is cut into, so that a plan meets each period exactly
 
     @classmethod
-    def parse(cls, farm: Farm, order: Request) -> Product | None:
-        """None if a plain forecast is asked for."""
-        day, period = order.day, order.period
-        if check_days(order.days) > 1 and day is None:
-            raise InputError(
-                Option("days") + " needs a first day. Set " + Option("day") + ", such as tomorrow.",
-                code="bad-option",
-            )
-        if day is None and period is None and not order.energy and order.lead is None:
-            return None
-        if order.energy and farm.quantity != "power":
-            raise InputError(
-                "a wind speed has no energy. Leave out " + Option("energy") + ".",
-                code="bad-option",
-                file=farm.source,
-            )
-        seconds = farm.step if period is None else part_of_a_day(period, Option("period"))
-        return cls(None if day is None else _parse_day(day), seconds, order.energy, order.days, order.lead)
+    def parse(cls, farm: Farm, request: Request) -> Product:
+        """Check the request against the farm."""
+        is_plain = request.day is None and request.period is None and request.lead is None and not request.energy
+        _check_request(farm, request, is_plain=is_plain)
+        period = farm.step
+        if request.period is not None:
+            period = part_of_a_day(request.period, Option("period"))
+        horizon = 0
+        if request.horizon is not None and is_plain:
+            horizon = horizon_steps(request.horizon, farm.step) * farm.step
+        elif request.horizon is not None:
+            horizon = to_seconds(request.horizon, Option("horizon"))
+        slots = farm.step // gcd(farm.step, period)
+        return cls(
+            day=None if request.day is None else _parse_day(request.day),
+            period=period,
+            energy=request.energy,
+            days=request.days,
+            horizon=horizon,
+            lead=request.lead,
+            is_plain=is_plain,
+            quantiles=DEFAULT_QUANTILES if request.quantiles is None else parse_quantiles(request.quantiles),
+            total=request.total,
+            potential=request.potential,
+            ramp=Ramp.parse(request.ramp, request.ramp_window, farm.step),
+            scenarios=request.scenarios,
+            rule=request.rule,
+            slots=slots if farm.has_plan and slots <= _MOST_SLOTS else 1,
+        )
+
+    @classmethod
+    def plain(cls, farm: Farm, steps: int, quantiles: tuple[float, ...] = DEFAULT_QUANTILES) -> Product:
+        """A plain forecast of so many steps."""
+        return cls(None, farm.step, False, horizon=steps * farm.step, is_plain=True, quantiles=quantiles)
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Product | None:
@@ -87,73 +96,42 @@ class Product:
         return cls(None, to_seconds(table.attrs["period"], Option("period")), table.attrs["energy"])
 
     @property
+    def needs_scenarios(self) -> bool:
+        """Whether its table may take more than each site's own quantiles, step by step."""
+        return not self.is_plain or self.total or bool(self.ramp or self.scenarios or self.rule)
+
+    @property
     def attrs(self) -> dict[str, str | bool]:
         """What `of` reads back."""
+        if self.is_plain:
+            return {}
         return {"period": describe(self.period), "energy": self.energy}
 
-    def issues(self, farm: Farm, moments: Ints, steps: Ints, horizon: int = 0) -> list[Issue]:
-        """The schedules that are made at `moments`, from the readings up to the grid `steps`.
-
-        `horizon` is in seconds. Unless the product is rolling, a period is left out if it begins within
-        the grid step of the moment, and the issue time is that step's.
-        """
-        clock, current = farm.clock, (moments - farm.start) // farm.step
-        shown, begins = farm.seconds(current), farm.covered_from(current + 1)
-        if self.lead is not None:
-            shown, begins = moments, moments + self.lead
-        ends = begins + horizon
-        if self.day is not None:
-            named = moments
-            if self.day not in DAYS_AHEAD:
-                named = np.full(len(moments), clock.parse(self.day, Option("day")))
-            first_day = DAYS_AHEAD.get(self.day, 0)
-            begins = np.maximum(begins, local_midnights(clock, named, first_day))
-            ends = local_midnights(clock, named, first_day + self.days)
-        grid = period_edges(clock, self.period, int(begins.min()), int(max(begins.max(), ends.max())) + DAY)
-        firsts = np.searchsorted(grid, begins)
-        if self.lead is not None:
-            ends = grid[firsts] + horizon
-        lasts = np.searchsorted(grid, ends, side="right")
-        if (is_empty := lasts - firsts < 2).any():
-            raise self._no_period(farm, int(shown[is_empty][0]))
-        return [
-            Issue(moment=int(moments[n]), shown=int(shown[n]), step=int(steps[n]), edges=grid[first:last])
-            for n, (first, last) in enumerate(zip(firsts, lasts, strict=True))
-        ]
-
-    def _no_period(self, farm: Farm, issued: int) -> InputError:
-        what = Option("day") + f" {self.day}" if self.day else "the horizon"
-        remedy = "a later day" if self.day else "a longer " + Option("horizon")
-        after = f"after the issue time, {farm.clock.text(issued)}"
-        fault = f" holds no whole period of {describe(self.period)} {after}."
-        return InputError(what + fault + " Give " + remedy + ".", code="bad-option", file=farm.source)
-
     def starts(self, clock: Clock, seconds: Ints) -> Ints:
-        """When the periods begin that hold these times."""
-        midnight, stride = local_midnights(clock, seconds), _stride(self.period)
-        return midnight + (seconds - midnight) // stride * stride
+        """When the periods of a schedule begin that hold these times."""
+        return period_starts(clock, self.period, seconds)
 
     def ends(self, clock: Clock, starts: Ints) -> Ints:
-        """When periods end. Those that count from midnight stop at the next, which a clock change moves."""
-        cut = np.minimum(starts + _stride(self.period), local_midnights(clock, starts, 1))
-        return np.where(self.starts(clock, starts) == starts, cut, starts + self.period)
+        """When the periods end that begin at `starts`."""
+        if self.is_plain:
+            return starts + self.period
+        return period_ends(clock, self.period, starts)
+
+    def stamp_offset(self, farm: Farm) -> int:
+        """The seconds from a period's start to its `time`. Only a plain forecast may be stamped at the end."""
+        return int(farm.seconds(0) - farm.covered_from(0)) if self.is_plain else 0
 
     def edges(self, clock: Clock, starts: Ints) -> Ints:
         """Of periods that follow one another: their `starts`, and the end of the last."""
         return np.append(starts, self.ends(clock, starts[-1:]))
 
-    def slots(self, farm: Farm) -> int:
-        """Into how many parts a step is cut, so that a plan meets each period exactly."""
-        parts = farm.step // gcd(farm.step, self.period)
-        return parts if farm.has_plan and parts <= _MOST_SLOTS else 1
-
     def whole(self, farm: Farm) -> Product:
-        """What the sum of all periods is given as."""
-        return replace(self, energy=farm.quantity == "power")
+        """The product for the sum of a schedule's periods: their energy, or the mean of a wind speed."""
+        return replace(self, energy=farm.quantity == "power", rule=None)
 
     def unit(self, farm: Farm) -> str:
         """Empty if the data does not give its own."""
-        return unit_of_schedule(farm.unit, energy=self.energy)
+        return farm.unit if self.is_plain else unit_of_schedule(farm.unit, energy=self.energy)
 
     def energy_of(self, values: Floats, starts: Ints, clock: Clock) -> float:
         """The energy of a schedule's values, whose periods begin at `starts`."""
@@ -166,7 +144,7 @@ class Product:
 
     def factors_over(self, farm: Farm, seconds: Ints) -> Floats:
         """The same, for periods of these lengths."""
-        to_power = HOUR / farm.step if farm.unit in WATT_HOURS else 1.0
+        to_power = HOUR / farm.step if farm.unit in WATT_HOURS and not self.is_plain else 1.0
         return to_power * (seconds / HOUR if self.energy else np.ones(len(seconds)))
 
     def describe(self, farm: Farm) -> Diagnostic:
@@ -208,12 +186,6 @@ def reach_of_days(days: int) -> int:
     return (days + 1) * DAY + HOUR
 
 
-def horizon_for(farm: Farm, issue: Issue) -> str:
-    """The horizon to fit for a schedule of whole days."""
-    days = round((issue.edges[-1] - farm.clock.midnight(issue.moment, 1)) / DAY)
-    return in_whole_steps(reach_of_days(days), farm.step)
-
-
 def in_whole_steps(seconds: int, step: int) -> str:
     """A horizon that is at least so long."""
     return describe(-(-seconds // step) * step)
@@ -227,14 +199,23 @@ def check_days(days: int) -> int:
     return days
 
 
-def part_of_a_day(length: Duration, option: Words) -> int:
-    """The seconds in a length of time that divides a day."""
-    seconds = to_seconds(length, option)
-    if DAY % seconds or seconds < 60:
-        raise InputError(
-            option + f" {length} does not divide a day. Give 5min, 15min, 30min, 1h or 1d.", code="bad-option"
-        )
-    return seconds
+def _check_request(farm: Farm, request: Request, *, is_plain: bool) -> None:
+    """Refuse options that contradict each other, or that mean nothing for this farm."""
+    if check_days(request.days) > 1 and request.day is None:
+        remedy = "Set " + Option("day") + ", such as tomorrow."
+        raise InputError(Option("days") + " needs a first day. " + remedy, code="bad-option")
+    if request.ramp is not None and not is_plain:
+        remedy = "Leave out " + Option("ramp") + ", or ask for a plain forecast."
+        raise InputError("A schedule has no ramp probabilities. " + remedy, code="bad-option")
+    if request.energy:
+        check_power(farm, "energy", "energy")
+    if request.total:
+        check_total(farm)
+    if request.potential:
+        check_power(farm, "potential", "potential")
+    if request.rule:
+        check_power(farm, "rule", "nomination")
+        check_capacity(farm, "A nomination", past_too=False)
 
 
 def _parse_day(day: str | date) -> str:
@@ -250,20 +231,3 @@ def _parse_day(day: str | date) -> str:
     )
 
 
-def _stride(period: int) -> int:
-    """A day that is one period stays one, though it has 25 hours."""
-    return 2 * DAY if period == DAY else period
-
-
-def period_edges(clock: Clock, period: int, first: int, last: int) -> Ints:
-    """When periods begin, counted from each local midnight, on all the days from `first` to `last`."""
-    # Three more: the day that has begun, the one that `last` lies in, and a short day.
-    midnights = [clock.midnight(first, days) for days in range((last - first) // DAY + 3)]
-    days = [np.arange(begin, end, _stride(period)) for begin, end in pairwise(midnights)]
-    return np.concatenate([*days, midnights[-1:]])
-
-
-def local_midnights(clock: Clock, seconds: Ints, days: int = 0) -> Ints:
-    """`Clock.midnight` for many times."""
-    _, first, places = np.unique(clock.dates(seconds), return_index=True, return_inverse=True)
-    return np.array([clock.midnight(int(each), days) for each in seconds[first]], dtype=np.int64)[places]

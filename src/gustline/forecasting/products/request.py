@@ -37,10 +37,6 @@ def parse_quantiles(value: Quantiles) -> tuple[float, ...]:
     return tuple(levels)
 
 
-def quantile_column(level: float) -> str:
-    return f"q{np.format_float_positional(level)}"
-
-
 def whole_steps(length: Duration, step: int, option: Words) -> int:
     """A length of time in steps of the data, rounded down."""
     seconds = to_seconds(length, option)
@@ -102,7 +98,10 @@ class Ramp:
 
 @dataclass(frozen=True)
 class Request:
-    """A forecast as the user asked for it. `Forecaster.predict` says what each field means."""
+    """A forecast as the user asked for it, before there is a farm to check it against.
+
+    `Forecaster.predict` says what each field means.
+    """
 
     issue_time: Moment | None = None
     horizon: Duration | None = None
@@ -119,19 +118,6 @@ class Request:
     rule: Rule | None = None
     lead: int | None = None  # as in `Product`
     export_delay: int = 0  # seconds from the end of a reading's interval until a schedule may see it
-    bare: bool = False  # the values alone: no totals and no check of the feeds, however far they reach
+    bare: bool = False  # the values alone, however far they reach: no totals, notes or warnings
 
 
-@dataclass(frozen=True)
-class SiteRequest:
-    """What each site is asked for, in steps of the data."""
-
-    horizon: int  # steps
-    quantiles: tuple[float, ...]
-    seed: int
-    total: bool = False
-    ramp: Ramp | None = None
-    scenarios: int = 0
-    paths: bool = False  # keep what scenarios are drawn from, for a schedule
-    potential: bool = False
-    slots: int = 1  # rows for each step: several, where a plan must be applied to periods shorter than that

@@ -1,4 +1,4 @@
-"""The facts that a grid's file, a nomination or a cost needs. None is made from a guess at one of them."""
+"""What a total, a grid's file, a nomination or a cost needs of a farm. None is made from a guess."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import Kind
 from gustline.farm.site import Site
+from gustline.forecasting.products.columns import TOTAL
 from gustline.reading.capacity import LEAST_PEAK, megawatts
 from gustline.rules.formulas import Rule
 from gustline.support.errors import InputError
@@ -16,6 +17,29 @@ from gustline.support.words import Option, Words
 from gustline.tables.columns.statements import Statement, stated
 
 _A_THOUSANDTH = OVER_NAMEPLATE / 1000  # of capacity: the most that kW give, if they are taken for W
+
+
+def check_power(farm: Farm, keyword: str, what: str) -> None:
+    """Refuse an option that a wind speed has no use for."""
+    if farm.quantity != "power":
+        remedy = "Leave out " + Option(keyword) + "."
+        raise InputError(f"a wind speed has no {what}. " + remedy, code="bad-option", file=farm.source)
+
+
+def check_total(farm: Farm) -> None:
+    """Refuse a total that would mean nothing."""
+    if farm.quantity != "power":
+        raise InputError(
+            "wind speeds have no total. Leave out " + Option("total") + ".",
+            code="bad-option",
+            file=farm.source,
+        )
+    if any(site.name == TOTAL for site in farm.sites):
+        raise InputError(
+            f'a site is already called "{TOTAL}". Rename it, or leave out ' + Option("total") + ".",
+            code="bad-option",
+            file=farm.source,
+        )
 
 
 def check_for_grid(farm: Farm) -> None:

@@ -1,1 +1,1 @@
-"""The stages of a forecast."""
+"""The stages of a forecast, one a file. `sequence.py` lists them in their order."""

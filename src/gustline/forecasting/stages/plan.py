@@ -1,94 +1,84 @@
-"""From what the whole, unlimited site would give to what it delivers under its plan.
+"""The last stage: from what the whole, unlimited site would give to what it gives under its plan.
 
-An outage scales the output, and a limit caps it. Both only ever keep the order of outcomes, so each
-quantile passes through them as it is.
+An outage scales the output, and a limit caps it. Both keep the order of outcomes, so each quantile passes
+through them as it is.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from gustline.farm.farm import Farm
-from gustline.farm.plan import Pieces, Plan
-from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.uncertainty.distribution import capped_mean
-from gustline.rules.formulas import Rule
+from gustline.farm.plan import Kind, Pieces, Plan
+from gustline.forecasting.products.columns import POTENTIAL
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.stages.draft import Batch, Draft
+from gustline.forecasting.uncertainty.distribution import Z, capped_mean
 from gustline.support.arrays import Floats, Ints
 
-POTENTIAL = ("theoretical", "available", "available_capacity")
+
+def is_needed(plan: Plan, product: Product) -> bool:
+    """Whether this stage has anything to do. It then needs the quantiles at `Z`."""
+    return len(plan) > 0 or product.potential or product.slots > 1
 
 
-@dataclass(frozen=True)
-class Plant:
-    """What the plan says of some sites together, as means over periods, in the target's unit."""
+def apply(draft: Draft, batch: Batch) -> Draft:
+    farm, plan, slots = batch.farm, batch.site.plan, batch.product.slots
+    if not is_needed(plan, batch.product):
+        return draft
+    moments = farm.seconds(batch.issued)
+    pieces = pieces_ahead(farm, plan, batch.issued, moments, batch.steps_ahead, slots, batch.capacity)
+    draft = draft[np.arange(len(draft.rows)).repeat(slots)]
 
-    capacity: Floats
-    available: Floats  # the capacity that can run
-    allowed: Floats  # the most that the limits let through of that
+    # The forecast is of a site of one size: the model's if the plan dates capacities, and else the stated one.
+    scale = batch.model.schema.scale
+    size_forecast = scale if plan.has(Kind.CAPACITY) else batch.capacity
+    running = pieces.available / size_forecast
+    limit = pieces.limit / scale
 
-    @classmethod
-    def of(cls, farm: Farm, nameplates: Mapping[str, float], edges: Ints, moment: int) -> Plant:
-        """For the sites in `nameplates` and the periods between `edges`, by the plan as of `moment`."""
-        capacity, available, allowed = np.zeros((3, len(edges) - 1))
-        for name, nameplate in nameplates.items():
-            pieces = farm.site(name).plan.known_at(moment).pieces(edges, nameplate)
-            capacity += pieces.mean(pieces.capacity)
-            available += pieces.mean(pieces.available)
-            allowed += pieces.mean(np.minimum(pieces.available, pieces.limit))
-        on_the_sum = pieces.mean(np.minimum(pieces.shared_limit, available[pieces.period]))
-        return cls(capacity, available, np.minimum(allowed, on_the_sum))
+    def restricted(shares: Floats) -> Floats:
+        """(rows, any) of the whole site's output, scaled by the outages and capped by the limits."""
+        scaled = running[:, None] * shares[pieces.period]
+        return pieces.mean(np.minimum(scaled, limit[:, None]))
 
-    def capacity_by(self, rule: Rule) -> Floats:
-        """The C of a rule's formula."""
-        return self.available if rule.capacity == "available" else self.capacity
+    # The mean of a capped distribution is not the capped mean, so it comes from the quantiles.
+    curve = draft.quantiles[pieces.period, -len(Z) :]
+    mean = capped_mean(running * draft.mean[pieces.period], running[:, None] * curve, limit)
+
+    capacity = pieces.mean(pieces.capacity)
+    available = pieces.mean(pieces.available)
+    capacity_factor = draft.mean * scale / size_forecast
+    potential = (capacity_factor * capacity, capacity_factor * available, available)
+    return replace(
+        draft,
+        mean=pieces.mean(mean),
+        normal_mean=restricted(draft.normal_mean[:, None])[:, 0],
+        extras=restricted(draft.extras),
+        quantiles=restricted(draft.quantiles),
+        potential=dict(zip(POTENTIAL, potential, strict=True)),
+    )
 
 
 def pieces_ahead(
-    farm: Farm, plan: Plan, issued: Ints, request: SiteRequest, nameplate: float, moments: Ints | None = None
+    farm: Farm, plan: Plan, issued: Ints, moments: Ints, steps_ahead: int, slots: int, nameplate: float
 ) -> Pieces:
-    """The plan for each issue step and slot ahead, as it stood at that step or else at its `moments`."""
-    slot, count = farm.step // request.slots, request.horizon * request.slots
+    """What the plan says of each slot after each of the grid steps `issued`, as it stood at its moment."""
+    slot_seconds = farm.step // slots
+    slots_ahead = steps_ahead * slots
     begins = farm.covered_from(issued + 1)
-    moments = farm.seconds(issued) if moments is None else moments
-    plan = plan.between(int(begins[0]), int(begins[-1]) + count * slot)
+    plan = plan.between(int(begins[0]), int(begins[-1]) + slots_ahead * slot_seconds)
+
+    # Issues between which nothing was announced or withdrawn know the same plan, and share the work.
     changes = np.unique(np.concatenate([plan.announced, plan.withdrawn]))
     versions = np.searchsorted(changes, moments, side="right")
     parts = []
-    for alike in np.split(np.arange(len(issued)), np.flatnonzero(np.diff(versions)) + 1):
-        firsts = (begins[alike] - begins[alike[0]]) // slot
-        edges = begins[alike[0]] + slot * np.arange(firsts[-1] + count + 1)
-        pieces = plan.known_at(int(moments[alike[0]])).pieces(edges, nameplate)
-        parts.append(pieces.of_periods((firsts[:, None] + np.arange(count)).ravel()))
+    for group in np.split(np.arange(len(issued)), np.flatnonzero(np.diff(versions)) + 1):
+        origin = begins[group[0]]
+        first_slots = (begins[group] - origin) // slot_seconds
+        edges = origin + slot_seconds * np.arange(first_slots[-1] + slots_ahead + 1)
+        known = plan.between(int(edges[0]), int(edges[-1])).known_at(int(moments[group[0]]))
+        slots_of_issues = first_slots[:, None] + np.arange(slots_ahead)
+        parts.append(known.pieces(edges, nameplate).of_periods(slots_of_issues.ravel()))
     return Pieces.joined(parts)
-
-
-@dataclass(frozen=True)
-class Restriction:
-    """What a plan does to rows of output that were forecast for a site of the size `reference`."""
-
-    pieces: Pieces
-    reference: float
-
-    @property
-    def _running(self) -> Floats:
-        return self.pieces.available / self.reference
-
-    def __call__(self, output: Floats) -> Floats:
-        """What is delivered, for (rows, any) of the whole site's output."""
-        scaled = self._running[:, None] * output[self.pieces.period]
-        return self.pieces.mean(np.minimum(scaled, self.pieces.limit[:, None]))
-
-    def expected(self, mean: Floats, curve: Floats) -> Floats:
-        """The expected delivery, from the whole site's expected value and its quantiles (rows, Z)."""
-        period, running = self.pieces.period, self._running
-        capped = capped_mean(running * mean[period], running[:, None] * curve[period], self.pieces.limit)
-        return self.pieces.mean(capped)
-
-    def potential(self, mean: Floats) -> dict[str, Floats]:
-        """The columns of `POTENTIAL`."""
-        capacity, available = self.pieces.mean(self.pieces.capacity), self.pieces.mean(self.pieces.available)
-        columns = (mean * capacity / self.reference, mean * available / self.reference, available)
-        return dict(zip(POTENTIAL, columns, strict=True))

@@ -83,6 +83,12 @@ class Checks:
             scores=scores,
         )
 
+    def between(self, first: int, last: int) -> Checks:
+        """Those whose outcomes became known from the time `first` to the time `last`."""
+        is_inside = (self.seconds >= first) & (self.seconds <= last)
+        scores = None if self.scores is None else self.scores[is_inside]
+        return Checks(self.seconds[is_inside], self.leads[is_inside], self.bands[is_inside], scores)
+
     def share_far_outside(self, issued: Ints) -> Floats:
         """For each issue time (seconds), the share of the last day's outcomes outside their 99% band."""
         age = issued[:, None] - self.seconds

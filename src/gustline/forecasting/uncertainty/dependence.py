@@ -7,6 +7,7 @@ these paths, with the same weights at every site, has the correlation that the r
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from zlib import crc32
 
 import numpy as np
@@ -45,8 +46,8 @@ class Dependence:
 
     def draw(self, horizon: int, count: int, seed: int) -> Floats:
         """Normal scores, (horizon, count). Sites that are given the same seed move together."""
-        random, length = np.random.default_rng(seed), self.paths.shape[1]
-        weights = random.standard_normal((count, PATHS))
+        length = self.paths.shape[1]
+        weights = _weights(seed, count, stretch=0)
         scores = [(weights @ self.paths[:, :horizon]).T]
         # Past their end, the paths' later halves are walked to and fro. Over each further length of the
         # paths, the weights turn into new ones; their variance stays 1 on the way.
@@ -55,9 +56,18 @@ class Dependence:
             beyond = np.arange(first + 1, min(first + length, horizon - length) + 1)
             walked = self.paths[:, length - 1 - half + np.abs(beyond % (2 * half) - half)]
             turn = np.pi / 2 * (beyond - first) / length
-            old, weights = weights, random.standard_normal(weights.shape)
+            old, weights = weights, _weights(seed, count, stretch=1 + first // length)
             scores.append((np.cos(turn) * (old @ walked) + np.sin(turn) * (weights @ walked)).T)
         return np.vstack(scores)
+
+
+@lru_cache(maxsize=6)  # ten days of quarter-hours have five stretches
+def _weights(seed: int, count: int, stretch: int) -> Floats:
+    """(count, PATHS): how much of each path goes into each scenario. Every site asks for the same."""
+    random = np.random.default_rng(seed)
+    for _ in range(stretch):
+        random.standard_normal((count, PATHS))
+    return random.standard_normal((count, PATHS))
 
 
 def _assumed_scores(shape: tuple[int, ...], site: str, hour: int) -> Floats:

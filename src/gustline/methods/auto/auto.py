@@ -55,7 +55,7 @@ class Auto(Boosted):
         if quantiles is not None:  # they know the weather alone, and go half the way to what the readings add
             shift = mean - mean_of(quantiles)
             quantiles = quantiles + shift[:, None] / 2
-        return Prediction(mean, recent.error_features, quantiles=quantiles)
+        return Prediction(mean, recent.error_features, quantiles=quantiles, from_weather=recent.from_weather)
 
     def explain(self) -> dict[str, Any]:
         assert self.blend is not None

@@ -87,7 +87,7 @@ class Boosted(Method):
 
     def predict(self, rows: AsOf) -> Prediction:
         recent, forecasts = self._predict_layers(rows)
-        return Prediction(forecasts["boosted"], recent.error_features)
+        return Prediction(forecasts["boosted"], recent.error_features, from_weather=recent.from_weather)
 
     def _fit_layers(
         self, history: History, trial: AsOf, *, ensemble: bool

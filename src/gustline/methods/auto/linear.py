@@ -79,4 +79,5 @@ class Linear(Method):
         assert self.builder is not None and self.regression is not None
         recent = self.builder(rows, self._first_layer(rows.schema))
         features, _ = recent.linear()
-        return Prediction(recent.base + self.regression(features, rows.leads), recent.error_features)
+        mean = recent.base + self.regression(features, rows.leads)
+        return Prediction(mean, recent.error_features, from_weather=recent.from_weather)

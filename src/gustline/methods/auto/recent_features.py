@@ -41,6 +41,7 @@ _ISSUE_HOUR_SCALE = 0.1  # the same for the hour of issue, whose prior is half a
 class RecentFeatures:
     """Every array has one value per row to forecast, and none is NaN."""
 
+    from_weather: Floats  # what the first layer expects in normal running, or else the history's mean
     base: Floats  # the weather's expectation at the present level, or else the mean
     persistent: dict[str, Floats]  # predictors of the departure from `base` that hold at any lead
     transient: dict[str, Floats]  # those that describe the present, and matter less as the lead grows
@@ -160,6 +161,7 @@ class FeatureBuilder:
         if quantiles is not None:
             quantiles = quantiles * _level_for_quantiles(week, level, normal_running)[:, None]
         return RecentFeatures(
+            from_weather=expected.mean,
             base=base,
             persistent=persistent,
             transient={},

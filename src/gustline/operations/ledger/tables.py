@@ -14,9 +14,9 @@ from pyarrow import csv
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.operations.ledger.version import Terms
 from gustline.rules.files import parse_rule
 from gustline.rules.formulas import Rule

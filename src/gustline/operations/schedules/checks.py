@@ -9,11 +9,11 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.required_facts import check_capacity, check_zone
-from gustline.forecasting.sites.forecast import TOTAL
-from gustline.forecasting.stages.plan import Plant
+from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.availability import Availability
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words
@@ -52,7 +52,7 @@ def flaw_of(table: pd.DataFrame, farm: Farm, sites: Sequence[str], now: int) -> 
 
 def _capacity(farm: Farm, site: str, edges: np.ndarray, now: int) -> np.ndarray:
     """In each period, as stated or dated. It is infinite where it is neither."""
-    capacity = Plant.of(farm, {site: farm.site(site).capacity or np.nan}, edges, now).capacity
+    capacity = Availability.of(farm, {site: farm.site(site).capacity or np.nan}, edges, now).capacity
     return np.nan_to_num(capacity, nan=np.inf)
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from gustline.evaluation.settlement.costs import Tariff
 from gustline.evaluation.settlement.grid_scores import NOON
-from gustline.forecasting.products.periods import NOMINATION
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.evidence import Evidence
 from gustline.report.wording import listed, with_unit
 from gustline.support.document import Bars, Block, Section, Table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.forecasting.products.request import quantile_column
+from gustline.forecasting.products.columns import quantile_column
 from gustline.report.evidence import Evidence
 from gustline.report.verdict import BAND_TOLERANCE, band_outcome
 from gustline.report.wording import lead_unit

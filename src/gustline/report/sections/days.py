@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.evidence import Evidence
 from gustline.report.sections.fan import by_choice, fan, left_out, offered
 from gustline.report.wording import value_label

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.evaluation.settlement.grid_scores import FOURTH_HOUR, NOON
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.evidence import PERSISTENCE, Evidence, role
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.document import Block, Line, Lines, Section, Table

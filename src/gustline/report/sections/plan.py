@@ -7,8 +7,8 @@ import numpy as np
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.sites.forecast import TOTAL
-from gustline.forecasting.stages.plan import Plant
+from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.availability import Availability
 from gustline.support.arrays import Floats, Ints
 from gustline.support.document import Line
 
@@ -21,7 +21,7 @@ def plan_lines(farm: Farm | None, site: str, edges: Ints, moment: int, product: 
     if not sites:
         return []
     nameplates = {each.name: each.capacity or largest_plausible(each.readings) for each in sites}
-    plant = Plant.of(farm, nameplates, edges, moment)
+    plant = Availability.of(farm, nameplates, edges, moment)
     factors = product.factors(farm, edges)
     times, lines = farm.clock.times(edges), []
     if not np.allclose(plant.available, plant.capacity):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.evidence import Evidence
 from gustline.report.sections.fan import (
     MOST_STEPS,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.evaluation.accuracy.scores import ALL
-from gustline.forecasting.products.periods import NOMINATION
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.wording import money, number, with_unit
 from gustline.rules.formulas import Charges, Rule

@@ -11,7 +11,7 @@ from gustline.barrier.screening import frozen
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
 from gustline.farm.site import Site
-from gustline.forecasting.products.periods import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION
 from gustline.report.status import charts, products, scores
 from gustline.report.status.facts import ProductStatus, Status
 from gustline.support.document import Block, Document, Expiry, Section, Table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.forecasting.products.timetable import Daily
-from gustline.forecasting.sites.forecast import TOTAL
+from gustline.forecasting.products.columns import TOTAL
 from gustline.report.sections.fan import by_choice
 from gustline.report.status import charts
 from gustline.report.status.facts import ProductStatus

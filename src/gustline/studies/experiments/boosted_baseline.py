@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from gustline.farm.farm import Farm
-from gustline.forecasting.sites.model import SiteModel
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.methods.registry import create
 from gustline.studies.experiments.holdouts import BOOSTED, Holdout
 from gustline.support.arrays import Floats, Ints

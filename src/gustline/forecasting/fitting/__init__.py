@@ -1,0 +1,1 @@
+"""Fitting one site's model: its method with calibrated bands, its fallbacks, and its neighbours."""

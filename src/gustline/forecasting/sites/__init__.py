@@ -1,1 +1,0 @@
-"""One site's model: how it is fitted, and its forecast step by step."""
