@@ -52,7 +52,7 @@ def assert_refused(run, command, words):
         ("fit scada.csv --out notes.txt", "notes.txt"),
         (f"{BACKTEST} --out .", "forecasts.csv"),
         (f"{BACKTEST} --out .", "report.html"),
-        (f"{BACKTEST} --penalties 10%=5 --out .", "costs.csv"),
+        (f"{BACKTEST} --prices spot,imbalance --out .", "costs.csv"),
         ("score wx/weather.csv --actual scada.csv --out .", "scores.csv"),
         ("study ibas-bp scada.csv --out .", "paper-scores.csv"),
         (f"init scada.csv {QUICK.removesuffix('--jobs 1')}", "status.html"),
@@ -91,10 +91,11 @@ def test_a_model_of_the_first_release_is_replaced_even_if_cut_short(run):
 
 
 def test_a_backtest_and_a_score_replace_each_other_and_leave_the_rest(run):
-    everything = "--gate 11:00 --rule india --penalties 10%=5"
+    pd.read_csv("scada.csv")[["time"]].assign(spot=50, imbalance=80).to_csv("prices.csv", index=False)
+    everything = "--gate 11:00 --rule india --prices spot,imbalance --price-file prices.csv"
     for _ in range(2):
         assert run(f"{BACKTEST} {everything} --out test")[0] == 0
-    assert len(list(Path("test").glob("*.csv"))) == 9
+    assert len(list(Path("test").glob("*.csv"))) == 8
     Path("test/costs.csv").write_text(MINE)
     Path("test/.parts").mkdir()
     Path("test/.parts/mine.part").write_text(MINE)

@@ -34,9 +34,14 @@ def scada():
     return table.assign(time=table["time"].dt.tz_localize("UTC").dt.tz_convert(BERLIN))
 
 
+def flat_prices(scada):
+    return scada[["time"]].assign(spot=50.0, imbalance=80.0)
+
+
 @pytest.fixture(scope="module")
 def tested(scada):
-    options = {"gate": "11:00", "period": "1h", "test_from": "2024-10-25", "penalties": "5%=10"}
+    options = {"gate": "11:00", "period": "1h", "test_from": "2024-10-25", "rule": "india"}
+    options |= {"prices": "spot,imbalance", "price_file": flat_prices(scada)}
     return gl.backtest(read(scada, tz=BERLIN), "linear", refit=None, jobs=1, **options)
 
 
@@ -50,12 +55,13 @@ def vendor(scada, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
-def test_a_folder_of_schedules_scores_as_the_backtest_that_made_them(tested, vendor, ending):
+def test_a_folder_of_schedules_scores_as_the_backtest_that_made_them(scada, tested, vendor, ending):
     Path("schedules/day-ahead").mkdir(parents=True)
     for day, rows in tested.forecasts.groupby(tested.forecasts["time"].dt.date):
         write_table(rows.drop(columns=["method", "actual"]), f"schedules/day-ahead/{day}.{ending}")
-    run("schedules", "--penalties", "5%=10")
-    for name in ("scores", "grid_scores", "costs"):
+    write_table(flat_prices(scada), "prices.csv")
+    run("schedules", "--rule", "india", "--prices", "spot,imbalance", "--price-file", "prices.csv")
+    for name in ("scores", "rule_scores", "costs"):
         ours, theirs = pd.read_csv(f"out/{name}.csv"), getattr(tested, name).query("method == 'linear'")
         ours = ours.query("method == 'day-ahead'").select_dtypes("number")
         np.testing.assert_allclose(ours, theirs[ours.columns], atol=1e-6)

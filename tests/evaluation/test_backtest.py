@@ -18,7 +18,7 @@ def farm():
 
 @pytest.fixture(scope="module")
 def result(farm):
-    return gl.backtest(farm, "boosted", "36h", test_from="2024-02-20", ramp="30%", tolerance=0.1, jobs=1)
+    return gl.backtest(farm, "boosted", "36h", test_from="2024-02-20", ramp="30%", jobs=1)
 
 
 def test_it_scores_exactly_what_a_saved_model_would_have_sent(farm, result):
@@ -43,14 +43,18 @@ def test_baselines_stand_beside_the_method_and_are_told_apart(result):
     assert against["verdict"].tolist() == ["better", "better"]
 
 
-def test_day_ahead_scores_come_from_noon_the_day_before(result):
+def test_day_ahead_scores_come_from_noon_the_day_before(farm):
+    asked = {"test_from": "2024-02-20", "every": "6h", "rule": "china-central", "jobs": 1}
+    result = gl.backtest(farm, "power-curve", "36h", **asked)
     rows = result.forecasts[result.forecasts["issue_time"] == "2024-02-24 12:00"]
     rows = rows[rows["time"].dt.day == 25]
     errors = (rows["forecast"] - rows["actual"]).abs() / 50
-    days = result.grid_scores.query("method == 'boosted' and product == 'day-ahead'").set_index("date")
-    assert days["accuracy"]["2024-02-25"] == pytest.approx(1 - np.sqrt(np.mean(errors**2)))
-    assert days["qualified"]["2024-02-25"] == pytest.approx((errors <= 0.1).mean())
-    assert days["accuracy"]["2024-02"] == pytest.approx(days["accuracy"].filter(like="2024-02-").mean())
+    days = result.rule_scores.query("method == 'power-curve' and product == 'day-ahead'")
+    days = days.query("submitted == 'forecast'").set_index("date")
+    assert days["accuracy"]["2024-02-25"] == pytest.approx(1 - np.sqrt(np.mean(errors**2)), abs=1e-6)
+    assert days["accuracy"]["2024-02"] == pytest.approx(
+        days["accuracy"].filter(like="2024-02-").mean(), abs=1e-6
+    )
 
 
 def test_ramp_chances_beat_climatology(result):

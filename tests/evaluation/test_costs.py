@@ -4,7 +4,7 @@ import pytest
 from farms import POWER, read, tables
 
 import gustline as gl
-from gustline.evaluation.settlement.prices import read_tariff
+from gustline.evaluation.settlement.prices import read_prices
 from gustline.rules.bands import Bands
 
 PRICES = "Day-ahead (EUR/MWh),short,long"
@@ -22,19 +22,18 @@ def scada():
 
 @pytest.fixture(scope="module")
 def result(scada):
-    return gl.backtest(read(scada), "linear", prices=PRICES, penalties={0.1: 5}, **GATE)
+    return gl.backtest(read(scada), "linear", prices=PRICES, **GATE)
 
 
 def test_costs_can_be_recomputed_with_negative_prices(scada, result):
     rows = result.forecasts.dropna().merge(scada)
     sold, made, price = rows["forecast"] / 2, rows["actual"] / 2, rows["Day-ahead (EUR/MWh)"]
     revenue = (sold * price + (made - sold) * rows["long"].where(made > sold, rows["short"])).sum()
-    penalty = 5 * ((sold - made).abs() - 2.5).clip(lower=0).sum()
-    assert (price < 0).any() and (rows["short"] < 0).any() and penalty > 0
+    assert (price < 0).any() and (rows["short"] < 0).any()
     own = result.costs.query("method == 'linear' and month == 'all'").iloc[0]
     lost = (made * price).sum() - revenue
-    assert own[["revenue", "imbalance_cost", "penalty", "cost", "energy"]].tolist() == pytest.approx(
-        [revenue, lost, penalty, lost + penalty, made.sum()]
+    assert own[["revenue", "imbalance_cost", "cost", "energy"]].tolist() == pytest.approx(
+        [revenue, lost, lost, made.sum()]
     )
 
 
@@ -43,7 +42,6 @@ def test_prices_are_no_inputs_and_cost_the_same_from_their_own_file_in_any_unit(
     options = {
         "prices": PRICES,
         "price_file": scada.drop(columns=POWER),
-        "penalties": "10%=5",
     }
     apart = gl.backtest(read(in_kw, target="power_kw"), "linear", energy=True, **options, **GATE)
     np.testing.assert_allclose(apart.forecasts["forecast"] / 500, result.forecasts["forecast"], atol=1e-3)
@@ -61,9 +59,7 @@ def test_prices_may_change_their_period_but_hold_across_no_gap(scada):
     file = pd.DataFrame({"time": times, "spot (ct/kWh)": np.arange(10.0) + 0.5, "imbalance": 70.0})
     farm = read(scada)
     hours = farm.start + 3600 * np.arange(5)
-    prices = read_tariff(farm, "spot (ct/kWh),imbalance", file, None)[1].prices.over(
-        "farm", hours, hours + 3600
-    )
+    prices = read_prices(farm, "spot (ct/kWh),imbalance", file)[1].over("farm", hours, hours + 3600)
     np.testing.assert_allclose(prices[0], [5, 15, 40, np.nan, np.nan])
 
 
@@ -73,8 +69,7 @@ def test_prices_may_change_their_period_but_hold_across_no_gap(scada):
         ({"prices": "short"}, "the day-ahead and the imbalance price"),
         ({"prices": "short,lung"}, 'Did you mean "long"'),
         ({"price_file": "prices.csv"}, "needs --prices"),
-        ({"penalties": "10%=5", "gate": None, "horizon": "4h"}, "one forecast for each period"),
-        *(({"penalties": text}, "as 10%=5,20%=12") for text in ("10%", "10=5", "10%=-1", "10%=5,0.1=6", 5)),
+        ({"prices": PRICES, "gate": None, "horizon": "4h"}, "one forecast for each period"),
     ],
 )
 def test_bad_requests_name_the_remedy(scada, options, message):
@@ -85,11 +80,10 @@ def test_bad_requests_name_the_remedy(scada, options, message):
 def test_under_a_rule_the_nomination_is_priced(scada, tmp_path, small_fits):
     rule = tmp_path / "rule.toml"
     rule.write_text("shortfall = 90\nsurplus = 10\n")
-    result = gl.backtest(read(scada), "linear", prices=PRICES, penalties={0.1: 5}, rule=rule, **GATE)
+    result = gl.backtest(read(scada), "linear", prices=PRICES, rule=rule, **GATE)
     rows = result.forecasts.dropna().merge(scada)
     error = (rows["nomination"] - rows["actual"]) / 2
     lost = (error * (rows["short"].where(error > 0, rows["long"]) - rows["Day-ahead (EUR/MWh)"])).sum()
-    penalty = 5 * (error.abs() - 2.5).clip(lower=0).sum()
     assert (rows["nomination"] - rows["forecast"]).mean() < -1
     costs = result.costs.query("method == 'linear' and month == 'all'").iloc[0]
-    assert costs[["imbalance_cost", "penalty"]].tolist() == pytest.approx([lost, penalty])
+    assert costs["imbalance_cost"] == pytest.approx(lost)

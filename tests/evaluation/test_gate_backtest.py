@@ -65,12 +65,19 @@ def test_periods_and_days_are_scored_against_the_readings_energy(scada, result):
     assert biases.tolist() == pytest.approx([1, 1, 1, 2])
 
 
-def test_the_report_names_the_issue_time_and_says_when_it_is_too_late(scada, result):
+def test_the_report_names_its_units(result):
     page = render_page(backtest_page(result))
-    assert "issued at 11:00 the day before." in page and "markets close" not in page
     assert "RMSE (MWh)" in page and "Energy per day (MWh)" in page
-    farm = read(scada[scada["site"] == "farm-1"])
-    page = render_page(backtest_page(gl.backtest(farm, "persistence", every="12h", refit=None, jobs=1)))
+
+
+@pytest.mark.parametrize("settled_by", [{"rule": "china-central"}, {"prices": "spot,imbalance"}])
+def test_the_report_names_the_issue_time_and_says_when_it_is_too_late(scada, settled_by):
+    farm = read(scada[scada["site"] == "farm-1"].assign(spot=50.0, imbalance=80.0), tz="UTC")
+    if "rule" in settled_by:
+        page = render_page(backtest_page(gl.backtest(farm, "persistence", **GATE, **settled_by)))
+        assert "issued at 11:00 the day before." in page and "markets close" not in page
+    result = gl.backtest(farm, "persistence", every="12h", refit=None, jobs=1, **settled_by)
+    page = render_page(backtest_page(result))
     assert "issued at 00:00 on the day itself. That is after day-ahead markets close" in page
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import gustline as gl
 from gustline.evaluation.settlement.price_roles import order_by_names
-from gustline.evaluation.settlement.prices import read_tariff
+from gustline.evaluation.settlement.prices import read_prices
 from gustline.farm.money import PriceUnit
 from gustline.tables.columns.vocabulary import split_unit
 
@@ -55,7 +55,7 @@ def hourly_prices(tables, prices, **options):
     """(3, hours): the day-ahead, short and long prices that these tables give."""
     farm = gl.read(pd.DataFrame({"time": HOURS, "power (MW)": POWER}), **options)
     starts = farm.start + 3600 * np.arange(len(HOURS))
-    return read_tariff(farm, prices, tables, None)[1].prices.over("farm", starts, starts + 3600)
+    return read_prices(farm, prices, tables)[1].over("farm", starts, starts + 3600)
 
 
 def test_files_of_different_steps_and_zones_are_joined(score):

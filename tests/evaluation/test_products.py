@@ -10,7 +10,8 @@ from farms import POWER, read, tables, width
 import gustline as gl
 from gustline.report.backtest import backtest_page
 from gustline.report.page import render_page
-from gustline.report.verdict import verdict
+from gustline.report.scorecard import Scorecard
+from gustline.report.verdict import findings
 
 ONCE = {"refit": None, "jobs": 1}
 ROLLING = {"every": "15min", "horizon": "4h", "period": "15min", "test_from": "2024-01-12T18:00", **ONCE}
@@ -95,7 +96,7 @@ def test_a_days_cost_follows_the_available_capacity_and_months_add_up(ruled):
 
 
 def test_the_report_gives_the_saving_its_currency_and_the_bias(ruled):
-    said = " ".join(verdict(ruled))
+    said = " ".join(findings(Scorecard(ruled)))
     assert "Under india (day-ahead), the nomination cost" in said and "MWh at the contract rate" in said
     assert re.search(r"by [\d.,]+ \(95% confidence interval of the gain: −?[\d.,]+ to −?[\d.,]+\)", said)
     assert "bias was" in said
@@ -128,9 +129,12 @@ def test_weather_that_reaches_further_than_any_past_run_does_not_narrow_the_band
 def test_prices_name_their_currency(quarters):
     priced = quarters.assign(**{"Day-ahead (EUR/MWh)": 50.0, "Imbalance (EUR/MWh)": 80.0})
     asked = {"prices": "Day-ahead (EUR/MWh),Imbalance (EUR/MWh)", **ROLLING}
-    assert " EUR for persistence" in " ".join(verdict(gl.backtest(read(priced), "persistence", **asked)))
-    result = gl.backtest(read(quarters), "persistence", penalties="0%=1", currency="NOK", **ROLLING)
-    assert " NOK for persistence" in " ".join(verdict(result))
+    assert " EUR for persistence" in " ".join(
+        findings(Scorecard(gl.backtest(read(priced), "persistence", **asked)))
+    )
+    unnamed = read(quarters.assign(spot=50.0, imbalance=80.0))
+    result = gl.backtest(unnamed, "persistence", prices="spot,imbalance", currency="NOK", **ROLLING)
+    assert " NOK for persistence" in " ".join(findings(Scorecard(result)))
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,17 @@ from farms import POWER, read, tables
 import gustline as gl
 from gustline.evaluation.accuracy.shared_rows import LEAST_SHARE, SharedRows
 from gustline.report import write_backtest
-from gustline.report.verdict import verdict
+from gustline.report.scorecard import Scorecard
+from gustline.report.verdict import findings
 
 pytestmark = pytest.mark.usefixtures("small_fits_throughout")
 
-OPTIONS = {"gate": "11:00", "refit": None, "jobs": 1, "penalties": "5%=10", "rule": "india"}
+OPTIONS = {"gate": "11:00", "refit": None, "jobs": 1, "prices": "spot,imbalance", "rule": "india"}
 
 
 @pytest.fixture(scope="module")
 def scada():
-    return tables(days=40)[0][["time", POWER]]
+    return tables(days=40)[0][["time", POWER]].assign(spot=50.0, imbalance=80.0)
 
 
 def with_vendor(scada, covered):
@@ -44,7 +45,6 @@ def test_a_compared_columns_gaps_are_left_out_of_every_table(scada):
     assert set(result.summary["method"]) == {"vendor", "linear", "persistence", "climatology"}
     for table, keys in (
         (result.scores, ["site", "lead", "readings"]),
-        (result.grid_scores, ["product", "date"]),
         (result.rule_scores, ["product", "date"]),
         (result.day_scores, ["site"]),
         (result.costs, ["month"]),
@@ -54,7 +54,7 @@ def test_a_compared_columns_gaps_are_left_out_of_every_table(scada):
     errors = result.summary.set_index("method")["nrmse"]
     gap = result.differences.query("method == 'linear' and against == 'vendor'")["difference"].item()
     assert gap == pytest.approx(errors["linear"] - errors["vendor"], abs=1e-6)
-    assert "leave out 30: vendor lacks 30." in " ".join(verdict(result))
+    assert "leave out 30: vendor lacks 30." in " ".join(findings(Scorecard(result)))
     linear = result.forecasts.query("method == 'linear'")
     assert linear["actual"].count() == result.summary["n"].iloc[0] + 30
 
@@ -63,13 +63,16 @@ def test_a_compared_columns_gaps_are_left_out_of_every_table(scada):
 def test_a_sparse_column_changes_nobody_elses_scores(scada, hours, tmp_path):
     alone = gl.backtest(read(scada), "linear", **OPTIONS)
     result = with_vendor(scada, (scada.index < 100) | scada.index.isin(range(800, 800 + hours)))
-    for name in ("summary", "grid_scores", "rule_scores", "day_scores", "costs"):
+    for name in ("summary", "rule_scores", "day_scores", "costs"):
         pd.testing.assert_frame_equal(getattr(result, name), getattr(alone, name))
     page = write_backtest(result, tmp_path).read_text(encoding="utf-8")
     apart = result.scores.query("readings == 'covered by vendor'").set_index("method")
     if hours:
         assert set(apart["n"]) == {hours} and apart.at["vendor", "rmse"] == pytest.approx(2)
-        assert "so it is left out of the tables" in " ".join(verdict(result)) and "that vendor covers" in page
+        assert (
+            "so it is left out of the tables" in " ".join(findings(Scorecard(result)))
+            and "that vendor covers" in page
+        )
     else:
         assert apart.empty and "holds no values of vendor" in page
 

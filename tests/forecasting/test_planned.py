@@ -6,7 +6,8 @@ import pytest
 from farms import POWER, QUANTILES, read, tables
 
 import gustline as gl
-from gustline.report.verdict import verdict
+from gustline.report.scorecard import Scorecard
+from gustline.report.verdict import findings
 
 VALUES = ["forecast", *QUANTILES]
 HOUR = pd.Timedelta("1h")
@@ -176,7 +177,7 @@ def test_a_backtest_knows_each_row_only_from_its_announcement_and_says_what_the_
     errors = result.summary.set_index("method")["nrmse"]
     assert errors["linear without the plan"] == without.summary.set_index("method")["nrmse"]["linear"]
     assert errors["linear"] < 0.8 * errors["linear without the plan"]
-    assert "With the plan" in " ".join(verdict(result))
+    assert "With the plan" in " ".join(findings(Scorecard(result)))
     # A row that gives no announcement is known from its start.
     unannounced, from_its_start = (
         tested(plan.drop(columns="announced")),

@@ -76,7 +76,6 @@ def test_stamps_in_utc_do_not_tell_the_grids_day(tmp_path):
     [
         ("forecast mw.csv --method persistence --rule india", "--capacity"),
         ("backtest mw.csv --method persistence --gate 11:00 --rule china-south --out o", "--capacity"),
-        ("backtest mw.csv --method persistence --gate 11:00 --penalties 10%=5 --out o", "--capacity"),
         ("score theirs.csv --actual mw.csv --rule korea --out o", "--capacity"),
         ("score theirs.csv --actual bare.csv --capacity 50 --rule korea --out o", "--unit"),
         ("score theirs.csv --actual bare.csv --prices a,b --out o", "--unit"),

@@ -6,7 +6,8 @@ import pytest
 
 import gustline as gl
 from gustline.reading.known_ahead import filled_ahead
-from gustline.report.verdict import verdict
+from gustline.report.scorecard import Scorecard
+from gustline.report.verdict import findings
 
 
 def farm_table(days=30, step="1h", seed=0):
@@ -108,7 +109,7 @@ def test_a_measurement_that_is_declared_known_is_warned_of(column, is_measured):
     assert [column in message for message in said] == ([True] if is_measured else [])
     result = gl.backtest(farm, "power-curve", "2h", refit=None, jobs=1)
     assert len(result._context.warnings) == is_measured
-    assert (f"too good if {column} was measured" in " ".join(verdict(result))) == is_measured
+    assert (f"too good if {column} was measured" in " ".join(findings(Scorecard(result)))) == is_measured
 
 
 SCADA = {

@@ -39,13 +39,20 @@ def words(page):
 def test_the_folder_holds_the_tables_in_full(result, tmp_path, monkeypatch):
     monkeypatch.setattr(table_files, "_ROWS_AT_ONCE", 1000)
     write_backtest(result, tmp_path / "new")
-    names = ["differences", "forecasts", "grid_scores", "ramps", "scores"]
+    names = ["differences", "forecasts", "ramps", "scores"]
     assert {path.name for path in (tmp_path / "new").iterdir()} == {
         "report.html",
         *(f"{n}.csv" for n in names),
     }
     for name in names:
         assert (tmp_path / "new" / f"{name}.csv").read_text() == to_csv(getattr(result, name))
+
+
+def test_a_table_that_is_no_longer_written_does_not_pass_for_this_runs(result, tmp_path):
+    stale = tmp_path / "grid_scores.csv"
+    stale.write_text("method,site,product,period,date,n,accuracy,qualified,goal_met\n")
+    write_backtest(result, tmp_path)
+    assert not stale.exists()
 
 
 def test_only_our_own_stale_ramps_are_removed(result, tmp_path):

@@ -3,7 +3,8 @@ from farms import read, tables
 
 import gustline as gl
 from gustline.report.backtest import backtest_page
-from gustline.report.verdict import verdict
+from gustline.report.scorecard import Scorecard
+from gustline.report.verdict import findings
 from gustline.weather.delays import grid_delay
 
 
@@ -30,7 +31,7 @@ def test_a_backtest_says_each_source_s_delay():
         'Runs of "a" were taken to arrive 6h after they were issued, and those of "b" as soon as issued, '
         "with a delay of 0h; if they come later, real forecasts will do worse."
     )
-    assert said in verdict(result)
+    assert said in findings(Scorecard(result))
     assert said in repr(result)
     assert said in repr(backtest_page(result))
     assert "6h after they were issued" in result._repr_html_()

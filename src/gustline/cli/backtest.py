@@ -19,13 +19,13 @@ from gustline.support.files import DRAFT_ENDING, PathLike, check_writable
 
 if TYPE_CHECKING:
     from gustline.evaluation.result import Backtest
+    from gustline.operations.farm_file import FarmFile
 
-_GRID, _COSTS = "Grid-operator scores", "Costs"
+_COSTS = "Costs"
 _PART = "[0-9a-f]" * 32 + ".part"  # the names of a checkpoint's files, as a glob pattern
 _TABLES_BY_OPTION = {
     "ramp": ["ramps"],
     "prices": ["costs"],
-    "penalties": ["costs"],
     "gate": ["days", "day_scores"],
     "rule": ["rule_scores", "savings"],
 }
@@ -49,27 +49,10 @@ class ScoreOptions:
             rich_help_panel=_COSTS,
         ),
     ] = None
-    penalties: Annotated[
-        str | None,
-        typer.Option(
-            metavar="10%=5,20%=12",
-            help="Rates per MWh of error beyond shares of capacity.",
-            rich_help_panel=_COSTS,
-        ),
-    ] = None
     currency: Annotated[
         str | None, typer.Option(metavar="EUR", help="That of the prices and rates.", rich_help_panel=_COSTS)
     ] = None
     rule: options.Rule = None
-    tolerance: Annotated[
-        str, typer.Option(metavar="SHARE", help="The error that still qualifies.", rich_help_panel=_GRID)
-    ] = "25%"
-    day_ahead_goal: Annotated[
-        str, typer.Option(metavar="SHARE", help="The accuracy asked of a day.", rich_help_panel=_GRID)
-    ] = "80%"
-    fourth_hour_goal: Annotated[
-        str, typer.Option(metavar="SHARE", help="The same, four hours ahead.", rich_help_panel=_GRID)
-    ] = "85%"
 
 
 @grouped_options
@@ -139,7 +122,7 @@ def backtest(
         from gustline.operations import rehearsal
 
         arguments = rehearsal.backtest_arguments(file, product) | given
-        arguments["settings"] = file.settings | given["settings"]
+        arguments["settings"] = _settings(file, arguments["method"], given["settings"])
     check_folder(out, data.paths(files, file), arguments)
     farm = options.rehearsed(file, data).farm if file else data.read(files)
     checkpoint = out / ".parts"
@@ -155,6 +138,18 @@ def backtest(
     if result._context.resumed:
         note(f"Resumed from {result._context.resumed} finished parts.")
     print_result(result, out, as_json)
+
+
+def _settings(file: FarmFile, methods: str, typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Join the `typed` settings with the farm file's, which belong to the file's method and to no other."""
+    settings = {}
+    if file.method in map(str.strip, methods.split(",")):
+        overruled = {name.replace("-", "_") for name in typed}
+        for key, value in file.settings.items():
+            name = key.removeprefix(f"{file.method}.").replace("-", "_")
+            if name not in overruled:
+                settings[f"{file.method}.{name}"] = value
+    return settings | dict(typed)
 
 
 def check_folder(out: Path, inputs: Sequence[PathLike], asked: Mapping[str, Any]) -> None:
@@ -180,24 +175,27 @@ def print_result(result: Backtest, out: Path, as_json: bool) -> None:
 
 def print_summary(result: Backtest) -> None:
     """The verdict, each method's main scores, and the findings."""
-    from gustline.report.verdict import in_one_sentence, verdict
+    from gustline.report.scorecard import Scorecard
+    from gustline.report.verdict import findings, verdict
 
+    scorecard = Scorecard(result)
     summary = result.summary
     headings = {"nmae": "MAE", "nrmse": "RMSE", "npinball": "pinball", "skill": "skill"}
     headings |= {
         name: f"in {name.removeprefix('coverage_')}% band" for name in summary.filter(like="coverage_")
     }
     table = (100 * summary.set_index("method")[list(headings)]).rename(columns=headings).rename_axis(None)
-    say(in_one_sentence(result))
+    say(verdict(scorecard))
     say(f"\n{table.to_string(float_format='{:.2f}%'.format, na_rep='-')}")
     scale = "capacity" if result._context.farm.quantity == "power" else "the largest reading"
     say(f"\nErrors are shares of {scale}; skill is the RMSE saved over persistence.\n")
-    say("\n".join(verdict(result)))
+    say("\n".join(findings(scorecard)))
 
 
 def _as_json(result: Backtest) -> str:
+    from gustline.report.scorecard import Scorecard
     from gustline.report.tables import to_json
-    from gustline.report.verdict import verdict
+    from gustline.report.verdict import findings, verdict
 
     tables = {"summary": result.summary, "differences": result.differences, "ramps": result.ramps}
     optional = {name: getattr(result, name) for name in ("costs", "day_scores", "savings")}
@@ -207,4 +205,6 @@ def _as_json(result: Backtest) -> str:
     content = {name: json.loads(to_json(table)) for name, table in tables.items()}
     remarks = {"notes": [*result._context.farm.notes, *result.notes], "failures": result.failures}
     content["warnings"] = entries(result._context.warnings)
-    return json.dumps({"verdict": verdict(result)} | content | remarks, indent=1)
+    scorecard = Scorecard(result)
+    in_words = {"verdict": verdict(scorecard), "findings": findings(scorecard)}
+    return json.dumps(in_words | content | remarks, indent=1)

@@ -50,10 +50,9 @@ def score(
     as_json: options.Json = False,
 ) -> None:
     """Score forecasts that were delivered, a vendor's too, against the readings."""
-    from gustline.evaluation.external.comparison import score_delivered
+    from gustline.evaluation.external.comparison import score_external
     from gustline.evaluation.external.files import group_files, read_forecasts
-    from gustline.evaluation.settlement.grid_scores import Thresholds
-    from gustline.evaluation.settlement.prices import read_tariff, rule_for
+    from gustline.evaluation.settlement.prices import read_prices, rule_for
     from gustline.reading.options import read_options
     from gustline.report import write_backtest
     from gustline.tables.formats.loading import Upload
@@ -62,9 +61,8 @@ def score(
     # An entry is a path, or NAME=PATH.
     forecast_paths = [path for entry in forecasts for path in (entry, entry.partition("=")[2])]
     check_folder(out, [*data.paths(actual), *forecast_paths], asdict(scoring) | {"gate": gate})
-    thresholds = Thresholds.parse(scoring.tolerance, scoring.day_ahead_goal, scoring.fourth_hour_goal)
-    farm, tariff = read_tariff(
-        data.read(actual), scoring.prices, scoring.price_file or None, scoring.penalties, scoring.currency
+    farm, prices = read_prices(
+        data.read(actual), scoring.prices, scoring.price_file or None, scoring.currency
     )
     rule = rule_for(farm, scoring.rule, scoring.currency)
     said = {"column": forecast_column, "unit": forecast_unit, "time": forecast_time, "site": forecast_site}
@@ -81,8 +79,8 @@ def score(
 
             sources[name], names = that_went_out(paths, notes)
             renamed |= names
-    theirs = {key: own or () for key, own in said.items()}
-    found = read_forecasts(sources, farm, theirs, shared, energy, notes, renamed)
-    result = score_delivered(found, farm, gate, period, energy, thresholds, tariff, rule, notes)
+    theirs = {key: values or () for key, values in said.items()}
+    external = read_forecasts(sources, farm, theirs, shared, energy, notes, renamed)
+    result = score_external(external, farm, gate, period, energy, prices, rule, notes)
     write_backtest(result, out)
     print_result(result, out, as_json)

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gustline.evaluation.settlement.costs import Tariff
-from gustline.evaluation.settlement.grid_scores import Thresholds
+from gustline.evaluation.settlement.costs import Prices
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.products.product import Product
@@ -32,14 +31,13 @@ class Context:
     apart: Sequence[str] = ()  # of any of those: too sparse for the tables, and scored on the rows they have
     every: int  # seconds between issue times
     fits: int  # none for forecasts that were read from files
-    thresholds: Thresholds
     capacities: dict[str, float]  # by site, as the scores use them
     explanations: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by method and site
     resumed: int = 0  # parts taken from the checkpoint
     sources: Sequence[dict[str, Any]] = ()  # as `source_scores` gives them, of every site and fit
     product: Product | None = None  # the rows are its periods, and not the readings' steps
     gate: time | None = None
-    tariff: Tariff | None = None
+    prices: Prices | None = None
     has_stated_period: bool = False  # so the schedule's periods are settled, and not the imbalance price's
     rule: Rule | None = None
     day_ahead: Sequence[int] = ()  # seconds from a day's start to its issue: the earliest and the latest
@@ -62,11 +60,10 @@ class Backtest:
         forecasts: the forecast table of every issue time, with `method` and `actual`.
         scores: by method, site and lead, with the baselines' beside them; all on the same rows.
         differences: each method against each other, with a confidence interval and a verdict.
-        grid_scores: accuracy and the share of points within tolerance, by day and month.
         ramps: Brier scores of the ramp probabilities, if they were asked for.
         notes: what was assumed, in sentences.
         failures: for each site that is wholly or partly missing, the reason.
-        costs: what the errors of the submitted values cost, by method, site and month.
+        costs: with prices, what the errors of the submitted values cost, by method, site and month.
         days: with a gate, each day's whole energy, with the columns of `forecasts`.
         day_scores: the scores of `days`, by method and site.
         rule_scores: with a rule, its accuracy or cost by day and month, for each value submitted.
@@ -76,7 +73,6 @@ class Backtest:
     forecasts: pd.DataFrame
     scores: pd.DataFrame
     differences: pd.DataFrame
-    grid_scores: pd.DataFrame
     ramps: pd.DataFrame
     notes: list[str]
     failures: dict[str, str]

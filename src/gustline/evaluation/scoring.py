@@ -1,4 +1,4 @@
-"""Forecasts and what happened, to a `Backtest`: the one path of `backtest` and `score`."""
+"""Score forecasts against the readings. `backtest` and `score` both make their result here."""
 
 from __future__ import annotations
 
@@ -15,20 +15,14 @@ from gustline.evaluation.accuracy.significance import difference_table
 from gustline.evaluation.outcomes import Outcomes
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.settlement.costs import ONE_FORECAST_EACH, cost_table
-from gustline.evaluation.settlement.grid_scores import (
-    FOURTH_HOUR,
-    day_ahead_rows,
-    grid_table,
-    rows_under_a_rule,
-)
 from gustline.evaluation.settlement.rule_scores import RuleScorer, rule_tables
+from gustline.evaluation.settlement.submissions import day_ahead_rows, rows_by_product
 from gustline.forecasting.checks.remarks import ESTIMATED_CAPACITY, on_estimated_capacity, on_rule
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.products.request import quantile_column
-from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.arrays import Floats, Mask
 from gustline.support.diagnostics import Diagnostic, note, sentences
-from gustline.support.durations import DAY, HOUR
+from gustline.support.durations import DAY
 from gustline.support.errors import InputError
 
 PERSISTENCE = "persistence"
@@ -36,78 +30,97 @@ Tables = dict[str, pd.DataFrame]  # by method, each with the rows of one `Outcom
 
 
 def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtest:
-    farm, product = context.farm, context.product
-    forecasts = _joined(tables, rows, context)
-    notes = [*_with_capacity_scored(context), *_unscored(rows)]
-    tables, sparse, rows = _on_shared_rows(tables, rows, context, notes, "The scores", "point")
-    reference = (tables | sparse).get(PERSISTENCE)
-    losses = _losses(tables, rows, reference, context, notes)
-    scores = score_table(losses, rows, product.period if product else farm.step)
-    differences = difference_table(losses, rows, _overall(rows), context.request.seed)
-    for name, table in sparse.items():
-        theirs = replace(rows, actual=np.where(table["forecast"].isna(), np.nan, rows.actual))
-        if np.isfinite(theirs.actual).any():
-            beside = _losses(tables | {name: table}, theirs, reference, context, [])
-            pairs = difference_table(beside, theirs, _overall(theirs), context.request.seed)
-            pairs = pairs[(pairs["method"] == name) | (pairs["against"] == name)]
-            differences = pd.concat([differences, pairs], ignore_index=True) if len(differences) else pairs
-            scores = pd.concat(
-                [scores, scores_apart(beside, theirs, _overall(theirs), name)], ignore_index=True
-            )
-            context = replace(context, apart=[*context.apart, name])
+    """Score each method's table for accuracy, and for its cost if there are prices or a rule."""
+    farm, product, seed = context.farm, context.product, context.request.seed
+    period = product.period if product else farm.step
+    forecasts = _forecast_table(tables, rows, context)
+    notes = [*_with_capacity_note(context), *_on_unscored_sites(rows)]
 
-    is_daily = context.gate is not None
-    scheduled = product is not None and (is_daily or rows.once_each)
-    day_ahead, issued = day_ahead_rows(rows, farm.clock, scheduled=scheduled)
-    counted = {DAY_AHEAD: day_ahead}
-    if rows.has_leads and not is_daily:
-        counted[FOURTH_HOUR] = np.flatnonzero(rows.leads == 4 * HOUR)
-    if len(issued):
-        context = replace(context, day_ahead=(int(issued.min()), int(issued.max())))
+    # Methods compare fairly only on the rows that all of them have.
+    persistence = tables.get(PERSISTENCE)
+    tables, sparse_tables, rows = _keep_shared_rows(tables, rows, context, notes, "The scores", "point")
+    losses = _losses(tables, rows, persistence, context, notes)
+    scores = score_table(losses, rows, period)
+    differences = difference_table(losses, rows, _overall_rows(rows), seed)
+
+    # A forecast with many gaps would shrink the test for all, so it is compared on its own rows.
+    for name, table in sparse_tables.items():
+        its_rows = replace(rows, actual=np.where(table["forecast"].isna(), np.nan, rows.actual))
+        if np.isnan(its_rows.actual).all():
+            continue
+        its_losses = _losses(tables | {name: table}, its_rows, persistence, context, notes=[])
+        overall = _overall_rows(its_rows)
+        scores = _append(scores, scores_apart(its_losses, its_rows, overall, name))
+        pairs = difference_table(its_losses, its_rows, overall, seed)
+        is_its_pair = (pairs["method"] == name) | (pairs["against"] == name)
+        differences = _append(differences, pairs[is_its_pair])
+        context = replace(context, apart=[*context.apart, name])
     if product:
         notes.append(product.describe(farm))
-    costs = pd.DataFrame()
-    if context.tariff:
-        sent = rows.latest if rows.once_each or rows.is_rolling else day_ahead
-        if not len(sent):
-            raise InputError(ONE_FORECAST_EACH, code="overlapping-forecasts")
-        notes += context.tariff.notes
-        costs = cost_table(
-            tables, rows, sent, farm, product, context.tariff, notes, as_scheduled=context.has_stated_period
-        )
-    rule_scores = savings = pd.DataFrame()
-    if context.rule:
-        judge = RuleScorer.of(context.rule, farm, product, rows)
-        products = rows_under_a_rule(rows, day_ahead, farm.clock, daily=is_daily)
-        rule_scores, savings = rule_tables(judge, tables, products, context.request.seed)
-        notes += on_rule(context.rule, product.period if product else farm.step)
-    return Backtest(
+
+    result = Backtest(
         forecasts=forecasts,
         scores=scores,
         differences=differences,
-        grid_scores=grid_table(losses, rows, farm, counted, context.thresholds),
         ramps=pd.DataFrame(columns=ramp_scores.COLUMNS),
         notes=sentences(notes, context.sites),
         failures={site: str(reason) for site, reason in context.failures.items()},
         _context=replace(context, notes=notes),
-        costs=costs,
-        rule_scores=rule_scores,
-        savings=savings,
     )
+    if context.prices or context.rule:
+        return _with_settlement(result, tables, rows, period)
+    return result
+
+
+def _with_settlement(result: Backtest, tables: Tables, rows: Outcomes, period: int) -> Backtest:
+    """Add what the submitted forecasts cost at the market's prices, and how they fare under the rule."""
+    context = result._context
+    farm, product = context.farm, context.product
+    notes = list(context.notes)
+
+    is_daily = context.gate is not None
+    scheduled = product is not None and (is_daily or rows.once_each)
+    day_ahead, issue_offsets = day_ahead_rows(rows, farm.clock, scheduled=scheduled)
+    if len(issue_offsets):
+        context = replace(context, day_ahead=(int(issue_offsets.min()), int(issue_offsets.max())))
+
+    if context.prices:
+        submitted = rows.latest if rows.once_each or rows.is_rolling else day_ahead
+        if not len(submitted):
+            raise InputError(ONE_FORECAST_EACH, code="overlapping-forecasts")
+        notes += context.prices.notes
+        as_scheduled = context.has_stated_period
+        costs = cost_table(
+            tables, rows, submitted, farm, product, context.prices, notes, as_scheduled=as_scheduled
+        )
+        result = replace(result, costs=costs)
+
+    if context.rule:
+        scorer = RuleScorer.of(context.rule, farm, product, rows)
+        products = rows_by_product(rows, day_ahead, farm.clock, daily=is_daily)
+        rule_scores, savings = rule_tables(scorer, tables, products, context.request.seed)
+        notes += on_rule(context.rule, period)
+        result = replace(result, rule_scores=rule_scores, savings=savings)
+
+    return replace(result, notes=sentences(notes, context.sites), _context=replace(context, notes=notes))
 
 
 def with_days(result: Backtest, tables: Tables, rows: Outcomes) -> Backtest:
-    """Add the forecasts of each day's whole, and their scores."""
+    """Add the forecasts of each day's total, and their scores."""
     context = result._context
-    days = _joined(tables, rows, context)
     notes = list(context.notes)
-    scored = {name: table for name, table in tables.items() if name in set(result.summary["method"])}
-    members, sparse, rows = _on_shared_rows(scored, rows, context, notes, "The days' scores", "day")
-    if sparse:
-        notes.append(
-            note(SAME_ROWS, f"The days' scores leave out {', '.join(sparse)}, for too few whole days.")
-        )
-    losses = _losses(members, rows, tables.get(PERSISTENCE), context, notes)
+    days = _forecast_table(tables, rows, context)
+
+    ranked = set(result.summary["method"])
+    ranked_tables = {name: table for name, table in tables.items() if name in ranked}
+    full_tables, sparse_tables, rows = _keep_shared_rows(
+        ranked_tables, rows, context, notes, "The days' scores", "day"
+    )
+    if sparse_tables:
+        message = f"The days' scores leave out {', '.join(sparse_tables)}, for too few whole days."
+        notes.append(note(SAME_ROWS, message))
+
+    losses = _losses(full_tables, rows, tables.get(PERSISTENCE), context, notes)
     scores = score_table(losses, replace(rows, has_leads=False), DAY)
     scores = scores[scores["readings"] == ALL].drop(columns=["lead", "lead_hours", "readings"])
     return replace(
@@ -119,27 +132,33 @@ def with_days(result: Backtest, tables: Tables, rows: Outcomes) -> Backtest:
     )
 
 
-def _on_shared_rows(
-    tables: Tables, rows: Outcomes, context: Context, notes: list[Diagnostic], scores: str, noun: str
+def _keep_shared_rows(
+    tables: Tables, rows: Outcomes, context: Context, notes: list[Diagnostic], title: str, row_noun: str
 ) -> tuple[Tables, Tables, Outcomes]:
-    """The forecasts that stand side by side; the sparse ones; and the readings that the former all cover."""
-    covered = {
-        name: np.isfinite(table["forecast"].to_numpy() + rows.actual) for name, table in tables.items()
-    }
+    """Split the tables into full and sparse ones, and blank each reading that a full one does not forecast.
+
+    A note counts the rows that are lost. It calls the scores by their `title`, and a row a `row_noun`.
+    """
+    has_reading = np.isfinite(rows.actual)
+    covered = {}
+    for name, table in tables.items():
+        covered[name] = has_reading & np.isfinite(table["forecast"].to_numpy())
     shared = SharedRows.of(covered, context.baselines)
-    counted = {name: covered[name] & _overall(rows) for name in shared.members}
-    notes += on_gaps(counted, scores, noun)
-    return (
-        {name: tables[name] for name in shared.members},
-        {name: tables[name] for name in shared.apart},
-        replace(rows, actual=np.where(shared.rows, rows.actual, np.nan)),
-    )
+
+    overall = _overall_rows(rows)
+    notes += on_gaps({name: covered[name] & overall for name in shared.members}, title, row_noun)
+
+    full_tables = {name: tables[name] for name in shared.members}
+    sparse_tables = {name: tables[name] for name in shared.apart}
+    shared_actual = np.where(shared.rows, rows.actual, np.nan)
+    return full_tables, sparse_tables, replace(rows, actual=shared_actual)
 
 
-def _overall(rows: Outcomes) -> Mask:
-    """The rows of an overall score: the sites' that have a reading, or else the total's."""
-    read = np.isfinite(rows.actual)
-    return read & rows.of_sites if (read & rows.of_sites).any() else read
+def _overall_rows(rows: Outcomes) -> Mask:
+    """Mark the rows of an overall score: the sites' rows with a reading, or the total's if there are none."""
+    has_reading = np.isfinite(rows.actual)
+    of_sites = has_reading & rows.of_sites
+    return of_sites if of_sites.any() else has_reading
 
 
 def _losses(
@@ -149,57 +168,81 @@ def _losses(
     context: Context,
     notes: list[Diagnostic],
 ) -> dict[str, dict[str, Floats]]:
-    """Each forecast's `row_losses`. Quantiles may have more gaps, and are scored on shared rows too."""
-    levels = context.request.quantiles
-    columns = [quantile_column(level) for level in levels]
-    banded = {
-        name: table[columns].notna().all(axis=1).to_numpy() & np.isfinite(rows.actual)
-        for name, table in tables.items()
-        if columns and columns[0] in table
-    }
-    if any(not np.array_equal(covered, np.isfinite(rows.actual)) for covered in banded.values()):
-        shared = SharedRows.of(banded, context.baselines)
-        notes += on_gaps({name: banded[name] for name in shared.members}, "The quantiles' scores", "point")
-        tables = dict(tables)
-        for name in shared.members:
-            tables[name] = tables[name].assign(**{q: tables[name][q].where(shared.rows) for q in columns})
-        for name in shared.apart:
-            tables[name] = tables[name].drop(columns=columns)
-            notes.append(note(SAME_ROWS, f"The quantiles of {name} have too many gaps to be scored."))
-    reference = np.full(len(rows.site), np.nan) if persistence is None else persistence["forecast"].to_numpy()
-    return {
-        name: row_losses(table, rows.actual, rows.capacity, reference, levels)
-        for name, table in tables.items()
-    }
+    """Return each method's losses in every row, by the name of the score."""
+    tables = _keep_shared_quantiles(tables, rows, context, notes)
+    reference = np.full(len(rows.site), np.nan)
+    if persistence is not None:
+        reference = persistence["forecast"].to_numpy()
+
+    losses = {}
+    for name, table in tables.items():
+        losses[name] = row_losses(table, rows.actual, rows.capacity, reference, context.request.quantiles)
+    return losses
 
 
-def _joined(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
-    """The forecasts that were asked for. A forecast table stops with the readings; a schedule stays whole."""
-    kept = (rows.starts <= context.farm.covered_from(last_reading(context.farm))) | bool(context.product)
-    names = [*context.methods, *context.compared]
-    table = pd.concat(
-        [tables[n].assign(method=n, actual=rows.actual)[kept] for n in names], ignore_index=True
-    )
+def _keep_shared_quantiles(
+    tables: Tables, rows: Outcomes, context: Context, notes: list[Diagnostic]
+) -> Tables:
+    """Blank the quantiles in the rows where another method has none. They may have gaps of their own."""
+    columns = [quantile_column(level) for level in context.request.quantiles]
+    has_reading = np.isfinite(rows.actual)
+    covered = {}
+    for name, table in tables.items():
+        if columns and columns[0] in table:
+            covered[name] = has_reading & table[columns].notna().all(axis=1).to_numpy()
+    if all(np.array_equal(mask, has_reading) for mask in covered.values()):
+        return tables
+
+    shared = SharedRows.of(covered, context.baselines)
+    notes += on_gaps({name: covered[name] for name in shared.members}, "The quantiles' scores", "point")
+    tables = dict(tables)
+    for name in shared.members:
+        blanked = {column: tables[name][column].where(shared.rows) for column in columns}
+        tables[name] = tables[name].assign(**blanked)
+    for name in shared.apart:
+        tables[name] = tables[name].drop(columns=columns)
+        notes.append(note(SAME_ROWS, f"The quantiles of {name} have too many gaps to be scored."))
+    return tables
+
+
+def _forecast_table(tables: Tables, rows: Outcomes, context: Context) -> pd.DataFrame:
+    """Stack the forecasts that were asked for, with `method` and `actual` as the last columns."""
+    # A plain forecast stops with the readings, and a schedule stays whole.
+    last_start = context.farm.covered_from(last_reading(context.farm))
+    kept = (rows.starts <= last_start) | bool(context.product)
+
+    parts = []
+    for name in (*context.methods, *context.compared):
+        part = tables[name].assign(method=name, actual=rows.actual)
+        parts.append(part[kept])
+    table = pd.concat(parts, ignore_index=True)
     return table[[*table.columns.drop(["method", "actual"]), "method", "actual"]]
 
 
-def _with_capacity_scored(context: Context) -> list[Diagnostic]:
-    """The notes, with the capacity that errors are divided by in place of each fit's own estimate."""
+def _append(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """Add rows to a table. An empty one is dropped, since its columns have no types to go by."""
+    return pd.concat([table, more], ignore_index=True) if len(table) else more
+
+
+def _with_capacity_note(context: Context) -> list[Diagnostic]:
+    """Return the notes, with one on the capacity that the scores use in place of each fit's estimate."""
     farm = context.farm
-    notes = [each for each in context.notes if each.code != ESTIMATED_CAPACITY]
-    estimated = [
-        site.name for site in farm.sites if site.capacity is None and site.name in context.capacities
-    ]
-    if farm.quantity != "power" or not estimated:
-        return notes
-    size = context.capacities[estimated[0]] if len(farm.sites) == 1 else None
-    return [*notes, on_estimated_capacity(size, farm.unit)]
+    notes = [diagnostic for diagnostic in context.notes if diagnostic.code != ESTIMATED_CAPACITY]
+    scored_sites = [site for site in farm.sites if site.name in context.capacities]
+    estimated = [site.name for site in scored_sites if site.capacity is None]
+    if farm.quantity == "power" and estimated:
+        capacity = context.capacities[estimated[0]] if len(farm.sites) == 1 else None
+        notes.append(on_estimated_capacity(capacity, farm.unit))
+    return notes
 
 
-def _unscored(rows: Outcomes) -> list[Diagnostic]:
-    counts = np.bincount(rows.site[np.isfinite(rows.actual)], minlength=len(rows.names))
-    names = ", ".join(name for name, count in zip(rows.names, counts, strict=True) if count == 0)
-    if not names:
+def _on_unscored_sites(rows: Outcomes) -> list[Diagnostic]:
+    """Name the sites that have no valid reading in the test."""
+    readings_by_site = np.bincount(rows.site[np.isfinite(rows.actual)], minlength=len(rows.names))
+    unscored = [rows.names[site] for site in np.flatnonzero(readings_by_site == 0)]
+    if not unscored:
         return []
-    why = " The total needs a reading from every site." if rows.has_total else ""
-    return [note("nothing-to-score", f"No scores for {names}: there is no valid reading in the test.{why}")]
+    message = f"No scores for {', '.join(unscored)}: there is no valid reading in the test."
+    if rows.has_total:
+        message += " The total needs a reading from every site."
+    return [note("nothing-to-score", message)]

@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from gustline.evaluation.result import Backtest
-from gustline.report.evidence import PERSISTENCE, Evidence
 from gustline.report.opening import opening, warnings_of, without_weather
 from gustline.report.outputs import PAGE, Output, check_outputs, table_kind
 from gustline.report.page import render_page
+from gustline.report.scorecard import PERSISTENCE, Scorecard
 from gustline.report.sections import (
     accuracy,
     blend,
@@ -20,17 +20,17 @@ from gustline.report.sections import (
     coverage,
     days,
     fan,
-    grid_operator,
+    ramps,
     readings,
     replay,
     rule,
     sources,
 )
 from gustline.report.tables import write_folder
-from gustline.report.verdict import findings, in_one_sentence, verdict
+from gustline.report.verdict import findings, verdict
 from gustline.report.wording import file_name
 from gustline.support.diagnostics import entries
-from gustline.support.document import Document, Section
+from gustline.support.document import Bullets, Document, Section
 from gustline.support.durations import describe
 from gustline.support.files import PathLike, check_writable
 from gustline.support.text import counted
@@ -40,17 +40,17 @@ _HEADERS = {
     "forecasts": "site,issue_time,time,forecast,(.*,)?method,actual",
     "scores": "method,site,lead,lead_hours,",
     "differences": "method,against,score,difference,",
-    "grid_scores": "method,site,product,period,date,",
     "ramps": "method,site,direction,n,frequency,",
     "costs": "method,site,month,n,energy,short,long,",
     "days": "site,issue_time,time,forecast,(.*,)?method,actual",
     "day_scores": "method,site,n,mae,rmse,",
     "rule_scores": "method,site,product,submitted,",
     "savings": "method,product,days,forecast,",
+    "grid_scores": "method,site,product,period,date,",  # no longer written, so only ever removed as stale
 }
 _TABLES = {name: table_kind("a table of a backtest", f"{header}.*") for name, header in _HEADERS.items()}
-_ALWAYS = ("forecasts", "scores", "differences", "grid_scores")
-_SOMETIMES = tuple(name for name in _TABLES if name not in _ALWAYS)
+_ALWAYS = ("forecasts", "scores", "differences")
+_UNLESS_EMPTY = ("costs", "days", "day_scores", "rule_scores", "savings")
 
 
 def write_backtest(
@@ -80,16 +80,18 @@ def write_backtest(
     folder = Path(folder)
     check_writable(folder, folder=True)
     tables = {name: getattr(result, name) for name in _ALWAYS}
-    tables |= {name: table for name in _SOMETIMES if name != "ramps" and len(table := getattr(result, name))}
+    for name in _UNLESS_EMPTY:
+        if len(getattr(result, name)):
+            tables[name] = getattr(result, name)
     if result._context.request.ramp is not None:
         tables["ramps"] = result.ramps
     check_outputs(backtest_outputs(folder, tables))
     page = render_page(backtest_page(result, forecast, title))
     report = write_folder(folder, page, tables)
     # An earlier run's table would pass for this run's.
-    for name in _SOMETIMES:
+    for name, kind in _TABLES.items():
         path = folder / f"{name}.csv"
-        if name not in tables and _TABLES[name].is_in(path):
+        if name not in tables and kind.is_in(path):
             with suppress(OSError):
                 path.unlink()
     return report
@@ -109,66 +111,59 @@ def backtest_page(
     result: Backtest, forecast: pd.DataFrame | None = None, title: str | None = None
 ) -> Document:
     """The report as plain data."""
-    evidence, farm = Evidence(result), result._context.farm
-    qualities, notes = readings.judge(farm), [*farm.notes, *result.notes]
-    sections, fitted = [], evidence.context.fits > 0
+    scorecard, farm = Scorecard(result), result._context.farm
+    qualities, notes = readings.assess_sites(farm), [*farm.notes, *result.notes]
+    sections, fitted = [], scorecard.context.fits > 0
     if forecast is not None:
-        methods = evidence.context.methods
+        methods = scorecard.context.methods
         sections.append(
             fan.latest_forecast(forecast, methods[0] if len(methods) == 1 else "forecast", farm, qualities)
         )
         notes += forecast.attrs.get("notes", [])
-    sections.append(
-        findings(verdict(result) + (without_weather(farm) if fitted and forecast is None else []))
-    )
-    sections += scored_sections(evidence, qualities)
-    sections.append(sources.weather_sources(farm, evidence))
+    sentences = findings(scorecard)
+    if fitted and forecast is None:
+        sentences += without_weather(farm)
+    sections.append(Section("Findings", [Bullets(sentences)]))
+    sections += scored_sections(scorecard, qualities)
+    sections.append(sources.weather_sources(farm, scorecard))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, result.failures)]
     return Document(
         title or f"{'Backtest of' if fitted else 'Forecasts scored against'} {file_name(farm)}",
-        in_one_sentence(result),
+        verdict(scorecard),
         sections,
         opening="" if forecast is None else opening(forecast, farm),
-        subtitle=describe_test(evidence),
-        headlines=headlines(evidence),
+        subtitle=describe_test(scorecard),
+        headlines=headlines(scorecard),
         warnings=warnings_of(
-            entries(evidence.context.warnings), () if forecast is None else forecast.attrs.get("warnings", ())
+            entries(scorecard.context.warnings),
+            () if forecast is None else forecast.attrs.get("warnings", ()),
         ),
     )
 
 
-def scored_sections(evidence: Evidence, qualities: fan.Qualities) -> list[Section]:
+def scored_sections(scorecard: Scorecard, qualities: fan.Qualities) -> list[Section]:
     """Everything that a backtest shows, from the most telling to the most detailed."""
-    parts = (
-        accuracy.ranking,
-        rule.under_the_rule,
-        accuracy.sites,
-        coverage.coverage,
-        days.day_totals,
-        costs.costs,
-    )
     return [
-        replay.replay(evidence, qualities),
-        *(
-            part(evidence)
-            for part in (
-                *parts,
-                accuracy.differences,
-                blend.blend,
-                grid_operator.grid_scores,
-                grid_operator.ramps,
-            )
-        ),
+        replay.replay(scorecard, qualities),
+        accuracy.ranking(scorecard),
+        rule.under_the_rule(scorecard),
+        accuracy.sites(scorecard),
+        coverage.coverage(scorecard),
+        days.day_totals(scorecard),
+        costs.costs(scorecard),
+        accuracy.differences(scorecard),
+        blend.blend(scorecard),
+        ramps.ramps(scorecard),
     ]
 
 
-def describe_test(evidence: Evidence) -> str:
-    issued, context = evidence.forecasts["issue_time"], evidence.context
-    sites = f" at {len(evidence.sites)} sites" if len(evidence.sites) > 1 else ""
+def describe_test(scorecard: Scorecard) -> str:
+    issued, context = scorecard.forecasts["issue_time"], scorecard.context
+    sites = f" at {len(scorecard.sites)} sites" if len(scorecard.sites) > 1 else ""
     if not context.fits:
-        times = evidence.forecasts["time"][evidence.forecasts["actual"].notna()]
+        times = scorecard.forecasts["time"][scorecard.forecasts["actual"].notna()]
         return (
-            f"Scored on {counted(times.nunique(), 'period')} of {evidence.farm.target}{sites}, from "
+            f"Scored on {counted(times.nunique(), 'period')} of {scorecard.farm.target}{sites}, from "
             f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}."
         )
     what, when = ("forecast", f"one every {describe(context.every)}")
@@ -177,22 +172,22 @@ def describe_test(evidence: Evidence) -> str:
         what, when = "schedule", f"each for the next {days}, issued at {context.gate:%H:%M}"
     fits = {1: "once", 2: "twice"}.get(context.fits, f"{context.fits} times")
     return (
-        f"Tested on {counted(issued.nunique(), what)} of {evidence.farm.target}{sites}, {when} "
+        f"Tested on {counted(issued.nunique(), what)} of {scorecard.farm.target}{sites}, {when} "
         f"from {issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}; "
         f"fitted {fits}, on earlier data only."
     )
 
 
-def headlines(evidence: Evidence) -> dict[str, str]:
-    scores, scale = evidence.summary.loc[evidence.subject], evidence.scale
+def headlines(scorecard: Scorecard) -> dict[str, str]:
+    scores, scale = scorecard.summary.loc[scorecard.subject], scorecard.scale
     figures = {}
     for name, score in (("RMSE", "rmse"), ("MAE", "mae")):
         if scale.unit != "%":
-            figures[f"{name} of {evidence.subject}"] = scale.amount(scores[f"n{score}"])
+            figures[f"{name} of {scorecard.subject}"] = scale.amount(scores[f"n{score}"])
         else:
             figures[f"{name} over {scale.of}"] = f"{scores[f'n{score}']:.1%}"
-    if evidence.subject != PERSISTENCE and (theirs := evidence.summary["nrmse"].get(PERSISTENCE, 0)) > 0:
-        saved = -evidence.difference(PERSISTENCE)["difference"] / theirs  # on the rows that both have
+    if scorecard.subject != PERSISTENCE and (theirs := scorecard.summary["nrmse"].get(PERSISTENCE, 0)) > 0:
+        saved = -scorecard.difference(PERSISTENCE)["difference"] / theirs  # on the rows that both have
         figures[f"{'less' if saved >= 0 else 'more'} error than persistence"] = f"{abs(saved):.0%}"
-    bands = evidence.main_bands if evidence.subject in evidence.banded else []
+    bands = scorecard.main_bands if scorecard.subject in scorecard.banded else []
     return figures | {f"inside the {band}% band": f"{scores[f'coverage_{band}']:.1%}" for band in bands}

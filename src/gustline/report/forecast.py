@@ -16,14 +16,14 @@ from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.products.product import Product
 from gustline.report.backtest import describe_test, headlines, scored_sections
-from gustline.report.evidence import Evidence
 from gustline.report.opening import opening, warnings_of
 from gustline.report.page import write_page
+from gustline.report.scorecard import Scorecard
 from gustline.report.sections import fan, readings, sources
-from gustline.report.verdict import findings, in_one_sentence, verdict
+from gustline.report.verdict import findings, verdict
 from gustline.report.wording import file_name, moment
 from gustline.support.diagnostics import sentences
-from gustline.support.document import Document
+from gustline.support.document import Bullets, Document, Section
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
@@ -71,7 +71,7 @@ def forecast_page(
     spelling: Spelling = as_flag,
 ) -> Document:
     """The report as plain data. Without `test` nothing is fitted, and it has no scores."""
-    qualities, failures = readings.judge(farm), table.attrs.get("failures", {})
+    qualities, failures = readings.assess_sites(farm), table.attrs.get("failures", {})
     of_the_fit = sentences(forecaster.fitted.notes, forecaster.fitted.sites, spelling)
     notes = [*farm.notes_for(spelling), *of_the_fit, *table.attrs.get("notes", [])]
     said = []
@@ -98,13 +98,16 @@ def forecast_page(
         notes.append(
             f"The test of the method stopped with: {error.diagnostic.spelt(_not_of_a_backtest(spelling))}"
         )
-    evidence = None if result is None else Evidence(result)
-    if result and evidence:
-        said.append(f"In a test on the end of this history, {in_one_sentence(result)}")
-        if Product.of(table) and not evidence.product:
+    scorecard = None if result is None else Scorecard(result)
+    if result and scorecard:
+        said.append(f"In a test on the end of this history, {verdict(scorecard)}")
+        if Product.of(table) and not scorecard.product:
             said.append(f"The test is of forecasts for every {describe(farm.step)}, not of these periods.")
-        sections += [findings(verdict(result)), *scored_sections(evidence, qualities)]
-        subtitle, figures = f"{subtitle} {describe_test(evidence)}", headlines(evidence)
+        sections += [
+            Section("Findings", [Bullets(findings(scorecard))]),
+            *scored_sections(scorecard, qualities),
+        ]
+        subtitle, figures = f"{subtitle} {describe_test(scorecard)}", headlines(scorecard)
         notes.append(
             "The scores come from the same method and settings, fitted anew on the first three quarters of "
             "this history. A full backtest tests more thoroughly, refitting as time passes."
@@ -112,7 +115,7 @@ def forecast_page(
         notes += [
             f"Left out of the test: {reason.spelt(spelling)}" for reason in result._context.failures.values()
         ]
-    sections.append(sources.weather_sources(farm, evidence))
+    sections.append(sources.weather_sources(farm, scorecard))
     sections += [readings.quality(farm, qualities), *readings.assumptions(farm, notes, failures)]
     title = title or f"{'Schedule' if Product.of(table) else 'Forecast'} from {file_name(farm)}"
     return Document(

@@ -15,7 +15,7 @@ from gustline.forecasting.products.product import Product
 from gustline.forecasting.sites.forecast import TOTAL
 from gustline.report.charts import Palette, label, to_plotly
 from gustline.report.sections.fan import Qualities, site_fans
-from gustline.report.sections.readings import judge
+from gustline.report.sections.readings import assess_sites
 from gustline.support.durations import DAY, HOUR
 from gustline.support.errors import InputError
 
@@ -46,7 +46,7 @@ def plot(forecast: pd.DataFrame, farm: Farm | None = None, *, energy: bool | Non
     _check(forecast)
     if farm is not None:
         check_farm(farm)
-    qualities, palette = {} if farm is None else judge(farm), Palette()
+    qualities, palette = {} if farm is None else assess_sites(farm), Palette()
     if farm is not None and not _says_what_it_holds(forecast):
         forecast, farm = _described(forecast, farm, qualities, energy)
     fans = site_fans(forecast, "forecast", farm, qualities)

@@ -76,6 +76,13 @@ class Rule(ABC):
     is_cost: ClassVar[bool] = False  # a day's figure is a cost, and not an accuracy
     wants_the_mean: ClassVar[bool] = False  # the nomination is the expected value
 
+    def period_for(self, step: int) -> int:
+        """Return the seconds in a period if the user states none, for readings `step` seconds apart.
+
+        That is the rule's period, since errors within it cancel, unless the readings are too coarse for it.
+        """
+        return max(self.period or step, step)
+
     @abstractmethod
     def loss(self, periods: Periods) -> Floats: ...
 

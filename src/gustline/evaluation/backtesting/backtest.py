@@ -16,8 +16,7 @@ from gustline.evaluation.backtesting.replay import Replay, run_methods
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import score_forecasts
-from gustline.evaluation.settlement.grid_scores import Thresholds
-from gustline.evaluation.settlement.prices import Penalties, check_rule_currency, read_tariff, rule_for
+from gustline.evaluation.settlement.prices import check_rule_currency, read_prices, rule_for
 from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks.feed_warnings import on_measured
@@ -35,8 +34,9 @@ from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
 from gustline.forecasting.sites.forecast import check_total
 from gustline.methods.registry import share_settings
 from gustline.reading.measurements import measured_but_known
+from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import Duration, to_seconds
+from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
@@ -66,15 +66,11 @@ def backtest(
     rule: PathLike | None = None,
     prices: Sequence[str] | str | None = None,
     price_file: Sources | None = None,
-    penalties: Penalties | None = None,
     currency: str | None = None,
     compare: Sequence[str] | str = (),
     total: bool = False,
     ramp: float | str | None = None,
     ramp_window: Duration = "4h",
-    tolerance: float | str = 0.25,
-    day_ahead_goal: float | str = 0.8,
-    fourth_hour_goal: float | str = 0.85,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -96,8 +92,9 @@ def backtest(
         every: the time between forecasts; by default an hour.
         refit: the time between fits; None or "never" fits once.
         gate: issue once a day at this local time, such as "11:00", and score the next day's schedule.
-        period: the length of a schedule's periods; by default the readings' step. With `every` in place of a
-            gate, the schedule is a rolling one that covers the `horizon`.
+        period: the length of a schedule's periods; by default the readings' step, or the rule's period if
+            that is longer. With `every` in place of a gate, the schedule is a rolling one that covers the
+            `horizon`.
         energy: score each period's energy in place of its mean power.
         days: with a gate, the schedule covers so many days, up to 10.
         lead: the time from a rolling schedule's issue to its first period; by default none.
@@ -107,15 +104,11 @@ def backtest(
             paid for a shortfall and the third received for a surplus, unless their names say otherwise.
             They are no inputs.
         price_file: the files or DataFrames that hold them, if the readings' do not. Several are joined.
-        penalties: a rate per MWh of the error beyond each share of capacity, as `{0.1: 5, 0.2: 12}`.
-        currency: that of the prices, the penalties or the rule's rates, if they do not name it.
+        currency: that of the prices or the rule's rates, if they do not name it.
         compare: columns to score as forecasts. One is an input too only if `known` names it.
         total: also score the sites' sum.
         ramp: also score the chances of a change of this share of capacity.
         ramp_window: the time within which that change happens.
-        tolerance: a point qualifies if its error is within this share of capacity.
-        day_ahead_goal: the accuracy (1 - RMSE/capacity) asked of each day.
-        fourth_hour_goal: the same, for forecasts four hours ahead.
         settings: a name goes to every method that has it, and "method.name" to that method.
         seed: the same data and seed give the same numbers, however the work is spread.
         jobs: local cores to spread the fits over; all of them by default.
@@ -148,16 +141,18 @@ def backtest(
         total=total,
         ramp=Ramp.parse(ramp, ramp_window, farm.step),
     )
-    thresholds = Thresholds.parse(tolerance, day_ahead_goal, fourth_hour_goal)
-    farm, tariff = read_tariff(with_plan_as_it_came(farm), prices, price_file, penalties, currency)
+    farm, market_prices = read_prices(with_plan_as_it_came(farm), prices, price_file, currency)
     grid_rule = rule_for(farm, rule, currency)
-    check_rule_currency(grid_rule, tariff)
+    check_rule_currency(grid_rule, market_prices)
     timing: dict[str, Any] = {"test_from": test_from, "refit": refit, "rule": grid_rule}
     of_schedules = {"period": period, "energy": energy, "lead": lead, "export_delay": export_delay}
     timetable = _timetable(gate, days, every, horizon, of_schedules)
+    has_stated_period = period is not None
+    if not has_stated_period:
+        period = _period_of_rule(grid_rule, farm, timetable)
     plan: ForecastPlan | SchedulePlan
     if timetable is None:
-        plan = ForecastPlan.of(farm, request, **timing, every=every, priced=tariff is not None)
+        plan = ForecastPlan.of(farm, request, **timing, every=every, priced=market_prices is not None)
     else:
         delay = to_seconds(export_delay or "0", Option("export_delay"), allow_zero=True)
         plan = SchedulePlan.of(
@@ -191,15 +186,14 @@ def backtest(
         compared=list(labelled),
         every=plan.every,
         fits=len(plan.folds),
-        thresholds=thresholds,
         capacities={name: truth[name].capacity for name in lineup.rows.names},
         explanations=replay.explanations,
         resumed=replay.resumed,
         sources=replay.sources,
         product=plan.product,
         gate=plan.gate,
-        tariff=tariff,
-        has_stated_period=period is not None,
+        prices=market_prices,
+        has_stated_period=has_stated_period,
         rule=grid_rule,
         sites=replay.sites,
         notes=[
@@ -240,6 +234,19 @@ def _timetable(
         remedy = set_gate + ", or " + Option("every") + " for rolling ones."
         raise InputError(Option(given[0]) + " is for schedules. " + remedy, code="bad-option")
     return Rolling.parse(every, horizon or "24h", of_schedules["lead"]) if given and every else None
+
+
+def _period_of_rule(rule: Rule | None, farm: Farm, timetable: Timetable | None) -> str | None:
+    """Return the rule's period if it is longer than the readings' step, which would give other figures."""
+    if rule is None or rule.period_for(farm.step) == farm.step:
+        return None
+    period = describe(rule.period_for(farm.step))
+    if timetable is None:
+        fault = f"The rule {rule.name} scores periods of {period}, not steps of {describe(farm.step)}. "
+        daily = "Set " + Option("gate") + ", such as 11:00, for daily schedules; or "
+        rolling = Option("every") + " and " + Option("period") + f" {period} for rolling ones."
+        raise InputError(fault + daily + rolling, code="bad-option")
+    return period
 
 
 def _method_names(methods: Sequence[str] | str) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gustline.evaluation.external.forecasts import Delivered
+from gustline.evaluation.external.forecasts import ExternalForecast
 from gustline.evaluation.outcomes import Outcomes, Truth, period_means
 from gustline.farm.farm import Farm
 from gustline.support.arrays import Floats
@@ -28,7 +28,7 @@ _FEWEST_DAYS, _DAYS_TO_HALF = 2, 12
 _MOST_LEFT = 0.85
 
 
-def check_size(forecast: Delivered, values: Floats, rows: Outcomes) -> list[Diagnostic]:
+def check_size(forecast: ExternalForecast, values: Floats, rows: Outcomes) -> list[Diagnostic]:
     """Refuse a forecast of the wrong size if its unit or its sites were assumed, and else warn of it."""
     both = np.isfinite(values + rows.actual)
     theirs, ours = (amounts[both] / rows.capacity[both] for amounts in (values, rows.actual))
@@ -61,7 +61,7 @@ def check_size(forecast: Delivered, values: Floats, rows: Outcomes) -> list[Diag
     return [FORECAST_SIZE(message, file=forecast.source)]
 
 
-def check_timing(forecast: Delivered, farm: Farm, truth: dict[str, Truth]) -> None:
+def check_timing(forecast: ExternalForecast, farm: Farm, truth: dict[str, Truth]) -> None:
     """Refuse a forecast whose zone was assumed, if it fits the readings far better at other times."""
     if not forecast.has_assumed_zone or forecast.period > HOUR:
         return

@@ -1,4 +1,4 @@
-"""Scoring forecasts that were delivered: the same rows of each, beside persistence."""
+"""Score forecasts that were read from files, all on the same periods and beside persistence."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from gustline.evaluation.accuracy.shared_rows import SharedRows, on_gaps
 from gustline.evaluation.external.checks import check_size, check_timing
-from gustline.evaluation.external.forecasts import Delivered
+from gustline.evaluation.external.forecasts import ExternalForecast
 from gustline.evaluation.external.periods import KEYS
 from gustline.evaluation.outcomes import (
     Outcomes,
@@ -24,8 +24,7 @@ from gustline.evaluation.outcomes import (
 )
 from gustline.evaluation.result import Backtest, Context
 from gustline.evaluation.scoring import PERSISTENCE, score_forecasts
-from gustline.evaluation.settlement.costs import Tariff
-from gustline.evaluation.settlement.grid_scores import Thresholds
+from gustline.evaluation.settlement.costs import Prices
 from gustline.evaluation.settlement.prices import check_rule_currency
 from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
@@ -35,259 +34,342 @@ from gustline.forecasting.products.request import Request, SiteRequest, quantile
 from gustline.forecasting.products.timetable import Daily, time_of_day
 from gustline.forecasting.sites.forecast import TOTAL
 from gustline.rules.formulas import Rule
-from gustline.support.arrays import Ints, Mask
+from gustline.support.arrays import Floats, Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import Duration, describe
+from gustline.support.durations import HOUR, Duration, describe
 from gustline.support.errors import InputError
 from gustline.support.text import counted, listed
 from gustline.support.words import Option
 
-_ASSUMED_GATE = time(12)
-_VALUES = ("forecast", NOMINATION)  # which add up over periods
+_ASSUMED_GATE = time(12)  # for forecasts without issue times; most day-ahead markets close by then
+_ADDITIVE_COLUMNS = ("forecast", NOMINATION)  # unlike quantiles, these can be averaged over periods
+_PERIOD_KEYS = ["site", "start"]
+
+Forecasts = dict[str, ExternalForecast]  # by name
 
 
-def score_delivered(
-    forecasts: dict[str, Delivered],
+def score_external(
+    forecasts: Forecasts,
     farm: Farm,
     gate: str | None,
     period: Duration | None,
     energy: bool,
-    thresholds: Thresholds,
-    tariff: Tariff | None,
+    prices: Prices | None,
     rule: Rule | None,
     notes: list[Diagnostic],
 ) -> Backtest:
-    """The backtest's scores, over the periods that every forecast has but for the sparse ones."""
-    check_rule_currency(rule, tariff)
-    closes = None if gate is None else time_of_day(gate)
-    common = math.lcm(*(each.period for each in forecasts.values()))
-    product = Product.parse(farm, Request(period=period or describe(common), energy=energy))
+    """Score the forecasts as a backtest does, over the periods that all but the sparse ones have."""
+    check_rule_currency(rule, prices)
+    gate_time = None if gate is None else time_of_day(gate)
+    product = Product.parse(farm, Request(period=period or _default_period(forecasts, rule), energy=energy))
     assert product is not None
-    if closes:
-        forecasts = {name: _by_the_gate(each, farm, closes, notes) for name, each in forecasts.items()}
-    forecasts = {name: _in_periods(each, farm, product, notes) for name, each in forecasts.items()}
     truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
-    members = {name: forecasts[name] for name in _full_enough(forecasts, farm, truth, product)}
-    frames = _shared_rows(forecasts, members, farm, truth, product, notes)
-    levels = _shared_levels(members, notes) or _shared_levels(forecasts, notes)
 
-    first, dated = next(iter(frames.values())), [name for name in members if forecasts[name].dated]
-    sites, starts = first["site"].to_numpy(), first["start"].to_numpy()
-    issues = np.array([frames[name]["issued"] for name in dated])
-    issued = issues.max(axis=0) if dated else Daily(closes or _ASSUMED_GATE).closed(farm.clock, starts)
-    has_leads = len(dated) == len(members) and bool((issues == issued).all())
-    if not has_leads:
-        notes.append(
-            note(
-                "no-leads",
-                _on_issue_times({name: frames[name] for name in members}, dated, closes or _ASSUMED_GATE),
-            )
-        )
-    head = pd.DataFrame(
-        {"site": sites, "issue_time": farm.clock.times(issued), "time": farm.clock.times(starts)}
+    # Bring the forecasts to the same periods, and line them up row by row.
+    if gate_time:
+        forecasts = {name: _last_by_gate(given, farm, gate_time, notes) for name, given in forecasts.items()}
+    forecasts = {name: _resample(given, farm, product, notes) for name, given in forecasts.items()}
+    full = {name: forecasts[name] for name in _full_enough(forecasts, farm, truth, product)}
+    aligned = _align(forecasts, full, farm, truth, product, notes)
+    levels = _shared_levels(full, notes) or _shared_levels(forecasts, notes)
+
+    # Find the reading of each row.
+    first = next(iter(aligned.values()))
+    starts = first["start"].to_numpy()
+    issued, has_leads = _issue_times(full, aligned, farm, gate_time or _ASSUMED_GATE, notes)
+    key_columns = pd.DataFrame(
+        {
+            "site": first["site"].to_numpy(),
+            "issue_time": farm.clock.times(issued),
+            "time": farm.clock.times(starts),
+        }
     )
-    is_rolling = has_leads and (bool((starts == issued).any()) or any(f.is_rolling for f in members.values()))
-    rows = Outcomes.of(farm, head, truth, product, _totals(members, frames, farm))
+    starts_at_issue = bool((starts == issued).any())
+    is_rolling = has_leads and (starts_at_issue or any(forecast.is_rolling for forecast in full.values()))
+    rows = Outcomes.of(farm, key_columns, truth, product, _rows_of_totals(full, aligned, farm))
     rows = replace(rows, has_leads=has_leads, is_rolling=is_rolling)
-    if np.isnan(rows.actual).all():
-        forecast_span = f"{farm.clock.text(starts.min())} to {farm.clock.text(starts.max())}"
-        read_span = f"{farm.clock.text(farm.start)} to {farm.clock.text(farm.seconds(last_reading(farm)))}"
-        raise InputError(
-            f"no valid reading covers the forecasts, which run from {forecast_span}; "
-            f"it runs from {read_span}. Give " + Option("actual") + " the readings of those days.",
-            code="nothing-to-score",
-            file=farm.source,
-        )
+    _check_readings(farm, rows)
 
+    # Give each forecast a table in the product's unit, and check that it fits the readings.
     factors = product.factors_over(farm, rows.ends - rows.starts)
     capacities = {name: truth[name].capacity for name in rows.names}
+    smallest_capacity = min(capacities.values())
     tables = {}
-    for name, frame in frames.items():
-        columns = [column for column in _VALUES if column in frame]
-        if set(levels) <= set(forecasts[name].levels):
-            columns += map(quantile_column, levels)
-        values = {c: without_noise(frame[c].to_numpy(), min(capacities.values())) * factors for c in columns}
-        issue_times = pd.Series(farm.clock.times(frame["issued"].fillna(0).to_numpy(np.int64)))
-        has_issue = frame["issued"].notna() & forecasts[name].dated
-        tables[name] = head.assign(issue_time=issue_times.where(has_issue), **values)
     warnings = []
-    for name, table in tables.items():
-        warnings += check_size(forecasts[name], table["forecast"].to_numpy(), rows)
-        check_timing(forecasts[name], farm, truth)
-    known = farm.last_ended(issued)
-    if any(each.from_a_reading for each in members.values()):
-        known = (issued - farm.start) // farm.step
-    last = last_readings(rows, known) * factors
+    for name, forecast in forecasts.items():
+        table = key_columns.assign(issue_time=_stated_issue_times(forecast, aligned[name], farm))
+        for column in _scored_columns(forecast, levels):
+            table[column] = without_noise(aligned[name][column].to_numpy(), smallest_capacity) * factors
+        warnings += check_size(forecast, table["forecast"].to_numpy(), rows)
+        check_timing(forecast, farm, truth)
+        tables[name] = table
+
     baselines = []
-    if np.isfinite(last + rows.actual).any():
+    persistence = _persistence(full, rows, farm) * factors
+    if np.isfinite(persistence + rows.actual).any():
         baselines.append(PERSISTENCE)
-        tables[PERSISTENCE] = head.assign(forecast=last)
+        tables[PERSISTENCE] = key_columns.assign(forecast=persistence)
     else:
         message = "Persistence is not scored: there is no reading from before the forecasts were issued."
         notes.append(note("no-persistence", message))
+
     horizon = int(rows.leads.max()) // farm.step + 1
     context = Context(
         farm=farm,
         request=SiteRequest(horizon=horizon, quantiles=levels, seed=0, total=rows.has_total),
-        methods=list(frames),
+        methods=list(forecasts),
         baselines=baselines,
         compared=[],
         every=product.period,
         fits=0,
-        thresholds=thresholds,
         capacities=capacities,
         product=product,
-        gate=closes,
-        tariff=tariff,
+        gate=gate_time,
+        prices=prices,
         has_stated_period=period is not None,
         rule=rule,
         notes=notes,
         warnings=warnings,
     )
     result = score_forecasts(tables, rows, context)
-    return result if dated else replace(result, _context=replace(result._context, day_ahead=()))
+    if any(forecast.dated for forecast in full.values()):
+        return result
+    # The issue times were only assumed, so the report must not state them.
+    return replace(result, _context=replace(result._context, day_ahead=()))
 
 
-def _totals(
-    forecasts: dict[str, Delivered], frames: dict[str, pd.DataFrame], farm: Farm
-) -> dict[tuple[str, ...], Ints]:
-    """The total's rows, by the sites that stood beside it when it was issued. Only our own files tell."""
-    name = next((name for name, each in forecasts.items() if each.is_ours), None)
-    if name is None or any(site.name == TOTAL for site in farm.sites):
-        return {}
-    rows, frame = forecasts[name].rows, frames[name]
-    issues = rows.loc[rows["site"] != TOTAL, ["issued", "site"]].drop_duplicates()
-    sites_by_issue = issues.groupby("issued")["site"].agg(tuple)
-    sites = frame["issued"].map(sites_by_issue).where(frame["site"] == TOTAL)
-    codes, distinct = pd.factorize(sites)
-    return {each: np.flatnonzero(codes == code) for code, each in enumerate(distinct)}
+def _default_period(forecasts: Forecasts, rule: Rule | None) -> str:
+    """Return the rule's period if the forecasts fill it, or else the shortest that they all fill."""
+    shortest = math.lcm(*(forecast.period for forecast in forecasts.values()))
+    if rule and rule.period and rule.period % shortest == 0:
+        return describe(rule.period)
+    return describe(shortest)
 
 
-def _by_the_gate(forecast: Delivered, farm: Farm, gate: time, notes: list[Diagnostic]) -> Delivered:
-    """For each period, the last forecast issued by the gate on the day before."""
+def _last_by_gate(
+    forecast: ExternalForecast, farm: Farm, gate: time, notes: list[Diagnostic]
+) -> ExternalForecast:
+    """Keep each period's last forecast that was issued by the gate on the day before."""
     if not forecast.dated:
         return forecast
     rows = forecast.rows
-    kept = rows[rows["issued"] <= Daily(gate).closed(farm.clock, rows["start"].to_numpy())]
-    kept = kept.sort_values("issued").drop_duplicates(["site", "start"], keep="last")
+    gate_closure = Daily(gate).closed(farm.clock, rows["start"].to_numpy())
+    in_time = rows[rows["issued"] <= gate_closure]
+    kept = in_time.sort_values("issued").drop_duplicates(_PERIOD_KEYS, keep="last")
     if kept.empty:
         raise InputError(
             f"nothing was issued by {gate:%H:%M} on the day before. Check " + Option("gate") + ".",
             code="nothing-to-score",
             file=forecast.source,
         )
-    if missed := len(rows.drop_duplicates(["site", "start"])) - len(kept):
+    missed = len(rows.drop_duplicates(_PERIOD_KEYS)) - len(kept)
+    if missed:
         message = f"left out {counted(missed, 'period')} with no forecast by the gate."
         notes.append(note("rows-left-out", message, file=forecast.source))
     return replace(forecast, rows=kept)
 
 
-def _in_periods(forecast: Delivered, farm: Farm, product: Product, notes: list[Diagnostic]) -> Delivered:
-    """Means over longer periods, where the forecast fills them."""
+def _resample(
+    forecast: ExternalForecast, farm: Farm, product: Product, notes: list[Diagnostic]
+) -> ExternalForecast:
+    """Average a forecast over the product's longer periods, and keep those that it fills."""
     if forecast.period == product.period:
         return forecast
-    rows, own = forecast.rows, replace(product, period=forecast.period)
+    rows = forecast.rows
     starts = rows["start"].to_numpy()
-    ends, outer = own.ends(farm.clock, starts), product.starts(farm.clock, starts)
-    outer_ends = product.ends(farm.clock, outer)
-    share = np.where(ends <= outer_ends, (ends - starts) / (outer_ends - outer), 0)
-    parts = {column: rows[column] * share for column in _VALUES if column in rows}
-    sums = rows[KEYS].assign(start=outer, share=share, **parts).groupby(KEYS).sum()
-    if (whole := sums[np.isclose(sums["share"], 1)]).empty:
+    ends = replace(product, period=forecast.period).ends(farm.clock, starts)
+    long_starts = product.starts(farm.clock, starts)
+    long_ends = product.ends(farm.clock, long_starts)
+
+    # A row weighs as much as its share of the long period. One that crosses the period's end does not count.
+    share = np.where(ends <= long_ends, (ends - starts) / (long_ends - long_starts), 0)
+    weighted = {column: rows[column] * share for column in _ADDITIVE_COLUMNS if column in rows}
+    sums = rows[KEYS].assign(start=long_starts, share=share, **weighted).groupby(KEYS).sum()
+    filled = sums[np.isclose(sums["share"], 1)]
+    if filled.empty:
         raise InputError(
             f"its periods of {describe(forecast.period)} fill none of "
             f"{describe(product.period)}. Set " + Option("period") + " to a multiple of them.",
             code="bad-option",
             file=forecast.source,
         )
-    lost = " Quantiles do not add, so its own are not scored." if forecast.levels else ""
-    message = f"averaged over periods of {describe(product.period)}.{lost}"
+
+    message = f"averaged over periods of {describe(product.period)}."
+    if forecast.levels:
+        message += " Quantiles do not add, so its own are not scored."
     notes.append(note("averaged-periods", message, file=forecast.source))
-    return replace(forecast, rows=whole.drop(columns="share").reset_index(), period=product.period, levels=())
+    means = filled.drop(columns="share").reset_index()
+    return replace(forecast, rows=means, period=product.period, levels=())
 
 
 def _coverage(
-    forecasts: dict[str, Delivered], keys: list[str], farm: Farm, truth: dict[str, Truth], product: Product
+    forecasts: Forecasts, keys: list[str], farm: Farm, truth: dict[str, Truth], product: Product
 ) -> dict[str, Mask]:
-    """Of all the rows that have a reading, told apart by `keys`, those that each forecast has."""
-    every = pd.concat([forecast.rows[keys] for forecast in forecasts.values()]).drop_duplicates()
-    starts = every["start"].to_numpy()
-    ends, begins = product.ends(farm.clock, starts), farm.covered_from(np.arange(len(farm)))
-    means = np.full(len(every), np.nan)
-    for site, places in every.groupby("site").indices.items():
-        means[places] = period_means(begins, farm.step, truth[str(site)].actual, starts[places], ends[places])
-    read = pd.MultiIndex.from_frame(every[np.isfinite(means)])
-    return {name: read.isin(pd.MultiIndex.from_frame(f.rows[keys])) for name, f in forecasts.items()}
+    """Mark which rows each forecast has, among all those with a reading. `keys` tell the rows apart."""
+    all_rows = pd.concat([forecast.rows[keys] for forecast in forecasts.values()]).drop_duplicates()
+    starts = all_rows["start"].to_numpy()
+    ends = product.ends(farm.clock, starts)
+    reading_starts = farm.covered_from(np.arange(len(farm)))
+    actual = np.full(len(all_rows), np.nan)
+    for site, places in all_rows.groupby("site").indices.items():
+        readings = truth[str(site)].actual
+        actual[places] = period_means(reading_starts, farm.step, readings, starts[places], ends[places])
+
+    measured = pd.MultiIndex.from_frame(all_rows[np.isfinite(actual)])
+    coverage = {}
+    for name, forecast in forecasts.items():
+        coverage[name] = measured.isin(pd.MultiIndex.from_frame(forecast.rows[keys]))
+    return coverage
 
 
-def _full_enough(
-    forecasts: dict[str, Delivered], farm: Farm, truth: dict[str, Truth], product: Product
-) -> list[str]:
-    """The forecasts whose gaps may shrink the test."""
+def _full_enough(forecasts: Forecasts, farm: Farm, truth: dict[str, Truth], product: Product) -> list[str]:
+    """Name the forecasts that are not sparse. Only their gaps may shrink the test."""
     if len(forecasts) == 1:
         return list(forecasts)
-    # A forecast of the fleet's total alone is not sparse, so all are then judged by their totals.
+    # A forecast of the fleet's total alone is not sparse, so all are then measured by their totals.
     if any((forecast.rows["site"] == TOTAL).all() for forecast in forecasts.values()):
-        forecasts = {n: replace(f, rows=f.rows[f.rows["site"] == TOTAL]) for n, f in forecasts.items()}
-    return SharedRows.of(_coverage(forecasts, ["site", "start"], farm, truth, product)).members
+        totals = {}
+        for name, forecast in forecasts.items():
+            totals[name] = replace(forecast, rows=forecast.rows[forecast.rows["site"] == TOTAL])
+        forecasts = totals
+    coverage = _coverage(forecasts, _PERIOD_KEYS, farm, truth, product)
+    return SharedRows.of(coverage).members
 
 
-def _shared_rows(
-    forecasts: dict[str, Delivered],
-    members: dict[str, Delivered],
+def _align(
+    forecasts: Forecasts,
+    full: Forecasts,
     farm: Farm,
     truth: dict[str, Truth],
     product: Product,
     notes: list[Diagnostic],
 ) -> dict[str, pd.DataFrame]:
-    """Each forecast's rows for the periods that all the `members` have, in the same order.
+    """Return each forecast's rows for the periods that all the `full` ones have, in the same order.
 
-    If one has several forecasts for a period, the issue times must be the same too.
+    If one has several forecasts for a period, the rows are matched by their issue times too.
     """
-    repeating = [f.source for f in forecasts.values() if f.rows.duplicated(["site", "start"]).any()]
-    keys = KEYS if repeating else ["site", "start"]
-    shared, *others = (forecast.rows[keys] for forecast in members.values())
+    overlapping = []
+    for forecast in forecasts.values():
+        if forecast.rows.duplicated(_PERIOD_KEYS).any():
+            overlapping.append(forecast.source)
+    keys = KEYS if overlapping else _PERIOD_KEYS
+    shared, *others = (forecast.rows[keys] for forecast in full.values())
     for other in others:
         shared = shared.merge(other)
-    order = {name: place for place, name in enumerate(dict.fromkeys([*(s.name for s in farm.sites), TOTAL]))}
-    shared = shared.sort_values(keys, key=lambda key: key.map(order) if key.name == "site" else key)
-    frames = {name: shared.merge(forecast.rows, how="left") for name, forecast in forecasts.items()}
-    strangers = [name for name, frame in frames.items() if frame["forecast"].isna().all()]
-    if strangers and repeating:
+
+    # The sites keep the farm's order, and the total comes last.
+    site_names = dict.fromkeys([*(site.name for site in farm.sites), TOTAL])
+    site_order = {name: place for place, name in enumerate(site_names)}
+    shared = shared.sort_values(keys, key=lambda key: key.map(site_order) if key.name == "site" else key)
+    aligned = {name: shared.merge(forecast.rows, how="left") for name, forecast in forecasts.items()}
+
+    unmatched = [name for name, frame in aligned.items() if frame["forecast"].isna().all()]
+    if unmatched and overlapping:
+        fault = "has several forecasts for a period, from other issue times than the rest. "
+        purpose = "to compare the last of each by then on the day before."
+        remedy = "Set " + Option("gate") + ", such as 11:00, " + purpose
+        raise InputError(fault + remedy, code="overlapping-forecasts", file=overlapping[0])
+    if unmatched:
         raise InputError(
-            "has several forecasts for a period, from other issue times than the rest. "
-            "Set "
-            + Option("gate")
-            + ", such as 11:00, to compare the last of each by then on the day before.",
-            code="overlapping-forecasts",
-            file=repeating[0],
-        )
-    if strangers:
-        raise InputError(
-            f"{listed(dict.fromkeys([*members, *strangers]))} have no site and period in common. If they are "
+            f"{listed(dict.fromkeys([*full, *unmatched]))} have no site and period in common. If they are "
             "parts of one forecast, put them in a folder, or give each the same name, as in vendor=may.csv.",
             code="nothing-to-score",
         )
-    if len(members) > 1:
-        notes += on_gaps(_coverage(members, keys, farm, truth, product), "The scores", "point")
-    return frames
+    if len(full) > 1:
+        notes += on_gaps(_coverage(full, keys, farm, truth, product), "The scores", "point")
+    return aligned
 
 
-def _shared_levels(forecasts: dict[str, Delivered], notes: list[Diagnostic]) -> tuple[float, ...]:
-    """Pinball losses compare only over the same levels."""
-    every = [set(each.levels) for each in forecasts.values() if each.levels]
-    levels = tuple(sorted(set.intersection(*every) or every[0])) if every else ()
-    if any(own != set(levels) for own in every):
+def _shared_levels(forecasts: Forecasts, notes: list[Diagnostic]) -> tuple[float, ...]:
+    """Return the quantile levels to score. Pinball losses compare only over the same levels."""
+    level_sets = [set(forecast.levels) for forecast in forecasts.values() if forecast.levels]
+    if not level_sets:
+        return ()
+    shared = set.intersection(*level_sets) or level_sets[0]
+    levels = tuple(sorted(shared))
+    if any(level_set != shared for level_set in level_sets):
         message = f"The forecasts have different quantiles; only {', '.join(map(str, levels))} are scored."
         notes.append(note("shared-quantiles", message))
     return levels
 
 
-def _on_issue_times(frames: dict[str, pd.DataFrame], dated: list[str], gate: time) -> str:
-    ahead = {name: (frames[name]["start"] - frames[name]["issued"]).mean() / 3600 for name in dated}
-    each = [
-        f"{n} was issued {ahead[n]:.1f} hours ahead on average" if n in ahead else f"{n} has no issue times"
-        for n in frames
-    ]
-    when = "the latest issue time" if dated else f"{gate:%H:%M} on the day before"
-    return f"There are no scores by lead: {'; '.join(each)}. Persistence is the reading at {when}."
+def _issue_times(
+    forecasts: Forecasts, aligned: dict[str, pd.DataFrame], farm: Farm, gate: time, notes: list[Diagnostic]
+) -> tuple[Ints, bool]:
+    """Return one issue time for each row, and whether all the forecasts state that same time.
+
+    It is the latest that any of them states, or else the `gate` on the day before.
+    """
+    starts = next(iter(aligned.values()))["start"].to_numpy()
+    stated = np.array([aligned[name]["issued"] for name, forecast in forecasts.items() if forecast.dated])
+    if len(stated):
+        issued = stated.max(axis=0)
+        when = "the latest issue time"
+    else:
+        issued = Daily(gate).closed(farm.clock, starts)
+        when = f"{gate:%H:%M} on the day before"
+    if len(stated) == len(forecasts) and (stated == issued).all():
+        return issued, True
+
+    reasons = []
+    for name, forecast in forecasts.items():
+        if forecast.dated:
+            hours_ahead = (starts - aligned[name]["issued"]).mean() / HOUR
+            reasons.append(f"{name} was issued {hours_ahead:.1f} hours ahead on average")
+        else:
+            reasons.append(f"{name} has no issue times")
+    message = f"There are no scores by lead: {'; '.join(reasons)}. Persistence is the reading at {when}."
+    notes.append(note("no-leads", message))
+    return issued, False
+
+
+def _rows_of_totals(
+    forecasts: Forecasts, aligned: dict[str, pd.DataFrame], farm: Farm
+) -> dict[tuple[str, ...], Ints]:
+    """Group the total's rows by the sites that it summed when it was issued. Only Gustline's files tell."""
+    ours = [name for name, forecast in forecasts.items() if forecast.is_ours]
+    if not ours or any(site.name == TOTAL for site in farm.sites):
+        return {}
+    file_rows, scored_rows = forecasts[ours[0]].rows, aligned[ours[0]]
+    site_issues = file_rows.loc[file_rows["site"] != TOTAL, ["issued", "site"]].drop_duplicates()
+    sites_by_issue = site_issues.groupby("issued")["site"].agg(tuple)
+    summed_sites = scored_rows["issued"].map(sites_by_issue).where(scored_rows["site"] == TOTAL)
+    codes, groups = pd.factorize(summed_sites)
+    return {sites: np.flatnonzero(codes == code) for code, sites in enumerate(groups)}
+
+
+def _check_readings(farm: Farm, rows: Outcomes) -> None:
+    """Refuse forecasts of which no period has a valid reading."""
+    if np.isnan(rows.actual).all():
+        text = farm.clock.text
+        forecast_span = f"{text(rows.starts.min())} to {text(rows.starts.max())}"
+        reading_span = f"{text(farm.start)} to {text(farm.seconds(last_reading(farm)))}"
+        raise InputError(
+            f"no valid reading covers the forecasts, which run from {forecast_span}; "
+            f"it runs from {reading_span}. Give " + Option("actual") + " the readings of those days.",
+            code="nothing-to-score",
+            file=farm.source,
+        )
+
+
+def _stated_issue_times(forecast: ExternalForecast, aligned_rows: pd.DataFrame, farm: Farm) -> pd.Series:
+    """Return the issue time that the forecast's own file gives each row, or NaT where it gives none."""
+    seconds = aligned_rows["issued"]
+    times = pd.Series(farm.clock.times(seconds.fillna(0).to_numpy(np.int64)))
+    return times.where(seconds.notna() & forecast.dated)
+
+
+def _scored_columns(forecast: ExternalForecast, levels: tuple[float, ...]) -> list[str]:
+    """Name the forecast's columns to score. Its quantiles count only if it has all the `levels`."""
+    columns = [column for column in _ADDITIVE_COLUMNS if column in forecast.rows]
+    if set(levels) <= set(forecast.levels):
+        columns += map(quantile_column, levels)
+    return columns
+
+
+def _persistence(forecasts: Forecasts, rows: Outcomes, farm: Farm) -> Floats:
+    """Return for each row the last reading that was known when it was issued."""
+    last_known = farm.last_ended(rows.issued)
+    if any(forecast.from_a_reading for forecast in forecasts.values()):
+        last_known = (rows.issued - farm.start) // farm.step
+    return last_readings(rows, last_known)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gustline.evaluation.external.forecasts import Delivered, read_delivered
+from gustline.evaluation.external.forecasts import ExternalForecast, read_external
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
@@ -57,7 +57,7 @@ def read_forecasts(
     energy: bool,
     notes: list[Diagnostic],
     renamed: Mapping[str, str],
-) -> dict[str, Delivered]:
+) -> dict[str, ExternalForecast]:
     """Every forecast, by name. A value in `options` holds for all of them, or as NAME=VALUE for one."""
     said: dict[str, dict[str, str]] = {name: {} for name in files}
     for option, values in options.items():
@@ -72,7 +72,7 @@ def read_forecasts(
             for name in [whose] if whose else files:
                 both = option == "column" and option in said[name]
                 said[name][option] = f"{said[name][option]},{own}" if both else own
-    found: dict[str, Delivered] = {}
+    found: dict[str, ExternalForecast] = {}
     for name, paths in files.items():
-        found |= read_delivered(name, paths, farm, said[name], shared, energy, notes, renamed)
+        found |= read_external(name, paths, farm, said[name], shared, energy, notes, renamed)
     return {f"{name} (file)" if name == PERSISTENCE else name: each for name, each in found.items()}

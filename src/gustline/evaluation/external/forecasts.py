@@ -54,7 +54,7 @@ _FORECAST_OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Delivered:
+class ExternalForecast:
     """`rows` has `KEYS` in seconds, `forecast` and the quantiles. Without issue times, `issued` is 0."""
 
     source: str
@@ -70,7 +70,7 @@ class Delivered:
     has_assumed_total: bool = False  # it names none of the fleet's sites, and no total either
 
 
-def read_delivered(
+def read_external(
     name: str,
     files: Sequence[Path | Upload],
     farm: Farm,
@@ -79,7 +79,7 @@ def read_delivered(
     energy: bool,
     notes: list[Diagnostic],
     renamed: Mapping[str, str],
-) -> dict[str, Delivered]:
+) -> dict[str, ExternalForecast]:
     """The forecasts in `files`, by name. `said` has `forecast_column` as "column", and so on.
 
     `renamed` gives the present name of a site that the readings no longer have.
@@ -205,7 +205,7 @@ def _periods(
     label: str,
     energy: bool,
     notes: list[Diagnostic],
-) -> Delivered:
+) -> ExternalForecast:
     dated, source = records.issued is not None, records.name
     names = {"forecast": choice.point} | {quantile_column(q): name for q, name in choice.quantiles.items()}
     if ours and choice.point == "forecast" and np.isfinite(records.values.get(NOMINATION, np.nan)).any():
@@ -291,7 +291,7 @@ def _periods(
         message = f"left out {counted(int(late.sum()), 'row')} whose period had begun when issued."
         notes.append(note("rows-left-out", message, file=source))
         rows = rows[~late]
-    return Delivered(
+    return ExternalForecast(
         source,
         rows.drop(columns="file"),
         period,

@@ -1,11 +1,10 @@
-"""What the errors cost, by prices or by tolerance bands. No market's exact rules are claimed.
+"""What the errors cost at a market's prices. No market's exact rules are claimed.
 
 With F the energy submitted for a period (the nomination if there is one, or else the forecast) and
 A the energy delivered:
 
     revenue        = F * day_ahead - max(F - A, 0) * short + max(A - F, 0) * long
     imbalance cost = A * day_ahead - revenue
-    penalty        = the sum over bands of rate * (the part of |F - A| that lies in the band)
 """
 
 from __future__ import annotations
@@ -20,7 +19,6 @@ from gustline.evaluation.outcomes import Outcomes, period_means
 from gustline.farm.farm import Farm
 from gustline.forecasting.products.periods import NOMINATION
 from gustline.forecasting.products.product import Product, to_mwh
-from gustline.rules.bands import Bands
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import HOUR
@@ -30,7 +28,7 @@ from gustline.support.words import Option
 
 COLUMNS = (
     *("method", "site", "month", "n", "energy", "short", "long"),
-    *("revenue", "imbalance_cost", "penalty", "cost", "cost_per_mwh"),
+    *("revenue", "imbalance_cost", "cost", "cost_per_mwh"),
 )
 ONE_FORECAST_EACH = (
     "Costs need one forecast for each period, but these overlap and none covers a whole next day. "
@@ -50,39 +48,40 @@ class Price:
     values: Mapping[str, Floats]  # by site, with `ANY_SITE` for the others
 
     def over(self, site: str, starts: Ints, ends: Ints) -> Floats:
-        """The mean price in each period; NaN where there is none."""
+        """Return the mean price in each period, or NaN where there is none."""
         values = self.values.get(site, self.values[ANY_SITE])
         return period_means(self.begins, self.lengths, values, starts, ends)
 
     def places(self, times: Ints) -> Ints:
-        """Which of the values holds at each time; -1 where none does."""
+        """Return the index of the value that holds at each time, or -1 where none does."""
         places = np.searchsorted(self.begins, times, side="right") - 1
         return np.where(times < (self.begins + self.lengths)[places], places, -1)
 
 
 @dataclass(frozen=True)
 class Prices:
+    """A market's day-ahead and imbalance prices, in one currency."""
+
     source: str
     columns: Sequence[Price]  # day-ahead, then imbalance; or day-ahead, short and long
+    currency: str = ""  # empty if it is not known
+    notes: Sequence[Diagnostic] = ()  # what was assumed in reading them
+
+    @property
+    def by_role(self) -> tuple[Price, Price, Price]:
+        """The day-ahead, short and long prices. A single imbalance price serves as the last two."""
+        return self.columns[0], self.columns[1], self.columns[-1]
 
     def over(self, site: str, starts: Ints, ends: Ints) -> Floats:
-        """(3, periods): the mean day-ahead, short and long prices."""
-        return np.array([self.columns[place].over(site, starts, ends) for place in (0, 1, -1)])
-
-
-@dataclass(frozen=True)
-class Tariff:
-    prices: Prices | None
-    bands: Bands  # rates per MWh of error
-    currency: str  # empty if it is not known
-    notes: Sequence[Diagnostic] = ()
+        """Return the mean day-ahead, short and long prices of the periods, with the shape (3, periods)."""
+        return np.array([price.over(site, starts, ends) for price in self.by_role])
 
 
 @dataclass(frozen=True)
 class _Settlement:
-    """Periods of one site, cut into pieces that each lie in one of the market's settlement periods."""
+    """One site's scheduled periods, cut into pieces that each lie in one settlement period of the market."""
 
-    period: Ints  # the place of each piece's period
+    period: Ints  # the index of each piece's scheduled period
     settled_in: Ints  # pieces with the same number are settled together
     time_share: Floats  # of its period's length
     energy_share: Floats  # of its period's reading
@@ -90,137 +89,156 @@ class _Settlement:
 
     @classmethod
     def as_scheduled(cls, prices: Prices, site: str, starts: Ints, ends: Ints) -> _Settlement:
-        """Each period is settled by itself, at its mean prices."""
-        period, whole = np.arange(len(starts)), np.ones(len(starts))
+        """Settle each scheduled period by itself, at its mean prices."""
+        period = np.arange(len(starts))
+        whole = np.ones(len(starts))
         return cls(period, period, whole, whole, prices.over(site, starts, ends))
 
     @classmethod
     def by_the_market(
         cls, prices: Prices, site: str, starts: Ints, ends: Ints, farm: Farm, readings: Floats
     ) -> _Settlement:
-        """The imbalance price's periods are settled. Those given are in order, and do not overlap."""
+        """Settle in the imbalance price's periods. The scheduled ones are in order, and do not overlap."""
         imbalance = prices.columns[1]
+
+        # Cut time wherever a scheduled period or a price begins, and keep the pieces within the schedule.
         edges = np.unique(np.concatenate([starts, ends, imbalance.begins]))
         period = np.searchsorted(starts, edges[:-1], side="right") - 1
-        is_inside = (period >= 0) & (edges[:-1] < ends[period])
-        period, begins, finishes = period[is_inside], edges[:-1][is_inside], edges[1:][is_inside]
-        time_share = (finishes - begins) / (ends - starts)[period]
+        is_scheduled = (period >= 0) & (edges[:-1] < ends[period])
+        period = period[is_scheduled]
+        piece_starts = edges[:-1][is_scheduled]
+        piece_ends = edges[1:][is_scheduled]
+        time_share = (piece_ends - piece_starts) / (ends - starts)[period]
 
         # Where the readings do not show how a period's energy was spread, it was spread evenly.
-        steps = farm.covered_from(np.arange(len(farm)))
-        energy = time_share * period_means(steps, farm.step, readings, begins, finishes)
-        in_period = np.bincount(period, energy)[period]
-        energy_share = np.divide(energy, in_period, out=time_share.copy(), where=in_period > 0)
-        values = prices.over(site, begins, finishes)
-        values = np.where(np.isnan(values), prices.over(site, starts, ends)[:, period], values)
+        reading_starts = farm.covered_from(np.arange(len(farm)))
+        energy = time_share * period_means(reading_starts, farm.step, readings, piece_starts, piece_ends)
+        period_energy = np.bincount(period, energy)[period]
+        energy_share = np.divide(energy, period_energy, out=time_share.copy(), where=period_energy > 0)
+
+        # A piece without a price takes the mean of its period.
+        piece_prices = prices.over(site, piece_starts, piece_ends)
+        period_prices = prices.over(site, starts, ends)[:, period]
+        piece_prices = np.where(np.isnan(piece_prices), period_prices, piece_prices)
 
         # No market settles for longer than an hour, though a contract may fix a price for a day.
-        places = imbalance.places(begins)
-        is_one_period = (places >= 0) & (imbalance.lengths[places] <= HOUR)
-        settled_in = np.where(is_one_period, places, len(imbalance.begins) + period)
-        return cls(period, settled_in, time_share, energy_share, values)
+        price_index = imbalance.places(piece_starts)
+        is_market_period = (price_index >= 0) & (imbalance.lengths[price_index] <= HOUR)
+        settled_in = np.where(is_market_period, price_index, len(imbalance.begins) + period)
+        return cls(period, settled_in, time_share, energy_share, piece_prices)
 
-    def sums(self, submitted: Floats, actual: Floats) -> dict[str, Floats]:
-        """`short`, `long`, `revenue` and `imbalance_cost` of each period, from its amounts in MWh."""
+    def settle(self, submitted: Floats, actual: Floats) -> dict[str, Floats]:
+        """Return each period's `short`, `long`, `revenue` and `imbalance_cost`, from its amounts in MWh."""
+        day_ahead_price, short_price, long_price = self.prices
         delivered = actual[self.period] * self.energy_share
-        error = submitted[self.period] * self.time_share - delivered
+        shortfall = submitted[self.period] * self.time_share - delivered
+
         # Errors within a settlement period cancel, and what is left decides which price holds.
-        is_short = np.bincount(self.settled_in, error)[self.settled_in] > 0
-        day_ahead, short, long = self.prices
-        lost = error * (np.where(is_short, short, long) - day_ahead)
-        pieces = {
-            "short": np.where(is_short, error, 0),
-            "long": np.where(is_short, 0, -error),
-            "revenue": delivered * day_ahead - lost,
-            "imbalance_cost": lost,
+        is_short = np.bincount(self.settled_in, shortfall)[self.settled_in] > 0
+        imbalance_price = np.where(is_short, short_price, long_price)
+        imbalance_cost = shortfall * (imbalance_price - day_ahead_price)
+
+        by_piece = {
+            "short": np.where(is_short, shortfall, 0),
+            "long": np.where(is_short, 0, -shortfall),
+            "revenue": delivered * day_ahead_price - imbalance_cost,
+            "imbalance_cost": imbalance_cost,
         }
-        return {name: np.bincount(self.period, values).astype(float) for name, values in pieces.items()}
+        return {name: np.bincount(self.period, values).astype(float) for name, values in by_piece.items()}
 
 
 def cost_table(
     tables: dict[str, pd.DataFrame],
     rows: Outcomes,
-    sent: Ints,
+    submitted_rows: Ints,
     farm: Farm,
     product: Product | None,
-    tariff: Tariff,
+    prices: Prices,
     notes: list[Diagnostic],
     *,
     as_scheduled: bool,
 ) -> pd.DataFrame:
-    """By method, site and month (and `all`), over those of the rows `sent` that have a reading and prices.
+    """Settle the submitted rows that have a reading and prices, and sum them by method, site and month.
 
-    Each of the `tables` has a forecast wherever there is a reading. Unless it is settled `as_scheduled`,
-    imbalance is settled in the periods of its price.
+    Each of the `tables` has a forecast wherever there is a reading. Imbalance is settled in the periods of
+    its price, or with `as_scheduled` in those of the schedule.
     """
-    priced = _priced(rows, sent, farm, tariff.prices, notes)
-    factors = to_mwh(farm, product, rows.ends - rows.starts)
-    by_method: dict[str, list[pd.DataFrame]] = {method: [] for method in tables}
+    priced_rows = _priced_rows(rows, submitted_rows, farm, prices, notes)
+    mwh_factors = to_mwh(farm, product, rows.ends - rows.starts)
+    submitted_mwh = {}
+    for method, table in tables.items():
+        column = NOMINATION if NOMINATION in table else "forecast"
+        submitted_mwh[method] = table[column].to_numpy() * mwh_factors
+
+    settled: dict[str, list[pd.DataFrame]] = {method: [] for method in tables}
     for subject in rows.subjects:
-        chosen = np.intersect1d(subject.rows, priced)
+        chosen = np.intersect1d(subject.rows, priced_rows)
         if not len(chosen):
             continue
         chosen = chosen[np.argsort(rows.starts[chosen])]
-        site, starts, ends = rows.site[chosen[0]], rows.starts[chosen], rows.ends[chosen]
-        actual, capacity = (amounts[chosen] * factors[chosen] for amounts in (rows.actual, rows.capacity))
-        months = farm.clock.dates(starts).astype("datetime64[M]").astype(str)
-        settlement = None
-        if tariff.prices and as_scheduled:
-            settlement = _Settlement.as_scheduled(tariff.prices, rows.names[site], starts, ends)
-        elif tariff.prices:
+        site = rows.site[chosen[0]]
+        starts, ends = rows.starts[chosen], rows.ends[chosen]
+        if as_scheduled:
+            settlement = _Settlement.as_scheduled(prices, rows.names[site], starts, ends)
+        else:
             readings = subject.truth.actual
-            settlement = _Settlement.by_the_market(
-                tariff.prices, rows.names[site], starts, ends, farm, readings
-            )
-        for method, table in tables.items():
-            submitted = table.get(NOMINATION, table["forecast"]).to_numpy()[chosen] * factors[chosen]
-            error = submitted - actual
-            sums = {"energy": actual, "short": np.maximum(error, 0), "long": np.maximum(-error, 0)}
-            if settlement:
-                sums |= settlement.sums(submitted, actual)
-            if tariff.bands:
-                sums["penalty"] = tariff.bands.on_excess(np.abs(error), capacity)
-            by_method[method].append(pd.DataFrame(sums).assign(n=1, site=site, month=months))
+            settlement = _Settlement.by_the_market(prices, rows.names[site], starts, ends, farm, readings)
 
-    spans = []
-    for method, parts in by_method.items():
+        actual = rows.actual[chosen] * mwh_factors[chosen]
+        months = farm.clock.dates(starts).astype("datetime64[M]").astype(str)
+        for method, submitted in submitted_mwh.items():
+            periods = pd.DataFrame(settlement.settle(submitted[chosen], actual))
+            settled[method].append(periods.assign(energy=actual, n=1, site=site, month=months))
+    return _sum_by_month(settled, rows.names)
+
+
+def _sum_by_month(settled: dict[str, list[pd.DataFrame]], site_names: list[str]) -> pd.DataFrame:
+    """Sum each method's settled periods by site: first over the whole test, and then by month."""
+    sums = []
+    for method, parts in settled.items():
         periods = pd.concat(parts)
-        for span in (periods.assign(month="all"), periods):
-            spans.append(span.groupby(["site", "month"]).sum().assign(method=method))
-    table = pd.concat(spans).reset_index()
-    table["site"] = np.array(rows.names)[table["site"]]
-    table["cost"] = table.filter(["imbalance_cost", "penalty"]).sum(axis=1)
+        for labelled in (periods.assign(month="all"), periods):
+            sums.append(labelled.groupby(["site", "month"]).sum().assign(method=method))
+    table = pd.concat(sums).reset_index()
+    table["site"] = np.array(site_names)[table["site"]]
+    table["cost"] = table["imbalance_cost"]
     table["cost_per_mwh"] = table["cost"] / table["energy"].where(table["energy"] > 0)
     return table.reindex(columns=COLUMNS).round(6)
 
 
-def _priced(rows: Outcomes, sent: Ints, farm: Farm, prices: Prices | None, notes: list[Diagnostic]) -> Ints:
-    """Those of the rows `sent` that have a reading and every price."""
-    read = sent[np.isfinite(rows.actual[sent])]
-    gaps = {}
-    for price in prices.columns if prices else ():
-        lacking = np.zeros(len(read), dtype=bool)
-        for site, places in pd.Series(read).groupby(rows.site[read]).indices.items():
-            chosen = read[places]
-            lacking[places] = np.isnan(price.over(rows.names[site], rows.starts[chosen], rows.ends[chosen]))
-        if lacking.any():
-            gaps[price.name] = lacking
-    unpriced = np.logical_or.reduce([np.zeros(len(read), dtype=bool), *gaps.values()])
-    source = prices.source if prices else farm.source
+def _priced_rows(
+    rows: Outcomes, submitted_rows: Ints, farm: Farm, prices: Prices, notes: list[Diagnostic]
+) -> Ints:
+    """Return the submitted rows that have a reading and every price, and note how many lack a price."""
+    measured = submitted_rows[np.isfinite(rows.actual[submitted_rows])]
+    places_by_site = pd.Series(measured).groupby(rows.site[measured]).indices
+    unpriced = np.zeros(len(measured), dtype=bool)
+    gaps_by_price = {}
+    for price in prices.columns:
+        is_missing = np.zeros(len(measured), dtype=bool)
+        for site, places in places_by_site.items():
+            chosen = measured[places]
+            site_prices = price.over(rows.names[site], rows.starts[chosen], rows.ends[chosen])
+            is_missing[places] = np.isnan(site_prices)
+        if is_missing.any():
+            gaps_by_price[price.name] = int(is_missing.sum())
+            unpriced |= is_missing
+
     if unpriced.all():
-        first, last = farm.clock.text(rows.starts[sent].min()), farm.clock.text(rows.ends[sent].max())
+        first = farm.clock.text(rows.starts[submitted_rows].min())
+        last = farm.clock.text(rows.ends[submitted_rows].max())
         raise InputError(
             f"no period from {first} to {last} has a reading, every forecast and all prices. "
             "Give data for those days.",
             code="nothing-to-score",
-            file=source,
+            file=prices.source,
         )
-    if gaps:
-        whose = ", ".join(f"{quoted(name)} lacks {int(lacking.sum()):,}" for name, lacking in gaps.items())
-        first = farm.clock.text(rows.starts[read[unpriced]].min())
+    if gaps_by_price:
+        gaps = ", ".join(f"{quoted(name)} lacks {count:,}" for name, count in gaps_by_price.items())
+        first = farm.clock.text(rows.starts[measured[unpriced]].min())
         message = (
-            f"The costs leave out {int(unpriced.sum()):,} of {counted(len(read), 'period')}, the first at "
-            f"{first}, which have no price: {whose}."
+            f"The costs leave out {int(unpriced.sum()):,} of {counted(len(measured), 'period')}, the first "
+            f"at {first}, which have no price: {gaps}."
         )
         notes.append(note(UNPRICED, message))
-    return read[~unpriced]
+    return measured[~unpriced]

@@ -1,22 +1,21 @@
-"""The options that price errors: prices in one currency and unit, tolerance bands and a rule."""
+"""Read the options that price errors: a market's prices, in one currency and unit, and a rule."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from gustline.evaluation.settlement.costs import ANY_SITE, Price, Prices, Tariff
+from gustline.evaluation.settlement.costs import ANY_SITE, Price, Prices
 from gustline.evaluation.settlement.price_columns import PriceColumn, find_prices
 from gustline.evaluation.settlement.price_roles import check_order, order_by_names
 from gustline.farm.farm import Farm
 from gustline.farm.money import PriceUnit, is_price_unit
-from gustline.forecasting.products.required_facts import check_capacity, check_for_rule, check_unit
+from gustline.forecasting.products.required_facts import check_for_rule, check_unit
 from gustline.forecasting.sites.forecast import check_power
-from gustline.rules.bands import Bands
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Charges, Rule
 from gustline.support.arrays import Floats
@@ -27,22 +26,16 @@ from gustline.support.text import first_few, listed, quoted
 from gustline.support.words import Option
 from gustline.tables.formats.loading import Sources
 
-Penalties = str | Mapping[float, float] | Mapping[str, float]
-
 # A market's prices are of one size. Danish kroner are 7.5 times euros, and cents per kWh a tenth of them.
 _OTHER_UNIT = 4
 _LEAST_PER_MWH = 2  # most prices per kWh are below this, and hardly a market's per MWh
 _NAME_THE_UNIT = 'Write the currency and the unit into each name, as in "(EUR/MWh)" or "(ct/kWh)".'
 
 
-def read_tariff(
-    farm: Farm,
-    prices: Sequence[str] | str | None,
-    file: Sources | None,
-    penalties: Penalties | None,
-    currency: str | None = None,
-) -> tuple[Farm, Tariff | None]:
-    """The farm without the price columns, which no method may see; and the tariff, if any is asked for."""
+def read_prices(
+    farm: Farm, prices: Sequence[str] | str | None, file: Sources | None, currency: str | None = None
+) -> tuple[Farm, Prices | None]:
+    """Return the farm without the price columns, which no method may see, and the prices if any are named."""
     if file is not None and not prices:
         raise InputError(
             Option("price_file")
@@ -51,20 +44,15 @@ def read_tariff(
             + " with its columns of the day-ahead and the imbalance price.",
             code="bad-option",
         )
-    if not prices and penalties is None:
+    if not prices:
         return farm, None
     if farm.quantity != "power":
         raise InputError(
-            "a wind speed has no price. Leave out " + Option("prices") + " and " + Option("penalties") + ".",
+            "a wind speed has no price. Leave out " + Option("prices") + ".",
             code="bad-option",
             file=farm.source,
         )
     check_unit(farm, "A cost")
-    if penalties is not None:
-        check_capacity(farm, "A penalty")
-    bands = Bands() if penalties is None else _bands(penalties)
-    if not prices:
-        return farm, Tariff(None, bands, currency or "")
 
     notes: list[Diagnostic] = []
     by_price = find_prices(farm, prices, file, notes)
@@ -78,7 +66,7 @@ def read_tariff(
     message = f"took {names[0]} as the day-ahead price, {roles}. No method was given them."
     notes.append(note("price-columns", message, file=settled.source))
     farm = _without(farm, [column.name for column in columns])
-    return farm, Tariff(settled, bands, currency, list(dict.fromkeys(notes)))
+    return farm, replace(settled, currency=currency, notes=list(dict.fromkeys(notes)))
 
 
 def rule_for(farm: Farm, given: PathLike | None, currency: str | None) -> Rule | None:
@@ -100,14 +88,14 @@ def rule_for(farm: Farm, given: PathLike | None, currency: str | None) -> Rule |
     return replace(rule, currency=rule.currency or currency or "")
 
 
-def check_rule_currency(rule: Rule | None, tariff: Tariff | None) -> None:
+def check_rule_currency(rule: Rule | None, prices: Prices | None) -> None:
     """Refuse a rule whose charges would stand beside prices in another currency."""
-    if isinstance(rule, Charges) and tariff and tariff.prices and _differ(rule.currency, tariff.currency):
+    if isinstance(rule, Charges) and prices and _differ(rule.currency, prices.currency):
         raise InputError(
-            f"the prices are in {tariff.currency}, but the charges of {rule.name} in {rule.currency}, and "
+            f"the prices are in {prices.currency}, but the charges of {rule.name} in {rule.currency}, and "
             "nothing is converted. Give both in one currency, or leave out " + Option("prices") + ".",
             code="mixed-currencies",
-            file=tariff.prices.source,
+            file=prices.source,
         )
 
 
@@ -141,8 +129,7 @@ def _one_currency(columns: Sequence[PriceColumn], stated: str | None) -> str:
         if stated and not column.unit.currencies & PriceUnit.of(stated).currencies:
             raise InputError(
                 f"{quoted(column.name)} is in {_money(column)}, but " + Option("currency") + f" is {stated}, "
-                f"and nothing is converted. Give prices in {stated}; or leave that option out, and give any "
-                "penalties in the prices' currency.",
+                f"and nothing is converted. Give prices in {stated}, or leave that option out.",
                 code="mixed-currencies",
                 file=column.source,
             )
@@ -254,22 +241,6 @@ def _check_units(by_price: list[list[PriceColumn]]) -> None:
                 code="bad-unit",
                 file=parts[0].source,
             )
-
-
-def _bands(penalties: Penalties) -> Bands:
-    try:
-        return Bands.of(
-            [pair.split("=") for pair in penalties.split(",")]
-            if isinstance(penalties, str)
-            else penalties.items()
-        )
-    except (ValueError, TypeError, AttributeError):
-        raise InputError(
-            Option("penalties")
-            + f' "{penalties}" cannot be used. Give each share of capacity once, with the rate per '
-            "MWh of error beyond it, as 10%=5,20%=12.",
-            code="bad-option",
-        ) from None
 
 
 def _without(farm: Farm, names: Sequence[str]) -> Farm:

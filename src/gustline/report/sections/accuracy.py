@@ -6,7 +6,7 @@ import pandas as pd
 
 from gustline.evaluation.accuracy.metrics import MAPE_FLOOR
 from gustline.evaluation.accuracy.scores import ALL
-from gustline.report.evidence import PERSISTENCE, Evidence, role
+from gustline.report.scorecard import PERSISTENCE, Scorecard, role
 from gustline.report.wording import lead_unit
 from gustline.support.document import Block, Line, Lines, Section, Table, Values
 
@@ -15,8 +15,8 @@ _SITES_IN_VIEW = 12
 _OUTCOMES = {"indistinguishable": "cannot be told apart", "too short": "test too short to tell"}
 
 
-def ranking(evidence: Evidence) -> Section:
-    scale, summary = evidence.scale, evidence.summary
+def ranking(scorecard: Scorecard) -> Section:
+    scale, summary = scorecard.scale, scorecard.summary
     shares = f"RMSE, MAE and pinball in % are shares of {scale.of}. " if scale.unit == "%" else ""
     note = (
         f"All are scored on the same points, outages included. {shares}Skill is the share of "
@@ -24,25 +24,25 @@ def ranking(evidence: Evidence) -> Section:
         f"bias means forecasts were too high. MAPE leaves out readings below {MAPE_FLOOR:.0%} of {scale.of}, "
         "zeros among them, which would swamp it."
     )
-    blocks: list[Block] = [_scores_table("ranking", "Lowest RMSE first", evidence, summary, note)]
-    blocks += _by_lead(evidence)
-    unflagged = evidence.overall[evidence.overall["readings"] == "unflagged"].set_index("method")
-    left_out = 1 - unflagged["n"].get(evidence.subject, 0) / summary.at[evidence.subject, "n"]
+    blocks: list[Block] = [_scores_table("ranking", "Lowest RMSE first", scorecard, summary, note)]
+    blocks += _by_lead(scorecard)
+    unflagged = scorecard.overall[scorecard.overall["readings"] == "unflagged"].set_index("method")
+    left_out = 1 - unflagged["n"].get(scorecard.subject, 0) / summary.at[scorecard.subject, "n"]
     if left_out == 0:
         blocks.append("No reading in the test was flagged, so a score without flagged readings is the same.")
     elif len(unflagged):
         title = f"Second score: without the {left_out:.1%} of points flagged as stuck, stopped or curtailed"
         note = "This shows how well the wind was forecast. What was delivered is scored in the first table."
-        blocks.append(_scores_table("unflagged", title, evidence, unflagged.sort_values("nrmse"), note))
-    for number, name in enumerate(evidence.context.apart, start=1):
-        title = f"On the {evidence.share_covered(name)} of points that {name} covers"
+        blocks.append(_scores_table("unflagged", title, scorecard, unflagged.sort_values("nrmse"), note))
+    for number, name in enumerate(scorecard.context.apart, start=1):
+        title = f"On the {scorecard.share_covered(name)} of points that {name} covers"
         note = f"{name} is left out of the other tables, so that its gaps do not shrink the test."
-        blocks.append(_scores_table(f"apart-{number}", title, evidence, evidence.beside(name), note))
+        blocks.append(_scores_table(f"apart-{number}", title, scorecard, scorecard.beside(name), note))
     return Section("Accuracy", blocks)
 
 
-def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFrame, note: str) -> Table:
-    scale, context, unit = evidence.scale, evidence.context, evidence.unit or "as read"
+def _scores_table(name: str, title: str, scorecard: Scorecard, scores: pd.DataFrame, note: str) -> Table:
+    scale, context, unit = scorecard.scale, scorecard.context, scorecard.unit or "as read"
     kinds = dict.fromkeys(context.baselines, " (baseline)") | dict.fromkeys(context.compared, " (compared)")
     errors = {"RMSE": scores["nrmse"], "MAE": scores["nmae"], "Pinball": scores["npinball"]}
     errors = {f"{label} ({scale.unit})": values for label, values in errors.items()}
@@ -56,15 +56,15 @@ def _scores_table(name: str, title: str, evidence: Evidence, scores: pd.DataFram
     return Table(name, title, pd.DataFrame(columns), note=note, formats=formats, strong_rows=[0])
 
 
-def _by_lead(evidence: Evidence) -> list[Block]:
-    if len(evidence.leads) <= 1:
+def _by_lead(scorecard: Scorecard) -> list[Block]:
+    if len(scorecard.leads) <= 1:
         return []
-    x_label, seconds = lead_unit(evidence.horizon)
-    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in evidence.summary.index}
+    x_label, seconds = lead_unit(scorecard.horizon)
+    leads = {method: scorecard.by_lead(method, _MOST_LEADS) for method in scorecard.summary.index}
     figures: list[Block] = []
     for score, title in (("nrmse", "RMSE by lead"), ("npinball", "Pinball loss by lead")):
         lines = [
-            Line(method, rows["seconds"] / seconds, evidence.scale.factor * rows[score], role=role(method))
+            Line(method, rows["seconds"] / seconds, scorecard.scale.factor * rows[score], role=role(method))
             for method, rows in leads.items()
             if rows[score].notna().any()
         ]
@@ -72,22 +72,22 @@ def _by_lead(evidence: Evidence) -> list[Block]:
             continue
         top = 1.05 * max(line.y.max() for line in lines) or 1
         figures.append(
-            Lines(title, lines, x_label=x_label, y_label=evidence.scale.label, half=True, y_range=(0, top))
+            Lines(title, lines, x_label=x_label, y_label=scorecard.scale.label, half=True, y_range=(0, top))
         )
     return figures
 
 
-def differences(evidence: Evidence) -> Section:
-    table, scale = evidence.result.differences, evidence.scale
+def differences(scorecard: Scorecard) -> Section:
+    table, scale = scorecard.result.differences, scorecard.scale
     table = table[
-        table["method"].isin(evidence.summary.index) & table["against"].isin(evidence.summary.index)
+        table["method"].isin(scorecard.summary.index) & table["against"].isin(scorecard.summary.index)
     ]
     if table.empty:
         return Section("Could it be chance?", [])
-    place = {method: number for number, method in enumerate(evidence.summary.index)}
+    place = {method: number for number, method in enumerate(scorecard.summary.index)}
     table = table.assign(first=table["method"].map(place), second=table["against"].map(place))
-    asked = table["method"].isin(evidence.context.methods)
-    mirrored = table["against"].isin(evidence.context.methods) & (table["second"] < table["first"])
+    asked = table["method"].isin(scorecard.context.methods)
+    mirrored = table["against"].isin(scorecard.context.methods) & (table["second"] < table["first"])
     table = table[asked & ~mirrored].sort_values(["first", "score", "second"], ascending=[True, False, True])
     numbers = {"Difference": "difference", "95% interval: from": "low", "to": "high"}
     frame = pd.DataFrame(
@@ -101,10 +101,12 @@ def differences(evidence: Evidence) -> Section:
         "of whole days, since errors on neighbouring days share their weather. Each stands alone: among many "
         "comparisons, about one in twenty will mislead."
     )
-    own = (table["method"] == evidence.subject).to_numpy()
+    own = (table["method"] == scorecard.subject).to_numpy()
     formats = dict.fromkeys(numbers, "+.3f")
     blocks = [
-        Table("differences", f"{evidence.subject} against the others", frame[own], note=note, formats=formats)
+        Table(
+            "differences", f"{scorecard.subject} against the others", frame[own], note=note, formats=formats
+        )
     ]
     if not own.all():
         blocks.append(
@@ -113,27 +115,27 @@ def differences(evidence: Evidence) -> Section:
     return Section("Could it be chance?", blocks)
 
 
-def sites(evidence: Evidence) -> Section:
-    if len(evidence.sites) == 1:
+def sites(scorecard: Scorecard) -> Section:
+    if len(scorecard.sites) == 1:
         return Section("Sites", [])
-    scores, capacities, unit = evidence.result.scores, evidence.context.capacities, evidence.farm.unit
+    scores, capacities, unit = scorecard.result.scores, scorecard.context.capacities, scorecard.farm.unit
     own = scores[
-        (scores["method"] == evidence.subject) & (scores["lead"] == ALL) & (scores["readings"] == ALL)
+        (scores["method"] == scorecard.subject) & (scores["lead"] == ALL) & (scores["readings"] == ALL)
     ]
     own = own.iloc[1:].sort_values("nrmse", ascending=False)  # the first row pools the sites
-    size = evidence.scale.of.removeprefix("the ").capitalize() + (f" ({unit})" if unit else "")
+    size = scorecard.scale.of.removeprefix("the ").capitalize() + (f" ({unit})" if unit else "")
     errors = {"RMSE": 100 * own["nrmse"], "MAE": 100 * own["nmae"], "Pinball": 100 * own["npinball"]}
     shares = {"Skill": own["skill"]} | {
-        f"In {band}% band": own[f"coverage_{band}"] for band in evidence.main_bands
+        f"In {band}% band": own[f"coverage_{band}"] for band in scorecard.main_bands
     }
     frame = pd.DataFrame({"Site": own["site"], size: own["site"].map(capacities)} | errors | shares)
     formats = dict.fromkeys(errors, ".2f") | dict.fromkeys(shares, ".1%")
-    single = own[own["site"].isin(evidence.sites)]
-    text = f"{evidence.subject}'s RMSE runs from {single['nrmse'].min():.1%} to {single['nrmse'].max():.1%} "
-    text += f"of {evidence.scale.of}."
-    if evidence.subject != PERSISTENCE and single["skill"].notna().any():
+    single = own[own["site"].isin(scorecard.sites)]
+    text = f"{scorecard.subject}'s RMSE runs from {single['nrmse'].min():.1%} to {single['nrmse'].max():.1%} "
+    text += f"of {scorecard.scale.of}."
+    if scorecard.subject != PERSISTENCE and single["skill"].notna().any():
         text += f" It is below persistence's at {(single['skill'] > 0).sum()} of {len(single)} sites."
-    note = f"Errors are in % of each site's {evidence.scale.of.removeprefix('the ')}."
+    note = f"Errors are in % of each site's {scorecard.scale.of.removeprefix('the ')}."
     if len(frame) <= _SITES_IN_VIEW:
         return Section(
             "Sites", [text, Table("sites", "Largest RMSE first", frame, note=note, formats=formats)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gustline.report.charts import EvenLines, Stack
-from gustline.report.evidence import Evidence, role
+from gustline.report.scorecard import Scorecard, role
 from gustline.report.wording import lead_unit, listed
 from gustline.support.document import Block, Bullets, Line, Section, Table
 from gustline.support.durations import describe
@@ -25,16 +25,16 @@ _MEANINGS = {
 }
 
 
-def blend(evidence: Evidence) -> Section:
+def blend(scorecard: Scorecard) -> Section:
     title = "What auto chose"
-    sites = [site for site in evidence.context.explanations.get(_AUTO, {}).values() if "weights" in site]
+    sites = [site for site in scorecard.context.explanations.get(_AUTO, {}).values() if "weights" in site]
     if not sites:
         return Section(title, [])
     leads = max((site["leads"] for site in sites), key=len)
     weights = _pooled(sites, "weights", leads).fillna(0).groupby(level=0).mean()
-    errors = evidence.scale.factor * _pooled(sites, "errors", leads).groupby(level=0).mean()
+    errors = scorecard.scale.factor * _pooled(sites, "errors", leads).groupby(level=0).mean()
     weights = weights[weights.mean().sort_values(ascending=False).index]
-    labels = [describe(lead * evidence.farm.step) for lead in leads]
+    labels = [describe(lead * scorecard.farm.step) for lead in leads]
     used = [name for name in weights if weights[name].max() >= _LEAST_SHOWN]
 
     sentences = [
@@ -50,10 +50,10 @@ def blend(evidence: Evidence) -> Section:
         + [f"{errors.at[row, _AUTO]:.2f}"]
         for row, label in enumerate(labels)
     }
-    charts = _charts(evidence, leads, weights[used], errors[[_AUTO, *used]]) if len(leads) > 1 else []
+    charts = _charts(scorecard, leads, weights[used], errors[[_AUTO, *used]]) if len(leads) > 1 else []
     table = Table(
         "blend",
-        f"Held-out RMSE in {evidence.scale.label}, and weight, of every forecast tried",
+        f"Held-out RMSE in {scorecard.scale.label}, and weight, of every forecast tried",
         pd.DataFrame({"Forecast": [*map(_name, weights), _AUTO]} | cells),
         strong_rows=[len(weights.columns)],
         display="folded" if charts else "open",
@@ -62,14 +62,16 @@ def blend(evidence: Evidence) -> Section:
     return Section(title, [" ".join(sentences), *charts, table, meanings])
 
 
-def _charts(evidence: Evidence, leads: list[int], weights: pd.DataFrame, errors: pd.DataFrame) -> list[Block]:
-    x_label, seconds = lead_unit(leads[-1] * evidence.farm.step)
-    ticks = [f"{lead * evidence.farm.step / seconds:.3g}" for lead in leads]
+def _charts(
+    scorecard: Scorecard, leads: list[int], weights: pd.DataFrame, errors: pd.DataFrame
+) -> list[Block]:
+    x_label, seconds = lead_unit(leads[-1] * scorecard.farm.step)
+    ticks = [f"{lead * scorecard.farm.step / seconds:.3g}" for lead in leads]
     parts = [Line(_name(name), ticks, weights[name], role=role(name)) for name in weights]
     lines = [Line(_name(name), ticks, errors[name], style="marked", role=role(name)) for name in errors]
     # Poor baselines would squeeze the contenders into one line.
     span = 0.9 * errors.min(axis=None), min(1.05 * errors.max(axis=None), 1.5 * errors[_AUTO].max())
-    note, y_label = "auto's own is a little flattering: its weights were fitted here.", evidence.scale.label
+    note, y_label = "auto's own is a little flattering: its weights were fitted here.", scorecard.scale.label
     return [
         Stack("Weights", parts, x_label=x_label, y_format=".0%", y_range=(0, 1), half=True),
         EvenLines(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.forecasting.products.request import quantile_column
-from gustline.report.evidence import Evidence
+from gustline.report.scorecard import Scorecard
 from gustline.report.verdict import BAND_TOLERANCE, band_outcome
 from gustline.report.wording import lead_unit
 from gustline.support.document import Block, Line, Lines, Section, Table
@@ -13,18 +13,18 @@ from gustline.support.document import Block, Line, Lines, Section, Table
 _MOST_LEADS = 24
 
 
-def coverage(evidence: Evidence) -> Section:
-    if not evidence.banded:
+def coverage(scorecard: Scorecard) -> Section:
+    if not scorecard.banded:
         return Section("Did the bands hold?", [])
-    if not evidence.bands:
-        return Section("Did the quantiles hold?", [_quantiles(evidence)])
-    return Section("Did the bands hold?", [_bands(evidence), *_by_lead(evidence)])
+    if not scorecard.bands:
+        return Section("Did the quantiles hold?", [_quantiles(scorecard)])
+    return Section("Did the bands hold?", [_bands(scorecard), *_by_lead(scorecard)])
 
 
-def _bands(evidence: Evidence) -> Block:
-    unit, rows = evidence.unit or "as read", []
-    for method, scores in evidence.summary.iterrows():
-        for band in evidence.bands if method in evidence.banded else ():
+def _bands(scorecard: Scorecard) -> Block:
+    unit, rows = scorecard.unit or "as read", []
+    for method, scores in scorecard.summary.iterrows():
+        for band in scorecard.bands if method in scorecard.banded else ():
             promised, achieved = float(band) / 100, scores[f"coverage_{band}"]
             sizes = scores[f"width_{band}"], scores[f"interval_score_{band}"]
             rows.append((method, promised, achieved, *sizes, band_outcome(promised, achieved)))
@@ -37,12 +37,12 @@ def _bands(evidence: Evidence) -> Block:
     return Table("bands", "Over all leads", pd.DataFrame(rows, columns=header), note=note, formats=formats)
 
 
-def _by_lead(evidence: Evidence) -> list[Block]:
-    if len(evidence.leads) <= 1:
+def _by_lead(scorecard: Scorecard) -> list[Block]:
+    if len(scorecard.leads) <= 1:
         return []
-    x_label, seconds = lead_unit(evidence.horizon)
-    leads = {method: evidence.by_lead(method, _MOST_LEADS) for method in evidence.banded}
-    shown = evidence.main_bands
+    x_label, seconds = lead_unit(scorecard.horizon)
+    leads = {method: scorecard.by_lead(method, _MOST_LEADS) for method in scorecard.banded}
+    shown = scorecard.main_bands
     lowest = min(rows[f"coverage_{band}"].min() for rows in leads.values() for band in shown)
     floor = max(0, min(lowest - 0.03, float(shown[0]) / 100 - 0.2))
     figures: list[Block] = []
@@ -59,11 +59,11 @@ def _by_lead(evidence: Evidence) -> list[Block]:
     return figures
 
 
-def _quantiles(evidence: Evidence) -> Table:
-    method, forecasts = evidence.banded[0], evidence.result.forecasts
+def _quantiles(scorecard: Scorecard) -> Table:
+    method, forecasts = scorecard.banded[0], scorecard.result.forecasts
     scored, rows = forecasts[(forecasts["method"] == method) & forecasts["actual"].notna()], []
-    scored = scored[scored["site"].isin(evidence.sites)]
-    for level in evidence.context.request.quantiles:
+    scored = scored[scored["site"].isin(scorecard.sites)]
+    for level in scorecard.context.request.quantiles:
         excess = scored["actual"] - scored[quantile_column(level)]
         rows.append((quantile_column(level), level, (excess < 0).mean(), (excess <= 0).mean()))
     header = ["Quantile", "Promised", "Readings below", "Readings at or below"]

@@ -17,7 +17,7 @@ from gustline.forecasting.products.periods import NOMINATION
 from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.request import quantile_column
 from gustline.forecasting.sites.forecast import TOTAL
-from gustline.report.evidence import role
+from gustline.report.scorecard import role
 from gustline.report.sections.plan import plan_lines
 from gustline.report.wording import moment, value_label, with_unit
 from gustline.support.document import Band, Block, Bullets, Choice, Line, Lines, Section, Table

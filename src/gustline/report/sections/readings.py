@@ -28,7 +28,7 @@ _MEANINGS = {
 }
 
 
-def judge(farm: Farm) -> dict[str, Quality]:
+def assess_sites(farm: Farm) -> dict[str, Quality]:
     """Every site's flags and valid readings."""
     return {site.name: assess(farm, site) for site in farm.sites}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.forecasting.sites.forecast import TOTAL
-from gustline.report.evidence import Evidence
+from gustline.report.scorecard import Scorecard
 from gustline.report.sections.fan import (
     MOST_STEPS,
     Qualities,
@@ -23,15 +23,15 @@ from gustline.support.durations import DAY, describe
 _NOT_CHOSEN = "The last days of the test, not a chosen stretch."
 
 
-def replay(evidence: Evidence, qualities: Qualities) -> Section:
+def replay(scorecard: Scorecard, qualities: Qualities) -> Section:
     """The end of the test, whatever happened in it, so that no flattering stretch is picked."""
-    forecasts, step = evidence.forecasts, evidence.step
+    forecasts, step = scorecard.forecasts, scorecard.step
     names = list(forecasts["site"][forecasts["actual"].notna()].unique())
-    whole = evidence.horizon > 2 * DAY and not evidence.product
-    points = evidence.horizon // step if whole else _replayed_steps(step)
-    shown = offered(names, points, total=evidence.context.request.total and TOTAL in names)
-    by_site = evidence.result.forecasts.groupby("site", sort=False, observed=True)
-    figures = {site: _replayed(evidence, qualities, site, by_site.get_group(site)) for site in shown}
+    whole = scorecard.horizon > 2 * DAY and not scorecard.product
+    points = scorecard.horizon // step if whole else _replayed_steps(step)
+    shown = offered(names, points, total=scorecard.context.request.total and TOTAL in names)
+    by_site = scorecard.result.forecasts.groupby("site", sort=False, observed=True)
+    figures = {site: _replayed(scorecard, qualities, site, by_site.get_group(site)) for site in shown}
     return Section("Against what happened", [by_choice(figures), *left_out(shown, names)])
 
 
@@ -39,16 +39,16 @@ def _replayed_steps(step: int) -> int:
     return min(max(7 * DAY // step, 14), MOST_STEPS)
 
 
-def _replayed(evidence: Evidence, qualities: Qualities, site: str, forecasts: pd.DataFrame) -> Lines:
+def _replayed(scorecard: Scorecard, qualities: Qualities, site: str, forecasts: pd.DataFrame) -> Lines:
     """From every method's `forecasts` for this site."""
-    if evidence.product:
-        return _scheduled(evidence, site, forecasts)
-    farm, context = evidence.farm, evidence.context
-    rows = forecasts[forecasts["method"] == evidence.subject]
+    if scorecard.product:
+        return _scheduled(scorecard, site, forecasts)
+    farm, context = scorecard.farm, scorecard.context
+    rows = forecasts[forecasts["method"] == scorecard.subject]
     end = rows["time"][rows["actual"].notna()].max()
     leads = (rows["time"] - rows["issue_time"]).dt.total_seconds()[rows["time"] <= end]
     longest = leads.max()
-    if evidence.horizon > 2 * DAY or longest < evidence.horizon:
+    if scorecard.horizon > 2 * DAY or longest < scorecard.horizon:
         rows = rows.loc[leads.index]
         issue = rows["issue_time"][leads == longest].max()
         rows = rows[rows["issue_time"] == issue]
@@ -64,7 +64,7 @@ def _replayed(evidence: Evidence, qualities: Qualities, site: str, forecasts: pd
         ahead = " to ".join(dict.fromkeys(map(describe, (shortest, longest))))
         title, note = f"Forecasts made {ahead} ahead", _NOT_CHOSEN
     first, last = (step_of(time, farm) for time in (rows["time"].iloc[0], rows["time"].iloc[-1]))
-    beside = [measured(farm, qualities, site, evidence.sites, first, last)]
+    beside = [measured(farm, qualities, site, scorecard.sites, first, last)]
     if len(rows) <= last - first:  # the forecasts leave gaps, and readings in those would look like misses
         beside = [Line("measured", rows["time"], rows["actual"], style="marked", role="truth")]
         note += " Only the times that were forecast are drawn."
@@ -72,30 +72,30 @@ def _replayed(evidence: Evidence, qualities: Qualities, site: str, forecasts: pd
         theirs = forecasts[forecasts["method"] == column]
         theirs = rows[["site", "issue_time", "time"]].merge(theirs)
         beside.append(Line(column, theirs["time"], theirs["forecast"], style="dashed"))
-    title += f": {site}" if len(evidence.sites) > 1 else ""
-    return fan(title, rows, evidence.subject, beside, target_label(farm), note=note)
+    title += f": {site}" if len(scorecard.sites) > 1 else ""
+    return fan(title, rows, scorecard.subject, beside, target_label(farm), note=note)
 
 
-def _scheduled(evidence: Evidence, site: str, forecasts: pd.DataFrame) -> Lines:
+def _scheduled(scorecard: Scorecard, site: str, forecasts: pd.DataFrame) -> Lines:
     """The last periods. Where one was forecast several times, the first forecast, or a gate's last."""
     end = forecasts["time"][forecasts["actual"].notna()].max()
-    start = end - pd.Timedelta(seconds=_replayed_steps(evidence.step) * evidence.step)
+    start = end - pd.Timedelta(seconds=_replayed_steps(scorecard.step) * scorecard.step)
     last = forecasts[forecasts["time"].between(start, end, inclusive="right")].sort_values(
         ["time", "issue_time"]
     )
-    which = "last" if evidence.context.gate else "first"
+    which = "last" if scorecard.context.gate else "first"
     first = last.drop_duplicates(["method", "time"], keep=which)
-    rows, *theirs = (first[first["method"] == name] for name in (evidence.subject, *evidence.alternatives))
-    rows, *theirs = (_with_gaps(own, evidence.step) for own in (rows, *theirs))
+    rows, *theirs = (first[first["method"] == name] for name in (scorecard.subject, *scorecard.alternatives))
+    rows, *theirs = (_with_gaps(own, scorecard.step) for own in (rows, *theirs))
     beside = [Line("measured", rows["time"], rows["actual"], role="truth")]
     beside += [
         Line(name, own["time"], own["forecast"], style="dashed")
-        for name, own in zip(evidence.alternatives, theirs, strict=True)
+        for name, own in zip(scorecard.alternatives, theirs, strict=True)
     ]
     title = "The last periods" if len(first) == len(last) else f"The last periods, each as {which} forecast"
-    title += f": {site}" if len(evidence.sites) > 1 else ""
-    label = value_label(evidence.farm, evidence.product)
-    return fan(title, rows, evidence.subject, beside, label, note=_NOT_CHOSEN)
+    title += f": {site}" if len(scorecard.sites) > 1 else ""
+    label = value_label(scorecard.farm, scorecard.product)
+    return fan(title, rows, scorecard.subject, beside, label, note=_NOT_CHOSEN)
 
 
 def _with_gaps(rows: pd.DataFrame, period: int) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import pandas as pd
 from gustline.evaluation.accuracy.scores import ALL
 from gustline.forecasting.products.periods import NOMINATION
 from gustline.forecasting.sites.forecast import TOTAL
-from gustline.report.evidence import PERSISTENCE, Evidence
+from gustline.report.scorecard import PERSISTENCE, Scorecard
+from gustline.report.sections.day_ahead import describe_day_ahead
 from gustline.report.wording import money, number, with_unit
-from gustline.rules.formulas import Charges, Rule
+from gustline.rules.formulas import DAY_AHEAD, Accuracy, Charges, Rule
 from gustline.support.document import Block, Line, Lines, Section, Table
 
 _SUBMITTED = {"forecast": "expected value", NOMINATION: NOMINATION}
@@ -30,10 +31,10 @@ def _gain(rule: Rule, value: float) -> str:
     return number(value) if rule.is_cost else f"{100 * value:.1f} points".replace("-", "−")
 
 
-def _pooled(evidence: Evidence, rule: Rule) -> pd.DataFrame:
+def _pooled(scorecard: Scorecard, rule: Rule) -> pd.DataFrame:
     """The scores of the total if that was forecast, or else of all the sites together."""
-    table = evidence.result.rule_scores
-    if evidence.context.request.total and (table["site"] == TOTAL).any():
+    table = scorecard.result.rule_scores
+    if scorecard.context.request.total and (table["site"] == TOTAL).any():
         table = table[table["site"] == TOTAL]
     table = table.assign(figure=table["cost" if rule.is_cost else "accuracy"])
     how = {"figure": "sum" if rule.is_cost else "mean", "goal_met": "mean", "nbias": "mean"}
@@ -42,18 +43,18 @@ def _pooled(evidence: Evidence, rule: Rule) -> pd.DataFrame:
     )
 
 
-def in_short(evidence: Evidence) -> list[str]:
+def in_short(scorecard: Scorecard) -> list[str]:
     """The verdict's sentences on the rule, about the first product."""
-    rule, result = evidence.context.rule, evidence.result
+    rule, result = scorecard.context.rule, scorecard.result
     if rule is None or result.rule_scores.empty:
         return []
-    table = _pooled(evidence, rule)
+    table = _pooled(scorecard, rule)
     product = table["product"].iloc[0]
     verb = "cost" if rule.is_cost else "scored"
-    savings = result.savings.query("method == @evidence.subject and product == @product and days > 0")
+    savings = result.savings.query("method == @scorecard.subject and product == @product and days > 0")
     if savings.empty or rule.wants_the_mean:
         whole = table.query("product == @product and period == @ALL and submitted == 'forecast'")
-        shown = whole[whole["method"].isin([evidence.subject, *evidence.alternatives, PERSISTENCE])]
+        shown = whole[whole["method"].isin([scorecard.subject, *scorecard.alternatives, PERSISTENCE])]
         each = ", ".join(f"{row.method} {verb} {figure(rule, row.figure)}" for row in shown.itertuples())
         return [f"Under {rule.name} ({product}), {each}."]
     row = savings.iloc[0]
@@ -70,11 +71,11 @@ def in_short(evidence: Evidence) -> list[str]:
     ]
 
 
-def under_the_rule(evidence: Evidence) -> Section:
-    rule, result = evidence.context.rule, evidence.result
+def under_the_rule(scorecard: Scorecard) -> Section:
+    rule, result = scorecard.context.rule, scorecard.result
     if rule is None or result.rule_scores.empty:
         return Section("Rule", [])
-    table = _pooled(evidence, rule)
+    table = _pooled(scorecard, rule)
     table = table.assign(submitted=table["submitted"].map(_SUBMITTED))
     heading, spec = heading_of(rule)
     names = {"product": "Forecast", "date": "Month", "method": "Method", "submitted": "Submitted"}
@@ -88,22 +89,14 @@ def under_the_rule(evidence: Evidence) -> Section:
         "Bias is the submitted value less the actual, as a share of capacity. Some operators forbid a "
         "biased forecast. These figures show compliance with no rule."
     ]
+    if (table["product"] == DAY_AHEAD).any():
+        blocks.append(describe_day_ahead(scorecard.context))
     if len(result.savings):
-        blocks.append(_savings(evidence, rule, heading, spec))
+        blocks.append(_savings(scorecard, rule, heading, spec))
     whole = shown(table[table["period"] == ALL]).drop(columns="Month")
     months = shown(table[table["period"] == "month"].sort_values(["product", "date"], kind="stable"))
-    own = table[(table["product"] == table["product"].iloc[0]) & (table["method"] == evidence.subject)]
-    lines = [
-        Line(submitted, pd.to_datetime(days["date"]), days["figure"])
-        for submitted, days in own[own["period"] == "day"].sort_values("date").groupby("submitted")
-    ]
     blocks += [
-        Lines(
-            f"By day: {own['product'].iloc[0]}",
-            lines,
-            y_label=heading,
-            y_format="" if rule.is_cost else ".0%",
-        ),
+        _by_day(table, rule, scorecard.subject),
         Table(
             "rule",
             "Over the whole test",
@@ -116,7 +109,21 @@ def under_the_rule(evidence: Evidence) -> Section:
     return Section(f"Under the rule {rule.name}", blocks)
 
 
-def _savings(evidence: Evidence, rule: Rule, heading: str, spec: str) -> Table:
+def _by_day(table: pd.DataFrame, rule: Rule, method: str) -> Lines:
+    """Chart the method's daily figures for the first product, with that product's goal if it has one."""
+    product = table["product"].iloc[0]
+    is_shown = (table["product"] == product) & (table["method"] == method) & (table["period"] == "day")
+    lines = []
+    for submitted, days in table[is_shown].sort_values("date").groupby("submitted"):
+        lines.append(Line(submitted, pd.to_datetime(days["date"]), days["figure"]))
+    if lines and isinstance(rule, Accuracy) and product in rule.goals:
+        goal, dates = rule.goals[product], lines[0].x
+        lines.append(Line(f"goal ({goal:.0%})", dates, [goal] * len(dates), style="dashed", role="truth"))
+    heading, _ = heading_of(rule)
+    return Lines(f"By day: {product}", lines, y_label=heading, y_format="" if rule.is_cost else ".0%")
+
+
+def _savings(scorecard: Scorecard, rule: Rule, heading: str, spec: str) -> Table:
     names = {
         "product": "Forecast",
         "method": "Method",
@@ -127,6 +134,6 @@ def _savings(evidence: Evidence, rule: Rule, heading: str, spec: str) -> Table:
     names |= {"forecast_nbias": "Bias before", "nomination_nbias": "Bias after"}
     formats = dict.fromkeys(("Expected value", "Nomination", "Gain", "At least", "At most"), spec)
     formats |= dict.fromkeys(("Bias before", "Bias after"), "+.1%")
-    frame = evidence.result.savings[list(names)].rename(columns=names)
+    frame = scorecard.result.savings[list(names)].rename(columns=names)
     note = "The bounds are the gain's 95% confidence interval, from resampled runs of days."
     return Table("savings", f"{heading} of each value submitted", frame, note=note, formats=formats)

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gustline.farm.farm import Farm
-from gustline.report.evidence import Evidence
+from gustline.report.scorecard import Scorecard
 from gustline.support.document import Block, Credits, Section, Table
 
 
-def weather_sources(farm: Farm, evidence: Evidence | None) -> Section:
-    blocks: list[Block] = _worth(evidence) if evidence and evidence.context.sources else []
+def weather_sources(farm: Farm, scorecard: Scorecard | None) -> Section:
+    blocks: list[Block] = _worth(scorecard) if scorecard and scorecard.context.sources else []
     if credits := list(dict.fromkeys(source.credit for source in farm.weather if source.credit)):
         blocks.append(Credits(credits))
     return Section("Weather sources", blocks)
 
 
-def _worth(evidence: Evidence) -> list[Block]:
-    sums, scale = pd.DataFrame(evidence.context.sources).groupby("source", sort=False).sum(), evidence.scale
+def _worth(scorecard: Scorecard) -> list[Block]:
+    sums, scale = pd.DataFrame(scorecard.context.sources).groupby("source", sort=False).sum(), scorecard.scale
     counts = sums[["rows", "present", "shared"]].replace(0, np.nan)
     alone, together, used, without = (
         scale.factor * np.sqrt(sums[errors] / counts[rows])

@@ -43,8 +43,11 @@ class Scale:
         return text if np.isnan(low) else f"{text}, 95% confidence interval {least} to {most}"
 
 
-class Evidence:
-    """The scores over all sites, about the best of the methods that were asked for (the `subject`)."""
+class Scorecard:
+    """A backtest's scores over all sites, from which the verdict, the findings and the report are written.
+
+    They are all about the `subject`, which is the best of the methods that were asked for.
+    """
 
     def __init__(self, result: Backtest) -> None:
         self.result, self.context, self.farm = result, result._context, result._context.farm
