@@ -30,8 +30,8 @@ def gustline(history, weather, until, issues, leads, levels):
     if len(issues) == 1:
         return model.predict(farm, issue_time=issues[0])
     # What `predict` does, for all the issue times in one pass, as a backtest makes them.
-    from gustline.forecasting.products.request import SiteRequest
     from gustline.forecasting.predicting.site_forecast import deliver, to_table
+    from gustline.forecasting.products.request import SiteRequest
 
     sites = model.fitted.sites if hasattr(model, "fitted") else model._sites
     steps = np.array([(int(issue.timestamp()) - farm.start) // farm.step for issue in issues])

@@ -21,8 +21,8 @@ from losses import EDAY_KW, read_eday
 
 import gustline as gl
 from gustline.evaluation.accuracy.metrics import pinball
-from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.model.fitted import last_reading
 from gustline.support.normal import ndtri
 
 LEVELS = np.array(protocols.DECILES)

@@ -15,10 +15,10 @@ import protocols
 from common import print_table
 
 import gustline as gl
-from gustline.forecasting.products.request import SiteRequest
 from gustline.forecasting.fitting.fleet import find_neighbours
-from gustline.forecasting.predicting.site_forecast import deliver, to_table
 from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.predicting.site_forecast import deliver, to_table
+from gustline.forecasting.products.request import SiteRequest
 from gustline.methods.registry import create
 from gustline.support.progress import silent
 from gustline.support.workers import Workers

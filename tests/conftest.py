@@ -26,16 +26,12 @@ def real_data():
 
 
 def shrink_fits(patch):
-    from gustline.forecasting.products import periods as schedule
-    from gustline.forecasting.sites import forecast as delivery
-    from gustline.forecasting.stages import shared_limit as portfolio
     from gustline.methods.auto import weather_fitting
 
     patch.setattr("gustline.forecasting.fitting.site_model._TRIAL_ISSUES", 150)
     patch.setattr("gustline.forecasting.fitting.site_model._FALLBACK_ISSUES", 150)
     patch.setattr("gustline.forecasting.uncertainty.error_size._ROUNDS", 10)
-    for module in (delivery, portfolio, schedule):
-        patch.setattr(module, "DRAWS", 400)
+    patch.setattr("gustline.forecasting.predicting.scenarios.DRAWS", 400)
     patch.setattr("gustline.learners.kelm_search._G_NODES_PER_DECADE", 1)
     patch.setattr("gustline.learners.kelm_search._TOLERANCE", 1.0)
     patch.setattr("gustline.methods.auto.network._FEWEST_STEPS", 10)

@@ -67,11 +67,6 @@ def test_scores_and_quantiles_are_inverses(seed):
     np.testing.assert_allclose(distribution.score(distribution.at(z[:, None])[:, 0]), z, atol=1e-6)
 
 
-def test_notes_saved_as_text_become_diagnostics():
-    model = SiteModel("farm", None, 1, [], None, None, notes=["The bands may not hold."])
-    assert model.notes == [note("saved", "The bands may not hold.")]
-
-
 def test_too_little_history_offers_a_shorter_horizon_only_to_those_who_can_set_one():
     history = History(read(*tables(days=10)), "farm", 200)
     with pytest.raises(gl.InputError) as raised:

@@ -49,6 +49,40 @@ def test_version_1_files_still_give_their_forecasts(folder):
         np.testing.assert_allclose(forecast, rows[forecast.columns], atol=0.01, err_msg=name)
 
 
+@pytest.mark.parametrize("path", sorted(FIXTURES.parent.glob("version-1*/*.gustline")), ids=lambda path: path.stem)
+def test_a_version_1_file_is_saved_again_as_version_2_with_nothing_lost(path, tmp_path):
+    farm = read(FIXTURES / "scada.csv", FIXTURES / "weather.csv")
+    old = gl.load(path)
+    old.save(tmp_path / "new.gustline")
+    assert json.loads(zipfile.ZipFile(tmp_path / "new.gustline").read("manifest.json"))["version"] == 2
+    new = gl.load(tmp_path / "new.gustline")
+    pd.testing.assert_frame_equal(new.predict(farm), old.predict(farm))
+    assert new.notes_ == old.notes_ != []
+    assert new.fitted.reading_options == old.fitted.reading_options
+
+
+@pytest.mark.parametrize(
+    ("spare", "name"), [("gwo-svr", "gwo-svm"), ("fig-pso-svm", "pso-svm"), ("fig-gwo-svr", "gwo-svm")]
+)
+def test_a_spare_name_of_a_method_in_a_version_1_file_is_converted(spare, name, tmp_path):
+    def renamed(text):
+        return json.dumps(json.loads(text) | {"method": spare, "methods": [spare]})
+
+    content = (FIXTURES / "fig-gwo-svm.gustline").read_bytes()
+    (tmp_path / "m.gustline").write_bytes(rewritten(content, "manifest.json", renamed))
+    assert gl.load(tmp_path / "m.gustline").method == name
+
+
+def test_a_version_1_file_keeps_its_count_of_turbines_and_its_weather_without_delay(tmp_path):
+    def counting(text):
+        return text.replace(b'"full_availability": 1.0', b'"full_availability": 20.0')
+
+    content = (FIXTURES / "linear.gustline").read_bytes()
+    (tmp_path / "m.gustline").write_bytes(rewritten(content, "0/record.json", counting))
+    options = gl.load(tmp_path / "m.gustline").fitted.reading_options
+    assert (options["turbines"], options["weather_delay"]) == (20, "0")
+
+
 @pytest.mark.parametrize("share", [0.01, 0.5, 0.999])
 def test_a_truncated_file_is_refused(content, share, tmp_path):
     assert "truncated or damaged" in refusal(content[: int(len(content) * share)], tmp_path)
@@ -77,7 +111,7 @@ def test_foreign_files_are_refused(tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(content, tmp_path):
-    newer = rewritten(content, "manifest.json", lambda text: json.dumps(json.loads(text) | {"version": 2}))
+    newer = rewritten(content, "manifest.json", lambda text: json.dumps(json.loads(text) | {"version": 3}))
     assert "made by a newer Gustline" in refusal(newer, tmp_path)
 
 
@@ -85,7 +119,7 @@ def test_pickled_arrays_and_unknown_records_are_refused(content, tmp_path):
     pickled = io.BytesIO()
     np.save(pickled, np.array([{}], dtype=object))
     assert "damaged" in refusal(rewritten(content, "0/0.npy", lambda _: pickled.getvalue()), tmp_path)
-    renamed = rewritten(content, "0/record.json", lambda text: text.replace(b'"route"', b'"other"'))
+    renamed = rewritten(content, "0/record.json", lambda text: text.replace(b'"calibrated-method"', b'"other"'))
     assert "damaged" in refusal(renamed, tmp_path)
 
 

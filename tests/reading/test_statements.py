@@ -8,6 +8,7 @@ import pytest
 from forms import assert_readings, assert_same, noted, table
 
 from gustline.forecasting.model.fitted import Fitted, Target
+from gustline.forecasting.model.migrations import migrate
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError
 
@@ -179,7 +180,8 @@ def test_a_model_from_before_scales_changed_units_reads_as_it_did():
     frame = table().rename(columns={"power": "power_kw"})
     saved = asdict(Target.of(read(frame, scale=0.001))) | {"unit": "kW"}
     assert Target.from_json(saved).options.scale == ("0.001",)
-    del saved["units_follow_scale"]
-    fitted = Fitted(Target.from_json(saved), {})
+    manifest = {"version": 1, "method": "linear", "target": saved, "notes": [], "failures": {}}
+    migrate(manifest, [])
+    fitted = Fitted(Target.from_json(manifest["target"]), {})
     for given in ({}, {"scale": "1e-3"}):
         assert read(frame, **fitted.reading_options_with(given)).unit == "kW"

@@ -143,11 +143,15 @@ class Feed:
 
         The two are of the same data, under the plan as it stood at different times.
         """
+        if self._limit != other._limit:
+            return 0
         ours = np.stack([self.target, self.outcomes, self._share])
         theirs = np.stack([other.target, other.outcomes, other._share])
         is_same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         first = int(np.flatnonzero(~is_same.all(axis=0)).min(initial=len(self.target)))
-        at_neighbours = [feed.first_difference(other.neighbours[name]) for name, feed in self.neighbours.items()]
+        at_neighbours = [
+            feed.first_difference(other.neighbours[name]) for name, feed in self.neighbours.items()
+        ]
         return min([first, *at_neighbours])
 
     @cached_property

@@ -136,7 +136,6 @@ class History:
             neighbours={other: history.schema for other, history in self.neighbours.items()},
             usual_limit=whole.usual_limit,
             usual_shared_limit=whole.usual_shared_limit,
-            bridges_runs=True,
         )
 
     def _new_feed(self) -> Feed:

@@ -106,15 +106,12 @@ class Schema:
     days: float = 0.0  # how much history has readings
     observed: tuple[Input, ...] = ()  # most strongly correlated first
     known: tuple[Input, ...] = ()
-    # The column of availability and its value for "all", in models from before reading made the plan.
-    availability: str | None = None
-    full_availability: float = 1.0
     neighbours: dict[str, Schema] = field(default_factory=dict)  # most alike first
     overshoot: float = 1.0  # the multiple of a stated capacity up to which bands may go
     # Limits in force for most of the history, in the target's unit. The site was learnt with them in place.
     usual_limit: float = np.inf
     usual_shared_limit: float = np.inf
-    bridges_runs: bool = False  # short gaps between runs are filled; a model that learnt without keeps them
+    bridges_runs: bool = True  # short gaps between weather runs are filled
 
     @property
     def hour(self) -> int:

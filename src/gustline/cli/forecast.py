@@ -13,7 +13,7 @@ from gustline.cli import options
 from gustline.cli.console import emit, finish, note, notes, progress_bar, warn
 from gustline.cli.options import DataOptions, ModelOptions, grouped_options
 from gustline.support.builtin import RULES
-from gustline.support.durations import describe, to_seconds
+from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, check_writable
 from gustline.support.progress import Progress
@@ -75,8 +75,7 @@ def forecast(
     from gustline.cli.forecast_sources import from_a_farm_file, from_exports
     from gustline.farm.site import LONE_SITE
     from gustline.forecasting.products.request import Request
-    from gustline.forecasting.products.required_facts import check_capacity, check_for_grid
-    from gustline.forecasting.products.required_facts import check_power
+    from gustline.forecasting.products.required_facts import check_capacity, check_for_grid, check_power
     from gustline.report.outputs import FORECAST, PAGE, SCENARIOS, UNKNOWN_YET, check_outputs
     from gustline.report.tables import check_table_path, to_csv, write_table
     from gustline.rules.files import load_rule
@@ -112,7 +111,11 @@ def forecast(
         source = from_a_farm_file(file, product, data, chosen, model, typed)
     else:
         source = from_exports(files, data, chosen, model, Request(**typed))
-    farm, forecaster, request = source.farm, source.forecaster, replace(source.request, ramp_window=ramp_window)
+    farm, forecaster, request = (
+        source.farm,
+        source.forecaster,
+        replace(source.request, ramp_window=ramp_window),
+    )
 
     if shape:
         check_power(farm, "template", "file for a grid")

@@ -80,4 +80,6 @@ def from_a_farm_file(
             own["horizon"] = describe(product.timetable.reach(file.export_delay))
         forecaster = Forecaster(**own | given | {"settings": settings})
     forecaster.jobs, forecaster.scheduler = chosen.jobs, chosen.scheduler
-    return Source(known.farm, forecaster, request, bool(saved or known.model), has_warned=bool(known.warnings))
+    return Source(
+        known.farm, forecaster, request, bool(saved or known.model), has_warned=bool(known.warnings)
+    )

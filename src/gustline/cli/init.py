@@ -39,8 +39,7 @@ def init(
     """Write a farm file for `gustline run`. It asks for the capacity, the unit and the zone if it must."""
     from gustline.forecasting.products.product import Product
     from gustline.forecasting.products.request import Request
-    from gustline.forecasting.products.required_facts import check_power
-    from gustline.forecasting.products.required_facts import check_total
+    from gustline.forecasting.products.required_facts import check_power, check_total
     from gustline.methods.registry import method_class
     from gustline.operations import farm_file
     from gustline.operations.composing import compose

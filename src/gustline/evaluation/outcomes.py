@@ -18,8 +18,8 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import Flag, assess
 from gustline.farm.plan import Kind
 from gustline.farm.planned_past import PlannedPast
-from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.product import Product
 from gustline.support.arrays import Floats, Ints
 
 COVERED = 0.95
@@ -176,18 +176,18 @@ class Outcomes:
         farm: Farm,
         table: pd.DataFrame,
         truth: dict[str, Truth],
-        product: Product | None,
+        product: Product,
         totals: Mapping[tuple[str, ...], Ints] | None = None,
     ) -> Outcomes:
-        """For the rows of a schedule of `product`, or else of a forecast table. A total's come last.
+        """For the rows of a table of the `product`, in which a total's come last.
 
         `totals` gives the rows of a total by the sites that it sums, where those may change over time.
         """
         site, names = pd.factorize(table["site"])
         times = seconds_of(table["time"])
         steps = (times - farm.start) // farm.step
-        starts = times if product else farm.covered_from(steps)
-        ends = product.ends(farm.clock, starts) if product else starts + farm.step
+        starts = times - product.stamp_offset(farm)
+        ends = product.ends(farm.clock, starts)
         actual = np.zeros(len(site))
         capacity = np.zeros(len(site))
         unflagged = np.zeros(len(site), bool)
@@ -195,14 +195,14 @@ class Outcomes:
         for subject in subjects:
             rows, own = subject.rows, subject.truth
             capacity[rows] = own.capacity * np.take(own.growth, steps[rows], mode="clip")
-            if product is None:
+            if product.is_plain:
                 actual[rows] = take(own.scored(), steps[rows])
                 unflagged[rows] = own.unflagged.take(steps[rows], mode="clip")
             else:
                 actual[rows], unflagged[rows] = _over_periods(
                     farm, own, product.period, starts[rows], ends[rows]
                 )
-        factors = product.factors_over(farm, ends - starts) if product else 1.0
+        factors = product.factors_over(farm, ends - starts)
         sites = [each.name for each in farm.sites]
         has_total = len(names) > 1 and names[-1] not in sites
         return cls(
@@ -217,7 +217,7 @@ class Outcomes:
             unflagged=unflagged,
             capacity=capacity * factors,
             subjects=subjects,
-            is_rolling=product is not None and product.lead is not None,
+            is_rolling=product.lead is not None,
         )
 
     @property

@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gustline.farm.spans import expanded
+from gustline.farm.spans import combined, expanded
 from gustline.support.arrays import Floats, Ints, Mask
 
 ALWAYS, NEVER = -(2**60), 2**60  # before and after any time, with room to add to them
@@ -159,40 +159,38 @@ class Plan:
             shared_limit=rows._lowest(Kind.SHARED_LIMIT, cuts),
         )
 
-    def _covered(self, cuts: Ints) -> tuple[Ints, Ints]:
-        """Each pair of a row and a piece that it covers, as the rows and the pieces."""
-        first, end = (
-            np.searchsorted(cuts, times.clip(cuts[0], cuts[-1])) for times in (self.start, self.end)
-        )
-        return expanded(first, end - first)
+    def _combined(self, combine: np.ufunc, values: Floats, cuts: Ints, neutral: float) -> Floats:
+        """For each piece between `cuts`, the `values` of the rows that cover it."""
+        first = np.searchsorted(cuts, self.start.clip(cuts[0], cuts[-1]))
+        end = np.searchsorted(cuts, self.end.clip(cuts[0], cuts[-1]))
+        return combined(combine, first, end, values, len(cuts) - 1, neutral)
 
     def _lowest(self, kind: Kind, cuts: Ints) -> Floats:
-        own = self[self.kind == kind]
-        rows, pieces = own._covered(cuts)
-        lowest = np.full(len(cuts) - 1, np.inf)
-        np.minimum.at(lowest, pieces, own.amount[rows])
-        return lowest
+        if not self.has(kind):
+            return np.full(len(cuts) - 1, np.inf)
+        rows = self[self.kind == kind]
+        return rows._combined(np.minimum, rows.amount, cuts, np.inf)
 
     def _summed(self, kind: Kind, cuts: Ints) -> Floats:
-        total, of_kind = np.zeros(len(cuts) - 1), self[self.kind == kind]
-        for turbine in np.unique(of_kind.turbine):
-            own = of_kind[of_kind.turbine == turbine]
-            rows, pieces = own._covered(cuts)
-            out = np.bincount(pieces, own.amount[rows], len(total))
+        """What is out adds up, but no turbine can lose more than it has."""
+        total = np.zeros(len(cuts) - 1)
+        is_of_kind = self.kind == kind
+        for turbine in np.unique(self.turbine[is_of_kind]):
+            rows = self[is_of_kind & (self.turbine == turbine)]
+            out = rows._combined(np.add, rows.amount, cuts, 0)
             if turbine != ON_ITS_OWN:
-                at_most = np.zeros(len(total))
-                np.maximum.at(at_most, pieces, own.at_most[rows])
-                out = np.minimum(out, at_most)
+                out = np.minimum(out, rows._combined(np.maximum, rows.at_most, cuts, 0))
             total += out
         return total
 
     def _capacity(self, cuts: Ints, nameplate: float) -> Floats:
-        own = self[self.kind == Kind.CAPACITY]
-        own = own[np.argsort(own.start, kind="stable")]
-        rows, pieces = own._covered(cuts)
-        latest = np.full(len(cuts) - 1, -1)
-        np.maximum.at(latest, pieces, rows)
-        return np.append(own.amount, nameplate)[latest]
+        """The capacity of the row that starts last, or else the `nameplate`."""
+        if not self.has(Kind.CAPACITY):
+            return np.full(len(cuts) - 1, float(nameplate))
+        rows = self[self.kind == Kind.CAPACITY]
+        rows = rows[np.argsort(rows.start, kind="stable")]
+        latest = rows._combined(np.maximum, np.arange(len(rows), dtype=float), cuts, -1)
+        return np.append(rows.amount, nameplate)[latest.astype(int)]
 
 
 @dataclass(frozen=True)

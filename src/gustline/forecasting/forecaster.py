@@ -27,7 +27,14 @@ from gustline.forecasting.model.matching import with_model_names
 from gustline.forecasting.prediction import Forecast, predict, predict_values
 from gustline.forecasting.products.issues import Issues
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.request import DEFAULT_QUANTILES, Quantiles, Request, check_seed, horizon_steps, parse_quantiles
+from gustline.forecasting.products.request import (
+    DEFAULT_QUANTILES,
+    Quantiles,
+    Request,
+    check_seed,
+    horizon_steps,
+    parse_quantiles,
+)
 from gustline.methods.base import Method
 from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
@@ -449,16 +456,6 @@ def _fit_site(farm: Farm, method: Method, horizon: int, cutoff: int) -> SiteMode
         return error.diagnostic
 
 
-def _saved_diagnostics(manifest: dict[str, Any]) -> dict[str, Any]:
-    """A model file's notes, warnings and failures. Older files hold only the sentences."""
-    if "diagnostics" in manifest:
-        return dict(records.decode(manifest["diagnostics"], [].__getitem__))
-    return {
-        "notes": [note("saved", text) for text in manifest["notes"]],
-        "failures": {site: Diagnostic("error", "saved", text) for site, text in manifest["failures"].items()},
-    }
-
-
 def load(path: PathLike) -> Forecaster:
     """Open a model file that `Forecaster.save` or `gustline fit` wrote.
 
@@ -484,7 +481,8 @@ def load(path: PathLike) -> Forecaster:
         model = Forecaster(
             **{key: manifest[key] for key in ("method", "horizon", "quantiles", "settings", "seed")}
         )
-        model._adopt(Fitted(Target.from_json(manifest["target"]), sites, **_saved_diagnostics(manifest)))
+        diagnostics = records.decode(manifest["diagnostics"], array=[].__getitem__)
+        model._adopt(Fitted(Target.from_json(manifest["target"]), sites, **diagnostics))
     except (AttributeError, LookupError, TypeError, ValueError):
         raise model_file.damaged(path) from None
     if not sites or list(sites) != manifest.get("sites"):

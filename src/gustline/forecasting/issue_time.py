@@ -71,7 +71,7 @@ def live_issue(farm: Farm, product: Product, request: Request) -> tuple[Farm, Is
 
 
 def _known_at_last_reading(farm: Farm) -> Known:
-    warnings = []
+    warnings: list[Diagnostic] = []
     if has_readings(farm):
         farm, warnings = farm_warnings.without_strays(farm)
         warnings += farm_warnings.stalled(farm)

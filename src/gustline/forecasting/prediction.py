@@ -71,7 +71,9 @@ def predict_values(
     return Forecast(make_table(farm, fleet, product), facts, fleet, [], [], failures)
 
 
-def predict(fitted: Fitted, farm: Farm, product: Product, issue: Issues, seed: int, workers: Workers) -> Forecast:
+def predict(
+    fitted: Fitted, farm: Farm, product: Product, issue: Issues, seed: int, workers: Workers
+) -> Forecast:
     """The table, a schedule's totals over all its periods, and the notes and warnings."""
     models, failures = _site_models(fitted, farm)
     served = {model.name for model in models.values()}
@@ -154,7 +156,9 @@ def _forecast_fleet(
     return FleetForecast.of(farm, sites, issue, product.quantiles, seed)
 
 
-def _table_and_facts(farm: Farm, fleet: FleetForecast, product: Product) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _table_and_facts(
+    farm: Farm, fleet: FleetForecast, product: Product
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     facts: dict[str, Any] = {"unit": product.unit(farm)}
     if product.is_plain:
         return make_table(farm, fleet, product), facts

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gustline.forecasting.products.product import MOST_DAYS
 from gustline.forecasting.products.calendar import part_of_a_day
+from gustline.forecasting.products.product import MOST_DAYS
 from gustline.forecasting.products.request import Request
 from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
 from gustline.operations.commands import Command

@@ -13,9 +13,9 @@ import numpy as np
 
 from gustline.evaluation.backtesting.held_out import held_out_losses
 from gustline.farm.farm import Farm
+from gustline.forecasting.fitting.history_length import HANDOVER_DAYS, learnable_reach
 from gustline.forecasting.forecaster import Forecaster, load
 from gustline.forecasting.products.product import in_whole_steps
-from gustline.forecasting.fitting.history_length import HANDOVER_DAYS, learnable_reach
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.feeds.feeds import Feeds

@@ -9,8 +9,8 @@ from datetime import timedelta
 from typing import Any
 
 from gustline.farm.farm import Farm
-from gustline.forecasting.model.arrivals import is_live
 from gustline.forecasting.forecaster import Forecaster
+from gustline.forecasting.model.arrivals import is_live
 from gustline.forecasting.products.timetable import Daily
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from gustline.farm.farm import Farm
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.model.matching import with_model_names
 from gustline.forecasting.products.request import horizon_steps
-from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.operations.facts import Facts
 
 

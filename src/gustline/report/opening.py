@@ -10,10 +10,8 @@ from gustline.evaluation.accuracy.metrics import central_bands
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import OF_THE_PLAN
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.columns import quantile_column
-from gustline.forecasting.products.columns import TOTAL
 from gustline.report.sections import fan
 from gustline.report.wording import amount, moment, number
 from gustline.support.durations import describe

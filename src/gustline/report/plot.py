@@ -11,8 +11,8 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE
 from gustline.farm.units import WATT_HOURS
 from gustline.forecasting.model.fitted import check_farm
-from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.product import Product
 from gustline.report.charts import Palette, label, to_plotly
 from gustline.report.sections.fan import Qualities, site_fans
 from gustline.report.sections.readings import assess_sites

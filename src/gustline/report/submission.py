@@ -14,15 +14,12 @@ import pandas as pd
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.site import LONE_SITE
-from gustline.forecasting.products.columns import NOMINATION
-from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.availability import Availability
 from gustline.forecasting.products.calendar import local_midnights
-from gustline.forecasting.products.product import to_mwh
+from gustline.forecasting.products.columns import NOMINATION, POTENTIAL, TOTAL
+from gustline.forecasting.products.product import Product, to_mwh
 from gustline.forecasting.products.required_facts import check_for_grid
 from gustline.forecasting.products.timetable import LABEL
-from gustline.forecasting.products.columns import TOTAL
-from gustline.forecasting.products.columns import POTENTIAL
-from gustline.forecasting.products.availability import Availability
 from gustline.report import sandbox
 from gustline.report.outputs import Output, check_outputs, template_kind
 from gustline.support.builtin import TEMPLATES

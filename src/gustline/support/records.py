@@ -1,7 +1,7 @@
 """Dataclasses to and from plain JSON and arrays, so that a model file needs no pickle.
 
-A record's kind and field names are part of the file format: give a new field a default, and when one
-is renamed in the code, keep its name in the file with `field(metadata={"stored_as": OLD})`.
+A record's kind and field names are part of the file format. Give a new field a default. Any other change
+needs a step in `forecasting.model.migrations`.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"tuple": encode(list(value), arrays)}
     if isinstance(value, Mapping):
         return {"map": {key: encode(item, arrays) for key, item in value.items()}}
-    saved = {stored: getattr(value, name) for stored, name in _field_names(type(value)).items()}
+    saved = {field.name: getattr(value, field.name) for field in fields(value) if field.init}
     return {"record": _KINDS[type(value)], **encode(saved, arrays)}
 
 
@@ -69,9 +69,4 @@ def decode(value: Any, array: Callable[[int], np.ndarray]) -> Any:
     items = {key: decode(item, array) for key, item in value["map"].items()}
     if "record" not in value:
         return items
-    names = _field_names(cls := _CLASSES[value["record"]])
-    return cls(**{names[stored]: item for stored, item in items.items()})
-
-
-def _field_names(cls: type) -> dict[str, str]:
-    return {each.metadata.get("stored_as", each.name): each.name for each in fields(cls) if each.init}
+    return _CLASSES[value["record"]](**items)

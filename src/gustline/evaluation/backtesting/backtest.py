@@ -3,40 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import time
 from typing import Any
 
 import numpy as np
 
 from gustline.barrier.known_ahead import take
+from gustline.evaluation.accuracy.ramp_scores import ramp_table
 from gustline.evaluation.backtesting.compared_columns import check_comparison
-from gustline.evaluation.backtesting.design import BacktestPlan, ForecastPlan, SchedulePlan
+from gustline.evaluation.backtesting.design import Design
 from gustline.evaluation.backtesting.hindsight import check_inputs_were_known, with_plan_as_it_came
 from gustline.evaluation.backtesting.replay import Replay, run_methods
+from gustline.evaluation.backtesting.tables import backtest_tables
 from gustline.evaluation.outcomes import Outcomes, Truth, truths, with_total
 from gustline.evaluation.result import Backtest, Context
-from gustline.evaluation.scoring import score_forecasts
+from gustline.evaluation.scoring import score_forecasts, with_days
+from gustline.evaluation.settlement.costs import ONE_FORECAST_EACH
 from gustline.evaluation.settlement.prices import check_rule_currency, read_prices, rule_for
 from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks.feed_warnings import on_measured
 from gustline.forecasting.model.fitted import check_farm
+from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.request import (
     DEFAULT_QUANTILES,
     Quantiles,
-    Ramp,
-    SiteRequest,
+    Request,
     check_seed,
-    horizon_steps,
-    parse_quantiles,
 )
 from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
-from gustline.forecasting.products.required_facts import check_total
 from gustline.methods.registry import share_settings
 from gustline.reading.measurements import measured_but_known
 from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic, note
-from gustline.support.durations import Duration, describe, to_seconds
+from gustline.support.durations import DAY, Duration, describe, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.progress import Progress, silent
@@ -134,81 +135,88 @@ def backtest(
     names = _method_names(methods)
     columns = [column.name for column in farm.columns]
     compared = find_columns(compare or (), columns, Option("compare"), farm.source)
-    request = SiteRequest(
-        horizon=horizon_steps(horizon or "24h", farm.step),
-        quantiles=parse_quantiles(quantiles),
-        seed=check_seed(seed),
-        total=total,
-        ramp=Ramp.parse(ramp, ramp_window, farm.step),
-    )
+    seed = check_seed(seed)
     farm, market_prices = read_prices(with_plan_as_it_came(farm), prices, price_file, currency)
     grid_rule = rule_for(farm, rule, currency)
     check_rule_currency(grid_rule, market_prices)
-    timing: dict[str, Any] = {"test_from": test_from, "refit": refit, "rule": grid_rule}
+
+    # What is issued, and when.
     of_schedules = {"period": period, "energy": energy, "lead": lead, "export_delay": export_delay}
     timetable = _timetable(gate, days, every, horizon, of_schedules)
-    has_stated_period = period is not None
-    if not has_stated_period:
-        period = _period_of_rule(grid_rule, farm, timetable)
-    plan: ForecastPlan | SchedulePlan
+    request = Request(
+        horizon=horizon or "24h",
+        quantiles=quantiles,
+        total=total,
+        ramp=ramp,
+        ramp_window=ramp_window,
+        period=period or _period_of_rule(grid_rule, farm, timetable),
+        energy=energy,
+        rule=grid_rule,
+    )
     if timetable is None:
-        plan = ForecastPlan.of(farm, request, **timing, every=every, priced=market_prices is not None)
+        product = Product.parse(farm, request)
+        design = Design.from_readings(farm, product, test_from=test_from, every=every, refit=refit)
+        if market_prices is not None and design.every < product.horizon < DAY:
+            raise InputError(ONE_FORECAST_EACH, code="overlapping-forecasts")
     else:
+        product = Product.parse(farm, timetable.order(request))
         delay = to_seconds(export_delay or "0", Option("export_delay"), allow_zero=True)
-        plan = SchedulePlan.of(
-            farm, request, timetable, **timing, period=period, energy=energy, export_delay=delay
+        design = Design.by_timetable(
+            farm, product, timetable, test_from=test_from, export_delay=delay, refit=refit
         )
-        if gate and horizon:
-            plan = plan.fitted_for(horizon)
-        if _run_reach:
-            plan = plan.fitted_as_run(_run_reach)
+    if gate and horizon:
+        design = design.fitted_for(horizon)
+    if _run_reach:
+        design = design.fitted_as_run(_run_reach)
 
     truth = truths(farm)
-    if total:
-        check_total(farm)
     for column in compared:
         check_comparison(farm, column, truth)
     ignore = tuple(column.name for column in farm.columns if column.name in compared and not column.named)
-    check_inputs_were_known(farm, plan.folds[0].fitted_at, plan.request.horizon, ignore)
+    check_inputs_were_known(farm, design.folds[0].fitted_at, design.steps_ahead, ignore)
     chosen = dict(zip(names, share_settings(names, settings or {}), strict=True))
-    replay = run_methods(plan, chosen, ignore, Workers(jobs, scheduler), checkpoint, progress)
+    replay = run_methods(design, chosen, ignore, seed, Workers(jobs, scheduler), checkpoint, progress)
 
     if total:
         truth = with_total(truth, replay.sites)
     labelled = _labelled(compared, replay)
-    lineup = plan.line_up(replay.deliveries, replay.methods, truth, labelled)
-    _check_readings(farm, lineup.rows)
+    periods, *whole_days = backtest_tables(design, replay, truth, labelled, seed)
+    _check_readings(farm, periods.outcomes)
+    measured = [name for name in measured_but_known(farm, len(farm)) if name not in ignore]
     context = Context(
         farm=farm,
-        request=plan.request,
+        product=product,
+        seed=seed,
         methods=replay.methods,
         baselines=replay.baselines,
         compared=list(labelled),
-        every=plan.every,
-        fits=len(plan.folds),
-        capacities={name: truth[name].capacity for name in lineup.rows.names},
+        every=design.every,
+        fits=len(design.folds),
+        capacities={name: truth[name].capacity for name in periods.outcomes.names},
         explanations=replay.explanations,
         resumed=replay.resumed,
         sources=replay.sources,
-        product=plan.product,
-        gate=plan.gate,
+        gate=design.gate,
         prices=market_prices,
-        has_stated_period=has_stated_period,
-        rule=grid_rule,
+        has_stated_period=period is not None,
         sites=replay.sites,
         notes=[
             *replay.notes,
             *_on_compared(compared, ignore),
             *_on_failed_baselines(replay),
-            *_on_lacking_inputs(plan, replay, truth),
+            *_on_lacking_inputs(design, replay, truth),
         ],
         failures=replay.failures,
-        warnings=list(
-            on_measured([name for name in measured_but_known(farm, len(farm)) if name not in ignore])
-        ),
+        warnings=list(on_measured(measured)),
     )
-    result = score_forecasts(lineup.tables, lineup.rows, context)
-    return plan.with_own_scores(result, lineup, truth)
+    result = score_forecasts(periods.forecasts, periods.outcomes, context)
+    for tables in whole_days:
+        result = with_days(result, tables.forecasts, tables.outcomes)
+    if product.ramp:
+        result = replace(
+            result, ramps=ramp_table(farm, periods.forecasts, periods.outcomes, truth, product.ramp)
+        )
+    return result
 
 
 def _timetable(
@@ -293,20 +301,20 @@ def _on_failed_baselines(replay: Replay) -> list[Diagnostic]:
     return list(failed.values())
 
 
-def _on_lacking_inputs(plan: BacktestPlan, replay: Replay, truth: dict[str, Truth]) -> list[Diagnostic]:
+def _on_lacking_inputs(design: Design, replay: Replay, truth: dict[str, Truth]) -> list[Diagnostic]:
     """How many of the first method's scored forecasts did without recent readings, or without weather."""
-    deliveries = replay.deliveries[replay.methods[0]].values()
-    leads = np.arange(1, plan.request.horizon + 1)
-    read = [np.isfinite(take(truth[each.site].actual, each.issued[:, None] + leads)) for each in deliveries]
-    scored = (np.vstack(read) & (leads >= plan.first_lead)).ravel()
-    lacking = {
-        "the latest readings": np.concatenate([each.stale > 0 for each in deliveries]),
-        "weather": np.concatenate([each.without_weather for each in deliveries]),
-    }
+    scored = stale = without_weather = 0
+    for fold in range(len(design.folds)):
+        for forecast in replay.forecasts(replay.methods[0], fold):
+            leads = np.arange(1, forecast.steps_ahead + 1)
+            readings = take(truth[forecast.site].actual, forecast.issued[:, None] + leads)
+            is_scored = (np.isfinite(readings) & (leads >= design.first_lead)).ravel()
+            scored += int(is_scored.sum())
+            stale += int(np.sum(forecast.stale[is_scored] > 0))
+            without_weather += int(np.sum(forecast.without_weather[is_scored]))
     notes = []
-    for cause, rows in lacking.items():
-        share = rows[scored].mean()
-        if share >= _SMALLEST_SHARE_NOTED:
-            message = f"{share:.1%} of the forecasts lacked {cause}, and have wider bands for it."
+    for cause, count in {"the latest readings": stale, "weather": without_weather}.items():
+        if count and count / scored >= _SMALLEST_SHARE_NOTED:
+            message = f"{count / scored:.1%} of the forecasts lacked {cause}, and have wider bands for it."
             notes.append(note("lacking-inputs", message))
     return notes

@@ -36,7 +36,7 @@ def _as_known(farm: Farm, site: int, column: str, steps: Ints, issued: Ints) -> 
     return np.maximum(weather.values(column, steps, farm.seconds(issued)), 0)
 
 
-def outside_forecast(farm: Farm, column: str, rows: Outcomes, product: Product | None) -> Floats:
+def outside_forecast(farm: Farm, column: str, rows: Outcomes, product: Product) -> Floats:
     """Someone else's forecast for each row, from the newest run if it has issue times."""
     numbers = {site.name: number for number, site in enumerate(farm.sites)}
     sites, values = rows.names[: len(rows.names) - rows.has_total], np.zeros(len(rows.site))
@@ -51,4 +51,4 @@ def outside_forecast(farm: Farm, column: str, rows: Outcomes, product: Product |
         for part in [name] if name in sites else sites:
             known = _as_known(farm, numbers[part], column, steps.ravel(), issued).reshape(steps.shape)
             values[own] += np.where(shares > 0, shares * known, 0).sum(axis=1)
-    return values * product.factors_over(farm, rows.ends - rows.starts) if product else values
+    return values * product.factors_over(farm, rows.ends - rows.starts)

@@ -8,7 +8,8 @@ from gustline.farm.clock import Moment
 from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.products.calendar import local_midnights
-from gustline.forecasting.products.request import SiteRequest, whole_steps
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.request import whole_steps
 from gustline.forecasting.products.timetable import Daily, Timetable
 from gustline.support.arrays import Ints
 from gustline.support.durations import Duration, describe
@@ -46,21 +47,21 @@ def _test_span(farm: Farm, test_from: Moment | None) -> tuple[int, int]:
     return first, end
 
 
-def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, request: SiteRequest) -> Ints:
+def issue_steps(farm: Farm, test_from: Moment | None, every: Duration | None, product: Product) -> Ints:
     """By default, hourly through the test; less often if that would be huge."""
     first, end = _test_span(farm, test_from)
-    rows = (end - first) * request.horizon * len(farm.sites)
+    rows = (end - first) * (product.horizon // farm.step) * len(farm.sites)
     if every is None:
         strides = [max(1, hours * 3600 // farm.step) for hours in _EVERY_HOURS]
         stride = next((each for each in strides if rows / each <= _USUAL_ROWS), strides[-1])
     else:
         stride = whole_steps(every, farm.step, Option("every"))
-    check_size(farm, rows // stride, stride * farm.step, request)
+    check_size(farm, rows // stride, stride * farm.step, product)
     return np.arange(first, end, stride)
 
 
-def check_size(farm: Farm, rows: int, every: int, request: SiteRequest) -> None:
-    if rows * (len(request.quantiles) + 8) > _MOST_VALUES:
+def check_size(farm: Farm, rows: int, every: int, product: Product) -> None:
+    if rows * (len(product.quantiles) + 8) > _MOST_VALUES:
         raise InputError(
             f"a forecast every {describe(every)} makes {rows:,} rows for each method. Give a shorter "
             + Option("horizon")

@@ -11,10 +11,13 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.model.matching import with_model_names
-from gustline.forecasting.products.request import DEFAULT_QUANTILES
-from gustline.forecasting.products.request import SiteRequest
+from gustline.forecasting.predicting.fleet_forecast import FleetForecast
+from gustline.forecasting.predicting.site import forecast_site
+from gustline.forecasting.predicting.table import make_table
 from gustline.forecasting.products.columns import quantile_column
-from gustline.forecasting.predicting.site_forecast import deliver, to_table
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.request import DEFAULT_QUANTILES
 from gustline.support.arrays import Floats, Ints
 from gustline.support.blas import one_thread
 from gustline.support.durations import DAY, HOUR
@@ -40,7 +43,7 @@ def held_out_losses(farm: Farm, old: Forecaster, new: Forecaster) -> tuple[float
     for site in sites:
         horizon = min(old.fitted.sites[site].horizon, new.fitted.sites[site].horizon)
         old_table = _forecasts(old, farm, site, issued, horizon)
-        rows = Outcomes.of(farm, old_table, truth, product=None)
+        rows = Outcomes.of(farm, old_table, truth, Product.plain(farm, horizon))
         actual = np.where(rows.unflagged, rows.actual, np.nan)
         times_read = np.unique(rows.times[np.isfinite(actual)])
         if len(times_read) * farm.step >= _LEAST_READINGS:
@@ -55,9 +58,10 @@ def held_out_losses(farm: Farm, old: Forecaster, new: Forecaster) -> tuple[float
 @one_thread()
 def _forecasts(model: Forecaster, farm: Farm, site: str, issued: Ints, horizon: int) -> pd.DataFrame:
     named = with_model_names(farm, model.fitted.target.weather)
-    request = SiteRequest(horizon, DEFAULT_QUANTILES, model.seed)
-    delivery = deliver(model.fitted.sites[site], named, site, issued, request)
-    return to_table(farm, [delivery], horizon)
+    product = Product.plain(farm, horizon)
+    issues = Issues.from_readings(farm, product, issued)
+    forecast = forecast_site(model.fitted.sites[site], named, site, product, issues)
+    return make_table(farm, FleetForecast([forecast], issues, model.seed), product)
 
 
 def _mean_pinball(table: pd.DataFrame, actual: Floats) -> float:

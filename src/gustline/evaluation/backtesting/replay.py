@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gustline.barrier import History
-from gustline.evaluation.backtesting.design import BacktestPlan, Cell, Deliveries
+from gustline.evaluation.backtesting.design import Design
 from gustline.evaluation.backtesting.tasks import Task, TaskResult, run_all
 from gustline.evaluation.scoring import PERSISTENCE
 from gustline.farm.farm import Farm
-from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.fitting.fleet import all_failed, failure, find_neighbours
-from gustline.forecasting.predicting.shared_limit import within_shared_limit
+from gustline.forecasting.model.fitted import last_reading
+from gustline.forecasting.predicting.site_forecast import SiteForecast
 from gustline.methods.registry import create, method_class
 from gustline.support.diagnostics import Diagnostic, at_site
 from gustline.support.errors import InputError
@@ -22,6 +22,7 @@ from gustline.support.words import IfOffered, Option
 from gustline.support.workers import Workers
 
 Methods = dict[str, dict[str, Any]]  # each one's settings, by its name
+Cell = tuple[str, int]  # a site and the number of a fold
 Parts = dict[tuple[str, Cell], TaskResult]  # by method, site and fit
 
 _START_LATER = IfOffered(" A later " + Option("test_from") + " leaves more to learn from.")
@@ -48,15 +49,14 @@ class Replay:
         return {site: (site, fit) for site, fit in self.cells}
 
     @property
-    def deliveries(self) -> dict[str, Deliveries]:
-        """By method, with the baselines last."""
-        found: dict[str, Deliveries] = {name: {} for name in self.methods + self.baselines}
-        for name, own in found.items():
-            for cell in self.cells:
-                delivery = self.parts[name, cell].delivery
-                assert delivery is not None
-                own[cell] = delivery
-        return found
+    def unplanned(self) -> str:
+        """The name of the baseline that is forecast as if there were no plan."""
+        return without_plan(self.methods[0])
+
+    def forecasts(self, method: str, fold: int) -> list[SiteForecast]:
+        """The method's forecast for each site that is scored in this fold."""
+        results = [self.parts[method, cell] for cell in self.cells if cell[1] == fold]
+        return [result.forecast for result in results if result.forecast is not None]
 
     @property
     def notes(self) -> list[Diagnostic]:
@@ -82,30 +82,28 @@ class Replay:
 
 
 def run_methods(
-    plan: BacktestPlan,
+    design: Design,
     methods: Methods,
     ignore: tuple[str, ...],
+    seed: int,
     workers: Workers,
     checkpoint: PathLike | None,
     progress: Progress,
 ) -> Replay:
     """Fit and forecast with `methods` and the baselines. None of them is given the columns in `ignore`."""
-    _refuse_unworkable(plan.farm, methods, plan.folds[-1].fitted_at, ignore)
-    baselines = [name for name in _baselines(plan.farm) if name not in methods]
-    tasks = _tasks(plan, methods, baselines, ignore)
-    planned = [*methods, *baselines]
-    if _plan_meets_readings(plan.farm):
+    _refuse_unworkable(design.farm, methods, design.folds[-1].fitted_at, ignore)
+    baselines = [name for name in _baselines(design.farm) if name not in methods]
+    tasks = _tasks(design, methods, baselines, ignore, seed)
+    if _plan_meets_readings(design.farm):
         first = next(iter(methods))
         baselines.append(without_plan(first))
         tasks = _unplanned(tasks, first) | tasks
     results, resumed = run_all(list(tasks.values()), workers, checkpoint, progress)
     parts = dict(zip(tasks, results, strict=True))
-    cells, failures = _usable_cells(plan, parts, [*methods, PERSISTENCE])
-    if plan.farm.has_plan:
-        parts |= _within_shared_limits(plan, parts, cells, planned)
+    cells, failures = _usable_cells(design, parts, [*methods, PERSISTENCE])
     return Replay(
         methods=list(methods),
-        baselines=[name for name in baselines if all(parts[name, cell].delivery for cell in cells)],
+        baselines=[name for name in baselines if all(parts[name, cell].forecast for cell in cells)],
         cells=cells,
         parts=parts,
         failures=failures,
@@ -126,25 +124,10 @@ def _plan_meets_readings(farm: Farm) -> bool:
 def _unplanned(tasks: dict[tuple[str, Cell], Task], method: str) -> dict[tuple[str, Cell], Task]:
     """The method's tasks again, as if there were no plan."""
     return {
-        (without_plan(name), cell): replace(
-            task, farm=task.farm.without_plan(), request=replace(task.request, ramp=None)
-        )
+        (without_plan(name), cell): replace(task, farm=task.farm.without_plan())
         for (name, cell), task in tasks.items()
         if name == method
     }
-
-
-def _within_shared_limits(plan: BacktestPlan, parts: Parts, cells: list[Cell], names: list[str]) -> Parts:
-    """The parts again, with each fit's sites together held within any limit on their sum."""
-    limited: Parts = {}
-    for name in names:
-        for fit in dict.fromkeys(fit for _, fit in cells):
-            own = {cell: each for cell in cells if cell[1] == fit and (each := parts[name, cell].delivery)}
-            sites, moments = list(own.values()), plan.folds[fit].moments
-            deliveries = within_shared_limit(plan.farm, sites, plan.request, moments) if own else []
-            for cell, delivery in zip(own, deliveries, strict=True):
-                limited[name, cell] = replace(parts[name, cell], delivery=delivery)
-    return limited
 
 
 def _baselines(farm: Farm) -> list[str]:
@@ -169,50 +152,49 @@ def _refuse_unworkable(farm: Farm, methods: Methods, cutoff: int, ignore: tuple[
 
 
 def _tasks(
-    plan: BacktestPlan, methods: Methods, baselines: list[str], ignore: tuple[str, ...]
+    design: Design, methods: Methods, baselines: list[str], ignore: tuple[str, ...], seed: int
 ) -> dict[tuple[str, Cell], Task]:
     """With the quick baselines last, so that no core idles at the end."""
-    farm = plan.farm
-    neighbours = [find_neighbours(farm, fold.fitted_at) for fold in plan.folds]
-    cutoffs = [last_reading(farm, fold.fitted_at) for fold in plan.folds]
+    farm = design.farm
+    neighbours = [find_neighbours(farm, fold.fitted_at) for fold in design.folds]
+    cutoffs = [last_reading(farm, fold.fitted_at) for fold in design.folds]
     tasks = {}
     for name in [*methods, *baselines]:
-        request = plan.request if name in methods else replace(plan.request, ramp=None)
         for site in farm.sites:
-            for fit, fold in enumerate(plan.folds):
+            for fit, fold in enumerate(design.folds):
                 nearby = neighbours[fit][site.name] if method_class(name).uses_neighbours else []
                 tasks[name, (site.name, fit)] = Task(
                     farm=farm.only([site.name, *nearby]),
                     method=name,
                     settings=methods.get(name, {}),
                     cutoff=cutoffs[fit],
-                    issued=fold.steps,
-                    moments=fold.moments,
-                    request=request,
+                    product=design.product,
+                    issues=fold.issues,
+                    seed=seed,
                     ignore=ignore,
                     several_sites=len(farm.sites) > 1,
-                    horizon=plan.horizon,
-                    first_lead=plan.first_lead,
+                    horizon=design.horizon,
+                    first_lead=design.first_lead,
                 )
     return tasks
 
 
 def _usable_cells(
-    plan: BacktestPlan, parts: Parts, needed: list[str]
+    design: Design, parts: Parts, needed: list[str]
 ) -> tuple[list[Cell], dict[str, Diagnostic]]:
     """Where every `needed` method has forecasts, so that all are scored on the same rows; and why not."""
-    farm = plan.farm
+    farm = design.farm
     alone = len(farm.sites) == 1
     cells: list[Cell] = []
     failures: dict[str, Diagnostic] = {}
     for site in farm.sites:
-        for fit, fold in enumerate(plan.folds):
-            own = [parts[name, (site.name, fit)] for name in needed]
-            errors = [part.error for part in own if part.error is not None]
+        for fit, fold in enumerate(design.folds):
+            results = [parts[name, (site.name, fit)] for name in needed]
+            errors = [part.error for part in results if part.error is not None]
             if not errors:
                 cells.append((site.name, fit))
             elif site.name not in failures:
-                when = farm.clock.text(fold.moments[0])
+                when = farm.clock.text(fold.issues.moments[0])
                 reason = replace(errors[0], message=f"in the fit at {when}, " + errors[0].message)
                 failures[site.name] = failure(farm, site.name, reason, alone=alone)
     if not cells or (failures and alone):

@@ -13,13 +13,13 @@ from gustline.evaluation.accuracy.source_scores import source_scores
 from gustline.evaluation.backtesting.digests import task_digests
 from gustline.farm.farm import Farm
 from gustline.forecasting.checks import remarks
-from gustline.forecasting.model import model_file
-from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.predicting.site_forecast import SiteForecast
-from gustline.forecasting.predicting.site_forecast import deliver_at
 from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.model import model_file
+from gustline.forecasting.predicting.site_forecast import SiteForecast
+from gustline.forecasting.predicting.site import forecast_site
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
 from gustline.methods.registry import create
-from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
@@ -34,9 +34,9 @@ class Task:
     method: str
     settings: dict[str, Any]
     cutoff: int
-    issued: Ints
-    moments: Ints  # as in `Fold`
-    request: SiteRequest
+    product: Product
+    issues: Issues
+    seed: int
     ignore: tuple[str, ...]
     several_sites: bool
     horizon: int  # to fit for; a schedule asks for less
@@ -46,26 +46,26 @@ class Task:
 @record("backtest-part")
 @dataclass(frozen=True)
 class TaskResult:
-    delivery: SiteForecast | None  # None if the site could not be fitted
+    forecast: SiteForecast | None  # None if the site could not be fitted
     notes: list[Diagnostic]
     explanation: dict[str, Any] = field(default_factory=dict)
     sources: list[dict[str, Any]] = field(default_factory=list)  # as `source_scores` gives them
-    error: Diagnostic | None = None  # why there is no delivery
+    error: Diagnostic | None = None  # why there is no forecast
 
 
 def perform(task: Task) -> TaskResult:
     """Fit and forecast exactly as `Forecaster` would have at the time."""
     site, *neighbours = (site.name for site in task.farm.sites)
-    method = create(task.method, task.settings, task.request.seed)
+    method = create(task.method, task.settings, task.seed)
     try:
         model = SiteModel.fit(task.farm, site, method, task.horizon, task.cutoff, neighbours, task.ignore)
     except InputError as error:
-        return TaskResult(delivery=None, notes=[], error=error.diagnostic)
-    delivery = deliver_at(model, task.farm, site, task.issued, task.moments, task.request)
-    leads = np.arange(task.first_lead, task.request.horizon + 1)
-    sources = source_scores(task.farm, site, model.schema, task.issued, leads)
+        return TaskResult(forecast=None, notes=[], error=error.diagnostic)
+    forecast = forecast_site(model, task.farm, site, task.product, task.issues)
+    leads = np.arange(task.first_lead, forecast.steps_ahead + 1)
+    sources = source_scores(task.farm, site, model.schema, task.issues.steps, leads)
     return TaskResult(
-        delivery=delivery,
+        forecast=forecast,
         notes=remarks.on_inputs(model, task.farm, task.several_sites),
         explanation=method.explain(),
         sources=sources,
@@ -95,7 +95,7 @@ def run_all(
     progress("Backtesting", len(parts), len(tasks))
     for position, part in workers.run(perform, [tasks[number] for number in left]):
         parts[left[position]] = part
-        if paths and part.delivery is not None:
+        if paths and part.forecast is not None:
             model_file.save(paths[left[position]], {}, [part])
         progress("Backtesting", len(parts), len(tasks))
     return [parts[number] for number in range(len(tasks))], recalled

@@ -28,13 +28,10 @@ from gustline.evaluation.settlement.costs import Prices
 from gustline.evaluation.settlement.prices import check_rule_currency
 from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.request import Request
-from gustline.forecasting.products.request import SiteRequest
-from gustline.forecasting.products.columns import quantile_column
+from gustline.forecasting.products.request import Request, SiteRequest
 from gustline.forecasting.products.timetable import Daily, time_of_day
-from gustline.forecasting.products.columns import TOTAL
 from gustline.rules.formulas import Rule
 from gustline.support.arrays import Floats, Ints, Mask
 from gustline.support.diagnostics import Diagnostic, note

@@ -23,11 +23,9 @@ from gustline.evaluation.side_files import names_start, on_the_farms_clock, read
 from gustline.farm.farm import Farm
 from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATT_HOURS, parse_unit
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.columns import quantile_column
 from gustline.forecasting.products.timetable import LABEL
-from gustline.forecasting.products.columns import TOTAL
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY, HOUR, describe
 from gustline.support.errors import InputError

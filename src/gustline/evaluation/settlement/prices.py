@@ -14,8 +14,7 @@ from gustline.evaluation.settlement.price_columns import PriceColumn, find_price
 from gustline.evaluation.settlement.price_roles import check_order, order_by_names
 from gustline.farm.farm import Farm
 from gustline.farm.money import PriceUnit, is_price_unit
-from gustline.forecasting.products.required_facts import check_for_rule, check_unit
-from gustline.forecasting.products.required_facts import check_power
+from gustline.forecasting.products.required_facts import check_for_rule, check_power, check_unit
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Charges, Rule
 from gustline.support.arrays import Floats

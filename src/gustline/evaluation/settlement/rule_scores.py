@@ -14,7 +14,6 @@ from gustline.farm.farm import Farm
 from gustline.farm.plan import NEVER
 from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product, to_mwh
-from gustline.forecasting.products.availability import Availability
 from gustline.rules.formulas import Accuracy, Charges, Periods, Rule
 from gustline.support.arrays import Floats, Ints
 

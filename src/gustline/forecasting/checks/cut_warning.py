@@ -83,7 +83,9 @@ def large_cuts(farm: Farm, fleet: FleetForecast, product: Product) -> Iterator[L
         mean, cut = float(delivered.shares @ forecast), float(lost.sum())
         if cut > max(_LARGE_CUT * (mean + cut), _LEAST_CUT * site.capacity):
             main_cause = Cause(int(np.bincount(cause, lost).argmax()))
-            yield LargeCut(site.site, to_power * mean, to_power * (mean + cut), as_power.unit(farm), main_cause)
+            yield LargeCut(
+                site.site, to_power * mean, to_power * (mean + cut), as_power.unit(farm), main_cause
+            )
 
 
 def _amount(value: float, largest: float, unit: str) -> str:

@@ -130,7 +130,7 @@ def _then_and_now(fitted: Fitted, farm: Farm) -> Iterator[tuple[Words, object, o
             continue
         if source.name in delays:
             yield f"the delay of {quoted(source.name)}", describe(delays[source.name]), describe(source.delay)
-        elif not delays:  # a model from before sources had names
+        elif not delays:  # the model names no sources
             yield Option("weather_delay"), _delay(then.weather_delay), _delay(now.weather_delay)
     observed = {column.name for column in farm.columns if not column.known}
     if lost := [name for name in then.known if name in observed]:

@@ -16,9 +16,9 @@ from gustline.barrier.screening import frozen_for, run_faults, source_winds, win
 from gustline.farm.farm import Farm
 from gustline.farm.site import Site
 from gustline.forecasting.checks.plan_warnings import against_the_plant
+from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.predicting.known_past import known_pasts
 from gustline.forecasting.predicting.site_forecast import SiteForecast
-from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.reading.measurements import measured_but_known
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic, WarningKind, at_site

@@ -9,9 +9,9 @@ import numpy as np
 from gustline.barrier import Input
 from gustline.farm.farm import Farm
 from gustline.farm.plan import Plan
-from gustline.forecasting.predicting.site_forecast import SiteForecast
 from gustline.forecasting.fitting.missing_runs import on_missing_runs
 from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.predicting.site_forecast import SiteForecast
 from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import describe
@@ -122,10 +122,6 @@ def _on_absent_inputs(model: SiteModel, farm: Farm, site: str) -> Iterator[Diagn
         yield note(
             "absent-input",
             f"The model was fitted with {_listed(absent)}, which the data lacks; it did without.",
-        )
-    if schema.availability is not None and schema.availability not in present and not farm.has_plan:
-        yield note(
-            "absent-input", f'The data lacks "{schema.availability}", so the whole site is taken to run.'
         )
     if away := sorted(set(schema.neighbours) - {each.name for each in farm.sites}):
         yield note(

@@ -19,7 +19,7 @@ _NEARLY_REACHED = 0.9  # a sample may just miss the longest leads; weather runs 
 _WEATHER_BEYOND = 1.25  # times the longest lead tried; a weather forecast is hardly worse so little further
 
 
-@record("route")
+@record("calibrated-method")
 @dataclass(frozen=True)
 class CalibratedMethod:
     method: Method

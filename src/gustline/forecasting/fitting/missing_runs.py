@@ -12,10 +12,8 @@ from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
 from gustline.forecasting.fitting.history_length import HANDOVER_DAYS, runs_weight
+from gustline.forecasting.physics.hub_wind import forecast_wind, hub_factor, own_curve
 from gustline.forecasting.physics.rough_curve import RoughCurve
-from gustline.forecasting.physics.hub_wind import forecast_wind
-from gustline.forecasting.physics.hub_wind import hub_factor
-from gustline.forecasting.physics.hub_wind import own_curve
 from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 

@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gustline.barrier import AsOf, Feed, History, Input, Schema
-from gustline.barrier.screening import without_faulty_runs
+from gustline.barrier import AsOf, History, Input, Schema
 from gustline.barrier.selection import LEFT_OUT
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitting.calibrated_method import CalibratedMethod
 from gustline.forecasting.fitting.history_length import check_length, physics_weight, readings_needed
 from gustline.forecasting.fitting.missing_runs import for_missing_runs
-from gustline.forecasting.physics.ceiling import Ceilings, CeilingWatch, WindCurve, whole_since
+from gustline.forecasting.physics.ceiling import CeilingWatch, WindCurve
+from gustline.forecasting.physics.hub_wind import assumed_wind, forecast_wind
 from gustline.forecasting.physics.rough_curve import RoughCurve
 from gustline.forecasting.physics.storms import StormStop
-from gustline.forecasting.physics.hub_wind import assumed_wind
-from gustline.forecasting.physics.hub_wind import forecast_wind
-from gustline.forecasting.physics.storms import with_stops
-from gustline.forecasting.stages.recent_readings import Cause, Uncut
 from gustline.forecasting.uncertainty import adaptation
 from gustline.forecasting.uncertainty.adaptation import Checks
 from gustline.forecasting.uncertainty.dependence import PATHS, Dependence, path_rows
-from gustline.forecasting.uncertainty.distribution import HALF_WIDTHS, Distribution, Z, interpolate_rows
 from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
-from gustline.support.arrays import Floats, Ints
+from gustline.support.arrays import Floats
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.records import record
 
@@ -46,18 +41,13 @@ class SiteModel:
     name: str
     schema: Schema
     horizon: int  # steps
-    chain: list[CalibratedMethod] = field(metadata={"stored_as": "routes"})  # the method, then its fallbacks
+    chain: list[CalibratedMethod]  # the method, then its fallbacks
     checks: Checks  # the held-out forecasts of the training period's last weeks
     dependence: Dependence
     notes: list[Diagnostic]
     storm: StormStop | None = None
     rough: RoughCurve | None = None  # for a short history. Without any, it serves alone and `chain` is empty
     ceiling: CeilingWatch | None = None
-
-    def __post_init__(self) -> None:
-        # A model file may hold its notes as plain text.
-        notes = [note("saved", each) if isinstance(each, str) else each for each in self.notes]
-        object.__setattr__(self, "notes", notes)
 
     @classmethod
     def fit(

@@ -30,7 +30,6 @@ class Target:
     zone: str | None
     options: ReadOptions  # how the training files were read
     weather: tuple[Source, ...] = ()
-    units_follow_scale: bool = True  # a file without this is from when factors left units as they were
 
     @classmethod
     def of(cls, farm: Farm) -> Target:
@@ -40,11 +39,10 @@ class Target:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Target:
-        options = {name: value for name, value in saved["options"].items() if hasattr(ReadOptions, name)}
-        options |= {name: tuple(options.get(name, ())) for name in LISTS}
-        if "units_follow_scale" not in saved:
-            options["scale"] = with_same_units(options["scale"])
-        sources = tuple(Source(**each) for each in saved.get("weather", ()))
+        options = dict(saved["options"])
+        for name in LISTS:
+            options[name] = tuple(options.get(name, ()))
+        sources = tuple(Source(**source) for source in saved["weather"])
         return replace(cls(**saved), options=ReadOptions(**options), weather=sources)
 
     def check(self, farm: Farm) -> None:
@@ -94,22 +92,21 @@ class Fitted:
     def reading_options(self) -> dict[str, Any]:
         """The arguments of `read` by which newer files are read as the model's own were."""
         options: dict[str, Any] = asdict(self.target.options) | {"lenient": True}
+
         # A source that was learnt with no delay keeps none, whatever is assumed for its kind of file now.
-        stated = options["weather_delay"] or ""
-        undelayed = [f"{s.name}=0" for s in self.target.weather if not s.delay and "," not in s.name]
-        if not self.target.weather and not stated:  # a model from before sources had names
-            undelayed = ["0"] if self._learnt_weather else []
-        options["weather_delay"] = ",".join(filter(None, [*undelayed, stated])) or None
-        # An older model keeps the count of turbines that its column of availability showed.
-        counts = {site.schema.full_availability for site in self.sites.values()} - {1.0, 100.0}
-        if len(counts) == 1 and not options["turbines"] and (count := counts.pop()).is_integer():
-            options["turbines"] = int(count) if count < 100_000 else None
-        # A model that learnt from Fahrenheit as if it were Celsius must go on getting it unconverted.
-        inputs = [
-            each for site in self.sites.values() for each in (*site.schema.observed, *site.schema.known)
-        ]
-        unconverted = {each.name for each in inputs if each.role == "temperature" and each.high > _TOO_HOT}
-        options["column"] = (*(f"{name}=temperature:°C" for name in sorted(unconverted)), *options["column"])
+        undelayed = [source.name for source in self.target.weather if not source.delay]
+        delays = [f"{name}=0" for name in undelayed if "," not in name]
+        if options["weather_delay"]:
+            delays.append(options["weather_delay"])
+        options["weather_delay"] = ",".join(delays) or None
+
+        # A temperature that was learnt as it stood must not now be taken for Fahrenheit, and converted.
+        hot = set()
+        for site in self.sites.values():
+            for column in (*site.schema.observed, *site.schema.known):
+                if column.role == "temperature" and column.high > _TOO_HOT:
+                    hot.add(column.name)
+        options["column"] = (*(f"{name}=temperature:°C" for name in sorted(hot)), *options["column"])
         return options
 
     def reading_options_with(self, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,13 +12,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from gustline.forecasting.model.migrations import migrate
 from gustline.methods.registry import method_class
 from gustline.support import records
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike, atomic
 from gustline.support.version import __version__
 
-FORMAT, VERSION = "gustline-model", 1
+FORMAT, VERSION = "gustline-model", 2
 LARGEST_UNPACKED = 16 * 2**30
 LARGEST_PART = 256 * 2**20
 _MANIFEST = "manifest.json"
@@ -69,7 +70,11 @@ def read(path: PathLike) -> tuple[dict[str, Any], list[Any]]:
         try:
             with zipfile.ZipFile(file) as archive:
                 manifest = _manifest(archive, path)
-                return manifest, [_part(archive, number) for number in range(manifest["parts"])]
+                numbers = range(manifest["parts"])
+                parts = [json.loads(archive.read(f"{number}/record.json")) for number in numbers]
+                migrate(manifest, parts)
+                _import_methods(manifest, path)
+                return manifest, [_decoded(archive, number, parts[number]) for number in numbers]
         except InputError:
             raise
         except _DAMAGE:
@@ -114,19 +119,25 @@ def _manifest(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
             code="newer-format",
             file=str(path),
         )
+    return manifest
+
+
+def _import_methods(manifest: dict[str, Any], path: PathLike) -> None:
+    """Importing a method makes its records known."""
     for name in manifest.get("methods", []):
         try:
-            method_class(name)  # importing a method makes its records known
+            method_class(name)
         except InputError:
             raise InputError(
                 f'made with the method "{name}", which is unknown. Upgrade Gustline.',
                 code="newer-format",
                 file=str(path),
             ) from None
-    return manifest
 
 
-def _part(archive: zipfile.ZipFile, number: int) -> Any:
+def _decoded(archive: zipfile.ZipFile, number: int, part: Any) -> Any:
+    """The JSON of the part with this number, as records with their arrays."""
+
     def array(index: int) -> np.ndarray:
         # Not `np.load`, which would reserve whatever size the header claims.
         content = io.BytesIO(archive.read(f"{number}/{index}.npy"))
@@ -137,4 +148,4 @@ def _part(archive: zipfile.ZipFile, number: int) -> Any:
         values = np.frombuffer(content.read(), dtype, math.prod(shape)).copy()
         return values.reshape(shape, order="F" if fortran_order else "C")
 
-    return records.decode(json.loads(archive.read(f"{number}/record.json")), array)
+    return records.decode(part, array)

@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from gustline.barrier import AsOf, History, Input
-from gustline.barrier.known_ahead import take
+from gustline.barrier import History, Input
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
 from gustline.farm.site import Column
-from gustline.farm.storms import Storms
-from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
 from gustline.support.arrays import Floats
-from gustline.support.normal import ndtr, ndtri
-from gustline.support.records import record
 from gustline.tables.columns.vocabulary import meaning
 
 _LOWEST_CUT_OUT = 18  # m/s; a stated curve that ends sooner was cut short, and shows no cut-out

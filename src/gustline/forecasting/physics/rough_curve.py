@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from gustline.barrier import AsOf, History, Input
-from gustline.barrier.known_ahead import take
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
-from gustline.farm.site import Column
-from gustline.farm.storms import Storms
-from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
-from gustline.support.arrays import Floats
-from gustline.support.normal import ndtr, ndtri
-from gustline.support.records import record
-from gustline.tables.columns.vocabulary import meaning
-
 from gustline.forecasting.physics.hub_wind import own_curve, shear_factor
 from gustline.forecasting.physics.storms import riding_through, storm_limits, with_stops
+from gustline.forecasting.uncertainty.distribution import MASSES, Z
+from gustline.support.arrays import Floats
+from gustline.support.normal import ndtr
+from gustline.support.records import record
+
 # Its errors are judgements, since it serves where there are no errors to learn from.
 _WIND_ERROR, _WIND_ERROR_SHARE = 1.3, 0.11  # m/s, plus a share of the speed: about 2 m/s in a wind of 7
 _KNOWN_SITE = 0.8  # the share of that error that is left where a history has shown the site's output
@@ -49,7 +44,7 @@ class RoughCurve:
     shares: Floats  # at `generic.SPEEDS`
     cut_out: float
     to_hub: float  # what turns the forecast wind into one at the hub
-    scale_error: float = field(metadata={"stored_as": "doubt"})  # the standard error of `to_hub`, as a share
+    scale_error: float  # the standard error of `to_hub`, as a share
     weight: float  # against the learnt model; 1 if there is none
     ride_through: float = 0.0  # as in `StormStop`
     days_of_runs: float | None = None  # if it is past weather runs that are too few, and not readings
@@ -127,5 +122,3 @@ def _fit_scale(speeds: Floats, output: Floats, shares: Floats, first_guess: floa
     mean = np.average(_LOG_FACTORS, weights=posterior)
     deviation = np.sqrt(np.average((_LOG_FACTORS - mean) ** 2, weights=posterior))
     return float(first_guess * np.exp(mean)), float(deviation)
-
-

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,15 +11,13 @@ from gustline.barrier.known_ahead import take
 from gustline.farm import generic_curve as generic
 from gustline.farm.farm import Farm
 from gustline.farm.power_curve import PowerCurve
-from gustline.farm.site import Column
 from gustline.farm.storms import Storms
-from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
+from gustline.forecasting.physics.hub_wind import hub_factor, own_curve
+from gustline.forecasting.uncertainty.distribution import Z, interpolate_rows
 from gustline.support.arrays import Floats
 from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
-from gustline.tables.columns.vocabulary import meaning
 
-from gustline.forecasting.physics.hub_wind import hub_factor, own_curve
 _RUNNING_SHARE = 0.3  # of capacity; in a strong wind, less means that most turbines have stopped
 _CUT_OUT_MARGIN = 2  # m/s; a farm that ran in some wind stops no sooner than this much above it
 _SURELY_RUNNING = 0.98  # a greater chance counts as 1, so that ordinary winds' forecasts stay as they are
@@ -109,5 +105,3 @@ def with_stops(curve: Floats, chance: Floats) -> Floats:
     running = interpolate_rows(ndtri(np.clip(levels, _LEAST_LEVEL, 1 - _LEAST_LEVEL)), Z, curve[rows])
     curve[rows] = np.where(levels > 0, np.maximum(running, 0), 0)
     return curve
-
-

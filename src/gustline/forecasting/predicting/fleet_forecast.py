@@ -80,7 +80,9 @@ class FleetForecast:
         """The rows of these issues that have a limit, and the share that it lets through in each scenario."""
         assert self.limit is not None
         if (issues, count) not in self._last_let_through:
-            first_row, end_row = (number * self.sites[0].rows_per_issue for number in (issues.start, issues.stop))
+            first_row, end_row = (
+                number * self.sites[0].rows_per_issue for number in (issues.start, issues.stop)
+            )
             lowest_limits = self.limit.lowest(self.limit.shared_limit)[first_row:end_row]
             rows = np.flatnonzero(np.isfinite(lowest_limits))
             let_through = np.ones((0, count))
@@ -123,7 +125,9 @@ class FleetForecast:
         rows, let_through = self._let_through(issues, count)
         if not len(rows):
             return
-        unlimited = scenarios.draw_paths(site, issues, count, self.seed).reshape(-1, count)[rows].astype(float)
+        unlimited = (
+            scenarios.draw_paths(site, issues, count, self.seed).reshape(-1, count)[rows].astype(float)
+        )
         limited = np.sort(unlimited * let_through, axis=1)
         chance_free = np.mean(let_through == 1, axis=1)
         rows = rows + issues.start * site.rows_per_issue

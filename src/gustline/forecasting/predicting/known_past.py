@@ -57,7 +57,9 @@ def known_pasts(model: SiteModel, farm: Farm, name: str, issued: Ints, horizon: 
             past = KnownPast(np.array(list(steps)), _without(known, name, ended))
             if ending is not None:
                 spell_ends, spell = ending
-                past = replace(past, spell_ends=spell_ends, farm_after_spell=_without(known, name, (*ended, spell)))
+                past = replace(
+                    past, spell_ends=spell_ends, farm_after_spell=_without(known, name, (*ended, spell))
+                )
             yield past
 
 

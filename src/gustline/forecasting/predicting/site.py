@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +19,8 @@ from gustline.forecasting.products.issues import Issues
 from gustline.forecasting.products.product import Product
 from gustline.forecasting.stages import plan
 from gustline.forecasting.stages.draft import Batch, Cause, Draft
-from gustline.forecasting.stages.sequence import run_stages
+from gustline.forecasting.stages.sequence import STAGES, Stage, run_stages
 from gustline.forecasting.uncertainty import adaptation
-from gustline.forecasting.uncertainty.adaptation import Checks
 from gustline.forecasting.uncertainty.distribution import Z
 from gustline.support.arrays import Floats, Ints
 from gustline.support.normal import ndtri
@@ -30,7 +29,7 @@ _ROWS_AT_ONCE = 60_000  # bounds the memory of a batch's features
 _ISSUES_AT_ONCE = 1500  # bounds that of adaptation, which sets every issue against every check
 
 
-def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues) -> SiteForecast:
+def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues, stages: Sequence[Stage] = STAGES) -> SiteForecast:
     """Forecast the site `name` for each of the issues, with what was known when it was made."""
     if model.assumed_curve is not None:
         # The feed screens only the winds that the method learnt from.
@@ -41,7 +40,7 @@ def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, iss
     lags = issues.moments - farm.seconds(issues.steps)
     parts: list[SiteForecast] = []
     for lag in np.unique(lags).tolist():
-        forecaster = _SiteForecaster(model, farm.foreseen(lag), name, product, issues)
+        forecaster = _SiteForecaster(model, farm.foreseen(lag), name, product, issues, stages)
         parts += forecaster.forecast(issues.steps[lags == lag])
     by_lag = np.argsort(lags, kind="stable")
     forecast = SiteForecast.joined(parts).reordered(np.argsort(by_lag))
@@ -51,8 +50,8 @@ def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, iss
 class _SiteForecaster:
     """Runs the stages on batches of issues, in the order of time."""
 
-    def __init__(self, model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues) -> None:
-        self.model, self.farm, self.product = model, farm, product
+    def __init__(self, model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues, stages: Sequence[Stage]) -> None:
+        self.model, self.farm, self.product, self.stages = model, farm, product, stages
         self.site = farm.site(name)
         self.steps_ahead = issues.steps_ahead(farm)
         self.explains = len(issues) == 1
@@ -111,7 +110,7 @@ class _SiteForecaster:
             replayed=replayed,
             checks=self._checks,
         )
-        draft, effects = run_stages(batch)
+        draft, effects = run_stages(batch, self.stages)
         assert draft.new_checks is not None
         self._checks = self._checks.joined(draft.new_checks)
         return self._finished(batch, draft, effects)

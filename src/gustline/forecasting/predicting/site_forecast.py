@@ -60,7 +60,9 @@ class SiteForecast:
         return _combined([self], reorder)
 
 
-def _combined(parts: Sequence[SiteForecast], combine: Callable[[list[np.ndarray]], np.ndarray]) -> SiteForecast:
+def _combined(
+    parts: Sequence[SiteForecast], combine: Callable[[list[np.ndarray]], np.ndarray]
+) -> SiteForecast:
     """The first part, with each of its arrays made by `combine` from that array of all the parts."""
     changes: dict[str, Any] = {}
     for field, value in vars(parts[0]).items():

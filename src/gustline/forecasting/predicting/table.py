@@ -40,7 +40,9 @@ def make_table(farm: Farm, fleet: FleetForecast, product: Product) -> pd.DataFra
     return table
 
 
-def make_tables(farm: Farm, fleet: FleetForecast, wanted: Sequence[tuple[Product, Periods]]) -> list[pd.DataFrame]:
+def make_tables(
+    farm: Farm, fleet: FleetForecast, wanted: Sequence[tuple[Product, Periods]]
+) -> list[pd.DataFrame]:
     """Several tables from the same scenarios, such as a schedule and its day's totals.
 
     The first product says how many scenarios there are, and whether there is a total.
@@ -83,7 +85,9 @@ class _Table:
         spans_slots = not self.overlaps.is_within_a_slot.all()
         nominates_under_limit = product.rule is not None and fleet.limit is not None
         all_need_scenarios = spans_slots or nominates_under_limit or product.scenarios > 0
-        self.need_scenarios = {name for name, sites in self.members.items() if all_need_scenarios or len(sites) > 1}
+        self.need_scenarios = {
+            name for name, sites in self.members.items() if all_need_scenarios or len(sites) > 1
+        }
 
     def _means(self, sites: Sequence[SiteForecast]) -> dict[str, Floats]:
         """The columns, with each period's mean of the sites' slots where that is right, and else blank."""
@@ -187,7 +191,9 @@ class _Table:
         assert rule is not None
         availability = self._availability(self.members[name], issue)
         dates = self.farm.clock.dates(self.periods.starts[periods])
-        cheapest = nominate(rule, outcomes, columns["forecast"][periods], availability.capacity_by(rule), dates)
+        cheapest = nominate(
+            rule, outcomes, columns["forecast"][periods], availability.capacity_by(rule), dates
+        )
         # Readings may pass the nameplate a little, and a grid takes no schedule that does.
         columns[NOMINATION][periods] = np.minimum(cheapest, availability.allowed)
 

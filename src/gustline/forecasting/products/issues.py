@@ -117,7 +117,7 @@ def _steps_until(farm: Farm, steps: Ints, ends: Ints) -> int:
 def _edges(farm: Farm, product: Product, first: int, last: int) -> Ints:
     """When the product's periods begin, from before the time `first` until after the time `last`."""
     if product.is_plain:
-        return farm.covered_from(np.arange(farm.last_ended(first), farm.last_ended(last) + 3))
+        return farm.covered_from(np.arange(int(farm.last_ended(first)), int(farm.last_ended(last)) + 3))
     return period_edges(farm.clock, product.period, first, last)
 
 

@@ -14,7 +14,13 @@ from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.forecasting.products.calendar import part_of_a_day, period_ends, period_starts
-from gustline.forecasting.products.request import DEFAULT_QUANTILES, Ramp, Request, horizon_steps, parse_quantiles
+from gustline.forecasting.products.request import (
+    DEFAULT_QUANTILES,
+    Ramp,
+    Request,
+    horizon_steps,
+    parse_quantiles,
+)
 from gustline.forecasting.products.required_facts import check_capacity, check_power, check_total
 from gustline.reading.capacity import megawatts
 from gustline.rules.formulas import Rule
@@ -55,7 +61,9 @@ class Product:
     @classmethod
     def parse(cls, farm: Farm, request: Request) -> Product:
         """Check the request against the farm."""
-        is_plain = request.day is None and request.period is None and request.lead is None and not request.energy
+        is_plain = (
+            request.day is None and request.period is None and request.lead is None and not request.energy
+        )
         _check_request(farm, request, is_plain=is_plain)
         period = farm.step
         if request.period is not None:
@@ -229,5 +237,3 @@ def _parse_day(day: str | date) -> str:
     raise InputError(
         Option("day") + f' "{day}" is not a day. Give tomorrow, today, or 2024-05-01.', code="bad-option"
     )
-
-

@@ -119,5 +119,3 @@ class Request:
     lead: int | None = None  # as in `Product`
     export_delay: int = 0  # seconds from the end of a reading's interval until a schedule may see it
     bare: bool = False  # the values alone, however far they reach: no totals, notes or warnings
-
-

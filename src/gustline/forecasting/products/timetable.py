@@ -10,10 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.products.product import check_days
-from gustline.forecasting.products.calendar import part_of_a_day
-from gustline.forecasting.products.calendar import period_edges
-from gustline.forecasting.products.product import reach_of_days
+from gustline.forecasting.products.calendar import part_of_a_day, period_edges
+from gustline.forecasting.products.product import check_days, reach_of_days
 from gustline.forecasting.products.request import Request
 from gustline.support.arrays import Ints
 from gustline.support.durations import DAY, Duration, to_seconds

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,9 @@ class Draft:
         )
 
     def __getitem__(self, chosen: slice | np.ndarray) -> Draft:
-        arrays = {name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray | AsOf)}
+        arrays = {
+            name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray | AsOf)
+        }
         return Draft(**vars(self) | arrays)
 
     def mean_by_slot(self, batch: Batch) -> Floats:

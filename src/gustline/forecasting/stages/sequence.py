@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,12 +30,12 @@ STAGES = (
 )
 
 
-def run_stages(batch: Batch) -> tuple[Draft, dict[str, Floats]]:
+def run_stages(batch: Batch, stages: Sequence[Stage]) -> tuple[Draft, dict[str, Floats]]:
     """The finished forecast, and each stage's effect on its `mean`. The effects add up to that."""
     draft = Draft.blank(batch)
     mean_before = np.zeros(len(batch.rows) * batch.product.slots)
     effects = {}
-    for stage in STAGES:
+    for stage in stages:
         draft = stage.apply(draft, batch)
         mean_after = draft.mean_by_slot(batch)
         effects[stage.name] = mean_after - mean_before

@@ -50,7 +50,7 @@ _Neighbourhood = tuple[Ints, Floats]
 @record("calibration")
 @dataclass(frozen=True)
 class Calibration:
-    features: list[str] = field(metadata={"stored_as": "signs"})  # the inputs of `size`
+    features: list[str]  # the inputs of `size`
     size: Trees | None
     knots: Ints
     centres: Floats  # (knots, ranks): expected values
@@ -58,7 +58,7 @@ class Calibration:
     bands: Floats  # (knots, BAND_EDGES): how the held-out outcomes fell
     mix: Floats | None = None  # (knots,): the weight of the method's own quantiles
     # (knots,): the outcomes' mean normal score, which ties at a bound move from 0
-    mean_score: Floats | None = field(default=None, metadata={"stored_as": "lean"})
+    mean_score: Floats | None = None
 
     @classmethod
     def fit(

@@ -25,7 +25,7 @@ _PRIOR = {"boosted": 0.9, "linear": 0.1}
 class Auto(Boosted):
     blend: Blend | None = None
     # A saved model may hold published methods as further members.
-    published: dict[str, Method] = field(default_factory=dict, metadata={"stored_as": "guests"})
+    published: dict[str, Method] = field(default_factory=dict)
 
     starts_from_physics = True
 

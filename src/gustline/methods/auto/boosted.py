@@ -63,7 +63,7 @@ class SecondLayer:
 class Boosted(Method):
     settings: Effort = field(default_factory=Effort)
     weather: WeatherModel | None = None
-    builder: FeatureBuilder | None = field(default=None, metadata={"stored_as": "observer"})
+    builder: FeatureBuilder | None = None
     second: SecondLayer | None = None
     memory_hours: int = _MEMORY_HOURS
 

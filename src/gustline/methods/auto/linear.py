@@ -30,7 +30,7 @@ class LinearSettings:
 class Linear(Method):
     settings: LinearSettings = field(default_factory=LinearSettings)
     curve: PowerCurve | None = None
-    builder: FeatureBuilder | None = field(default=None, metadata={"stored_as": "observer"})
+    builder: FeatureBuilder | None = None
     regression: LeadRegression | None = None
 
     heeds_ceilings = True

@@ -58,7 +58,7 @@ class RecentFeatures:
         return np.column_stack([*self.persistent.values(), *self.transient.values()]), kinds
 
 
-@record("observer")
+@record("feature-builder")
 @dataclass
 class FeatureBuilder:
     """Turns rows into `RecentFeatures`, with the curves that it needs for that."""

@@ -94,7 +94,7 @@ class Svm(SearchedMethod):
     machines: list[State] = field(default_factory=list)  # one for each of `SERIES`
     usual: Floats = field(default_factory=lambda: np.zeros(len(SERIES)))  # the mean granule
     damping: Damping | None = None  # by windows ahead
-    from_last: bool = False  # as the machines were trained; an older model's settings lack it
+    from_last: bool = True  # as the machines were trained
     widening: Widening | None = None
 
     learner_name = "svm"

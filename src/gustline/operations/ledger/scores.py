@@ -20,9 +20,9 @@ from gustline.evaluation.outcomes import Outcomes, Truth, last_readings, seconds
 from gustline.evaluation.settlement.rule_scores import RuleScorer
 from gustline.farm.farm import Farm
 from gustline.farm.units import WATTS
+from gustline.forecasting.products.columns import TOTAL
 from gustline.forecasting.products.product import MOST_DAYS, Product, unit_of_schedule
 from gustline.forecasting.products.required_facts import check_for_rule
-from gustline.forecasting.products.columns import TOTAL
 from gustline.operations.feeds.feeds import Feeds
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
 from gustline.operations.ledger.tables import parse, product_of, rule_of, submitted

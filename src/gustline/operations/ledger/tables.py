@@ -14,9 +14,8 @@ from pyarrow import csv
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.columns import TOTAL
 from gustline.operations.ledger.version import Terms
 from gustline.rules.files import parse_rule
 from gustline.rules.formulas import Rule

@@ -17,8 +17,8 @@ import pandas as pd
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.clock import Clock
 from gustline.forecasting.forecaster import load
-from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.product import Product
 from gustline.operations.facts import Facts
 from gustline.operations.last_good import without_commands
 from gustline.operations.ledger.ledger import statements

@@ -9,11 +9,10 @@ import pandas as pd
 
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.availability import Availability
+from gustline.forecasting.products.columns import NOMINATION, TOTAL
 from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.required_facts import check_capacity, check_zone
-from gustline.forecasting.products.columns import TOTAL
-from gustline.forecasting.products.availability import Availability
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words

@@ -6,9 +6,8 @@ from dataclasses import replace
 
 from gustline.farm.farm import Farm
 from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.required_facts import check_power, check_total
 from gustline.forecasting.products.timetable import Turn
-from gustline.forecasting.products.required_facts import check_power
-from gustline.forecasting.products.required_facts import check_total
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import Ledger

@@ -11,9 +11,9 @@ import pandas as pd
 from gustline.evaluation.outcomes import seconds_of
 from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster
+from gustline.forecasting.products.columns import POTENTIAL
 from gustline.forecasting.products.required_facts import check_capacity, check_for_rule
 from gustline.forecasting.products.timetable import Turn
-from gustline.forecasting.products.columns import POTENTIAL
 from gustline.operations.alerts import Alerts
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile, as_key

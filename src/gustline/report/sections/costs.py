@@ -6,8 +6,7 @@ import pandas as pd
 
 from gustline.evaluation.settlement.costs import Prices
 from gustline.evaluation.settlement.submissions import NOON
-from gustline.forecasting.products.columns import NOMINATION
-from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.columns import NOMINATION, TOTAL
 from gustline.report.scorecard import Scorecard
 from gustline.report.sections.day_ahead import describe_day_ahead
 from gustline.report.wording import with_unit

@@ -13,10 +13,8 @@ from gustline.evaluation.accuracy.metrics import central_bands
 from gustline.evaluation.outcomes import period_means, seconds_of
 from gustline.farm.farm import Farm
 from gustline.farm.flags import Quality
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.columns import quantile_column
-from gustline.forecasting.products.columns import TOTAL
 from gustline.report.scorecard import role
 from gustline.report.sections.plan import plan_lines
 from gustline.report.wording import moment, value_label, with_unit

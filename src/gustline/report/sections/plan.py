@@ -6,9 +6,9 @@ import numpy as np
 
 from gustline.farm.farm import Farm
 from gustline.farm.flags import largest_plausible
-from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.columns import TOTAL
 from gustline.forecasting.products.availability import Availability
+from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.product import Product
 from gustline.support.arrays import Floats, Ints
 from gustline.support.document import Line
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gustline.evaluation.accuracy.scores import ALL
-from gustline.forecasting.products.columns import NOMINATION
-from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.columns import NOMINATION, TOTAL
 from gustline.report.scorecard import PERSISTENCE, Scorecard
 from gustline.report.sections.day_ahead import describe_day_ahead
 from gustline.report.wording import money, number, with_unit

@@ -6,10 +6,8 @@ import pandas as pd
 
 from gustline.evaluation.accuracy.metrics import central_bands
 from gustline.evaluation.outcomes import seconds_of
-from gustline.forecasting.products.columns import NOMINATION
+from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product, unit_of_schedule
-from gustline.forecasting.products.columns import quantile_column
-from gustline.forecasting.products.columns import TOTAL
 from gustline.report.sections.fan import by_choice, levels_of
 from gustline.report.sections.plan import plan_lines
 from gustline.report.status.facts import ProductStatus, Shown, Status

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gustline.forecasting.products.timetable import Daily
 from gustline.forecasting.products.columns import TOTAL
+from gustline.forecasting.products.timetable import Daily
 from gustline.report.sections.fan import by_choice
 from gustline.report.status import charts
 from gustline.report.status.facts import ProductStatus

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from gustline.farm.farm import Farm
 from gustline.forecasting.fitting.site_model import SiteModel
+from gustline.forecasting.predicting.site import forecast_site
+from gustline.forecasting.products.columns import quantile_column
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.stages.sequence import PLAN, STAGES
 from gustline.methods.registry import create
 from gustline.studies.experiments.holdouts import BOOSTED, Holdout
 from gustline.support.arrays import Floats, Ints
@@ -53,10 +57,14 @@ class BoostedTask:
         return {key: self._answer(model, query) for key, query in self.queries.items()}
 
     def _answer(self, model: SiteModel, query: Query) -> tuple[Floats, Floats]:
-        issues, issue = np.unique(query.issued, return_inverse=True)
-        leads, scores = query.steps - query.issued, ndtri([0.5, *query.levels])
-        batches = list(model.forecast(self.farm, model.name, issues, int(leads.max())))
-        rows = issue * leads.max() + leads - 1
-        mean = np.concatenate([batch.mean for batch in batches])[rows]
-        quantiles = np.concatenate([batch.quantiles(scores) for batch in batches])[rows, 1:]
-        return mean / model.schema.scale, quantiles / model.schema.scale
+        steps, issue_of_row = np.unique(query.issued, return_inverse=True)
+        leads = query.steps - query.issued
+        product = Product.plain(self.farm, int(leads.max()), tuple(query.levels))
+        issues = Issues.from_readings(self.farm, product, steps)
+        # A study is of the whole, unlimited site.
+        stages = [stage for stage in STAGES if stage != PLAN]
+        columns = forecast_site(model, self.farm, model.name, product, issues, stages).columns
+        rows = issue_of_row * leads.max() + leads - 1
+        mean = columns["forecast"][rows]
+        quantiles = np.array([columns[quantile_column(level)][rows] for level in query.levels])
+        return mean / model.schema.scale, quantiles.reshape(-1, len(rows)).T / model.schema.scale
