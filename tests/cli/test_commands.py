@@ -26,7 +26,7 @@ def test_a_saved_model_gives_the_same_forecast_in_a_new_process(run):
     assert status == 0
     assert direct.splitlines()[0] == ",".join(["site", "issue_time", "time", "forecast", *QUANTILES])
     assert direct.splitlines()[1].startswith("farm,2024-01-25T23:00:00,2024-01-26T00:00:00,")
-    assert "Known ahead: " in notes and "taken as available" in notes
+    assert "Known ahead: " in notes and "taken to be known at every lead" in notes
     assert run(f"fit {options} --out m.gustline")[0] == 0
     again = [sys.executable, "-m", "gustline", "forecast", "scada.csv", "--weather", "weather.csv"]
     assert subprocess.check_output([*again, "--model", "m.gustline"], text=True) == direct

@@ -36,6 +36,8 @@ def test_beyond_six_hours_weather_without_issue_times_is_a_question():
 
 def test_forecast_columns_of_the_history_are_asked_about_too():
     scada, weather = tables(days=20, runs=False)
+    # A real forecast misses the gusts of single hours, which the simulated one shares with the readings.
+    weather["wind_speed_100m"] = weather["wind_speed_100m"].rolling(5, center=True, win_type="triang").mean()
     one_file = scada[["time", POWER]][:-48].merge(weather[["time", "wind_speed_100m"]], how="outer")
     with pytest.raises(gl.InputError, match="--weather-lead"):
         gl.backtest(
