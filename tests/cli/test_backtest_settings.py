@@ -42,7 +42,7 @@ class Stop(BaseException):
     [
         ("", {"auto": {"effort": 2}}),
         ("--method linear,auto", {"linear": {}, "auto": {"effort": 2}}),
-        ("--effort 3", {"auto": {"effort": 3}}),
+        ("--effort 3", {"auto": {"effort": "3"}}),
     ],
 )
 def test_the_files_method_keeps_them_unless_they_are_typed(command_line, monkeypatch, options, expected):

@@ -60,7 +60,8 @@ def test_a_folder_of_schedules_scores_as_the_backtest_that_made_them(scada, test
     for day, rows in tested.forecasts.groupby(tested.forecasts["time"].dt.date):
         write_table(rows.drop(columns=["method", "actual"]), f"schedules/day-ahead/{day}.{ending}")
     write_table(flat_prices(scada), "prices.csv")
-    run("schedules", "--rule", "india", "--prices", "spot,imbalance", "--price-file", "prices.csv")
+    prices = ["--prices", "spot,imbalance", "--price-file", "prices.csv"]
+    run("schedules", "--period", "1h", "--rule", "india", *prices)
     for name in ("scores", "rule_scores", "costs"):
         ours, theirs = pd.read_csv(f"out/{name}.csv"), getattr(tested, name).query("method == 'linear'")
         ours = ours.query("method == 'day-ahead'").select_dtypes("number")

@@ -17,7 +17,7 @@ GATE = {"gate": "11:00", **ONCE}
 def readings(errors, step="1h"):
     """Twenty days of a 50 MW farm, and a vendor whose `errors` in MW repeat."""
     times = pd.date_range("2024-01-01", "2024-01-21", freq=step, inclusive="left")
-    power = 25 + 5 * np.sin(np.arange(len(times)) / 7)
+    power = (25 + 5 * np.sin(np.arange(len(times)) / 7)).round(2)
     return pd.DataFrame({"time": times, POWER: power, "vendor": power + np.resize(errors, len(times))})
 
 
