@@ -112,6 +112,8 @@ def test_a_rolling_product_is_judged_at_each_hour_against_the_rules_goals(quarte
     assert fourth["accuracy"] == pytest.approx(accuracy, abs=1e-6) and fourth["goal_met"] == (
         accuracy >= 0.87
     )
+    page = render_page(backtest_page(result))
+    assert "Days that met the goal" in page and "Nomination was" not in page
 
 
 def test_weather_that_reaches_further_than_any_past_run_does_not_narrow_the_bands():

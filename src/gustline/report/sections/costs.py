@@ -65,7 +65,7 @@ def costs(scorecard: Scorecard) -> Section:
     if scorecard.product and scorecard.product.lead is not None:
         sentences.insert(1, "The forecast is the last that was issued for it.")
     elif not scorecard.product and scorecard.context.every < scorecard.horizon:
-        sentences.insert(1, "The forecast is the day-ahead one. " + describe_day_ahead(scorecard.context))
+        sentences.insert(1, "Only the day-ahead forecast is priced. " + describe_day_ahead(scorecard.context))
     if len(scorecard.sites) > 1:
         sentences.append(
             "The sites are settled as one." if _is_pooled(scorecard) else "Each site is settled alone."

@@ -76,6 +76,10 @@ def under_the_rule(scorecard: Scorecard) -> Section:
     if rule is None or result.rule_scores.empty:
         return Section("Rule", [])
     table = _pooled(scorecard, rule)
+    # Under some rules the nomination is the expected value, so there is nothing to compare.
+    has_savings = not (result.savings.empty or rule.wants_the_mean)
+    if rule.wants_the_mean:
+        table = table[table["submitted"] == "forecast"]
     table = table.assign(submitted=table["submitted"].map(_SUBMITTED))
     heading, spec = heading_of(rule)
     names = {"product": "Forecast", "date": "Month", "method": "Method", "submitted": "Submitted"}
@@ -91,7 +95,7 @@ def under_the_rule(scorecard: Scorecard) -> Section:
     ]
     if (table["product"] == DAY_AHEAD).any():
         blocks.append(describe_day_ahead(scorecard.context))
-    if len(result.savings):
+    if has_savings:
         blocks.append(_savings(scorecard, rule, heading, spec))
     whole = shown(table[table["period"] == ALL]).drop(columns="Month")
     months = shown(table[table["period"] == "month"].sort_values(["product", "date"], kind="stable"))
@@ -102,7 +106,7 @@ def under_the_rule(scorecard: Scorecard) -> Section:
             "Over the whole test",
             whole,
             formats=formats,
-            display="folded" if len(whole) > 12 else "open",
+            display="folded" if has_savings and len(whole) > 12 else "open",
         ),
         Table("rule-months", "By month", months, formats=formats, display="folded"),
     ]
