@@ -7,7 +7,6 @@ from scipy.special import ndtr
 import gustline as gl
 from gustline.barrier import History
 from gustline.forecasting.fitting.history_length import check_length
-from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.uncertainty.distribution import (
     BAND_EDGES,
     HALF_WIDTHS,
@@ -15,7 +14,6 @@ from gustline.forecasting.uncertainty.distribution import (
     Z,
     covering_widths,
 )
-from gustline.support.diagnostics import note
 
 
 def noisy_farm(spread, middle=25.0, seed=0):

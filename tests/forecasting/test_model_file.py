@@ -49,7 +49,9 @@ def test_version_1_files_still_give_their_forecasts(folder):
         np.testing.assert_allclose(forecast, rows[forecast.columns], atol=0.01, err_msg=name)
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.parent.glob("version-1*/*.gustline")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.parent.glob("version-1*/*.gustline")), ids=lambda path: path.stem
+)
 def test_a_version_1_file_is_saved_again_as_version_2_with_nothing_lost(path, tmp_path):
     farm = read(FIXTURES / "scada.csv", FIXTURES / "weather.csv")
     old = gl.load(path)
@@ -119,7 +121,9 @@ def test_pickled_arrays_and_unknown_records_are_refused(content, tmp_path):
     pickled = io.BytesIO()
     np.save(pickled, np.array([{}], dtype=object))
     assert "damaged" in refusal(rewritten(content, "0/0.npy", lambda _: pickled.getvalue()), tmp_path)
-    renamed = rewritten(content, "0/record.json", lambda text: text.replace(b'"calibrated-method"', b'"other"'))
+    renamed = rewritten(
+        content, "0/record.json", lambda text: text.replace(b'"calibrated-method"', b'"other"')
+    )
     assert "damaged" in refusal(renamed, tmp_path)
 
 

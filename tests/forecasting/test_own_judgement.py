@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gustline as gl
+from gustline.barrier import Feed
 from gustline.forecasting.physics.ceiling import Ceilings
 from gustline.forecasting.uncertainty.distribution import MASSES, Z, interpolate_rows
 
@@ -69,8 +70,8 @@ def test_its_chance_grows_with_the_evidence_and_fades_with_the_lead(model):
     def chance(hours):
         limited = farm(limit=40, since=NOW - pd.Timedelta(hours=hours))
         site = model.fitted.sites["farm"]
-        (batch,) = site.forecast(limited, "farm", np.array([len(POWER[:NOW]) - 1]), 48)
-        return batch._ceilings.chance
+        rows = Feed(limited, "farm", site.schema).at(len(POWER[:NOW]) - 1, np.arange(1, 49))
+        return site.ceiling(rows, np.zeros(48, int)).chance
 
     young, old = chance(8), chance(72)
     assert (young < old).all()

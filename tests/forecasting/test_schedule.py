@@ -7,8 +7,9 @@ import pytest
 from farms import POWER, QUANTILES, read, tables
 
 import gustline as gl
-from gustline.forecasting.predicting.table import overlaps
-from gustline.forecasting.products.product import Product, horizon_for
+from gustline.forecasting.predicting.overlaps import Overlaps
+from gustline.forecasting.products.issues import Issues
+from gustline.forecasting.products.product import Product
 from gustline.forecasting.products.request import Request
 
 BERLIN = "Europe/Berlin"
@@ -129,19 +130,21 @@ def test_periods_tile_the_day_and_keep_its_energy(seed):
     product = Product.parse(farm, Request(day=day, period=period, energy=True))
     eve = farm.clock.parse(f"{date.fromisoformat(day) - timedelta(1)}T{random.integers(3, 20):02d}:00", "")
     issued = (eve - farm.start) // farm.step
-    (issue,) = product.issues(farm, np.array([eve]), np.array([issued]))
-    edges, steps = issue.edges, issue.steps_ahead(farm)
+    issue = Issues.of(farm, product, np.array([eve]), np.array([issued]))
+    edges, steps = issue.periods(farm, product).edges(slice(None)), issue.steps_ahead(farm)
 
     minutes = pd.date_range(times[0], periods=6 * 1440, freq="min").tz_convert(zone)
     minutes = minutes[minutes.date == date.fromisoformat(day)]
     assert [edges[0], edges[-1]] == [minutes[0].timestamp(), minutes[-1].timestamp() + 60]
     assert (product.ends(farm.clock, edges[:-1]) == edges[1:]).all()
     assert (product.starts(farm.clock, edges[1:] - 1) == edges[:-1]).all()
-    assert steps * farm.step <= pd.Timedelta(horizon_for(farm, issue)).total_seconds()
+    assert steps * farm.step <= pd.Timedelta(issue.horizon_of_days(farm)).total_seconds()
     power = random.random(steps)
     held = (minutes.as_unit("s").asi8 - farm.start) // farm.step + (farm.options.stamps == "end") - issued - 1
-    shares = overlaps(edges, int(farm.covered_from(issued + 1)), farm.step, steps)
-    energy = shares @ power * product.factors(farm, edges)
+    since_last_reading = edges - farm.covered_from(issued + 1)
+    energy = Overlaps.of(since_last_reading[:-1], since_last_reading[1:], farm.step).mean(
+        power
+    ) * product.factors(farm, edges)
     assert held.max() == steps - 1
     assert energy.sum() == pytest.approx(power[held].sum() / 60)
 

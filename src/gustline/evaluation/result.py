@@ -13,8 +13,6 @@ from gustline.evaluation.settlement.costs import Prices
 from gustline.farm.display import facts_html
 from gustline.farm.farm import Farm
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.request import SiteRequest
-from gustline.rules.formulas import Rule
 from gustline.support.diagnostics import Diagnostic
 from gustline.weather.delays import on_delays
 
@@ -24,7 +22,8 @@ class Context:
     """What the report needs beyond the tables."""
 
     farm: Farm
-    request: SiteRequest
+    product: Product
+    seed: int
     methods: list[str]  # those asked for
     baselines: list[str]  # scored beside them
     compared: list[str]  # columns scored as forecasts
@@ -35,11 +34,9 @@ class Context:
     explanations: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by method and site
     resumed: int = 0  # parts taken from the checkpoint
     sources: Sequence[dict[str, Any]] = ()  # as `source_scores` gives them, of every site and fit
-    product: Product | None = None  # the rows are its periods, and not the readings' steps
     gate: time | None = None
     prices: Prices | None = None
     has_stated_period: bool = False  # so the schedule's periods are settled, and not the imbalance price's
-    rule: Rule | None = None
     day_ahead: Sequence[int] = ()  # seconds from a day's start to its issue: the earliest and the latest
     sites: Sequence[str] = ()  # that were fitted; a note about all of them names none
     notes: Sequence[Diagnostic] = ()  # behind `Backtest.notes`

@@ -31,8 +31,7 @@ Tables = dict[str, pd.DataFrame]  # by method, each with the rows of one `Outcom
 
 def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtest:
     """Score each method's table for accuracy, and for its cost if there are prices or a rule."""
-    farm, product, seed = context.farm, context.product, context.request.seed
-    period = product.period if product else farm.step
+    farm, product, seed = context.farm, context.product, context.seed
     forecasts = _forecast_table(tables, rows, context)
     notes = [*_with_capacity_note(context), *_on_unscored_sites(rows)]
 
@@ -40,7 +39,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
     persistence = tables.get(PERSISTENCE)
     tables, sparse_tables, rows = _keep_shared_rows(tables, rows, context, notes, "The scores", "point")
     losses = _losses(tables, rows, persistence, context, notes)
-    scores = score_table(losses, rows, period)
+    scores = score_table(losses, rows, product.period)
     differences = difference_table(losses, rows, _overall_rows(rows), seed)
 
     # A forecast with many gaps would shrink the test for all, so it is compared on its own rows.
@@ -55,7 +54,7 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         is_its_pair = (pairs["method"] == name) | (pairs["against"] == name)
         differences = _append(differences, pairs[is_its_pair])
         context = replace(context, apart=[*context.apart, name])
-    if product:
+    if not product.is_plain:
         notes.append(product.describe(farm))
 
     result = Backtest(
@@ -67,19 +66,19 @@ def score_forecasts(tables: Tables, rows: Outcomes, context: Context) -> Backtes
         failures={site: str(reason) for site, reason in context.failures.items()},
         _context=replace(context, notes=notes),
     )
-    if context.prices or context.rule:
-        return _with_settlement(result, tables, rows, period)
+    if context.prices or product.rule:
+        return _with_settlement(result, tables, rows)
     return result
 
 
-def _with_settlement(result: Backtest, tables: Tables, rows: Outcomes, period: int) -> Backtest:
+def _with_settlement(result: Backtest, tables: Tables, rows: Outcomes) -> Backtest:
     """Add what the submitted forecasts cost at the market's prices, and how they fare under the rule."""
     context = result._context
     farm, product = context.farm, context.product
     notes = list(context.notes)
 
     is_daily = context.gate is not None
-    scheduled = product is not None and (is_daily or rows.once_each)
+    scheduled = not product.is_plain and (is_daily or rows.once_each)
     day_ahead, issue_offsets = day_ahead_rows(rows, farm.clock, scheduled=scheduled)
     if len(issue_offsets):
         context = replace(context, day_ahead=(int(issue_offsets.min()), int(issue_offsets.max())))
@@ -95,11 +94,11 @@ def _with_settlement(result: Backtest, tables: Tables, rows: Outcomes, period: i
         )
         result = replace(result, costs=costs)
 
-    if context.rule:
-        scorer = RuleScorer.of(context.rule, farm, product, rows)
+    if product.rule:
+        scorer = RuleScorer.of(product.rule, farm, product, rows)
         products = rows_by_product(rows, day_ahead, farm.clock, daily=is_daily)
-        rule_scores, savings = rule_tables(scorer, tables, products, context.request.seed)
-        notes += on_rule(context.rule, period)
+        rule_scores, savings = rule_tables(scorer, tables, products, context.seed)
+        notes += on_rule(product.rule, product.period)
         result = replace(result, rule_scores=rule_scores, savings=savings)
 
     return replace(result, notes=sentences(notes, context.sites), _context=replace(context, notes=notes))
@@ -176,7 +175,7 @@ def _losses(
 
     losses = {}
     for name, table in tables.items():
-        losses[name] = row_losses(table, rows.actual, rows.capacity, reference, context.request.quantiles)
+        losses[name] = row_losses(table, rows.actual, rows.capacity, reference, context.product.quantiles)
     return losses
 
 
@@ -184,7 +183,7 @@ def _keep_shared_quantiles(
     tables: Tables, rows: Outcomes, context: Context, notes: list[Diagnostic]
 ) -> Tables:
     """Blank the quantiles in the rows where another method has none. They may have gaps of their own."""
-    columns = [quantile_column(level) for level in context.request.quantiles]
+    columns = [quantile_column(level) for level in context.product.quantiles]
     has_reading = np.isfinite(rows.actual)
     covered = {}
     for name, table in tables.items():
@@ -209,7 +208,7 @@ def _forecast_table(tables: Tables, rows: Outcomes, context: Context) -> pd.Data
     """Stack the forecasts that were asked for, with `method` and `actual` as the last columns."""
     # A plain forecast stops with the readings, and a schedule stays whole.
     last_start = context.farm.covered_from(last_reading(context.farm))
-    kept = (rows.starts <= last_start) | bool(context.product)
+    kept = (rows.starts <= last_start) | (not context.product.is_plain)
 
     parts = []
     for name in (*context.methods, *context.compared):

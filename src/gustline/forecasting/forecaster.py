@@ -40,7 +40,7 @@ from gustline.methods.registry import create
 from gustline.reading.assembly import Sources, WeatherFiles, read
 from gustline.rules.files import load_rule
 from gustline.support import records
-from gustline.support.diagnostics import Diagnostic, at_site, entries, note, sentences
+from gustline.support.diagnostics import Diagnostic, at_site, entries, sentences
 from gustline.support.durations import Duration, describe, to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.files import PathLike

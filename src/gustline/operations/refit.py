@@ -237,7 +237,8 @@ class Models:
         new = Forecaster(
             self.file.method, horizon, self.file.quantiles, settings=self.file.settings, jobs=jobs
         )
-        new.fit(farm, until=farm.clock.text(end - held), progress=progress)
+        last_learnt = (end - held - farm.start) // farm.step
+        new.fit(farm, until=farm.clock.text(farm.covered_from(last_learnt + 1)), progress=progress)
         if flaws := self._flaws(new):
             return "failed", f"The refit was not used. {flaws}"
         reason = (

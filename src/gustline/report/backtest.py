@@ -83,7 +83,7 @@ def write_backtest(
     for name in _UNLESS_EMPTY:
         if len(getattr(result, name)):
             tables[name] = getattr(result, name)
-    if result._context.request.ramp is not None:
+    if result._context.product.ramp is not None:
         tables["ramps"] = result.ramps
     check_outputs(backtest_outputs(folder, tables))
     page = render_page(backtest_page(result, forecast, title))
@@ -168,7 +168,7 @@ def describe_test(scorecard: Scorecard) -> str:
         )
     what, when = ("forecast", f"one every {describe(context.every)}")
     if context.gate:
-        days = f"{context.product.days} days" if context.product and context.product.days > 1 else "day"
+        days = f"{context.product.days} days" if context.product.days > 1 else "day"
         what, when = "schedule", f"each for the next {days}, issued at {context.gate:%H:%M}"
     fits = {1: "once", 2: "twice"}.get(context.fits, f"{context.fits} times")
     return (

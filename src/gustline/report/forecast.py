@@ -101,7 +101,7 @@ def forecast_page(
     scorecard = None if result is None else Scorecard(result)
     if result and scorecard:
         said.append(f"In a test on the end of this history, {verdict(scorecard)}")
-        if Product.of(table) and not scorecard.product:
+        if Product.of(table) and scorecard.product.is_plain:
             said.append(f"The test is of forecasts for every {describe(farm.step)}, not of these periods.")
         sections += [
             Section("Findings", [Bullets(findings(scorecard))]),

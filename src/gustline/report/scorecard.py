@@ -59,11 +59,11 @@ class Scorecard:
         others = [name for name in self.context.methods if name != self.subject]
         self.alternatives = self.context.compared if self.context.fits else others  # forecasts from outside
         self.product = product = self.context.product
-        self.unit = product.unit(self.farm) if product else self.farm.unit
-        self.step = product.period if product else self.farm.step
+        self.unit = product.unit(self.farm)
+        self.step = product.period
         self.leads = np.unique((self.overall["lead_hours"].dropna() * 3600).round().astype(int))
-        self.horizon = int(self.leads.max(initial=0)) if product else self.context.request.horizon * self.step
-        self.bands = list(central_bands(self.context.request.quantiles))
+        self.horizon = product.horizon if product.is_plain else int(self.leads.max(initial=0))
+        self.bands = list(central_bands(self.context.product.quantiles))
         self.main_bands = [band for band in self.bands if band in ("80", "90")] or self.bands[-2:]
         scored = list(self.context.capacities)  # only a total, perhaps
         self.sites = [site.name for site in self.farm.sites if site.name in scored] or scored

@@ -186,7 +186,7 @@ def _for_each_file(table: pd.DataFrame, farm: Farm, heading: Heading) -> Iterato
         parts = [farm.site(each) for each in ([name] if name in sites else sites)]
         nameplates = {site.name: site.capacity or np.nan for site in parts}
         plant = Availability.of(farm, nameplates, edges, issued)
-        columns["capacity"] = plant.capacity * to_mwh(farm, None, np.diff(edges)) / hours
+        columns["capacity"] = plant.capacity * to_mwh(farm, Product.plain(farm, 1), np.diff(edges)) / hours
         if farm.options.turbines:
             running = columns["available_capacity"] / columns["capacity"]
             columns["turbines"] = (running * farm.options.turbines * len(parts)).round().astype(int)

@@ -97,8 +97,8 @@ def _opening(scorecard: Scorecard, runner_up: str, gap: float) -> str:
         scorecard.subject,
         scorecard.scale.amount(scorecard.summary.at[scorecard.subject, "nrmse"]),
     )
-    reach = f"{'up to ' * (scorecard.context.request.horizon > 1)}{describe(scorecard.horizon)} ahead"
-    if scorecard.product:
+    reach = f"{'up to ' * (scorecard.horizon > scorecard.step)}{describe(scorecard.horizon)} ahead"
+    if not scorecard.product.is_plain:
         reach = f"over periods of {describe(scorecard.step)}"
         if gate := scorecard.context.gate:
             count = scorecard.product.days
@@ -186,9 +186,8 @@ def _bands(scorecard: Scorecard) -> list[str]:
     shares = listed([f"the {band}% band covered {share:.1%}" for band, share in achieved.items()])
     state = "held their promise" if worst == "held" else f"were {worst}"
     whose = "" if method == scorecard.subject else f" of {method}"
-    sentences = [
-        f"The bands{whose} {state}: {shares} of the {'periods' if scorecard.product else 'readings'}."
-    ]
+    scored = "readings" if scorecard.product.is_plain else "periods"
+    sentences = [f"The bands{whose} {state}: {shares} of the {scored}."]
     if len(scorecard.leads) == 0:
         return sentences
 

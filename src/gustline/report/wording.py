@@ -51,7 +51,7 @@ def period_name(product: Product) -> str:
 
 def value_label(farm: Farm | None, product: Product | None, unit: str = "") -> str:
     """What a forecast's values are. `unit` serves where there is no farm."""
-    if product is None:
+    if product is None or product.is_plain:
         return target_label(farm) if farm else unit
     unit = product.unit(farm) if farm else unit
     is_speed = farm.quantity == "speed" if farm else unit in METRES_PER_SECOND
@@ -70,7 +70,7 @@ def money(value: float, currency: str) -> str:
 
 def amount(value: float, farm: Farm, product: Product | None = None) -> str:
     """A value of the target, or of a schedule, with its unit. An energy needs the time that it is for."""
-    if product:
+    if product and not product.is_plain:
         unit, per = product.unit(farm), f"per {period_name(product)}" * product.energy
     else:
         unit, per = farm.unit, f"per {describe(farm.step)}" * farm.unit.endswith("Wh")

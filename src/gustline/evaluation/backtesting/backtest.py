@@ -149,11 +149,12 @@ def backtest(
         total=total,
         ramp=ramp,
         ramp_window=ramp_window,
-        period=period or _period_of_rule(grid_rule, farm, timetable),
+        period=period,
         energy=energy,
         rule=grid_rule,
     )
     if timetable is None:
+        _check_rule_takes_steps(grid_rule, farm)
         product = Product.parse(farm, request)
         design = Design.from_readings(farm, product, test_from=test_from, every=every, refit=refit)
         if market_prices is not None and design.every < product.horizon < DAY:
@@ -244,17 +245,15 @@ def _timetable(
     return Rolling.parse(every, horizon or "24h", of_schedules["lead"]) if given and every else None
 
 
-def _period_of_rule(rule: Rule | None, farm: Farm, timetable: Timetable | None) -> str | None:
-    """Return the rule's period if it is longer than the readings' step, which would give other figures."""
+def _check_rule_takes_steps(rule: Rule | None, farm: Farm) -> None:
+    """Refuse plain forecasts under a rule of longer periods, within which their errors would cancel."""
     if rule is None or rule.period_for(farm.step) == farm.step:
-        return None
+        return
     period = describe(rule.period_for(farm.step))
-    if timetable is None:
-        fault = f"The rule {rule.name} scores periods of {period}, not steps of {describe(farm.step)}. "
-        daily = "Set " + Option("gate") + ", such as 11:00, for daily schedules; or "
-        rolling = Option("every") + " and " + Option("period") + f" {period} for rolling ones."
-        raise InputError(fault + daily + rolling, code="bad-option")
-    return period
+    fault = f"The rule {rule.name} scores periods of {period}, not steps of {describe(farm.step)}. "
+    daily = "Set " + Option("gate") + ", such as 11:00, for daily schedules; or "
+    rolling = Option("every") + " and " + Option("period") + f" {period} for rolling ones."
+    raise InputError(fault + daily + rolling, code="bad-option")
 
 
 def _method_names(methods: Sequence[str] | str) -> list[str]:

@@ -15,8 +15,8 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.checks import remarks
 from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.model import model_file
-from gustline.forecasting.predicting.site_forecast import SiteForecast
 from gustline.forecasting.predicting.site import forecast_site
+from gustline.forecasting.predicting.site_forecast import SiteForecast
 from gustline.forecasting.products.issues import Issues
 from gustline.forecasting.products.product import Product
 from gustline.methods.registry import create

@@ -30,7 +30,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.model.fitted import last_reading
 from gustline.forecasting.products.columns import NOMINATION, TOTAL, quantile_column
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.request import Request, SiteRequest
+from gustline.forecasting.products.request import Request
 from gustline.forecasting.products.timetable import Daily, time_of_day
 from gustline.rules.formulas import Rule
 from gustline.support.arrays import Floats, Ints, Mask
@@ -61,7 +61,6 @@ def score_external(
     check_rule_currency(rule, prices)
     gate_time = None if gate is None else time_of_day(gate)
     product = Product.parse(farm, Request(period=period or _default_period(forecasts, rule), energy=energy))
-    assert product is not None
     truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
 
     # Bring the forecasts to the same periods, and line them up row by row.
@@ -112,21 +111,19 @@ def score_external(
         message = "Persistence is not scored: there is no reading from before the forecasts were issued."
         notes.append(note("no-persistence", message))
 
-    horizon = int(rows.leads.max()) // farm.step + 1
     context = Context(
         farm=farm,
-        request=SiteRequest(horizon=horizon, quantiles=levels, seed=0, total=rows.has_total),
+        product=replace(product, quantiles=levels, total=rows.has_total, rule=rule),
+        seed=0,
         methods=list(forecasts),
         baselines=baselines,
         compared=[],
         every=product.period,
         fits=0,
         capacities=capacities,
-        product=product,
         gate=gate_time,
         prices=prices,
         has_stated_period=period is not None,
-        rule=rule,
         notes=notes,
         warnings=warnings,
     )

@@ -152,7 +152,7 @@ def cost_table(
     rows: Outcomes,
     submitted_rows: Ints,
     farm: Farm,
-    product: Product | None,
+    product: Product,
     prices: Prices,
     notes: list[Diagnostic],
     *,

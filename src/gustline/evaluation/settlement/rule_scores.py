@@ -12,6 +12,7 @@ from gustline.evaluation.accuracy.significance import Resamples
 from gustline.evaluation.outcomes import Outcomes, period_means
 from gustline.farm.farm import Farm
 from gustline.farm.plan import NEVER
+from gustline.forecasting.products.availability import Availability
 from gustline.forecasting.products.columns import NOMINATION
 from gustline.forecasting.products.product import Product, to_mwh
 from gustline.rules.formulas import Accuracy, Charges, Periods, Rule
@@ -38,7 +39,7 @@ class RuleScorer:
     dates: np.ndarray
 
     @classmethod
-    def of(cls, rule: Rule, farm: Farm, product: Product | None, rows: Outcomes) -> RuleScorer:
+    def of(cls, rule: Rule, farm: Farm, product: Product, rows: Outcomes) -> RuleScorer:
         """Make a scorer that divides by the capacity which the rule names: available or installed."""
         factors = to_mwh(farm, product, rows.ends - rows.starts)
         capacity = rows.capacity * factors
@@ -46,7 +47,7 @@ class RuleScorer:
             edges = np.unique([rows.starts, rows.ends])
             for subject in rows.subjects:
                 # A grid settles afterwards, so every row of the plan counts, however late it was announced.
-                plant = Plant.of(farm, subject.nameplates, edges, NEVER - 1)
+                plant = Availability.of(farm, subject.nameplates, edges, NEVER - 1)
                 share = plant.capacity_by(rule) / plant.capacity
                 starts, ends = rows.starts[subject.rows], rows.ends[subject.rows]
                 capacity[subject.rows] *= period_means(edges[:-1], np.diff(edges), share, starts, ends)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from gustline.methods.auto.linear import Linear, LinearSettings
 from gustline.methods.base import Method
 from gustline.methods.baselines.power_curve import PowerCurveMethod
 from gustline.support.arrays import Floats
-from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.diagnostics import Diagnostic
 from gustline.support.records import record
 
 _TRIAL_ISSUES = 4000  # issue times to learn from, for each unit of effort; up to twice that in a long history

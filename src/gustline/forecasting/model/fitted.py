@@ -16,7 +16,7 @@ from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import describe
 from gustline.support.errors import InputError
 from gustline.support.words import Option, Words
-from gustline.tables.columns.statements import as_remembered, with_same_units
+from gustline.tables.columns.statements import as_remembered
 
 _TOO_HOT = 70  # °C; above any air's range, with the margin that an input's bounds have
 

@@ -43,7 +43,9 @@ def _from_version_1(manifest: Json, parts: list[Json]) -> None:
     _convert_reading_options(manifest["target"], [part["map"]["schema"]["map"] for part in parts])
     if "diagnostics" not in manifest:
         notes = [note("saved", text) for text in manifest.pop("notes")]
-        failures = {site: Diagnostic("error", "saved", text) for site, text in manifest.pop("failures").items()}
+        failures = {
+            site: Diagnostic("error", "saved", text) for site, text in manifest.pop("failures").items()
+        }
         manifest["diagnostics"] = records.encode({"notes": notes, "failures": failures}, [])
 
     for record in _records(parts):

@@ -89,7 +89,7 @@ class CeilingWatch:
         return cls(forecast, measured, lowest=_LOWEST if assumed is None else 0.0)
 
     def __call__(self, rows: AsOf, whole_since: Ints) -> Ceilings:
-        """`whole_since` is each row's first step whose reading counts, as `running_normally_since` gives it."""
+        """`whole_since` is each row's first step whose reading counts: see `running_normally_since`."""
         schema = rows.schema
         issues, issue_of_row = rows.issues
         lengths = np.unique([max(1, schema.steps(hours) // schema.hour) for hours in _SPELL_HOURS])

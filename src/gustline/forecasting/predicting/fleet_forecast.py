@@ -100,7 +100,7 @@ class FleetForecast:
             for site, columns in zip(self.sites, by_site, strict=True):
                 self._limit_columns(site, columns, issues, levels)
 
-        # The expected values come partly from scenarios, whose chance must not carry their sum over the limit.
+        # The expected values come partly from scenarios, and chance must not carry their sum over the limit.
         expected_sum = np.sum([columns["forecast"] for columns in by_site], axis=0)
         mean_limit = self.limit.mean(self.limit.shared_limit)
         correction = np.ones(len(expected_sum))

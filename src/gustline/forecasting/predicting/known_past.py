@@ -34,7 +34,7 @@ class KnownPast:
 
     issued: Ints  # the grid step of each issue's last reading
     farm: Farm
-    # If the plan ends a low spell within the horizon: the step from which it is over, and the farm without it.
+    # If the plan ends a low spell within the horizon: the step at which it does, and the farm without it.
     spell_ends: int | None = None
     farm_after_spell: Farm | None = None
 

@@ -52,7 +52,7 @@ def draw_sum(sites: Sequence[SiteForecast], issues: range, count: int, seed: int
 
 
 def quantiles_of_sorted(scenarios: Floats, levels: Sequence[float]) -> Floats:
-    """(rows, levels): what `np.quantile` gives, several times faster, for rows that are in ascending order."""
+    """(rows, levels): what `np.quantile` gives, but several times faster, for rows that are sorted."""
     places = np.asarray(levels) * (scenarios.shape[1] - 1)
     below = np.floor(places).astype(int)
     above = np.ceil(places).astype(int)

@@ -29,7 +29,14 @@ _ROWS_AT_ONCE = 60_000  # bounds the memory of a batch's features
 _ISSUES_AT_ONCE = 1500  # bounds that of adaptation, which sets every issue against every check
 
 
-def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues, stages: Sequence[Stage] = STAGES) -> SiteForecast:
+def forecast_site(
+    model: SiteModel,
+    farm: Farm,
+    name: str,
+    product: Product,
+    issues: Issues,
+    stages: Sequence[Stage] = STAGES,
+) -> SiteForecast:
     """Forecast the site `name` for each of the issues, with what was known when it was made."""
     if model.assumed_curve is not None:
         # The feed screens only the winds that the method learnt from.
@@ -50,7 +57,15 @@ def forecast_site(model: SiteModel, farm: Farm, name: str, product: Product, iss
 class _SiteForecaster:
     """Runs the stages on batches of issues, in the order of time."""
 
-    def __init__(self, model: SiteModel, farm: Farm, name: str, product: Product, issues: Issues, stages: Sequence[Stage]) -> None:
+    def __init__(
+        self,
+        model: SiteModel,
+        farm: Farm,
+        name: str,
+        product: Product,
+        issues: Issues,
+        stages: Sequence[Stage],
+    ) -> None:
         self.model, self.farm, self.product, self.stages = model, farm, product, stages
         self.site = farm.site(name)
         self.steps_ahead = issues.steps_ahead(farm)

@@ -18,7 +18,8 @@ from gustline.support.records import record
 class SiteForecast:
     """Values are in the target's unit, and after the site's own plan.
 
-    A row is one slot of one step after one issue. A step is a single slot, unless a plan meets shorter periods.
+    A row is one slot of one step after one issue. A step is a single slot, unless there is a plan and the
+    product's periods are shorter.
     """
 
     site: str

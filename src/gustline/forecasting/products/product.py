@@ -68,6 +68,8 @@ class Product:
         period = farm.step
         if request.period is not None:
             period = part_of_a_day(request.period, Option("period"))
+        elif request.rule and not is_plain:
+            period = request.rule.period_for(farm.step)
         horizon = 0
         if request.horizon is not None and is_plain:
             horizon = horizon_steps(request.horizon, farm.step) * farm.step
@@ -126,7 +128,7 @@ class Product:
         return period_ends(clock, self.period, starts)
 
     def stamp_offset(self, farm: Farm) -> int:
-        """The seconds from a period's start to its `time`. Only a plain forecast may be stamped at the end."""
+        """The seconds from a period's start to its `time`. A plain forecast is stamped as the readings."""
         return int(farm.seconds(0) - farm.covered_from(0)) if self.is_plain else 0
 
     def edges(self, clock: Clock, starts: Ints) -> Ints:
@@ -177,13 +179,13 @@ def unit_of_schedule(of_readings: str, *, energy: bool) -> str:
     return f"{power}h" if power in WATTS else f"{power} x h" if power else ""
 
 
-def to_mwh(farm: Farm, product: Product | None, seconds: Ints) -> Floats:
+def to_mwh(farm: Farm, product: Product, seconds: Ints) -> Floats:
     """What turns the values of periods of these lengths into MWh.
 
     Where the unit is not known, only ratios of the results mean anything. `check_unit` refuses that.
     """
     factors = (megawatts(farm) or 1.0) * seconds / HOUR
-    return factors / product.factors_over(farm, seconds) if product else factors
+    return factors / product.factors_over(farm, seconds)
 
 
 def reach_of_days(days: int) -> int:

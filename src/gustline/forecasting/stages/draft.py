@@ -96,10 +96,11 @@ class Draft:
         )
 
     def __getitem__(self, chosen: slice | np.ndarray) -> Draft:
-        arrays = {
-            name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray | AsOf)
-        }
-        return Draft(**vars(self) | arrays)
+        arrays: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | AsOf):
+                arrays[name] = value[chosen]
+        return replace(self, **arrays)
 
     def mean_by_slot(self, batch: Batch) -> Floats:
         """The mean of the batch's own rows, with a value for each slot, at any stage."""

@@ -32,7 +32,7 @@ def apply(draft: Draft, batch: Batch) -> Draft:
     pieces = pieces_ahead(farm, plan, batch.issued, moments, batch.steps_ahead, slots, batch.capacity)
     draft = draft[np.arange(len(draft.rows)).repeat(slots)]
 
-    # The forecast is of a site of one size: the model's if the plan dates capacities, and else the stated one.
+    # So far the site has one size: the model's if the plan dates capacities, and else the stated one.
     scale = batch.model.schema.scale
     size_forecast = scale if plan.has(Kind.CAPACITY) else batch.capacity
     running = pieces.available / size_forecast

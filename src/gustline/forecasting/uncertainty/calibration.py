@@ -7,7 +7,7 @@ are made at a few leads, the knots, and interpolated between them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd

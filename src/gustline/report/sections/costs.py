@@ -36,7 +36,7 @@ def is_nominated(scorecard: Scorecard) -> bool:
 def is_past_the_gate(scorecard: Scorecard) -> bool:
     """Whether forecasts from after noon on the day before were sold at the day-ahead price."""
     context = scorecard.context
-    is_rolling = scorecard.product is not None and scorecard.product.lead is not None
+    is_rolling = scorecard.product.lead is not None
     return context.gate is None and not is_rolling and max(context.day_ahead, default=NOON) > NOON
 
 
@@ -61,9 +61,9 @@ def costs(scorecard: Scorecard) -> Section:
         f"Each period of {describe(scorecard.step)} is settled once, on {submitted}.",
         _how_settled(prices, as_scheduled=scorecard.context.has_stated_period),
     ]
-    if scorecard.product and scorecard.product.lead is not None:
+    if scorecard.product.lead is not None:
         sentences.insert(1, "The forecast is the last that was issued for it.")
-    elif not scorecard.product and scorecard.context.every < scorecard.horizon:
+    elif scorecard.product.is_plain and scorecard.context.every < scorecard.horizon:
         sentences.insert(1, "Only the day-ahead forecast is priced. " + describe_day_ahead(scorecard.context))
     if len(scorecard.sites) > 1:
         sentences.append(

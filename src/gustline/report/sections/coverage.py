@@ -63,7 +63,7 @@ def _quantiles(scorecard: Scorecard) -> Table:
     method, forecasts = scorecard.banded[0], scorecard.result.forecasts
     scored, rows = forecasts[(forecasts["method"] == method) & forecasts["actual"].notna()], []
     scored = scored[scored["site"].isin(scorecard.sites)]
-    for level in scorecard.context.request.quantiles:
+    for level in scorecard.product.quantiles:
         excess = scored["actual"] - scored[quantile_column(level)]
         rows.append((quantile_column(level), level, (excess < 0).mean(), (excess <= 0).mean()))
     header = ["Quantile", "Promised", "Readings below", "Readings at or below"]

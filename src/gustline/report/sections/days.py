@@ -23,7 +23,7 @@ def overall(scorecard: Scorecard) -> pd.DataFrame:
 
 
 def day_totals(scorecard: Scorecard) -> Section:
-    if scorecard.product is None or (scores := overall(scorecard)).empty:
+    if (scores := overall(scorecard)).empty:
         return Section("Day totals", [])
     whole, days = replace(scorecard.product.whole(scorecard.farm), period=DAY), scorecard.result.days
     by_site = dict(list(days[days["method"] == scorecard.subject].groupby("site", sort=False)))

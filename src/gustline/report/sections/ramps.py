@@ -8,7 +8,7 @@ from gustline.support.durations import describe
 
 
 def ramps(scorecard: Scorecard) -> Section:
-    ramp, table = scorecard.context.request.ramp, scorecard.result.ramps
+    ramp, table = scorecard.product.ramp, scorecard.result.ramps
     if ramp is None or table.empty:
         return Section("Ramps", [])
     names = {"frequency": "Happened", "mean_probability": "Mean chance given", "brier": "Brier score"}

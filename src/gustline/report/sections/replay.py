@@ -27,9 +27,9 @@ def replay(scorecard: Scorecard, qualities: Qualities) -> Section:
     """The end of the test, whatever happened in it, so that no flattering stretch is picked."""
     forecasts, step = scorecard.forecasts, scorecard.step
     names = list(forecasts["site"][forecasts["actual"].notna()].unique())
-    whole = scorecard.horizon > 2 * DAY and not scorecard.product
+    whole = scorecard.horizon > 2 * DAY and scorecard.product.is_plain
     points = scorecard.horizon // step if whole else _replayed_steps(step)
-    shown = offered(names, points, total=scorecard.context.request.total and TOTAL in names)
+    shown = offered(names, points, total=scorecard.product.total and TOTAL in names)
     by_site = scorecard.result.forecasts.groupby("site", sort=False, observed=True)
     figures = {site: _replayed(scorecard, qualities, site, by_site.get_group(site)) for site in shown}
     return Section("Against what happened", [by_choice(figures), *left_out(shown, names)])
@@ -41,7 +41,7 @@ def _replayed_steps(step: int) -> int:
 
 def _replayed(scorecard: Scorecard, qualities: Qualities, site: str, forecasts: pd.DataFrame) -> Lines:
     """From every method's `forecasts` for this site."""
-    if scorecard.product:
+    if not scorecard.product.is_plain:
         return _scheduled(scorecard, site, forecasts)
     farm, context = scorecard.farm, scorecard.context
     rows = forecasts[forecasts["method"] == scorecard.subject]
@@ -59,7 +59,9 @@ def _replayed(scorecard: Scorecard, qualities: Qualities, site: str, forecasts: 
         start = end - pd.Timedelta(seconds=_replayed_steps(farm.step) * farm.step)
         rows = rows.loc[leads.index[leads >= shortest]]
         rows = (
-            rows[rows["time"] > start] if (rows["time"] > start).any() else rows.tail(context.request.horizon)
+            rows[rows["time"] > start]
+            if (rows["time"] > start).any()
+            else rows.tail(scorecard.horizon // farm.step)
         )
         ahead = " to ".join(dict.fromkeys(map(describe, (shortest, longest))))
         title, note = f"Forecasts made {ahead} ahead", _NOT_CHOSEN

@@ -33,7 +33,7 @@ def _gain(rule: Rule, value: float) -> str:
 def _pooled(scorecard: Scorecard, rule: Rule) -> pd.DataFrame:
     """The scores of the total if that was forecast, or else of all the sites together."""
     table = scorecard.result.rule_scores
-    if scorecard.context.request.total and (table["site"] == TOTAL).any():
+    if scorecard.product.total and (table["site"] == TOTAL).any():
         table = table[table["site"] == TOTAL]
     table = table.assign(figure=table["cost" if rule.is_cost else "accuracy"])
     how = {"figure": "sum" if rule.is_cost else "mean", "goal_met": "mean", "nbias": "mean"}
@@ -44,7 +44,7 @@ def _pooled(scorecard: Scorecard, rule: Rule) -> pd.DataFrame:
 
 def in_short(scorecard: Scorecard) -> list[str]:
     """The verdict's sentences on the rule, about the first product."""
-    rule, result = scorecard.context.rule, scorecard.result
+    rule, result = scorecard.product.rule, scorecard.result
     if rule is None or result.rule_scores.empty:
         return []
     table = _pooled(scorecard, rule)
@@ -71,7 +71,7 @@ def in_short(scorecard: Scorecard) -> list[str]:
 
 
 def under_the_rule(scorecard: Scorecard) -> Section:
-    rule, result = scorecard.context.rule, scorecard.result
+    rule, result = scorecard.product.rule, scorecard.result
     if rule is None or result.rule_scores.empty:
         return Section("Rule", [])
     table = _pooled(scorecard, rule)
