@@ -1,5 +1,6 @@
 import io
 import re
+import traceback
 from pathlib import Path
 
 import pytest
@@ -68,7 +69,11 @@ def test_init_asks_for_what_the_files_do_not_tell(gustline, monkeypatch):
         (HEAD + 'refit = "weekly"', 'refit "weekly" is not a length of time'),
         (HEAD + 'models = ["ecmwf_ifs"]', "no place"),
         (HEAD + 'models = ["ecmf_ifs"]', '`models` "ecmf_ifs" is not known'),
-        (HEAD + 'method = "linaer"', 'Did you mean "linear"'),
+        (HEAD + 'method = "linaer"', 'line 3: There is no method "linaer". Did you mean "linear"'),
+        (HEAD + 'settings = { effort = "lots" }', 'line 3: The setting effort cannot be "lots"'),
+        (HEAD + "quantiles = [2]", 'line 3: `quantiles` "[2]" cannot be used'),
+        (HEAD + 'energy = "yes"', 'line 3: energy cannot be "yes". Give true or false.'),
+        (HEAD + '[where]\nfuel = "Wind"', "line 3: where cannot be a table"),
         (HEAD + "gate = 11:00", "is not TOML"),
         (HEAD + 'sites = ["A", "A"]', 'line 3: sites has "A" twice'),
         (HEAD + 'sites = ["A", "B"]\nrenamed = { A = "B" }', 'line 4: "A" is renamed, and is still among'),
@@ -91,3 +96,45 @@ def test_deep_nesting_is_an_error_like_any_other(key, depth):
     for text in (f"{key} = {'[' * depth}{']' * depth}", f"{key}{'.a' * min(depth, 1500)} = 1"):
         with pytest.raises(gl.InputError, match=r"^farm\.toml"):
             farm_file.parse(HEAD + text, Path("farm.toml"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'on_warning = ["mail", "hunter2", 3]',
+        'on_delivery = { password = "hunter2" }',
+        '[products.intraday]\non_delivery = [["hunter2"]]',
+        '[[products]]\non_delivery = "hunter2"',
+        '[missing]\non_delivery = "hunter2"',
+        '[[weather]]\non_warning = "hunter2"',
+    ],
+)
+def test_no_fault_shows_a_command(text):
+    with pytest.raises(gl.InputError, match=r"^farm\.toml, line") as error:
+        farm_file.parse(HEAD + text, Path("farm.toml"))
+    assert "hunter2" not in "".join(traceback.format_exception(error.value))
+
+
+@pytest.mark.parametrize(
+    ("spare", "present"),
+    [
+        ("pso-svr", "pso-svm"),
+        ("fig-woa-mvo-svm", "woa-mvo-svm"),
+        ("fig-gwo-svr", "fig-gwo-svm"),
+        ("gwo-svr", "gwo-svm"),
+    ],
+)
+def test_a_methods_spare_name_is_converted_and_causes_no_refit(spare, present):
+    file = farm_file.parse(
+        HEAD + f'method = "{spare}"\nsettings = {{ "{spare}.lags" = 2 }}', Path("farm.toml")
+    )
+    assert (file.method, file.settings) == (present, {f"{present}.lags": 2})
+    assert file.recipe == f'{{"method": "{spare}", "settings": {{"{spare}.lags": 2}}, "weather": ""}}'
+
+
+def test_the_recipe_holds_the_data_options_as_they_are_written():
+    text = HEAD + 'capacity = 50\ntz = "utc"\nstep = "60min"\nknown = "ws"\nsettings = { effort = "2" }'
+    assert farm_file.parse(text, Path("farm.toml")).recipe == (
+        '{"capacity": 50, "known": "ws", "method": "auto", "settings": {"effort": "2"}, "step": "60min", '
+        '"tz": "utc", "weather": ""}'
+    )

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from importlib import import_module
-from math import isfinite
 from typing import Any
 
 from gustline.methods.base import Method
 from gustline.support.errors import InputError, did_you_mean
+from gustline.support.kinds import Number, Switch, Text, WholeNumber
+from gustline.support.schema import Kind, validate, wanted
 
 # A method's module is imported when the method is first used.
 METHODS = {
@@ -32,20 +33,21 @@ LEARNERS = {
     "kelm": METHODS["woa-mvo-kelm"],
     "bp": METHODS["ibas-bp"],
     "svm": METHODS["fig-gwo-svm"],
-    "svr": METHODS["fig-gwo-svm"],
     "esn": METHODS["icsa-esn"],
     "elm": "published.elm.Elm",
 }
 
+# A setting is a field of its method's settings, and has the kind that goes with its default's type.
+_KINDS: dict[type, Kind] = {bool: Switch, int: WholeNumber, float: Number, str: Text}
+
 
 def _locate(name: str) -> tuple[str, dict[str, Any]]:
+    """Return where a method's class is, and the settings that the name implies."""
     if name in METHODS:
         return METHODS[name], {}
     from gustline.optimize import OPTIMIZERS  # slow to import
 
     optimizer, _, learner = name.rpartition("-")
-    if LEARNERS.get(learner) == METHODS["fig-gwo-svm"]:
-        optimizer = optimizer.removeprefix("fig-")
     if optimizer in OPTIMIZERS and learner in LEARNERS:
         return LEARNERS[learner], {"optimizer": optimizer}
     raise InputError(
@@ -56,25 +58,28 @@ def _locate(name: str) -> tuple[str, dict[str, Any]]:
 
 
 def method_class(name: str) -> type[Method]:
-    """The class behind a method's name."""
-    module, _, attribute = _locate(name)[0].rpartition(".")
+    """Return the class behind a method's name."""
+    location, _ = _locate(name)
+    module, _, attribute = location.rpartition(".")
     return getattr(import_module(f"gustline.methods.{module}"), attribute)
 
 
 def create(name: str, settings: Mapping[str, Any], seed: int) -> Method:
-    """An unfitted method. `settings` may be text, as typed on the command line."""
-    (own,) = share_settings([name], settings)
+    """Return an unfitted method. `settings` may be text, as typed on the command line."""
+    (given,) = share_settings([name], settings)
     method = method_class(name)(seed=seed)
-    defaults = method.settings
-    changes = {key: _convert(key, value, getattr(defaults, key)) for key, value in own.items()}
-    method.settings = replace(defaults, **(_locate(name)[1] | changes))
+    _, changes = _locate(name)
+    for key, value in given.items():
+        changes[key] = _setting(key, value, default=getattr(method.settings, key))
+    method.settings = replace(method.settings, **changes)
     return method
 
 
 def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Each method's part of `settings`: "key" goes to all that have it, "method.key" to that one."""
+    """Return each method's part of `settings`: "key" goes to all that have it, "method.key" to that one."""
     offered = {name: [field.name for field in fields(method_class(name)().settings)] for name in names}
     shares: dict[str, dict[str, Any]] = {name: {} for name in names}
+    # A key that names its method comes last, so that it overrules one for all methods.
     for full_key in sorted(settings, key=lambda key: "." in key):
         owner, _, key = full_key.rpartition(".")
         key = key.replace("-", "_")
@@ -87,18 +92,12 @@ def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> list[di
     return [shares[name] for name in names]
 
 
-def _convert(key: str, value: Any, default: Any) -> Any:
-    """`value` as the type of the setting's default."""
-    truths = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+def _setting(key: str, value: Any, default: Any) -> Any:
+    """Return a setting's value in the type of its default."""
+    kind = _KINDS[type(default)]
     try:
-        if isinstance(default, bool):
-            return truths[str(value).lower()]
-        converted = type(default)(str(value))
-        if isinstance(converted, float) and not isfinite(converted):
-            raise ValueError
-        return converted
-    except (KeyError, ValueError):
-        kind = {bool: "true or false", int: "a whole number", float: "a number"}[type(default)]
-        raise InputError(
-            f'The setting {key} cannot be "{value}". Give {kind}, such as {default}.', code="bad-setting"
-        ) from None
+        # A model file keeps the value as text, so it is the text that must be valid.
+        return validate(key, str(value), kind)
+    except InputError:
+        message = f'The setting {key} cannot be "{value}". Give {wanted(kind).text}, such as {default}.'
+        raise InputError(message, code="bad-setting") from None

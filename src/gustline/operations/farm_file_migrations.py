@@ -1,16 +1,24 @@
-"""Converting the keys of an earlier version of the farm file, each time that it is loaded."""
+"""Converting the keys of an earlier release's farm file, each time that it is loaded.
+
+This runs on the keys as they are written. What is not valid is left alone, for the decoding to refuse.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
-from gustline.farm.options import ReadOptions
+from gustline.farm.options import DATA_OPTIONS, ReadOptions
+from gustline.operations.farm_kinds import NamedPaths, Paths
 from gustline.operations.feeds.copies import LAST_PLAN, unpacked
+from gustline.reading.options import read_options
 from gustline.reading.plan_files import load_plans
 from gustline.support.errors import InputError
+from gustline.support.schema import validate
 from gustline.tables.columns.names import match_column
 from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.formats.delimited import read_header
@@ -22,17 +30,54 @@ from gustline.weather.archive_folder import is_archive
 _HEAD_BYTES = 4096
 _LARGEST_OPENED = 2**20  # bytes, of a workbook or an archive
 _FEWEST_STEPS = 24  # among the readings, more rows with no ends were a record of every step
+_SVM = re.compile(r"(?P<granules>fig-)?(?P<optimizer>[a-z-]+)-sv[mr]")
 
 
-def plans_of_version_1(
-    home: Path, files: Sequence[str], weather: Sequence[str], options: ReadOptions
-) -> list[str]:
-    """The plans that a farm file of version 1 has among its `files` and its `weather`.
+def migrate(written: Mapping[str, Any], home: Path) -> dict[str, Any]:
+    """Return the keys of the farm file in the folder `home` as this release would write them."""
+    keys = dict(written)
+    _rename_methods(keys)
+    if keys.get("version") == 1:
+        with suppress(InputError):
+            keys["plan"] = _plans_of_version_1(keys, home)
+    return keys
+
+
+def _rename_methods(keys: dict[str, Any]) -> None:
+    """Replace a method's spare name, both in `method` and in a setting written as "METHOD.NAME"."""
+    if isinstance(keys.get("method"), str):
+        keys["method"] = _present_name(keys["method"])
+    if isinstance(keys.get("settings"), dict):
+        settings = {}
+        for key, value in keys["settings"].items():
+            method, dot, name = key.rpartition(".")
+            settings[_present_name(method) + dot + name] = value
+        keys["settings"] = settings
+
+
+def _present_name(method: str) -> str:
+    """Earlier releases took "svr" for "svm", and "fig-" before any optimiser of that learner."""
+    parts = _SVM.fullmatch(method)
+    if parts is None:
+        return method
+    if parts["granules"] and parts["optimizer"] == "gwo":
+        return "fig-gwo-svm"
+    return f"{parts['optimizer']}-svm"
+
+
+def _plans_of_version_1(keys: Mapping[str, Any], home: Path) -> list[str]:
+    """Return the files of `plan`, and the plans that version 1 allowed among `files` and `weather`.
 
     A file that was a plan at the last run stays one while it is broken or absent.
     """
+    plans = validate("plan", keys.get("plan", []), Paths, home=home)
+    files = validate("files", keys.get("files", []), Paths, home=home)
+    sources = validate("weather", keys.get("weather", []), NamedPaths, home=home)
+    weather = [pattern for _, pattern in sources]
+    # The power curve is the one option that names a file, and no plan is recognised by it.
+    options = read_options({key: keys.get(key) for key in DATA_OPTIONS if key != "power_curve"})
+
     last_plans = [home / copy.name for copy in unpacked(home / LAST_PLAN)]
-    plans = []
     for pattern in (*files, *weather):
         paths = _files_of(pattern)
         former = [path for path in last_plans if path in paths or fnmatch(str(path), pattern)]

@@ -88,8 +88,6 @@ def _salvaged(path: Path, fault: Diagnostic, *, has_record: bool) -> FarmFile | 
         path=path.parent.resolve() / path.name,
         name=name if isinstance(name, str) else path.stem,
         files=[],
-        weather=[],
-        data={},
         fault=fault,
         on_warning=_command_in(text.splitlines(), "on_warning"),
     )
@@ -120,9 +118,9 @@ def _command_in(lines: list[str], key: str) -> Command:
 def _value_in(lines: list[str], key: str) -> Any:
     """The value of a key that may be slightly misspelt, if its own lines are TOML."""
     for number, line in enumerate(lines):
-        if (found := _KEY.match(line)) and get_close_matches(found[1], [key], cutoff=0.85):
+        if (written := _KEY.match(line)) and get_close_matches(written[1], [key], cutoff=0.85):
             for count in range(1, _LONGEST_VALUE + 1):
                 with suppress(ValueError, RecursionError):
-                    return tomllib.loads("\n".join(lines[number : number + count]))[found[1]]
+                    return tomllib.loads("\n".join(lines[number : number + count]))[written[1]]
             break
     return None

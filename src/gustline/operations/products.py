@@ -5,47 +5,56 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 from gustline.forecasting.products.product import MOST_DAYS, part_of_a_day
 from gustline.forecasting.products.request import Request
-from gustline.forecasting.products.timetable import Daily, Rolling, Timetable
+from gustline.forecasting.products.timetable import Daily, Rolling, Timetable, time_of_day
 from gustline.operations.commands import Command
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.durations import DAY, describe
 from gustline.support.errors import InputError
+from gustline.support.kinds import Switch, Text, WholeNumber
+from gustline.support.schema import Kind, Wanted, checked_by, kinds_of
 from gustline.support.text import quoted
 from gustline.support.words import Option
 
 DEFAULT_GATE = "11:00"
-_DAILY, _ROLLING = ("gate", "opens", "days"), ("every", "horizon", "lead")
 PRODUCT_NAME = re.compile(r"\w[\w-]{0,59}")
+
+TimeOfDay = Annotated[Text, checked_by(time_of_day)]
+Period = Annotated[Text, checked_by(part_of_a_day)]
+SecretCommand = Annotated[Command, Wanted("text, or a list of texts, each in quotes", is_secret=True)]
+
+# A product's timetable is made from the keys of one of these groups.
+_DAILY_KEYS: dict[str, Kind] = {"gate": TimeOfDay, "opens": TimeOfDay, "days": WholeNumber}
+_ROLLING_KEYS: dict[str, Kind] = {"every": Text, "horizon": Text, "lead": Text}
 
 
 @dataclass(frozen=True)
 class ProductEntry:
-    """`rule` and `template` are as written: a built-in name, or a path from the farm's folder."""
+    """One product of a farm file. Each field that is declared with a kind is also one of its keys."""
 
-    name: str = DAY_AHEAD
-    timetable: Timetable = field(default_factory=lambda: Daily.parse(DEFAULT_GATE))
-    period: str | None = None
-    energy: bool = False
-    total: bool = False
-    potential: bool = False
-    rule: str | None = None
-    template: str | None = None
-    on_delivery: Command = field(default="", repr=False)
+    name: str
+    timetable: Timetable
+    period: Period | None = None
+    energy: Switch = False
+    total: Switch = False
+    potential: Switch = False
+    rule: Text | None = None  # as written: a built-in name, or a path from the farm's folder
+    template: Text | None = None  # likewise
+    on_delivery: SecretCommand = field(default="", repr=False)
     has_lost_command: bool = False  # the farm file is broken in the line of `on_delivery`
 
     @classmethod
     def parse(cls, name: str, keys: Mapping[str, Any]) -> ProductEntry:
-        """From keys whose types have been checked."""
+        """Make a product from keys that have been validated one by one, and check that they fit together."""
         if not PRODUCT_NAME.fullmatch(name):
             raise InputError(
                 f"{quoted(name)} cannot name a folder. Use letters, digits and dashes.", code="bad-option"
             )
-        others = {key: value for key, value in keys.items() if key not in (*_DAILY, *_ROLLING)}
-        return cls(name, _timetable(keys), **others)
+        contents = {key: value for key, value in keys.items() if key in _CONTENT_KEYS}
+        return cls(name, _timetable(keys), **contents)
 
     @property
     def is_rolling(self) -> bool:
@@ -69,20 +78,34 @@ class ProductEntry:
         return f"schedule for {label}" if self.name == DAY_AHEAD else f"{self.name} schedule from {label}"
 
 
+_CONTENT_KEYS = kinds_of(ProductEntry)
+PRODUCT_KEYS = _DAILY_KEYS | _ROLLING_KEYS | _CONTENT_KEYS
+
+
 def _timetable(keys: Mapping[str, Any]) -> Timetable:
-    daily, rolling = ({key: keys[key] for key in kind if key in keys} for kind in (_DAILY, _ROLLING))
-    period = part_of_a_day(keys["period"], Option("period")) if "period" in keys else None
+    daily = {key: value for key, value in keys.items() if key in _DAILY_KEYS}
+    rolling = {key: value for key, value in keys.items() if key in _ROLLING_KEYS}
     if "gate" in daily and not rolling:
         return Daily.parse(**daily)
-    if daily or not {"every", "horizon"} <= set(rolling):
-        raise InputError(
-            "a product is daily, with `gate` and perhaps `days` and `opens`; or rolling, with `every`, "
-            "`horizon` and perhaps `lead`. Give the keys of one kind.",
-            code="bad-option",
-        )
-    timetable = Rolling.parse(**rolling)
-    if timetable.reach(0) > MOST_DAYS * DAY or timetable.horizon % (period or 1):
-        whole = f" and a whole number of periods of {describe(period)}" if period else ""
-        fault = f" {keys['horizon']} cannot be used. Give at most {MOST_DAYS}d with the lead{whole}."
+    if "every" in rolling and "horizon" in rolling and not daily:
+        timetable = Rolling.parse(**rolling)
+        _check_horizon(timetable, keys)
+        return timetable
+    raise InputError(
+        "a product is daily, with `gate` and perhaps `days` and `opens`; or rolling, with `every`, "
+        "`horizon` and perhaps `lead`. Give the keys of one kind.",
+        code="bad-option",
+    )
+
+
+def _check_horizon(timetable: Rolling, keys: Mapping[str, Any]) -> None:
+    """Refuse a horizon that reaches too far, or that ends within a period."""
+    is_usable = timetable.reach(0) <= MOST_DAYS * DAY
+    remedy = f"Give at most {MOST_DAYS}d with the lead"
+    if "period" in keys:
+        period = part_of_a_day(keys["period"], Option("period"))
+        is_usable = is_usable and timetable.horizon % period == 0
+        remedy += f" and a whole number of periods of {describe(period)}"
+    if not is_usable:
+        fault = f" {keys['horizon']} cannot be used. {remedy}."
         raise InputError(Option("horizon") + fault, code="bad-option")
-    return timetable

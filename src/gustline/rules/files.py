@@ -4,84 +4,82 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from gustline.rules.bands import LARGEST_RATE, MOST_BANDS, Bands, share_of
 from gustline.rules.formulas import DAY_AHEAD, FORMULAS, HOURS_AHEAD, Charges, Dated, Rule
 from gustline.support.builtin import RULES
-from gustline.support.durations import to_seconds
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.files import PathLike
+from gustline.support.kinds import Number, Seconds, Text
+from gustline.support.schema import Kind, Wanted, refusal, validate
 from gustline.support.text import quoted
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_GOALS = (DAY_AHEAD, *HOURS_AHEAD)
 
 
-def _rates(value: Any) -> Bands:
-    """A plain rate holds from no error on."""
-    return Bands.of(value.items() if isinstance(value, dict) else [(0, value)])
+def _by_share(rates: Any) -> Any:
+    """Let a plain rate stand for a band that begins at no error."""
+    return rates if isinstance(rates, dict) else {"0": rates}
 
 
-def _price(value: Any) -> float:
-    if not 0 < float(value) <= LARGEST_RATE:
-        raise ValueError(value)
-    return float(value)
+def _by_date(value: Any) -> Any:
+    """Let a value with no dates stand for one that has always held."""
+    has_dates = isinstance(value, dict) and any(_DATE.fullmatch(key) for key in value)
+    return value if has_dates else {date.min.isoformat(): value}
 
 
-def _dated(parse: Callable[[Any], Any]) -> Callable[[Any], Dated[Any]]:
-    """For a key that takes one value, or a table of one from each date on."""
-
-    def by_date(value: Any) -> Dated[Any]:
-        has_dates = isinstance(value, dict) and any(_DATE.fullmatch(key) for key in value)
-        dated = value if has_dates else {date.min.isoformat(): value}
-        return Dated({date.fromisoformat(first).isoformat(): parse(each) for first, each in dated.items()})
-
-    return by_date
+def _dated(kind: Kind, remedy: str) -> Kind:
+    """Return the kind of a key that takes one value, or a table with a value from each date on."""
+    return Annotated[dict[IsoDate, kind], BeforeValidator(_by_date), AfterValidator(Dated), Wanted(remedy)]
 
 
-def _one_of(*choices: str) -> Callable[[Any], str]:
-    return lambda value: choices[choices.index(value)]
-
-
-def _goals(value: Any) -> dict[str, float]:
-    return {_one_of(DAY_AHEAD, *HOURS_AHEAD)(name): share_of(goal) for name, goal in dict(value).items()}
-
-
-@dataclass(frozen=True)
-class _Key:
-    parse: Callable[[Any], Any]  # raises `ValueError`, `TypeError` or `OverflowError`
-    wanted: str
-
-
-_SHARE = _Key(share_of, 'a share, as "10%"')
-_RATES = _Key(
-    _dated(_rates),
+IsoDate = Annotated[str, AfterValidator(lambda text: date.fromisoformat(text).isoformat())]
+Share = Annotated[float, BeforeValidator(share_of), Wanted('a share, as "10%"')]
+Rates = Annotated[
+    dict[str, Number], BeforeValidator(_by_share), AfterValidator(lambda rates: Bands.of(rates.items()))
+]
+DatedRates = _dated(
+    Rates,
     f"a rate up to {LARGEST_RATE:g}, or one for each of up to {MOST_BANDS} shares of capacity, "
     'as {"10%" = 5, "20%" = 12}',
 )
-KEYS = {
-    "period": _Key(lambda value: to_seconds(value, "period"), 'a length of time, as "15min"'),
-    "capacity": _Key(_one_of("available", "installed"), '"available" or "installed"'),
-    "goals": _Key(_goals, f'shares for {", ".join((DAY_AHEAD, *HOURS_AHEAD))}, as {{{DAY_AHEAD} = "80%"}}'),
-    **dict.fromkeys(("calm", "floor", "tolerance", "least_output"), _SHARE),
-    **dict.fromkeys(("shortfall", "surplus", "steps"), _RATES),
-    "price": _Key(_price, f"a number above 0, and up to {LARGEST_RATE:g}"),
-    "currency": _Key(str.strip, 'text, as "EUR"'),
-    "capacity_weight": _Key(_dated(share_of), 'a share, or one from each date on, as {2027-04-01 = "95%"}'),
+
+KEYS: dict[str, Kind] = {
+    "period": Seconds,
+    "capacity": Annotated[Literal["available", "installed"], Wanted('"available" or "installed"')],
+    "goals": Annotated[
+        dict[Literal[_GOALS], Share],  # type: ignore[valid-type]
+        Wanted(f'shares for {", ".join(_GOALS)}, as {{{DAY_AHEAD} = "80%"}}'),
+    ],
+    "calm": Share,
+    "floor": Share,
+    "tolerance": Share,
+    "least_output": Share,
+    "shortfall": DatedRates,
+    "surplus": DatedRates,
+    "steps": DatedRates,
+    "price": Annotated[
+        Number, Field(gt=0, le=LARGEST_RATE), Wanted(f"a number above 0, and up to {LARGEST_RATE:g}")
+    ],
+    "currency": Annotated[Text, AfterValidator(lambda text: text.strip()), Wanted('text, as "EUR"')],
+    "capacity_weight": _dated(Share, 'a share, or one from each date on, as {2027-04-01 = "95%"}'),
 }
 
 
 def load_rule(given: PathLike, home: Path = Path()) -> Rule:
-    """The built-in rule of that name, or else the one in that file."""
+    """Return the built-in rule of that name, or else the one in that file."""
     return parse_rule(*RULES.text(given, home))
 
 
 def parse_rule(path: Path, text: str) -> Rule:
-    """The rule whose file at `path` holds `text`."""
+    """Return the rule whose file at `path` holds `text`."""
     try:
         return replace(_rule(path.stem, tomllib.loads(text)), text=text)
     except InputError as error:
@@ -97,18 +95,17 @@ def _rule(name: str, keys: dict[str, Any]) -> Rule:
         raise InputError(
             f"there is no formula {quoted(formula)}. Give one of {', '.join(FORMULAS)}.", code="bad-rule"
         )
-    allowed = [each.name for each in fields(FORMULAS[formula]) if each.name in KEYS]
+    allowed = [field.name for field in fields(FORMULAS[formula]) if field.name in KEYS]
     settings = {}
     for key, value in keys.items():
         if key not in allowed:
             hint = did_you_mean(key, ["formula", *allowed]) or f" Its keys are {', '.join(allowed)}."
             raise InputError(f'the formula "{formula}" has no key {quoted(key)}.{hint}', code="bad-rule")
         try:
-            settings[key] = KEYS[key].parse(value)
-        except (ValueError, TypeError, OverflowError):
-            raise InputError(
-                f"{key} cannot be {quoted(value)}. Give {KEYS[key].wanted}.", code="bad-rule"
-            ) from None
+            settings[key] = validate(key, value, KEYS[key])
+        except InputError:
+            # Only the kind's own words show how a rule's file writes the value.
+            raise refusal(key, value, KEYS[key]) from None
     rule = FORMULAS[formula](name=name, **settings)
     if isinstance(rule, Charges) and not (rule.shortfall or rule.surplus or rule.steps):
         raise InputError("charges nothing. Give shortfall, surplus or steps, or a formula.", code="bad-rule")

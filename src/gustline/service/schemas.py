@@ -20,9 +20,11 @@ class _Options(BaseModel):
 
 
 def _field(option: DataOption) -> tuple[Any, Any]:
-    """A data option's declaration, as Pydantic wants it. No value that names a file is let through."""
-    kind: Any = {"switch": bool, "list": list[str], "amounts": list[str]}.get(option.form, str)
-    return kind | None, Field(None, description=option.says, pattern=option.inline or None)
+    """Return a data option's type and field in a query. `read` checks the value, as it does any other.
+
+    The pattern keeps a request from naming a file on the server.
+    """
+    return option.typed_as | None, Field(None, description=option.says, pattern=option.inline or None)
 
 
 _DATA_FIELDS: dict[str, Any] = {keyword: _field(option) for keyword, option in DATA_OPTIONS.items()}

@@ -220,9 +220,10 @@ def test_every_optimiser_pairs_with_every_learner():
     for learner in LEARNERS:
         for optimizer in OPTIMIZERS:
             assert create(f"{optimizer}-{learner}", {}, 0).settings.optimizer == optimizer
-    assert method_class("fig-pso-svm") is method_class("pso-svr") is Svm
-    with pytest.raises(gl.InputError, match="no method"):
-        method_class("fig-pso-kelm")
+    assert method_class("fig-gwo-svm") is method_class("pso-svm") is Svm
+    for name in ("fig-pso-kelm", "fig-pso-svm", "pso-svr"):
+        with pytest.raises(gl.InputError, match="no method"):
+            method_class(name)
 
 
 def test_the_optimisers_own_settings_reach_it():
