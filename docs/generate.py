@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 
 from typer.main import get_command
 
+from gustline.cli.help import Command, Row
 from gustline.cli.main import app
 from gustline.cli.options import DATA_PANEL
 from gustline.farm.options import DATA_OPTIONS
@@ -16,6 +19,7 @@ from gustline.support.diagnostics import WarningKind
 from gustline.support.words import as_flag
 
 DOCS = Path(__file__).parent
+LINE_LENGTH = 120
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -41,15 +45,54 @@ def warnings() -> str:
     return _table(("code", "cause", "the forecast, or the run"), rows)
 
 
+def _options(command: Command) -> list[Row]:
+    """A command's arguments and options, without the data options, which have their table in data.md."""
+    return [row for heading, rows in command.groups.items() if heading != DATA_PANEL for row in rows]
+
+
+def _option_table(options: Iterable[Row]) -> str:
+    return _table(("give", "meaning"), [(f"`{typed}`", meaning) for typed, meaning in options])
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, LINE_LENGTH, break_on_hyphens=False) + "\n"
+
+
+def _shared_options(all_commands: Iterable[Command]) -> list[Row]:
+    """The options that several commands take with the same meaning, in the order of their names."""
+    uses = Counter(row for command in all_commands for row in _options(command))
+    shared: dict[str, Row] = {}
+    for (typed, meaning), count in uses.most_common():
+        # Commands refer to a shared option by its name, so only the commonest meaning of a name is shared.
+        if count > 1 and typed.startswith("--"):
+            shared.setdefault(typed.split()[0], (typed, meaning))
+    return sorted(shared.values())
+
+
+def _command_section(name: str, command: Command, shared: list[Row], usual_statuses: list[Row]) -> str:
+    parts = [f"## {name}\n", _paragraph(command.help or ""), f"```text\n{command.example}\n```\n"]
+    options = _options(command)
+    parts.append(_option_table(row for row in options if row not in shared))
+    shared_names = [f"`{typed.split()[0]}`" for typed, meaning in options if (typed, meaning) in shared]
+    if shared_names:
+        parts.append(_paragraph(f"Its [shared options](#shared-options) are {', '.join(shared_names)}."))
+    special_statuses = [row for row in command.statuses if row not in usual_statuses]
+    if special_statuses:
+        parts.append(_table(("exit status", "meaning"), special_statuses))
+    return "\n".join(parts)
+
+
 def commands() -> str:
-    """Each command as `--help` shows it, but for the data options, which have a table of their own."""
-    parts = []
-    for name, command in get_command(app).commands.items():
-        parts += [f"## {name}\n", f"{command.help}\n", f"```text\n{command.example}\n```\n"]
-        groups = {heading: rows for heading, rows in command.groups.items() if heading != DATA_PANEL}
-        options = [(f"`{typed}`", meaning) for rows in groups.values() for typed, meaning in rows]
-        parts.append(_table(("give", "meaning"), options))
-        parts.append(_table(("exit status", "meaning"), command.statuses))
+    """Each command as `--help` shows it. Exit statuses and options that commands share are given once."""
+    by_name = get_command(app).commands
+    shared = _shared_options(by_name.values())
+    status_uses = Counter(row for command in by_name.values() for row in command.statuses)
+    usual_statuses = [row for row, count in status_uses.items() if count > len(by_name) / 2]
+
+    parts = ["## Exit statuses\n", "These hold for every command, unless its section says otherwise.\n"]
+    parts.append(_table(("exit status", "meaning"), usual_statuses))
+    parts += [_command_section(name, command, shared, usual_statuses) for name, command in by_name.items()]
+    parts += ["## Shared options\n", _option_table(shared)]
     return "\n".join(parts)
 
 

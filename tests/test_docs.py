@@ -132,14 +132,14 @@ def test_every_key_of_the_farm_file_is_listed():
     assert [key for key in farm_file.KEYS if key not in DATA_OPTIONS and f"`{key}`" not in page] == []
 
 
-@pytest.mark.parametrize(("name", "keys"), [("products.md", farm_file.PRODUCT_KEYS), ("rules.md", RULE_KEYS)])
+@pytest.mark.parametrize(("name", "keys"), [("operations.md", farm_file.PRODUCT_KEYS), ("rules.md", RULE_KEYS)])
 def test_every_key_of_a_product_and_a_rule_is_listed(name, keys):
     page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     assert [key for key in keys if f"`{key}`" not in page] == []
 
 
 def test_the_examples_of_products_a_rule_and_a_template_are_sound(tmp_path):
-    (products,), (rule,) = (blocks(ROOT / "docs" / name, "toml") for name in ("products.md", "rules.md"))
+    (products,), (rule,) = (blocks(ROOT / "docs" / name, "toml") for name in ("operations.md", "rules.md"))
     file = farm_file.parse(f'version = 1\nfiles = ["scada.csv"]\n{products}', tmp_path / "farm.toml")
     assert list(file.products) == ["day-ahead", "intraday", "outlook"]
     (tmp_path / "rule").write_text(rule, encoding="utf-8")
