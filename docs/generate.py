@@ -59,14 +59,15 @@ def _paragraph(text: str) -> str:
 
 
 def _shared_options(all_commands: Iterable[Command]) -> list[Row]:
-    """The options that several commands take with the same meaning, in the order of their names."""
+    """The options that several commands take with the same meaning. Each command keeps its `--out`."""
     uses = Counter(row for command in all_commands for row in _options(command))
     shared: dict[str, Row] = {}
-    for (typed, meaning), count in uses.most_common():
-        # Commands refer to a shared option by its name, so only the commonest meaning of a name is shared.
-        if count > 1 and typed.startswith("--"):
-            shared.setdefault(typed.split()[0], (typed, meaning))
-    return sorted(shared.values())
+    for (typed, meaning), count in uses.items():
+        # Commands refer to a shared option by its name, so a name can have only one shared meaning.
+        name = typed.split()[0]
+        if count > 1 and name.startswith("--") and name != "--out":
+            shared.setdefault(name, (typed, meaning))
+    return list(shared.values())
 
 
 def _command_section(name: str, command: Command, shared: list[Row], usual_statuses: list[Row]) -> str:
@@ -75,7 +76,7 @@ def _command_section(name: str, command: Command, shared: list[Row], usual_statu
     parts.append(_option_table(row for row in options if row not in shared))
     shared_names = [f"`{typed.split()[0]}`" for typed, meaning in options if (typed, meaning) in shared]
     if shared_names:
-        parts.append(_paragraph(f"Its [shared options](#shared-options) are {', '.join(shared_names)}."))
+        parts.append(_paragraph(f"[Shared options](#shared-options): {', '.join(shared_names)}."))
     special_statuses = [row for row in command.statuses if row not in usual_statuses]
     if special_statuses:
         parts.append(_table(("exit status", "meaning"), special_statuses))
