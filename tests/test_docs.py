@@ -132,7 +132,9 @@ def test_every_key_of_the_farm_file_is_listed():
     assert [key for key in farm_file.KEYS if key not in DATA_OPTIONS and f"`{key}`" not in page] == []
 
 
-@pytest.mark.parametrize(("name", "keys"), [("operations.md", farm_file.PRODUCT_KEYS), ("rules.md", RULE_KEYS)])
+@pytest.mark.parametrize(
+    ("name", "keys"), [("operations.md", farm_file.PRODUCT_KEYS), ("rules.md", RULE_KEYS)]
+)
 def test_every_key_of_a_product_and_a_rule_is_listed(name, keys):
     page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     assert [key for key in keys if f"`{key}`" not in page] == []
