@@ -18,6 +18,8 @@ import pandas as pd
 
 def gustline(history, weather, until, issues, leads, levels):
     """Whichever Gustline is on the path, with default settings but for the effort."""
+    from from_readings import forecast_from_readings
+
     import gustline as gl
 
     # The protocols hand over each run at its issue time, and weather with no such times all at once.
@@ -26,19 +28,10 @@ def gustline(history, weather, until, issues, leads, levels):
     farm = gl.read(history, weather=weather, target="power", capacity=1, **as_given)
     settings = {"effort": int(os.environ["EFFORT"])}
     model = gl.Forecaster(horizon=timedelta(hours=leads[-1]), quantiles=levels, settings=settings, jobs=1)
-    model.fit(farm, until=until)
-    if len(issues) == 1:
-        return model.predict(farm, issue_time=issues[0])
-    # What `predict` does, for all the issue times in one pass, as a backtest makes them.
-    from gustline.forecasting.predicting.site_forecast import deliver, to_table
-    from gustline.forecasting.products.request import SiteRequest
-
-    sites = model.fitted.sites if hasattr(model, "fitted") else model._sites
-    steps = np.array([(int(issue.timestamp()) - farm.start) // farm.step for issue in issues])
-    request = SiteRequest(leads[-1], tuple(levels), 0)
-    return to_table(
-        farm, [deliver(own, farm, name, steps, request) for name, own in sites.items()], leads[-1]
-    )
+    # The protocols' times are stamps of readings that may be used, and those end a step later.
+    model.fit(farm, until=until + timedelta(seconds=farm.step))
+    steps = [(int(issue.timestamp()) - farm.start) // farm.step for issue in issues]
+    return forecast_from_readings(model.fitted.sites, farm, steps, leads[-1], levels)
 
 
 def catboost(history, weather, until, issues, leads, levels):

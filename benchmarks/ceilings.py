@@ -17,13 +17,13 @@ import pandas as pd
 import protocols
 from common import data_folder, print_table
 from farms import KNOWN
+from from_readings import forecast_from_readings
 from losses import EDAY_KW, read_eday
 
 import gustline as gl
 from gustline.evaluation.accuracy.metrics import pinball
 from gustline.forecasting.fitting.site_model import SiteModel
 from gustline.forecasting.model.fitted import last_reading
-from gustline.support.normal import ndtri
 
 LEVELS = np.array(protocols.DECILES)
 TAIWAN_SPLIT = "2017-07-31 14:00"
@@ -45,7 +45,8 @@ class Case:
         return np.arange(first, last_reading(self.farm), 86400 // self.farm.step)
 
     def fit(self) -> SiteModel:
-        model = gl.Forecaster(horizon=f"{self.hours[1]}h", jobs=1).fit(self.farm, until=self.until)
+        reading_ends = pd.Timestamp(self.until) + pd.Timedelta(seconds=self.farm.step)
+        model = gl.Forecaster(horizon=f"{self.hours[1]}h", jobs=1).fit(self.farm, until=reading_ends)
         (site,) = model.fitted.sites.values()
         return site
 
@@ -114,8 +115,8 @@ def disturbed(case: Case, scale: float, kind: str) -> Case:
 def scores(case: Case, model: SiteModel) -> tuple[float, float]:
     """The deciles' pinball loss as a share of capacity, and the share of readings in the 80% band."""
     (site,) = case.farm.sites
-    batches = model.forecast(case.farm, site.name, case.issues, model.horizon)
-    quantiles = np.vstack([batch.quantiles(ndtri(LEVELS)) for batch in batches])
+    table = forecast_from_readings({site.name: model}, case.farm, case.issues, model.horizon, LEVELS.round(6))
+    quantiles = table.filter(regex=r"^q\d").to_numpy()
     leads = np.arange(1, model.horizon + 1)
     readings = np.append(site.readings, np.full(model.horizon, np.nan))
     actual = np.where(

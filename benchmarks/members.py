@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 import protocols
 from common import print_table
+from from_readings import forecast_from_readings
 
 import gustline as gl
 from gustline.forecasting.fitting.fleet import find_neighbours
 from gustline.forecasting.fitting.site_model import SiteModel
-from gustline.forecasting.predicting.site_forecast import deliver, to_table
-from gustline.forecasting.products.request import SiteRequest
 from gustline.methods.registry import create
 from gustline.support.progress import silent
 from gustline.support.workers import Workers
@@ -62,10 +61,8 @@ def losses(fit: protocols.Fit, site: str) -> dict[str, float]:
     fit, found = fit._replace(history=fit.history[fit.history["site"] == site]), {}
     for part in ("nothing", *PARTS):
         if (model := without(whole, part)) is not None:
-            made = deliver(
-                model, farm, site, np.array(issued), SiteRequest(fit.leads[-1], tuple(fit.levels), 0)
-            )
-            found[part] = protocols.scored(fit, to_table(farm, [made], fit.leads[-1]))["pinball"].mean()
+            table = forecast_from_readings({site: model}, farm, issued, fit.leads[-1], fit.levels)
+            found[part] = protocols.scored(fit, table)["pinball"].mean()
     return found
 
 

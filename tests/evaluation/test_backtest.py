@@ -13,7 +13,8 @@ QUICK = {"horizon": "4h", "every": "2h", "refit": "5d", "jobs": 1}
 
 @pytest.fixture(scope="module")
 def farm():
-    return read(*tables(days=70))
+    # With stamps at their end, a reading has ended at the issue time that bears its stamp.
+    return read(*tables(days=70), stamps="end")
 
 
 @pytest.fixture(scope="module")

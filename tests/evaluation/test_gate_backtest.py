@@ -26,7 +26,7 @@ def result(scada):
 
 
 def test_its_rows_are_the_schedules_that_forecast_would_have_sent(scada, result):
-    first = "2024-03-29T10:30"  # the last reading that has ended by the first gate
+    first = "2024-03-29T11:00"  # the first gate
     model = gl.Forecaster("linear", "49h", jobs=1)
     model.fit(read(scada.drop(columns="vendor"), tz="Europe/Berlin"), until=first)
     for issue, hours in (("2024-03-30T11:00", 23), ("2024-04-01T11:00", 24)):

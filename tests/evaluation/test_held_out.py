@@ -12,7 +12,7 @@ UNTIL = "2024-02-05"
 def models():
     farm = read(*tables())
     names = ("climatology", "power-curve")
-    return [gl.Forecaster(name, "6h", jobs=1).fit(farm, until=UNTIL) for name in names]
+    return [gl.Forecaster(name, "6h", jobs=1).fit(farm, until=f"{UNTIL} 01:00") for name in names]
 
 
 def test_the_losses_are_those_of_a_backtest_on_unflagged_readings(models):

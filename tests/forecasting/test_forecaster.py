@@ -48,7 +48,7 @@ def test_missing_latest_readings_widen_the_band_and_are_reported():
     fresh, stale = [], []
     for issue in scada["time"].iloc[-200::20]:
         fresh.append(model.predict(read(scada), issue_time=issue))
-        stale.append(model.predict(read(scada[scada["time"] <= issue - 9 * HOUR]), issue_time=issue))
+        stale.append(model.predict(read(scada[scada["time"] <= issue - 10 * HOUR]), issue_time=issue))
     assert width(pd.concat(stale)).mean() > 1.5 * width(pd.concat(fresh)).mean()
     assert "The last valid reading is 9h old, so the bands are wider." in stale[0].attrs["notes"]
 
@@ -150,3 +150,8 @@ def test_quantiles_are_parsed():
     for bad in ("0", "1", "10,90", "a", "", "nan", [0.5, 1.0], 100000):
         with pytest.raises(gl.InputError, match="between 0 and 1"):
             parse_quantiles(bad)
+
+
+def test_an_unknown_parameter_is_refused_by_name():
+    with pytest.raises(gl.InputError, match=r'no parameter "horizn".*horizon'):
+        gl.Forecaster().set_params(horizn="4h")

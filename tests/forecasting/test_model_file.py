@@ -64,7 +64,7 @@ def test_a_version_1_file_is_saved_again_as_version_2_with_nothing_lost(path, tm
 
 
 @pytest.mark.parametrize(
-    ("spare", "name"), [("gwo-svr", "gwo-svm"), ("fig-pso-svm", "pso-svm"), ("fig-gwo-svr", "gwo-svm")]
+    ("spare", "name"), [("gwo-svr", "gwo-svm"), ("fig-pso-svm", "pso-svm"), ("fig-gwo-svr", "fig-gwo-svm")]
 )
 def test_a_spare_name_of_a_method_in_a_version_1_file_is_converted(spare, name, tmp_path):
     def renamed(text):

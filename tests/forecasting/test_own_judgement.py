@@ -1,6 +1,7 @@
 """Ceilings that nobody announced, and the warning when Gustline cuts a forecast by itself."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,24 @@ def test_its_chance_grows_with_the_evidence_and_fades_with_the_lead(model):
     young, old = chance(8), chance(72)
     assert (young < old).all()
     assert (np.diff(old) < 0).all()
+
+
+def test_a_backtest_lifts_no_ceiling_for_a_return_that_is_announced_later():
+    whole_again = {
+        "start": NOW - pd.Timedelta("2h"),
+        "availability": "100%",
+        "announced": NOW - pd.Timedelta("3h"),
+    }
+    asked = {"test_from": NOW - pd.Timedelta("12h"), "refit": None, "jobs": 1}
+    told, untold = (
+        gl.backtest(
+            replace(farm(limit=40, plan=plan), weather_lead=86400), "linear", "12h", **asked
+        ).forecasts
+        for plan in (whole_again, None)
+    )
+    before = told["issue_time"] < whole_again["announced"]
+    np.testing.assert_allclose(told["forecast"][before], untold["forecast"][before], atol=1e-3)
+    assert told["forecast"].iloc[-1] > untold["forecast"].iloc[-1] + 1
 
 
 def test_a_baseline_stays_plain():

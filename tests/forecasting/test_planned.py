@@ -168,7 +168,9 @@ def test_a_backtest_knows_each_row_only_from_its_announcement_and_says_what_the_
     asked = {"horizon": "12h", "test_from": NOW - 140 * HOUR, "every": "4h", "refit": None, "jobs": 1}
 
     def tested(plan):
-        return gl.backtest(read(scada, weather, plan=plan, weather_lead="12h"), "linear", **asked)
+        return gl.backtest(
+            read(scada, weather, plan=plan, weather_lead="12h", stamps="end"), "linear", **asked
+        )
 
     result, without = tested(plan), tested(None)
     early = result.forecasts["issue_time"] < NOW - 80 * HOUR
@@ -185,7 +187,7 @@ def test_a_backtest_knows_each_row_only_from_its_announcement_and_says_what_the_
     )
     pd.testing.assert_frame_equal(unannounced.forecasts, from_its_start.forecasts)
 
-    farm = read(scada, weather, plan=plan, weather_lead="12h")
+    farm = read(scada, weather, plan=plan, weather_lead="12h", stamps="end")
     model = gl.Forecaster("linear", "12h").fit(farm, until=asked["test_from"])
     for issued in (NOW - 84 * HOUR, NOW - 48 * HOUR, NOW - 20 * HOUR):
         replayed = result.forecasts[result.forecasts["issue_time"] == issued]

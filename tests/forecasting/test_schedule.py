@@ -34,9 +34,7 @@ def fitted(start="2024-01-01", step="1h", sites=1, **options):
 def test_a_local_day_has_its_own_hours_and_energy(start, day, hours):
     model, farm = fitted(start)
     asked = {"issue_time": f"{date.fromisoformat(day) - timedelta(1)}T11:00"}
-    # At 11:00, the last reading to have ended is that of 10:00.
-    plain = model.predict(farm, issue_time=asked["issue_time"].replace("T11", "T10"))
-    plain = plain.assign(issue_time=plain["issue_time"] + pd.Timedelta("1h"))
+    plain = model.predict(farm, **asked)
     plain = plain[plain["time"].dt.strftime("%F") == day].reset_index(drop=True)
     assert len(plain) == hours
     pd.testing.assert_frame_equal(model.predict(farm, day="tomorrow", **asked), plain)
@@ -147,6 +145,34 @@ def test_periods_tile_the_day_and_keep_its_energy(seed):
     ) * product.factors(farm, edges)
     assert held.max() == steps - 1
     assert energy.sum() == pytest.approx(power[held].sum() / 60)
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("minutes", [0, 20])
+def test_at_a_stated_time_every_product_sees_only_the_readings_that_have_ended(stamps, minutes):
+    scada, _ = tables(days=30)
+    eleven = pd.Timestamp("2024-01-25 11:00")
+    last_ended = eleven if stamps == "end" else eleven - pd.Timedelta("1h")
+    scada.loc[scada["time"] == last_ended, POWER] = 4.25
+    scada.loc[scada["time"] > last_ended, POWER] += 1
+    farm, now = read(scada, stamps=stamps), eleven + pd.Timedelta(minutes=minutes)
+    model = gl.Forecaster("persistence", "6h").fit(farm, until=now)
+    assert model.fitted.until == last_ended.timestamp()
+
+    plain = model.predict(farm, issue_time=now)
+    hourly = model.predict(farm, issue_time=now, period="1h")
+    assert plain["forecast"].tolist()[:5] == [4.25] * 5
+    assert plain["time"].tolist() == list(pd.date_range("2024-01-25 12:00", periods=6, freq="h"))
+    # A schedule's periods are stamped at their start, and a plain forecast as the readings are.
+    hourly["time"] += pd.Timedelta("1h") * (stamps == "end")
+    pd.testing.assert_frame_equal(plain, hourly)
+
+
+def test_a_schedule_takes_the_period_of_its_rule():
+    farm = read(tables(days=20, step="15min")[0])
+    model = gl.Forecaster("persistence", "4h").fit(farm)
+    assert model.predict(farm, energy=True, rule="korea").attrs["period"] == "1h"
+    assert model.predict(farm, energy=True, rule="korea", period="15min").attrs["period"] == "15min"
 
 
 def test_a_schedule_says_what_its_values_are():

@@ -61,10 +61,9 @@ DATA_PANEL = "Data (guessed where safe)"
 
 def _flag(keyword: str, option: DataOption) -> Any:
     """A data option's declaration, as Typer wants it."""
-    kind = {"switch": bool, "list": list[str], "amounts": list[str]}.get(option.form, str)
     name = as_flag(keyword) + (f"/{as_flag(option.opposite)}" if option.opposite else "")
     flag = typer.Option(name, metavar=option.example or None, help=option.says, rich_help_panel=DATA_PANEL)
-    return Annotated[kind | None, flag]  # type: ignore[operator]
+    return Annotated[option.typed_as | None, flag]
 
 
 @dataclass(frozen=True)

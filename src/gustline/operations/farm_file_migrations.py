@@ -5,7 +5,6 @@ This runs on the keys as they are written. What is not valid is left alone, for 
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from fnmatch import fnmatch
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gustline.farm.options import DATA_OPTIONS, ReadOptions
+from gustline.forecasting.model.migrations import present_method_name, with_present_method_names
 from gustline.operations.farm_kinds import NamedPaths, Paths
 from gustline.operations.feeds.copies import LAST_PLAN, unpacked
 from gustline.reading.options import read_options
@@ -30,7 +30,6 @@ from gustline.weather.archive_folder import is_archive
 _HEAD_BYTES = 4096
 _LARGEST_OPENED = 2**20  # bytes, of a workbook or an archive
 _FEWEST_STEPS = 24  # among the readings, more rows with no ends were a record of every step
-_SVM = re.compile(r"(?P<granules>fig-)?(?P<optimizer>[a-z-]+)-sv[mr]")
 
 
 def migrate(written: Mapping[str, Any], home: Path) -> dict[str, Any]:
@@ -46,23 +45,9 @@ def migrate(written: Mapping[str, Any], home: Path) -> dict[str, Any]:
 def _rename_methods(keys: dict[str, Any]) -> None:
     """Replace a method's spare name, both in `method` and in a setting written as "METHOD.NAME"."""
     if isinstance(keys.get("method"), str):
-        keys["method"] = _present_name(keys["method"])
+        keys["method"] = present_method_name(keys["method"])
     if isinstance(keys.get("settings"), dict):
-        settings = {}
-        for key, value in keys["settings"].items():
-            method, dot, name = key.rpartition(".")
-            settings[_present_name(method) + dot + name] = value
-        keys["settings"] = settings
-
-
-def _present_name(method: str) -> str:
-    """Earlier releases took "svr" for "svm", and "fig-" before any optimiser of that learner."""
-    parts = _SVM.fullmatch(method)
-    if parts is None:
-        return method
-    if parts["granules"] and parts["optimizer"] == "gwo":
-        return "fig-gwo-svm"
-    return f"{parts['optimizer']}-svm"
+        keys["settings"] = with_present_method_names(keys["settings"])
 
 
 def _plans_of_version_1(keys: Mapping[str, Any], home: Path) -> list[str]:

@@ -140,5 +140,5 @@ def on_rule(rule: Rule, period: int) -> list[Diagnostic]:
     if rule.period is None or rule.period == period:
         return []
     lengths = f"is meant for periods of {describe(rule.period)}, and was applied to {describe(period)}."
-    remedy = " Set " + Option("period") + " to follow it."
+    remedy = " Set " + Option("period") + f" {describe(rule.period)} for the grid's own figures."
     return [note("rule-period", f"The rule {rule.name} {lengths}" + remedy)]

@@ -38,8 +38,9 @@ def migrate(manifest: Json, parts: list[Json]) -> None:
 
 
 def _from_version_1(manifest: Json, parts: list[Json]) -> None:
-    manifest["method"] = _method_name(manifest["method"])
-    manifest["methods"] = [_method_name(name) for name in manifest.get("methods", [])]
+    manifest["method"] = present_method_name(manifest["method"])
+    manifest["settings"] = with_present_method_names(manifest.get("settings", {}))
+    manifest["methods"] = [present_method_name(name) for name in manifest.get("methods", [])]
     _convert_reading_options(manifest["target"], [part["map"]["schema"]["map"] for part in parts])
     if "diagnostics" not in manifest:
         notes = [note("saved", text) for text in manifest.pop("notes")]
@@ -64,12 +65,23 @@ def _from_version_1(manifest: Json, parts: list[Json]) -> None:
                 fields["notes"][place] = records.encode(note("saved", text), [])
 
 
-def _method_name(name: str) -> str:
-    """The one name of a method that had several: "pso-svr" and "fig-pso-svm" are "pso-svm"."""
-    spelling = re.fullmatch(r"(?:fig-)?(.+)-sv[mr]", name)
-    if spelling is None or name == "fig-gwo-svm":
+def present_method_name(name: str) -> str:
+    """Earlier releases took "svr" for "svm", and "fig-" before any optimiser of that learner."""
+    parts = re.fullmatch(r"(?P<granules>fig-)?(?P<optimizer>[a-z-]+)-sv[mr]", name)
+    if parts is None:
         return name
-    return f"{spelling[1]}-svm"
+    if parts["granules"] and parts["optimizer"] == "gwo":
+        return "fig-gwo-svm"
+    return f"{parts['optimizer']}-svm"
+
+
+def with_present_method_names(settings: Json) -> Json:
+    """The same for the settings that are written as "METHOD.NAME"."""
+    renamed = {}
+    for key, value in settings.items():
+        method, dot, name = key.rpartition(".")
+        renamed[present_method_name(method) + dot + name] = value
+    return renamed
 
 
 def _convert_reading_options(target: Json, schemas: list[Json]) -> None:

@@ -102,7 +102,7 @@ class Svm(SearchedMethod):
 
     @property
     def name(self) -> str:
-        return f"fig-{super().name}"
+        return "fig-gwo-svm" if self.settings.optimizer == "gwo" else super().name
 
     def fit(self, history: History, trial: AsOf) -> Prediction:
         self.from_last, self.widening = self.settings.from_last, None
