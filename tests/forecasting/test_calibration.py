@@ -13,6 +13,7 @@ from gustline.forecasting.uncertainty.distribution import (
     Distribution,
     Z,
     covering_widths,
+    places_on_grid,
 )
 
 
@@ -63,6 +64,11 @@ def test_scores_and_quantiles_are_inverses(seed):
     distribution = Distribution(np.sort(random.random((200, len(Z)))), np.ones(200))
     z = random.uniform(-4, 4, 200)
     np.testing.assert_allclose(distribution.score(distribution.at(z[:, None])[:, 0]), z, atol=1e-6)
+
+
+def test_places_on_the_grid_are_those_of_interpolation():
+    scores = np.concatenate([Z, np.random.default_rng(0).uniform(-6, 6, 1000)])
+    np.testing.assert_allclose(places_on_grid(scores), np.interp(scores, Z, np.arange(len(Z))), atol=1e-9)
 
 
 def test_too_little_history_offers_a_shorter_horizon_only_to_those_who_can_set_one():

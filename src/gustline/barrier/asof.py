@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -35,6 +36,14 @@ def _stated_limit(site: Site, schema: Schema) -> float | None:
     return 1.0 if schema.stated else None
 
 
+def _site_or_blank(farm: Farm, name: str) -> Site:
+    """A neighbour that the data lacks counts as one with no readings."""
+    for site in farm.sites:
+        if site.name == name:
+            return site
+    return Site(name, np.full(len(farm), np.nan), {})
+
+
 class Feed:
     """One site's data, read the way its model was trained to read it.
 
@@ -56,11 +65,10 @@ class Feed:
         hindsight: frozenset[str] = frozenset(),
         withheld: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        nothing = Site(name, np.full(len(farm), np.nan), {})
-        site = next((site for site in farm.sites if site.name == name), nothing)
-        site = without_faulty_runs(site, schema)
+        site = without_faulty_runs(_site_or_blank(farm, name), schema)
         if schema.bridges_runs:
             site = with_bridges(site, farm)
+        self.name = name
         self.schema = schema
         self.start = farm.start
         self.neighbours = {
@@ -82,8 +90,18 @@ class Feed:
             lead=(farm.weather_lead or 0) // farm.step,
         )
         self.inputs = site.inputs
+        self._read_target(farm, site)
 
-        self._limit = _stated_limit(site, schema)
+    def with_past_of(self, farm: Farm) -> Feed:
+        """The feed of a farm with the same weather, whose plan or readings differ. The weather is shared."""
+        feed = copy(self)
+        vars(feed).pop("latest", None)  # cached for the other readings
+        feed.neighbours = {name: other.with_past_of(farm) for name, other in self.neighbours.items()}
+        feed._read_target(farm, _site_or_blank(farm, self.name))
+        return feed
+
+    def _read_target(self, farm: Farm, site: Site) -> None:
+        self._limit = _stated_limit(site, self.schema)
         self.explained: Mask = np.zeros(len(site.readings), dtype=bool)
         if len(site.plan):
             self._take_out_plan(farm, site)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -204,7 +205,7 @@ class Pieces:
     limit: Floats  # infinite where there is none
     shared_limit: Floats
 
-    @property
+    @cached_property
     def _firsts(self) -> Ints:
         return np.flatnonzero(np.diff(self.period, prepend=-1))
 
@@ -219,9 +220,8 @@ class Pieces:
     def of_periods(self, periods: Ints) -> Pieces:
         """Those of some periods, which may repeat, and are numbered anew."""
         numbers, chosen = expanded(self._firsts[periods], np.bincount(self.period)[periods])
-        return replace(
-            Pieces(**{name: values[chosen] for name, values in vars(self).items()}), period=numbers
-        )
+        columns = {field.name: getattr(self, field.name)[chosen] for field in fields(self)}
+        return Pieces(**columns | {"period": numbers})
 
     @classmethod
     def joined(cls, parts: Sequence[Pieces]) -> Pieces:

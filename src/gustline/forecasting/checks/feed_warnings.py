@@ -66,7 +66,7 @@ def site_warnings(model: SiteModel, farm: Farm, forecast: SiteForecast) -> list[
     past = next(known_pasts(model, alone, site.name, forecast.issued, len(case.leads)))
     current = case
     if len(site.plan):
-        current = replace(case, feed=Feed(past.farm_after_spell or past.farm, site.name, model.schema))
+        current = replace(case, feed=case.feed.with_past_of(past.farm_after_spell or past.farm))
     of_readings = list(against_the_plant(model, farm, site, issue))
     of_readings = of_readings or [*_late_readings(case), *_no_output(current), *_other_scale(case)]
     # Large errors are worth a warning only where no cause has been named.

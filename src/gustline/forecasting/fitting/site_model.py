@@ -62,18 +62,24 @@ class SiteModel:
     ) -> SiteModel:
         """Fit on what was known at grid step `cutoff`, without the columns in `ignore`."""
         history = History(farm, name, cutoff, neighbours if method.uses_neighbours else (), ignore)
-        from_physics = method.starts_from_physics and history.schema.stated
-        wind = forecast_wind(history, farm, ignore) if from_physics else None
+
+        # With too few readings to learn from, a stated capacity and a forecast wind give a rough forecast.
+        wind = None
+        if method.starts_from_physics and history.schema.stated:
+            wind = forecast_wind(history, farm, ignore)
         if wind is not None and len(history.steps) < readings_needed(history, horizon):
             return cls._from_physics(history, farm, horizon, wind)
         length_notes = check_length(history, horizon)
 
         chain, checks, dependence = _fit_chain(method, history, farm, horizon)
         storm = StormStop.fit(history, farm) if method.needs(history.schema) else None
+
+        # A rough curve goes on helping while past weather runs are few, or else while readings are.
         rough = for_missing_runs(history, farm, ignore) if method.makes_up_for_runs else None
         weight = physics_weight(history, horizon)
         if rough is None and wind is not None and weight > 0:
             rough = RoughCurve.fit(history, farm, wind, weight)
+
         model = cls(
             name=name,
             schema=history.schema,
@@ -85,11 +91,12 @@ class SiteModel:
             storm=storm,
             rough=rough,
         )
-        if (assumed := model.assumed_curve) is not None:
+        assumed = model.assumed_curve
+        if assumed is not None:
             # The held-out checks were of forecasts without the wind, and say nothing about these.
             no_checks = Checks.of(checks.seconds[:0], checks.leads[:0], np.zeros(0))
-            source = assumed.wind.source
-            notes = [each for each in model.notes if (each.code, each.source) != (LEFT_OUT, source)]
+            wind_left_out = (LEFT_OUT, assumed.wind.source)
+            notes = [note for note in model.notes if (note.code, note.source) != wind_left_out]
             model = replace(model, checks=no_checks, notes=notes)
         if method.heeds_ceilings:
             model = replace(model, ceiling=CeilingWatch.fit(history, assumed))
@@ -159,10 +166,12 @@ def _fit_chain(
     longest_learnable = len(history.steps) // 4  # three quarters of the issue times then have an outcome
     stale_reach = max(horizon, min(horizon + schema.steps(_STALE_HOURS), longest_learnable))
 
+    # Two sets of held-out forecasts are kept: the last weeks' to check the bands, and paths for the copula.
     window_start = cutoff - adaptation.WINDOW // farm.step
     check_issued, check_leads = adaptation.timetable(farm.start, schema, horizon, window_start, cutoff)
     path_issued, path_leads = (grid.ravel() for grid in np.broadcast_arrays(*path_rows(cutoff, horizon)))
     wanted = np.concatenate([check_issued, path_issued]), np.concatenate([check_leads, path_leads])
+
     reach = stale_reach if method.holds_at_any_lead else horizon
     every_other_step = len(history.steps) // 2
     issues = int(np.clip(every_other_step, _TRIAL_ISSUES, 2 * _TRIAL_ISSUES)) * method.effort
@@ -172,16 +181,17 @@ def _fit_chain(
     chain = [main]
     for linear in _fallbacks(method, schema):
         # The one without weather also supplies the paths at leads that past weather runs never reached.
-        gaps = np.zeros(len(path_scores), bool) if linear.settings.weather else np.isnan(path_scores)
-        wanted = path_issued[gaps], path_leads[gaps]
+        is_gap = np.isnan(path_scores) & (not linear.settings.weather)
+        wanted = path_issued[is_gap], path_leads[is_gap]
         fallback, gap_scores = CalibratedMethod.fit(linear, history, stale_reach, _FALLBACK_ISSUES, wanted)
         chain.append(fallback)
-        path_scores[gaps] = gap_scores
+        path_scores[is_gap] = gap_scores
 
-    scored = np.isfinite(check_scores)
-    outcome_seconds = farm.seconds(check_issued + check_leads)
-    checks = Checks.of(outcome_seconds[scored], check_leads[scored], check_scores[scored])
-    return chain, checks, Dependence.fit(path_scores.reshape(PATHS, -1), history.name, schema.hour)
+    is_scored = np.isfinite(check_scores)
+    outcome_times = farm.seconds(check_issued + check_leads)
+    checks = Checks.of(outcome_times[is_scored], check_leads[is_scored], check_scores[is_scored])
+    dependence = Dependence.fit(path_scores.reshape(PATHS, -1), history.name, schema.hour)
+    return chain, checks, dependence
 
 
 def _fallbacks(method: Method, schema: Schema) -> list[Linear]:

@@ -20,6 +20,17 @@ from gustline.forecasting.stages.plan import pieces_ahead
 from gustline.forecasting.stages.sequence import PLAN
 from gustline.support.arrays import Floats, Ints
 
+_MOST_VALUES_KEPT = 100_000_000  # 400 MB of paths. Those of further sites are drawn again when needed
+
+
+@dataclass(frozen=True)
+class _LimitedBatch:
+    """What the limit does to the scenarios of some issues."""
+
+    rows: Ints  # that have a limit, counted from the first of these issues
+    let_through: Floats  # (those rows, scenarios): the share of the output that it allows
+    paths: dict[str, np.ndarray]  # the sites' paths without the limit, by name
+
 
 @dataclass(frozen=True)
 class FleetForecast:
@@ -29,8 +40,8 @@ class FleetForecast:
     issues: Issues
     seed: int
     limit: Pieces | None = None  # what the plan says of each row, if it limits the sum in any
-    # What `_let_through` last gave, by its arguments. Each site and each table asks for the same.
-    _last_let_through: dict[tuple[range, int], tuple[Ints, Floats]] = field(default_factory=dict)
+    # What `_batch` last gave, by its arguments. Each site and each table asks for the same.
+    _last_batch: dict[tuple[range, int], _LimitedBatch] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -55,7 +66,7 @@ class FleetForecast:
         for issues in scenarios.issue_batches(first, count):
             total = np.zeros((len(issues), first.rows_per_issue, count))
             for site in self.sites:
-                paths = scenarios.draw_paths(site, issues, count, self.seed)
+                paths = self._unlimited_paths(site, issues, count)
                 if of_total:
                     total += paths
                 if of_sites:
@@ -69,29 +80,41 @@ class FleetForecast:
             return np.ones(len(total))
         return _share_under_limit(self.limit, total[:, None])[:, 0]
 
+    def _unlimited_paths(self, site: SiteForecast, issues: range, count: int) -> np.ndarray:
+        if self.limit is not None and site.site in self._batch(issues, count).paths:
+            return self._batch(issues, count).paths[site.site]
+        return scenarios.draw_paths(site, issues, count, self.seed)
+
     def _limited(self, paths: Floats, issues: range) -> Floats:
         if self.limit is not None:
             count = paths.shape[-1]
-            rows, let_through = self._let_through(issues, count)
-            paths.reshape(-1, count)[rows] *= let_through
+            batch = self._batch(issues, count)
+            paths.reshape(-1, count)[batch.rows] *= batch.let_through
         return paths
 
-    def _let_through(self, issues: range, count: int) -> tuple[Ints, Floats]:
-        """The rows of these issues that have a limit, and the share that it lets through in each scenario."""
+    def _batch(self, issues: range, count: int) -> _LimitedBatch:
+        if (issues, count) not in self._last_batch:
+            self._last_batch.clear()
+            self._last_batch[issues, count] = self._draw_batch(issues, count)
+        return self._last_batch[issues, count]
+
+    def _draw_batch(self, issues: range, count: int) -> _LimitedBatch:
         assert self.limit is not None
-        if (issues, count) not in self._last_let_through:
-            first_row, end_row = (
-                number * self.sites[0].rows_per_issue for number in (issues.start, issues.stop)
-            )
-            lowest_limits = self.limit.lowest(self.limit.shared_limit)[first_row:end_row]
-            rows = np.flatnonzero(np.isfinite(lowest_limits))
-            let_through = np.ones((0, count))
-            if len(rows):
-                total = scenarios.draw_sum(self.sites, issues, count, self.seed).reshape(-1, count)
-                let_through = _share_under_limit(self.limit.of_periods(first_row + rows), total[rows])
-            self._last_let_through.clear()
-            self._last_let_through[issues, count] = rows, let_through
-        return self._last_let_through[issues, count]
+        rows_per_issue = self.sites[0].rows_per_issue
+        first_row, end_row = issues.start * rows_per_issue, issues.stop * rows_per_issue
+        lowest_limits = self.limit.lowest(self.limit.shared_limit)[first_row:end_row]
+        rows = np.flatnonzero(np.isfinite(lowest_limits))
+        if not len(rows):
+            return _LimitedBatch(rows, np.ones((0, count)), paths={})
+
+        total = np.zeros((len(rows), count))
+        kept: dict[str, np.ndarray] = {}
+        for site in self.sites:
+            paths = scenarios.draw_paths(site, issues, count, self.seed)
+            total += paths.reshape(-1, count)[rows]
+            if (len(kept) + 1) * paths.size <= _MOST_VALUES_KEPT:
+                kept[site.site] = paths
+        return _LimitedBatch(rows, _share_under_limit(self.limit.of_periods(first_row + rows), total), kept)
 
     def _limited_sites(self, levels: Sequence[float]) -> list[SiteForecast]:
         assert self.limit is not None
@@ -122,12 +145,11 @@ class FleetForecast:
     ) -> None:
         """Write the site's limited expected value and quantiles for these issues into `columns`."""
         count = scenarios.DRAWS
-        rows, let_through = self._let_through(issues, count)
+        batch = self._batch(issues, count)
+        rows, let_through = batch.rows, batch.let_through
         if not len(rows):
             return
-        unlimited = (
-            scenarios.draw_paths(site, issues, count, self.seed).reshape(-1, count)[rows].astype(float)
-        )
+        unlimited = self._unlimited_paths(site, issues, count).reshape(-1, count)[rows].astype(float)
         limited = np.sort(unlimited * let_through, axis=1)
         chance_free = np.mean(let_through == 1, axis=1)
         rows = rows + issues.start * site.rows_per_issue

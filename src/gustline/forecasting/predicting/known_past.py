@@ -46,12 +46,13 @@ def known_pasts(model: SiteModel, farm: Farm, name: str, issued: Ints, horizon: 
         return
     site = farm.site(name)
     returns = site.plan.whole_again(site.capacity or model.schema.scale)
+    feed = Feed(farm.only([name]), name, model.schema) if len(returns) else None
     for group in _split_at_late_rows(farm, issued):
         known = farm.planned_at(int(farm.seconds(group[-1])))
-        if not len(returns):
+        if feed is None:
             yield KnownPast(group, known)
             continue
-        shortfall = _shortfall(model, known, name, group)
+        shortfall = _shortfall(model, feed.with_past_of(known.only([name])), group)
         spells = {step: _spells(farm, returns, shortfall, step, horizon) for step in group.tolist()}
         for (ended, ending), steps in groupby(spells, key=spells.__getitem__):
             past = KnownPast(np.array(list(steps)), _without(known, name, ended))
@@ -77,15 +78,14 @@ def _split_at_late_rows(farm: Farm, issued: Ints) -> list[Ints]:
     return np.split(issued, np.unique(np.concatenate(splits)))
 
 
-def _shortfall(model: SiteModel, farm: Farm, name: str, issued: Ints) -> Floats:
+def _shortfall(model: SiteModel, feed: Feed, issued: Ints) -> Floats:
     """By how much each reading is under what counts as low, as a share of the scale.
 
     It is 0 for a missing reading, and for those that are too old or too new to matter to these issues.
     """
-    feed = Feed(farm.only([name]), name, model.schema)
     shortfall = np.zeros(len(feed.target))
     # A spell may have ended a window ago, and begun a window before that.
-    oldest = max(issued[0] - 2 * (WINDOW // farm.step), 0)
+    oldest = max(issued[0] - 2 * (WINDOW // model.schema.step), 0)
     steps = np.arange(oldest, min(issued[-1] + 1, len(shortfall)))
     usual = model.usual_output(feed.at(steps - 1, 1))
     low = np.where(np.isnan(usual), _LOW_WITHOUT_WIND * model.schema.mean, _LOW * usual)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gustline.forecasting.predicting.site_forecast import SiteForecast
-from gustline.forecasting.uncertainty.distribution import Z
+from gustline.forecasting.uncertainty.distribution import Z, places_on_grid
 from gustline.support.arrays import Floats
 
 DRAWS = 2000  # scenarios behind a sum's quantiles: a hundred lie beyond each edge of a 90% band
@@ -31,7 +31,7 @@ def draw_paths(site: SiteForecast, issues: range, count: int, seed: int) -> np.n
     assert site.curve is not None
     # Where each scenario lies on the grid of quantiles, at each row.
     scores = site.dependence.draw(site.steps_ahead, count, seed).repeat(site.slots, axis=0)
-    places = np.interp(scores, Z, np.arange(len(Z))).astype(np.float32).clip(max=_LAST_PLACE)
+    places = places_on_grid(scores).astype(np.float32).clip(max=_LAST_PLACE)
     below = places.astype(int)
     way_to_next = places - below.astype(np.float32)
 
@@ -41,14 +41,6 @@ def draw_paths(site: SiteForecast, issues: range, count: int, seed: int) -> np.n
     quantile_below = curves.take(index, axis=1)
     rise_to_next = np.diff(curves, axis=1).take(index, axis=1)
     return quantile_below + way_to_next * rise_to_next
-
-
-def draw_sum(sites: Sequence[SiteForecast], issues: range, count: int, seed: int) -> Floats:
-    """The paths of the sites' sum, in which they err together as they have in the past."""
-    total = np.zeros((len(issues), sites[0].rows_per_issue, count))
-    for site in sites:
-        total += draw_paths(site, issues, count, seed)
-    return total
 
 
 def quantiles_of_sorted(scenarios: Floats, levels: Sequence[float]) -> Floats:

@@ -83,7 +83,7 @@ class _SiteForecaster:
         """The forecasts from the readings up to each of the grid steps `issued`."""
         batch_size = int(np.clip(_ROWS_AT_ONCE // self.steps_ahead, 1, _ISSUES_AT_ONCE))
         for past in known_pasts(self.model, self.farm, self.site.name, issued, self.steps_ahead):
-            feed = Feed(past.farm, self.site.name, self.model.schema)
+            feed = self._feed_of(past.farm)
             for first in range(0, len(past.issued), batch_size):
                 batch_issued = past.issued[first : first + batch_size]
                 forecast = self._forecast(feed, batch_issued)
@@ -91,11 +91,15 @@ class _SiteForecaster:
                     forecast = self._with_spell_ended(forecast, past)
                 yield forecast
 
+    def _feed_of(self, farm: Farm) -> Feed:
+        if self._feed is None:
+            return Feed(farm, self.site.name, self.model.schema)
+        return self._feed.with_past_of(farm)
+
     def _with_spell_ended(self, forecast: SiteForecast, past: KnownPast) -> SiteForecast:
         """From the end of a low spell on, forecast as if the readings had never shown it."""
         assert past.farm_after_spell is not None and past.spell_ends is not None
-        feed = Feed(past.farm_after_spell, self.site.name, self.model.schema)
-        recovered = self._forecast(feed, forecast.issued)
+        recovered = self._forecast(self._feed_of(past.farm_after_spell), forecast.issued)
         steps = forecast.issued[:, None] + np.arange(1, self.steps_ahead + 1)
         is_over = (steps >= past.spell_ends).ravel().repeat(self.product.slots)
 

@@ -145,7 +145,8 @@ def _widening(bands: Ints, usual: Floats, weights: Floats, overlap: float) -> Fl
     """(moments, HALF_WIDTHS): how much wider the bands must be, once recent `bands` join the `usual` ones."""
     recent = weights @ np.eye(len(BAND_EDGES))[bands]  # a histogram for each moment
     cases = recent / WINDOW / overlap + _WIDTH_PRIOR_CASES * usual
-    return covering_widths(cases / cases.sum(axis=1, keepdims=True)) - covering_widths(usual[None])
+    widths = covering_widths(np.vstack([cases / cases.sum(axis=1, keepdims=True), usual]))
+    return widths[:-1] - widths[-1]
 
 
 def _shift(scores: Floats, usual: float, weights: Floats, overlap: float) -> Floats:

@@ -20,8 +20,17 @@ MASSES = np.diff(ndtr(np.concatenate([[-np.inf], (Z[1:] + Z[:-1]) / 2, [np.inf]]
 HALF_WIDTHS = Z[len(Z) // 2 :]  # of central bands
 BAND_EDGES = np.linspace(0, _END, 45)  # every 0.1; histograms count which band first held an outcome
 
+_PROMISED = 2 * ndtr(HALF_WIDTHS) - 1  # the share of outcomes that each central band should hold
 _LARGEST_SCORE = 2.5  # that counts in a mean; about one sound outcome in a hundred lies further out
 _TINY = 1e-12  # keeps a divisor above zero
+
+
+def places_on_grid(scores: Floats) -> Floats:
+    """Where normal scores lie on `Z`, in places from its start. `np.interp` takes several times as long."""
+    inner = np.clip(scores, INNER_Z[0], INNER_Z[-1])
+    inner_places = (inner - INNER_Z[0]) * ((len(INNER_Z) - 1) / np.ptp(INNER_Z))
+    way_to_end = np.clip((scores - inner) / (_END - INNER_Z[-1]), -1, 1)
+    return 1 + inner_places + way_to_end
 
 
 def interpolate_rows(wanted: Floats, grid: Floats, values: Floats) -> Floats:
@@ -75,11 +84,10 @@ def covering_widths(shares: Floats) -> Floats:
     lower edge are both zero, gets bands that hold as promised and no more.
     """
     held = np.cumsum(shares, axis=1)
-    promised = 2 * ndtr(HALF_WIDTHS) - 1
-    above = np.clip(np.sum(held[:, None, :] < promised[:, None], axis=2), 1, len(BAND_EDGES) - 1)
+    above = np.clip(np.sum(held[:, None, :] < _PROMISED[:, None], axis=2), 1, len(BAND_EDGES) - 1)
     low = np.take_along_axis(held, above - 1, axis=1)
     high = np.take_along_axis(held, above, axis=1)
-    share = np.clip((promised - low) / np.maximum(high - low, _TINY), 0, 1)
+    share = np.clip((_PROMISED - low) / np.maximum(high - low, _TINY), 0, 1)
     return BAND_EDGES[above - 1] + share * BAND_EDGES[1]
 
 
