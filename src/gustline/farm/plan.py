@@ -221,7 +221,7 @@ class Pieces:
         """Those of some periods, which may repeat, and are numbered anew."""
         numbers, chosen = expanded(self._firsts[periods], np.bincount(self.period)[periods])
         columns = {field.name: getattr(self, field.name)[chosen] for field in fields(self)}
-        return Pieces(**columns | {"period": numbers})
+        return replace(Pieces(**columns), period=numbers)
 
     @classmethod
     def joined(cls, parts: Sequence[Pieces]) -> Pieces:
