@@ -24,7 +24,6 @@ from operations.days import (
     write,
 )
 
-from gustline.operations.feeds import readings
 from gustline.operations.feeds.copies import pack
 from gustline.operations.feeds.export import Export, snapshot, without_cut_value
 from gustline.tables.formats.loading import Upload
@@ -209,7 +208,7 @@ def test_a_damaged_week_is_set_aside_and_a_full_disk_costs_no_reading(monkeypatc
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr("gustline.operations.feeds.series.atomic", full)
+        patch.setattr("gustline.tables.weekly.atomic", full)
         assert list(export_and_run(LATER)) == ["not-kept"]
     assert run(LATER) == {} and kept()["power_mw"].tolist() == POWER[POWER.index < LATER].tolist()
 
@@ -242,11 +241,11 @@ def test_the_weeks_still_count_without_their_description(record, lost):
 def test_a_folder_with_only_a_copy_of_its_last_export_delivers():
     start()
     export_and_run()
-    pack([snapshot(Path("scada.csv"))], Path(readings.OLD_COPY))
+    pack([snapshot(Path("scada.csv"))], Path("last-export.zip"))
     shutil.rmtree("readings-archive")
     write("scada.csv", "")
     assert list(run("2024-03-02T08:00")) == ["unreadable-export"] and near(shares("2024-03-03"), 1)
-    assert len(kept()) == len(POWER[POWER.index < NOW]) and not Path(readings.OLD_COPY).exists()
+    assert len(kept()) == len(POWER[POWER.index < NOW]) and not Path("last-export.zip").exists()
 
 
 def test_the_first_format_still_opens_and_a_newer_one_does_not():

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from gustline.support.errors import InputError
+from gustline.tables import weekly
 from gustline.tables.columns.sites import Labels
 from gustline.tables.rows import Records
-from gustline.weather import archive_folder, archive_source
+from gustline.weather import archive_folder
 from gustline.weather.archive import ALWAYS, add, archive_locations, is_archive, read_archive
 from gustline.weather.batch import Batch
 from gustline.weather.locations import Location
@@ -112,7 +113,7 @@ def test_without_issue_times_changes_become_runs(tmp_path):
 
 
 def test_a_first_copy_that_was_broken_off_does_not_count(tmp_path, monkeypatch):
-    write = archive_source.write_week
+    write = weekly._write
 
     def die_in_second_week(file, rows):
         if "01-08" in file.name:
@@ -121,7 +122,7 @@ def test_a_first_copy_that_was_broken_off_does_not_count(tmp_path, monkeypatch):
         write(file, rows)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(archive_source, "write_week", die_in_second_week)
+        patch.setattr(weekly, "_write", die_in_second_week)
         add(tmp_path, series(range(10), step=DAY), seen=MONDAY)
     assert read_archive(tmp_path, []) == []
     add(tmp_path, series(range(10), step=DAY), seen=MONDAY + 1)

@@ -11,7 +11,8 @@ from tempfile import TemporaryDirectory
 
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.feeds.copies import LAST_PLAN
-from gustline.operations.feeds.readings import OLD_COPY, READINGS
+from gustline.operations.feeds.migrations import LAST_EXPORT
+from gustline.operations.feeds.readings import READINGS
 from gustline.operations.feeds.weather import ARCHIVE
 from gustline.operations.ledger.store import RECORD
 from gustline.operations.ledger.version import VERSIONS
@@ -22,7 +23,7 @@ from gustline.support.locks import locked
 
 _UPKEEP_LOCK = ".upkeep.lock"
 # All that a run reads of its own files. The receipts are those of version 2 of the record.
-_KEPT = (RECORD, f"{RECORD}-journal", VERSIONS, READINGS, ARCHIVE, MODELS, LAST_PLAN, OLD_COPY, "receipts")
+_KEPT = (RECORD, f"{RECORD}-journal", VERSIONS, READINGS, ARCHIVE, MODELS, LAST_PLAN, LAST_EXPORT, "receipts")
 
 
 class FolderLocks:

@@ -15,8 +15,7 @@ This is version 1 of the format, which tests/fixtures/weather-1 guards:
 
 A Parquet file has `_issued`, `_arrived` (-1 if unknown) and `_time` in seconds since 1970, perhaps `_site`,
 and then the values, among them any `latitude`, `longitude` and `member`. Rows are sorted by `_issued`. Times
-are UTC, or as written if `zone` is null. A run lies in one file, and each file is replaced whole. Reading a
-recent period opens only its weeks.
+are UTC, or as written if `zone` is null. A run lies in one file. `tables.weekly` reads and writes the files.
 """
 
 from __future__ import annotations
@@ -31,21 +30,24 @@ import pyarrow as pa
 from gustline.farm.units import to_standard
 from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
+from gustline.support.durations import DAY
 from gustline.support.errors import InputError
 from gustline.support.files import PathLike
 from gustline.support.locks import locked
 from gustline.tables.columns.sites import labels_of
 from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.rows import Records
+from gustline.tables.weekly import SITE, TIME, WeeklyStore, remove_drafts
 from gustline.weather import archive_source as stored
 from gustline.weather.archive_folder import archive_locations, is_archive, writing
-from gustline.weather.archive_source import ARRIVED, DAY, FIRST_COPY, ISSUED, RUNS, SITE, TIME, UNKNOWN
-from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
+from gustline.weather.archive_source import ARRIVED, ISSUED, PLACE_AND_TIME, UNKNOWN
+from gustline.weather.batch import Batch
 
 __all__ = ["ALWAYS", "add", "archive_locations", "is_archive", "read_archive", "read_column", "set_delay"]
 
 ALWAYS = 0  # the issue time of the first copy of weather that has none
-_KEYS = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)
+
+_Week = tuple[WeeklyStore, Path]
 
 
 def read_archive(
@@ -71,7 +73,7 @@ def read_archive(
             about = stored.read_description(home)
             if about is None:
                 continue
-            table = _read(about.source, _files(home, about, first, last), damage)
+            table = _read(about.source, _weeks(home, about, first, last), damage)
             if table is not None:
                 name = f"{path} ({about.source})" if about.source else str(path)
                 batches.append(_batch(name, about, table, first, last))
@@ -91,8 +93,9 @@ def read_column(
     """
     columns = [ISSUED, ARRIVED, TIME, column]
     with locked(path, write=False):
-        files = [file for home in _runs_of(path, source) for file in stored.weeks(home, RUNS, since, until)]
-        table = _read(source, files, [], columns)
+        stores = [stored.runs_in(home) for home in _runs_of(path, source)]
+        weeks = [(store, file) for store in stores for file in store.files(since, until)]
+        table = _read(source, weeks, [], columns)
     rows = pd.DataFrame() if table is None else table.to_pandas(use_threads=False)
     rows = rows.reindex(columns=columns)
     return rows[rows[ISSUED].between(since, until)]
@@ -114,22 +117,30 @@ def _runs_of(path: Path, source: str) -> dict[Path, stored.Description]:
     }
 
 
-def _files(home: Path, about: stored.Description, since: float, until: float) -> list[Path]:
-    return stored.weeks(home, FIRST_COPY, since - DAY) + stored.weeks(home, RUNS, since - about.reach, until)
+def _weeks(home: Path, about: stored.Description, since: float, until: float) -> list[_Week]:
+    """The weeks that may hold a source's weather for the time after `since`, if it was issued by `until`."""
+    first_copy, runs = stored.first_copy_in(home), stored.runs_in(home)
+    weeks = [(first_copy, file) for file in first_copy.files(since - DAY)]
+    weeks += [(runs, file) for file in runs.files(since - about.reach, until)]
+    return weeks
 
 
 def _read(
-    source: str, files: list[Path], damage: list[Diagnostic] | None, columns: list[str] | None = None
+    source: str, weeks: list[_Week], damage: list[Diagnostic] | None, columns: list[str] | None = None
 ) -> pa.Table | None:
+    """The weeks as one table, or None if there are none. A column that some lack is null there."""
     tables = []
-    for file in files:
+    for store, file in weeks:
         try:
-            tables.append(stored.read_weeks([file], columns))
+            table = store.read_saved(file, columns)
         except InputError as error:
             fault = replace(error.diagnostic, source=source)
             if damage is None:
                 raise InputError.of(fault) from None
             damage.append(fault)
+            continue
+        if table is not None:
+            tables.append(table)
     return pa.concat_tables(tables, promote_options="default") if tables else None
 
 
@@ -177,8 +188,7 @@ def add(path: PathLike, batch: Batch, *alike: Batch, seen: int, whole: bool = Tr
         if len(records) == 0:
             return
         home = stored.home_of(path, batch)
-        for draft in home.glob(".*.tmp"):  # left by a writer that was killed
-            draft.unlink()
+        remove_drafts(home)
         kept = stored.read_description(home)
         about = kept or stored.Description(
             batch.source, records.issued is not None, records.zone, records.own_zone
@@ -195,8 +205,7 @@ def add(path: PathLike, batch: Batch, *alike: Batch, seen: int, whole: bool = Tr
             # The description goes first: a reach that is too long only costs a reader time.
             about.reach = max(about.reach, int((rows[TIME] - rows[ISSUED]).max()))
             stored.write_description(home, about)
-            for file, week in stored.by_week(home, RUNS, rows):
-                _merge(file, week, replaces=about.has_runs and whole)
+            _add_runs(stored.runs_in(home), rows, whole=about.has_runs and whole)
 
 
 def _frame(batch: Batch, units: dict[str, str]) -> pd.DataFrame:
@@ -219,27 +228,25 @@ def _frame(batch: Batch, units: dict[str, str]) -> pd.DataFrame:
     return pd.concat([rows, pd.DataFrame(values, index=rows.index)], axis=1)
 
 
-def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    keys = [key for key in (ISSUED, *_KEYS) if key in rows]
-    return rows.sort_values(keys, kind="stable", ignore_index=True)
-
-
 def _add_first_copy(home: Path, about: stored.Description, rows: pd.DataFrame) -> None:
     """The description goes last, so that a copy which was broken off does not count as the first."""
-    for file in stored.weeks(home, FIRST_COPY):
+    store = stored.first_copy_in(home)
+    for file in store.files():
         file.unlink()
-    for file, week in stored.by_week(home, FIRST_COPY, rows):
-        stored.write_week(file, _in_order(week))
+    for file, week in store.split(rows).items():
+        store.put(file, store.sort(week))
+    store.save()
     stored.write_description(home, about)
 
 
 def _changes(home: Path, about: stored.Description, rows: pd.DataFrame, seen: int) -> pd.DataFrame:
     """The rows at the times where something is new, as a run issued at `seen`."""
-    keys = [key for key in _KEYS if key in rows]
+    keys = [key for key in PLACE_AND_TIME if key in rows]
     new = rows.drop(columns=[ISSUED, ARRIVED]).groupby(keys, dropna=False).last()
     differs = new.notna()
-    if files := _files(home, about, rows[TIME].min() - 1, np.inf):
-        old = stored.read_weeks(files).to_pandas().reindex(columns=[*keys, *new.columns])
+    kept = _read(about.source, _weeks(home, about, rows[TIME].min() - 1, np.inf), None)
+    if kept is not None:
+        old = kept.to_pandas().reindex(columns=[*keys, *new.columns])
         differs &= new != old.groupby(keys, dropna=False).last().reindex(new.index)
     changed = np.unique(new.index.get_level_values(TIME)[differs.any(axis=1).to_numpy()])
     times = np.unique(rows[TIME])
@@ -251,22 +258,17 @@ def _changes(home: Path, about: stored.Description, rows: pd.DataFrame, seen: in
     return rows[rows[TIME].isin(times[wanted])].assign(**{ISSUED: int(seen), ARRIVED: int(seen)})
 
 
-def _merge(file: Path, new: pd.DataFrame, *, replaces: bool) -> None:
-    old = stored.read_weeks([file]).to_pandas(use_threads=False) if file.exists() else new.iloc[:0]
-    if old.equals(new.reset_index(drop=True)):
-        return
-    if replaces:
-        keys = [key for key in (ISSUED, SITE) if key in new]
-        runs = pd.MultiIndex.from_frame(new[keys].drop_duplicates())
-        rows = pd.concat([old[~pd.MultiIndex.from_frame(old[keys]).isin(runs)], new], ignore_index=True)
-    else:
-        rows = pd.concat([old, new], ignore_index=True)
-        keys = [key for key in (ISSUED, *_KEYS) if key in rows]
-        rows = rows.groupby(keys, dropna=False, as_index=False).last()[rows.columns]
-    # A new copy may make a run's arrival later, but never earlier or unknown.
-    said = pd.concat([old[[ISSUED, ARRIVED]], new[[ISSUED, ARRIVED]]])
-    arrivals = said[said[ARRIVED] != UNKNOWN].groupby(ISSUED)[ARRIVED].max()
-    rows[ARRIVED] = arrivals.reindex(rows[ISSUED], fill_value=UNKNOWN).to_numpy(np.int64)
-    rows = _in_order(rows)
-    if not rows.equals(old):
-        stored.write_week(file, rows)
+def _add_runs(store: WeeklyStore, rows: pd.DataFrame, *, whole: bool) -> None:
+    """Merge and save one week after another. A `whole` run replaces the kept one of its time and site."""
+    run_keys = [key for key in (ISSUED, SITE) if key in rows]
+    for file, week in store.split(rows).items():
+        store.merge(file, week, replacing=run_keys if whole else (), amend=_with_latest_arrivals)
+        store.save()
+
+
+def _with_latest_arrivals(merged: pd.DataFrame, kept: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A new copy may make a run's arrival later, but never earlier or unknown."""
+    copies = pd.concat([kept[[ISSUED, ARRIVED]], new[[ISSUED, ARRIVED]]])
+    arrivals = copies[copies[ARRIVED] != UNKNOWN].groupby(ISSUED)[ARRIVED].max()
+    merged[ARRIVED] = arrivals.reindex(merged[ISSUED], fill_value=UNKNOWN).to_numpy(np.int64)
+    return merged

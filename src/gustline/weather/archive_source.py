@@ -1,28 +1,21 @@
-"""One source in a weather folder: its description, and a Parquet file for each week."""
+"""One source in a weather folder: its description, and the weekly stores of its rows."""
 
 from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as parquet
-
-from gustline.support.arrays import Ints
-from gustline.support.files import atomic
+from gustline.tables.weekly import SITE, TIME, WeeklyStore
 from gustline.weather.archive_folder import damaged, read_json, write_json
-from gustline.weather.batch import Batch
+from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 
-ISSUED, ARRIVED, TIME, SITE = "_issued", "_arrived", "_time", "_site"
-RUNS, FIRST_COPY = "runs", "first"  # weeks go by the issue time in the one, and by the time in the other
+ISSUED, ARRIVED = "_issued", "_arrived"
 UNKNOWN = -1  # in `ARRIVED`
-DAY, WEEK = 86400, 7 * 86400
-_MONDAY = 4 * DAY
+PLACE_AND_TIME = (SITE, LATITUDE, LONGITUDE, MEMBER, TIME)  # which tell the rows of one run apart
+_KEYS = (ISSUED, *PLACE_AND_TIME)
+_TIMES = (ISSUED, ARRIVED, TIME)
 _DESCRIPTION = "source.json"
 
 
@@ -63,38 +56,11 @@ def write_description(home: Path, description: Description) -> None:
         write_json(home / _DESCRIPTION, asdict(description))
 
 
-def by_week(home: Path, kind: str, rows: pd.DataFrame) -> Iterator[tuple[Path, pd.DataFrame]]:
-    """Each week's file, and the rows that belong in it."""
-    seconds: Ints = rows[ISSUED if kind == RUNS else TIME].to_numpy()
-    for monday, week in rows.groupby(seconds - (seconds - _MONDAY) % WEEK):
-        yield home / f"{kind}-{np.datetime64(int(monday) // DAY, 'D')}.parquet", week
+def runs_in(home: Path) -> WeeklyStore:
+    """A source's runs, each in the week of its issue time."""
+    return WeeklyStore(home, "runs", keys=_KEYS, required=_TIMES, dated_by=ISSUED, refusal=damaged)
 
 
-def weeks(home: Path, kind: str, since: float = -np.inf, until: float = np.inf) -> list[Path]:
-    """The files of the weeks that overlap a period, in order."""
-    files = sorted(home.glob(f"{kind}-[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9].parquet"))
-    mondays = np.array([file.stem[-10:] for file in files], dtype="datetime64[s]").astype(np.int64)
-    return [file for file, monday in zip(files, mondays, strict=True) if since - WEEK < monday <= until]
-
-
-def read_weeks(files: list[Path], columns: list[str] | None = None) -> pa.Table:
-    """The files as one table; a column that some lack is null there."""
-    tables = []
-    for file in files:
-        try:
-            with parquet.ParquetFile(file, page_checksum_verification=True) as stored:
-                if not {ISSUED, ARRIVED, TIME} <= set(stored.schema_arrow.names):
-                    raise damaged(file)
-                tables.append(stored.read(columns, use_threads=False))
-        except (OSError, pa.ArrowException):
-            raise damaged(file) from None
-    return pa.concat_tables(tables, promote_options="default")
-
-
-def write_week(file: Path, rows: pd.DataFrame) -> None:
-    columns = {
-        name: pa.array(column.to_numpy(), pa.string() if name == SITE else None)
-        for name, column in rows.items()
-    }
-    with atomic(file) as draft:
-        parquet.write_table(pa.table(columns), draft, write_page_checksum=True)
+def first_copy_in(home: Path) -> WeeklyStore:
+    """The first copy of a source that has no issue times, each row in the week of its own time."""
+    return WeeklyStore(home, "first", keys=_KEYS, required=_TIMES, refusal=damaged)

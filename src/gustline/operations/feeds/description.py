@@ -18,7 +18,6 @@ from gustline.support.errors import InputError
 from gustline.support.files import write_text
 from gustline.support.text import quoted
 from gustline.tables.columns.names import loose, match_column, split_names
-from gustline.tables.columns.statements import with_same_units
 from gustline.tables.columns.vocabulary import meaning
 
 VERSION = 2
@@ -46,21 +45,6 @@ class Description:
     selection: str = ""  # what the options said of the target's rows and scale
     headers: dict[str, str] = field(default_factory=dict)  # as `Records` has them
     header_unit: str = ""  # the target's, as the export's header gave it
-    units_follow_scale: bool = True  # a file without this is from when factors left units as they were
-
-    @classmethod
-    def read(cls, path: Path) -> Description:
-        fields = read_versioned(path)
-        # Version 1 kept the sites that were no longer forecast, and a stated unit in the selection too.
-        fields.pop("dropped", None)
-        try:
-            parts = fields.get("selection", "").split(", ")
-            fields["selection"] = ", ".join(part for part in parts if part != f"in {fields['unit']}")
-            if "units_follow_scale" not in fields and (scale := fields.get("options", {}).get("scale")):
-                fields["options"]["scale"] = with_same_units(scale)
-            return cls(**fields)
-        except (TypeError, KeyError, AttributeError):
-            raise _damaged(path) from None
 
     @classmethod
     def of(cls, export: Export) -> Description:
@@ -137,7 +121,7 @@ def read_versioned(path: Path) -> dict[str, Any]:
         fields = dict(json.loads(path.read_bytes()))
         version = int(fields.pop("version"))
     except (OSError, ValueError, TypeError, KeyError):
-        raise _damaged(path) from None
+        raise damaged(path) from None
     if version > VERSION:
         reach = f"this Gustline reads up to version {VERSION}"
         raise InputError(
@@ -152,7 +136,7 @@ def write_versioned(path: Path, fields: Mapping[str, Any]) -> None:
         write_text(path, text)
 
 
-def _damaged(path: Path) -> InputError:
+def damaged(path: Path) -> InputError:
     return InputError(
         "is damaged or cannot be read. Restore it, or move it away.", code="unreadable-file", file=str(path)
     )

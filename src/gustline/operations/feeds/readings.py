@@ -18,7 +18,7 @@ from gustline.farm.clock import Clock
 from gustline.farm.site import LONE_SITE
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.copies import COPIES, unpacked
+from gustline.operations.feeds import migrations
 from gustline.operations.feeds.description import ZONE, Description, read_versioned, write_versioned
 from gustline.operations.feeds.export import Export, fault_of, snapshot
 from gustline.operations.feeds.plans import Plans
@@ -34,8 +34,9 @@ from gustline.tables.columns.statements import as_remembered
 from gustline.tables.columns.vocabulary import plain_words
 from gustline.tables.formats.loading import Upload, expand
 from gustline.tables.time_grid import DAY
+from gustline.tables.weekly import remove_drafts
 
-READINGS, OLD_COPY = "readings-archive", "last-export.zip"
+READINGS = "readings-archive"
 _STATE = "gustline-readings.json"
 _HOW_TO_READ = ("time", "target", "site", "tz", "day_first", "sheet", "decimal", "stamps", "encoding")
 _READING_KEYS = (*_HOW_TO_READ, *STATED)
@@ -148,9 +149,9 @@ class Readings:
 
     def report_damage(self) -> None:
         """Warn of the weeks that could not be read, and have the export fill them again."""
-        if self.series.damage:
-            self.alerts.add(*(NOT_KEPT(each.words()) for each in self.series.damage))
-            self.series.damage = []
+        if self.series.store.damage:
+            self.alerts.add(*(NOT_KEPT(each.words()) for each in self.series.store.damage))
+            self.series.store.damage = []
             self._read_all_again()
             self._save()
 
@@ -168,11 +169,8 @@ class Readings:
         options = guessed | self.file.data | {"known": remembered.get("known") or self.file.data.get("known")}
         options["scale"] = as_remembered(options.get("scale", ()), remembered.get("scale", ()))
         found = self._read_files(options)
-        if self._series is None and (old := unpacked(self.file.folder / OLD_COPY)):
-            with suppress(InputError):
-                copy = Export.read(old, options, self.plans.table_names, strict=False)
-                if not found or not Description.of(copy).difference(found[0]):
-                    found.insert(0, copy)
+        if self._series is None:
+            found = migrations.with_last_export(self.file.folder, found, options, self.plans.table_names)
         if found and (change := self._choose(max(found, key=lambda export: len(export.times_read)))):
             return change
         if self._series is None:
@@ -296,8 +294,8 @@ class Readings:
         series = self._series_for(export)
         series.take_history(in_use, export, self._largest_capacity(series.about))
         # An export that has changed by itself needs some history too, or no model could be fitted to it.
-        weeks = max(len(series.weeks), int(np.ptp(export.times_read)) // (7 * DAY))
-        if self._is_edited or 2 * weeks >= min(len(in_use.weeks), _AMPLE_WEEKS):
+        weeks = max(len(series.store.files()), int(np.ptp(export.times_read)) // (7 * DAY))
+        if self._is_edited or 2 * weeks >= min(len(in_use.store.files()), _AMPLE_WEEKS):
             self._series = series
         return ""
 
@@ -377,8 +375,6 @@ class Readings:
     def _save(self) -> None:
         with self.alerts.catching(NOT_KEPT):
             self.series.save()
-            for draft in self.folder.glob(".*.tmp"):  # left by a run that was killed
-                draft.unlink()
+            remove_drafts(self.folder)
             write_versioned(self.folder / _STATE, asdict(self._state))
-            if COPIES.is_in(self.file.folder / OLD_COPY):
-                (self.file.folder / OLD_COPY).unlink(missing_ok=True)
+            migrations.remove_last_export(self.file.folder)

@@ -1,7 +1,7 @@
 """One series of kept readings: its description, a Parquet file for each week, and what is known ahead.
 
-This is version 2 of the folder's format; tests/fixtures/readings-1 guards the first. A newer one is refused,
-and every file is replaced atomically.
+This is version 2 of the folder's format; `migrations` reads the earlier ones, and a newer one is refused.
+`tables.weekly` reads, merges and writes the Parquet files.
 
     gustline-readings.json    the `series` in use, the farm file's `keys` that it was read by, and a
                               checksum and the order of arrival of each of the export's `files`
@@ -19,20 +19,18 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as parquet
 
 from gustline.farm.clock import Clock
 from gustline.farm.options import ReadOptions
 from gustline.farm.site import LONE_SITE
 from gustline.farm.units import TOLD_BY_SIZE, power_factor, to_standard
-from gustline.operations.feeds import screening
+from gustline.operations.feeds import migrations, screening
 from gustline.operations.feeds.description import (
     HEADER,
     SELECTION,
@@ -40,7 +38,6 @@ from gustline.operations.feeds.description import (
     UNIT,
     ZONE,
     Description,
-    write_versioned,
 )
 from gustline.operations.feeds.export import Export
 from gustline.operations.feeds.screening import Screen
@@ -49,7 +46,6 @@ from gustline.reading.scada import Scada
 from gustline.support.arrays import Floats, Ints
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
-from gustline.support.files import atomic
 from gustline.support.text import listed, natural_order
 from gustline.tables.codes import blanked
 from gustline.tables.columns.names import loose
@@ -60,12 +56,11 @@ from gustline.tables.columns.vocabulary import meaning, split_unit
 from gustline.tables.joining import same_names
 from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records
-from gustline.tables.time_grid import DAY, without_strays
+from gustline.tables.time_grid import without_strays
 from gustline.tables.times.zones import NO_TIME, to_utc, to_wall
+from gustline.tables.weekly import SITE, TIME, WeeklyStore, monday_of, remove_drafts
 
-DESCRIPTION, _AHEAD = "series.json", "ahead.parquet"
-_TIME, _SITE = "_time", "_site"
-_WEEK, _MONDAY = 7 * DAY, 4 * DAY
+DESCRIPTION = "series.json"
 _CHOSEN = ("time", "target", "site", "day_first", "decimal", "stamps")  # the options that reading settles
 STATED = ("column", "missing", "scale", "where", "step", "unit")  # the options that change what is read
 _CONVERSION = r"=\w*:[^=:]*\*[-+.\de]+$"  # as `_kept_name` writes it
@@ -87,40 +82,40 @@ class Series:
 
     def __init__(self, home: Path, about: Description) -> None:
         self.home, self.about = home, about
-        self.damage: list[Diagnostic] = []
-        self._unsaved: dict[str, pd.DataFrame] = {}
-        self._unreadable: set[str] = set()  # files that may be sound, and so must not be written over
+        self.store = WeeklyStore(home, "week", keys=(TIME, SITE), required=(TIME, SITE))
+        self._ahead = home / "ahead.parquet"
 
     @classmethod
     def open(cls, home: Path) -> Series:
-        return cls(home, Description.read(home / DESCRIPTION))
+        return cls(home, migrations.read_description(home / DESCRIPTION))
 
     @classmethod
     def recovered(cls, home: Path, export: Export) -> Series | None:
         """The weeks in `home`, whose description is lost, if they hold the export's target."""
         series = cls(home, Description.of(export))
-        weeks = [series._rows(name) for name in series.weeks]
+        weeks = [series.store.read(file) for file in series.store.files()]
         if not any(series.about.target in week for week in weeks):
             return None
-        series._add_sites({name for week in weeks for name in week[_SITE].unique() if name})
+        series._add_sites({name for week in weeks for name in week[SITE].unique() if name})
         return series
-
-    @property
-    def weeks(self) -> list[str]:
-        """The names of the weeks' files, in order."""
-        names = {*self._unsaved, *(path.name for path in self.home.glob("*.parquet"))}
-        return sorted(name for name in names if re.fullmatch(r"week-\d{4}-\d\d-\d\d\.parquet", name))
 
     @property
     def start(self) -> int | None:
         """The time of the first row."""
-        firsts = (rows[_TIME].min() for name in self.weeks if len(rows := self._rows(name)))
-        return next(map(int, firsts), None)
+        for file in self.store.files():
+            rows = self.store.read(file)
+            if len(rows):
+                return int(rows[TIME].min())
+        return None
 
     def fingerprints(self) -> dict[int, str]:
         """By the start of each week, something that changes whenever its file does."""
-        files = {name: (self.home / name).stat() for name in self.weeks if (self.home / name).exists()}
-        return {_monday(name): f"{file.st_size} {file.st_mtime_ns}" for name, file in files.items()}
+        fingerprints = {}
+        for file in self.store.files():
+            if file.exists():
+                status = file.stat()
+                fingerprints[monday_of(file)] = f"{status.st_size} {status.st_mtime_ns}"
+        return fingerprints
 
     def add(self, export: Export, now: int, screen: Screen, *, whole: bool) -> None:
         """Take in the rows up to `now`, and of later ones only the columns that are known ahead.
@@ -132,18 +127,21 @@ class Series:
         [records] = same_names([_renamed(export.scada.records, names)], list(self.about.units))
         spelling = dict(zip(names, records.values, strict=True))
         known = [spelling[name] for name in export.known if name in spelling]
-        rows = pd.DataFrame({_TIME: records.seconds, _SITE: self._sites_of(records), **records.values})
+        rows = pd.DataFrame({TIME: records.seconds, SITE: self._sites_of(records), **records.values})
         self._describe(export, records)
 
         # What was known ahead becomes history as its time passes. A plan may have been withdrawn by then.
-        earlier = self._rows(_AHEAD)
-        passed = earlier.loc[earlier[_TIME] <= now, [n for n in earlier if not amount_named(n)]]
-        self._merge(_by_week(passed))
-        self._add_exported(_by_week(rows[rows[_TIME] <= now]), screen)
-        ahead = rows.loc[rows[_TIME] > now, [_TIME, _SITE, *known]]
-        ahead = _overlaid([ahead] if whole else [_beyond(earlier[earlier[_TIME] > now], rows), ahead])
+        earlier = self.store.read(self._ahead)
+        passed = earlier.loc[earlier[TIME] <= now, [n for n in earlier if not amount_named(n)]]
+        self._merge(passed)
+        self._add_exported(rows[rows[TIME] <= now], screen)
+        ahead = rows.loc[rows[TIME] > now, [TIME, SITE, *known]]
+        if whole:
+            ahead = self.store.overlay(ahead)
+        else:
+            ahead = self.store.overlay(_beyond(earlier[earlier[TIME] > now], rows), ahead)
         if not ahead.equals(earlier) and (len(ahead) or len(earlier)):
-            self._unsaved[_AHEAD] = ahead
+            self.store.put(self._ahead, ahead)
 
     def _add_sites(self, names: Collection[str]) -> None:
         keys = set(map(site_key, self.about.sites))
@@ -171,43 +169,41 @@ class Series:
         if zone and about.zone and not np.array_equal(to_wall(some, zone), to_wall(some, about.zone)):
             about.zone = zone
 
-    def _add_exported(self, weeks: dict[str, pd.DataFrame], screen: Screen) -> None:
-        """An export's week that is as it was at the last run is passed over."""
-        checksums, saved = (
-            {name: _checksum(week) for name, week in weeks.items()},
-            set(self.weeks) - set(self._unsaved),
-        )
-        changed = [
-            name for name in weeks if name not in saved or self.about.merged.get(name) != checksums[name]
-        ]
+    def _add_exported(self, exported: pd.DataFrame, screen: Screen) -> None:
+        """Screen and merge an export's rows. A week that is as it was at the last run is passed over."""
+        weeks = self.store.split(exported)
+        checksums = {file: _checksum(week) for file, week in weeks.items()}
+        saved = set(self.store.files()) - set(self.store.unsaved)
+        changed = []
+        for file in weeks:
+            if file not in saved or self.about.merged.get(file.name) != checksums[file]:
+                changed.append(file)
+
         if changed:
-            rows = pd.concat([weeks[name] for name in changed], ignore_index=True)
+            rows = pd.concat([weeks[file] for file in changed], ignore_index=True)
             target = self.about.target
-            kept = self._kept_beside(rows, [self._rows(name) for name in changed])
+            kept = self._kept_beside(rows, [self.store.read(file) for file in changed])
             readings = rows[target].to_numpy(float, copy=True)
-            for site, own in rows.groupby(_SITE).indices.items():
-                readings[own] = screen.passed(site or LONE_SITE, kept[own], readings[own])
-            self._merge(_by_week(rows.assign(**{target: readings})))
+            for site, places in rows.groupby(SITE).indices.items():
+                readings[places] = screen.passed(site or LONE_SITE, kept[places], readings[places])
+            self._merge(rows.assign(**{target: readings}))
+
         # What was refused is screened, and warned of, again.
-        self.about.merged = {
-            name: mark for name, mark in checksums.items() if not (screen.refused and name in changed)
-        }
+        unsettled = changed if screen.refused else []
+        self.about.merged = {file.name: checksums[file] for file in weeks if file not in unsettled}
 
     def _kept_beside(self, rows: pd.DataFrame, weeks: Sequence[pd.DataFrame]) -> Floats:
         """For each of the `rows`, the reading that the `weeks` have of its time and site."""
         target = self.about.target
-        weeks = [week[[_TIME, _SITE, target]] for week in weeks if target in week and len(week)]
+        weeks = [week[[TIME, SITE, target]] for week in weeks if target in week and len(week)]
         if not weeks:
             return np.full(len(rows), np.nan)
-        keys = rows[[_TIME, _SITE]].astype({_SITE: object})
+        keys = rows[[TIME, SITE]].astype({SITE: object})
         return np.asarray(keys.merge(pd.concat(weeks), how="left")[target], dtype=float)
 
-    def _merge(self, weeks: Mapping[str, pd.DataFrame]) -> None:
-        for name, week in weeks.items():
-            kept = self._rows(name)
-            both = _overlaid([kept, week])
-            if len(both) and not both.equals(kept):
-                self._unsaved[name] = both
+    def _merge(self, rows: pd.DataFrame) -> None:
+        for file, week in self.store.split(rows).items():
+            self.store.merge(file, week)
 
     def take_history(self, earlier: Series, export: Export, capacity: float | None) -> None:
         """Copy an `earlier` series, if the export gives the same readings in another unit or with a zone.
@@ -216,19 +212,20 @@ class Series:
         """
         old, new, differences = earlier.about, self.about, earlier.about.differences(export)
         factor = 1.0 if UNIT not in differences else power_factor(old.unit, new.unit, old.step)
-        if factor is None or set(differences) - {TARGET, UNIT, HEADER, SELECTION, ZONE} or not earlier.weeks:
+        files = earlier.store.files()
+        if factor is None or set(differences) - {TARGET, UNIT, HEADER, SELECTION, ZONE} or not files:
             return
         if ZONE in differences and old.tz:
             return
-        rows = pd.concat([earlier._rows(name) for name in earlier.weeks], ignore_index=True)
+        rows = pd.concat([earlier.store.read(file) for file in files], ignore_index=True)
         readings = rows.pop(old.target) * factor
         rows[new.target] = readings
         if new.zone and not old.zone:
-            rows[_TIME] = to_utc(rows[_TIME].to_numpy(), new.zone, None)
-            rows = rows[rows[_TIME] != NO_TIME]
+            rows[TIME] = to_utc(rows[TIME].to_numpy(), new.zone, None)
+            rows = rows[rows[TIME] != NO_TIME]
 
         records = export.scada.records
-        exported = pd.DataFrame({_TIME: records.seconds, _SITE: self._sites_of(records)})
+        exported = pd.DataFrame({TIME: records.seconds, SITE: self._sites_of(records)})
         kept, given = self._kept_beside(exported, [rows]), records.values[export.scada.target]
         is_compared = screening.is_sound(kept, capacity) & np.isfinite(given)
         if is_compared.any():
@@ -240,53 +237,20 @@ class Series:
             new.units = {name: unit for name, unit in old.units.items() if name != old.target} | new.units
             new.headers = old.headers | new.headers
             self._add_sites(old.sites)
-            self._merge(_by_week(rows))
-
-    def _rows(self, name: str) -> pd.DataFrame:
-        """A file's rows. One that is damaged is set aside, so that the export can fill its place."""
-        if name in self._unsaved:
-            return self._unsaved[name]
-        path = self.home / name
-        try:
-            content = path.read_bytes()
-        except FileNotFoundError:
-            return _no_rows()
-        except OSError as error:  # of the disk or the network, and not of the file
-            self._unreadable.add(name)
-            self._report(path, f"cannot be read just now ({error.strerror}), and is left as it is.")
-            return _no_rows()
-        try:
-            with parquet.ParquetFile(pa.BufferReader(content), page_checksum_verification=True) as stored:
-                rows = stored.read(use_threads=False).to_pandas(use_threads=False)
-            return rows.astype({_TIME: np.int64, _SITE: object})
-        except (pa.ArrowException, OSError, KeyError, ValueError):
-            aside = path.replace(path.with_suffix(".damaged"))
-            self._report(
-                path, f"is damaged, and was renamed {aside.name}. Restore it, or export its days again."
-            )
-            return _no_rows()
-
-    def _report(self, path: Path, message: str) -> None:
-        self.damage.append(Diagnostic("error", "unreadable-file", message, file=str(path)))
+            self._merge(rows)
 
     def save(self) -> None:
         """The description goes first and last: it must name every site, and count only what was written."""
-        for draft in self.home.glob(".*.tmp"):  # left by a run that was killed
-            draft.unlink()
-        if self._unsaved:
+        remove_drafts(self.home)
+        if self.store.unsaved:
             self._save_description()
-        for name, rows in list(self._unsaved.items()):
-            if name in self._unreadable:
-                continue
-            columns = {n: pa.array(rows[n].to_numpy(), pa.string() if n == _SITE else None) for n in rows}
-            with atomic(self.home / name) as draft:
-                parquet.write_table(pa.table(columns), draft, write_page_checksum=True)
-            del self._unsaved[name]
+        self.store.save()
         self._save_description()
 
     def _save_description(self) -> None:
-        written = {name: mark for name, mark in self.about.merged.items() if name not in self._unsaved}
-        write_versioned(self.home / DESCRIPTION, asdict(replace(self.about, merged=written)))
+        unsaved = {file.name for file in self.store.unsaved}
+        written = {name: checksum for name, checksum in self.about.merged.items() if name not in unsaved}
+        migrations.write_description(self.home / DESCRIPTION, replace(self.about, merged=written))
 
     def options(self, given: Mapping[str, Any]) -> ReadOptions:
         """The `given` data options, with those that the series was read by."""
@@ -296,18 +260,18 @@ class Series:
         self, since: int, sites: Sequence[str], present_name: Callable[[str], str]
     ) -> tuple[pd.DataFrame, Ints]:
         """The rows from the week of `since`, and each one's place in `sites`."""
-        weeks = self.weeks
-        wanted = [name for name in weeks if _monday(name) > since - _WEEK] or weeks[-1:]
+        files = self.store.files(since) or self.store.files()[-1:]
         # On the grid the last value given stands, so the weeks overrule what was once ahead.
-        past = [self._rows(name) for name in wanted]
-        ahead = self._rows(_AHEAD)
-        rows = pd.concat([*(each for each in (ahead, *past) if len(each)), ahead[:0]], ignore_index=True)
-        names = {label: present_name(label or LONE_SITE) for label in rows[_SITE].unique()}
+        past = [self.store.read(file) for file in files]
+        ahead = self.store.read(self._ahead)
+        rows = pd.concat([*(part for part in (ahead, *past) if len(part)), ahead[:0]], ignore_index=True)
+        names = {label: present_name(label or LONE_SITE) for label in rows[SITE].unique()}
         if len(set(names.values())) < len(names):  # a site has rows under two names, and the present one wins
-            is_present = rows[_SITE].isin(sites)
-            rows = rows.assign(**{_SITE: rows[_SITE].map(names)})
-            rows, names = _overlaid([rows[~is_present], rows[is_present]]), {n: n for n in names.values()}
-        places = pd.Index(sites).get_indexer(rows[_SITE].map(names)).astype(np.int64)
+            is_present = rows[SITE].isin(sites)
+            rows = rows.assign(**{SITE: rows[SITE].map(names)})
+            rows = self.store.overlay(rows[~is_present], rows[is_present])
+            names = {name: name for name in names.values()}
+        places = pd.Index(sites).get_indexer(rows[SITE].map(names)).astype(np.int64)
         return rows[places >= 0], places[places >= 0]
 
     def readings(self, since: int, site: str, present_name: Callable[[str], str]) -> Floats:
@@ -341,7 +305,7 @@ class Series:
         about = self.about
         names = {kept: re.sub(_CONVERSION, "", kept) for kept in about.units}
         headers = {name: name for name in names.values()} | about.headers
-        records = Records(about.source, rows[_TIME].to_numpy(), about.zone, labels, {}, {}, headers=headers)
+        records = Records(about.source, rows[TIME].to_numpy(), about.zone, labels, {}, {}, headers=headers)
         values, units = {}, {}
         for kept, name in names.items():
             unit, is_target = about.units[kept], name == about.target
@@ -352,17 +316,6 @@ class Series:
                     codes = to_standard(said.meaning(name, unit).role, unit, codes)
                 values[name], units[name] = blanked(rows[kept].to_numpy(float, copy=True), codes), unit
         return replace(records, values=values, units=units)
-
-
-def _no_rows() -> pd.DataFrame:
-    return pd.DataFrame({_TIME: np.zeros(0, np.int64), _SITE: pd.Series(dtype=object)})
-
-
-def _by_week(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """By the names of the weeks' files."""
-    seconds = rows[_TIME].to_numpy()
-    weeks = rows.groupby(seconds - (seconds - _MONDAY) % _WEEK)
-    return {f"week-{np.datetime64(int(monday) // DAY, 'D')}.parquet": week for monday, week in weeks}
 
 
 def _kept_columns(scada: Scada) -> dict[str, str]:
@@ -378,24 +331,13 @@ def _renamed(records: Records, names: Mapping[str, str]) -> Records:
     return replace(records, values=values, units={names[name]: records.units.get(name, "") for name in names})
 
 
-def _overlaid(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """A row for each time and site that has any value, with the last one given in each column."""
-    rows = pd.concat([each for each in frames if len(each)] or frames[-1:], ignore_index=True)
-    rows = rows.groupby([_TIME, _SITE]).last().dropna(how="all").reset_index()
-    return rows.astype({_SITE: object})
-
-
 def _beyond(earlier: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """The `earlier` values that `rows` do not reach: those of other columns, other sites or later times."""
-    is_reached = (earlier[_TIME] <= rows[_TIME].max()) & earlier[_SITE].isin(rows[_SITE].unique())
-    shared = [name for name in earlier if name in rows and name not in (_TIME, _SITE)]
+    is_reached = (earlier[TIME] <= rows[TIME].max()) & earlier[SITE].isin(rows[SITE].unique())
+    shared = [name for name in earlier if name in rows and name not in (TIME, SITE)]
     return earlier.assign(**{name: earlier[name].mask(is_reached) for name in shared})
 
 
 def _checksum(rows: pd.DataFrame) -> int:
     cells = pd.util.hash_pandas_object(rows, index=False).to_numpy()
     return zlib.crc32(cells.tobytes(), zlib.crc32(repr(list(rows)).encode()))
-
-
-def _monday(name: str) -> int:
-    return int(np.datetime64(name.removeprefix("week-")[:10], "s").astype(np.int64))

@@ -11,8 +11,9 @@ import pandas as pd
 
 from gustline.support.arrays import Floats, Ints
 from gustline.tables.rows import Records
+from gustline.tables.weekly import TIME
 from gustline.weather import archive
-from gustline.weather.archive_source import ARRIVED, ISSUED, TIME, UNKNOWN
+from gustline.weather.archive_source import ARRIVED, ISSUED, UNKNOWN
 from gustline.weather.open_meteo.models import HOUR, Model
 
 _EARLY_HOURS = 12  # a copy from the previous-runs archive begins later than this
