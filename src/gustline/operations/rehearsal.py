@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -15,8 +15,7 @@ from gustline.forecasting.products.timetable import Daily
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.feeds.feeds import Feeds
-from gustline.operations.feeds.plans import Plans
-from gustline.operations.feeds.readings import read_export
+from gustline.operations.feeds.readings import Readings
 from gustline.operations.folder import scratch_copy
 from gustline.operations.ledger.store import RECORD, Store
 from gustline.operations.refit import Models
@@ -24,7 +23,6 @@ from gustline.operations.site_models import with_stand_ins
 from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.builtin import RULES
 from gustline.support.diagnostics import Diagnostic
-from gustline.support.errors import InputError
 
 
 def backtest_arguments(file: FarmFile, name: str | None) -> dict[str, Any]:
@@ -75,7 +73,7 @@ def rehearse(
         alerts = Alerts()
         models = Models(copy, store, alerts)
         fitted = models.model.fitted if models.model else None
-        feeds = Feeds(copy, store, alerts, fitted, now or _end_of_export(copy), accept=bool(options))
+        feeds = Feeds(copy, store, alerts, fitted, now or _end_of_export, accept=bool(options))
         feeds.keep()
         if now is None and is_live(feeds.bare, feeds.last_reading) and feeds.clock.now() > feeds.now:
             return rehearse(file, options, "now", with_model=with_model)
@@ -90,14 +88,10 @@ def rehearse(
     return Rehearsal(farm, feeds.now, list(dict.fromkeys(alerts.found)), model)
 
 
-def _end_of_export(file: FarmFile) -> str:
-    """The time from which a run would see all of it, or else the present."""
-    with suppress(InputError):
-        readings = read_export(file, Alerts(), Plans(file, Alerts()), file.data, accept=False)
-        ends = [
-            int(each.times_read[-1]) + readings.series.about.step + file.export_delay
-            for each in readings.exports
-        ]
-        if ends:
-            return readings.clock.text(max(ends))
-    return "now"
+def _end_of_export(readings: Readings) -> str:
+    """The time from which a run would see all of the export, or the present if there is none."""
+    if not readings.exports:
+        return "now"
+    last_reading = max(int(export.times_read[-1]) for export in readings.exports)
+    all_known = last_reading + readings.series.about.step + readings.file.export_delay
+    return readings.clock.text(all_known)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -91,27 +91,76 @@ def read(
     plans = [table for table in plans if table.name not in history.tables] or plans
     if not lenient:
         check_stated_columns(plans, chosen)
-    farm = assemble_beside(plans, history, weathers, sources, notes, strict=not lenient)
-    farm = with_capacities(farm, notes)
-    farm = with_plans(farm, read_plan_tables(farm, plans, notes))
-    farm = with_plan_columns(checked_capacities(farm, chosen.capacity, notes), notes)
+    farm = assemble(history, weathers, sources, _GivenPlan(plans), notes, strict=not lenient)
     remembered = replace(farm.options, column=(*history.inferred, *farm.options.column))
-    return replace(farm, options=remembered, diagnostics=tuple(dict.fromkeys(notes)))
+    return replace(farm, options=remembered)
 
 
-def assemble_beside(
-    plans: list[Table],
+class PlanSource(Protocol):
+    """Where `assemble` gets the plan. `read` refuses a faulty one, and a job goes by its last good copy."""
+
+    @property
+    def tables(self) -> list[Table]:
+        """The plan's tables. The options may name their columns, which are then not sought among the inputs."""
+
+    def add_rows(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        """Give each site the outages, limits and dated capacities in the plan's tables."""
+
+    def add_columns(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        """Add what the farm's own columns of availability and limits say."""
+
+
+@dataclass(frozen=True)
+class _GivenPlan:
+    """The plan that was given to `read`. Any fault in it is an error."""
+
+    tables: list[Table]
+
+    def add_rows(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        return with_plans(farm, read_plan_tables(farm, self.tables, notes))
+
+    def add_columns(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        return with_plan_columns(farm, notes)
+
+
+def _check_stated_capacities(farm: Farm, notes: list[Diagnostic]) -> Farm:
+    return checked_capacities(farm, farm.options.capacity, notes)
+
+
+def assemble(
     history: Scada,
     weathers: list[Weather],
     sources: tuple[Source, ...],
+    plan: PlanSource,
     notes: list[Diagnostic],
     *,
     strict: bool,
+    check_capacities: Callable[[Farm, list[Diagnostic]], Farm] = _check_stated_capacities,
 ) -> Farm:
-    """`assemble`, where the options may name columns of the `plans`. That of availability is remembered."""
-    farm = assemble(_without_names_of(plans, history, weathers), weathers, sources, notes, strict=strict)
+    """Make a `Farm` from rows of readings, weather and a plan. `read` and the unattended job both call this.
+
+    Args:
+        history: the readings, from the user's files or from a job's archive.
+        weathers: each weather source's rows, as `read_weather` gives them.
+        sources: those sources' names and columns.
+        plan: gives the outages, limits and dated capacities.
+        notes: gains what was assumed. The farm carries all of them as its diagnostics.
+        strict: refuse options that the data does not bear out.
+        check_capacities: settles a conflict between the readings and the capacities. By default the
+            capacities give way, and in a job the readings do.
+    """
+    # The options may name a plan's column, which is no input. The farm still remembers that of availability.
+    inputs = _without_names_of(plan.tables, history, weathers)
+    farm = on_one_grid(inputs, weathers, sources, notes, strict=strict)
     availability = farm.options.availability or history.options.availability
-    return replace(farm, options=replace(farm.options, availability=availability))
+    farm = replace(farm, options=replace(farm.options, availability=availability))
+
+    # A plan's shares need the capacities, and the readings are checked against the plan's dated ones.
+    farm = with_capacities(farm, notes)
+    farm = plan.add_rows(farm, notes)
+    farm = check_capacities(farm, notes)
+    farm = plan.add_columns(farm, notes)
+    return replace(farm, diagnostics=tuple(dict.fromkeys(notes)))
 
 
 def _without_names_of(plans: list[Table], history: Scada, weathers: list[Weather]) -> Scada:
@@ -142,7 +191,7 @@ def _show_data_options(function: Any) -> None:
 _show_data_options(read)
 
 
-def assemble(
+def on_one_grid(
     history: Scada,
     weathers: list[Weather],
     sources: tuple[Source, ...],
@@ -150,11 +199,11 @@ def assemble(
     *,
     strict: bool,
 ) -> Farm:
-    """The readings and the weather on one grid, before capacities and the plan."""
+    """Put the readings and the weather on one time grid. The farm has no capacities and no plan yet."""
     records, clock = history.records, history.clock
     names = records.sites.names if records.sites else (LONE_SITE,)
-    found = find_grid(records, ~np.isnan(records.values[history.target]), notes)
-    placed = on_grid(history, found, notes)
+    spacing = find_grid(records, ~np.isnan(records.values[history.target]), notes)
+    placed = on_grid(history, spacing, notes)
     read_grid, inputs = placed.grid, placed.columns
     grid = extend(read_grid, weathers, clock, notes, strict=strict)
     rows = len(records) + sum(len(weather.records) for weather in weathers)
@@ -226,8 +275,8 @@ def _with_weather(
     strict: bool,
 ) -> list[Site]:
     roles = {column.name: column.role for column in columns}
-    own = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
-    weather = replace(weather, records=replace(weather.records, values=own))
+    converted = _in_target_unit(weather.records.values, weather.records.units, columns, unit, grid.step)
+    weather = replace(weather, records=replace(weather.records, values=converted))
     every = list(by_site(weather, roles, [site.name for site in sites], grid, notes))
     # A vendor's file may have only its forecast of the power, which shows the clock as well as a wind does.
     winds = [name for role in ("speed", "forecast") for name in roles if roles[name] == role]

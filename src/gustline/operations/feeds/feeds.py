@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,22 +18,20 @@ from gustline.operations import facts as stated_facts
 from gustline.operations.alerts import Alerts
 from gustline.operations.facts import Facts, as_option, stated_sites, usual_sites
 from gustline.operations.farm_file import FarmFile
-from gustline.operations.feeds.plans import Plans
-from gustline.operations.feeds.readings import read_export
+from gustline.operations.feeds.plans import Plans, PlanWithFallbacks
+from gustline.operations.feeds.readings import Readings, read_export
 from gustline.operations.feeds.screening import without_impossible
 from gustline.operations.feeds.weather import WeatherFeed
 from gustline.operations.ledger.store import Store
-from gustline.operations.run_warnings import PROVIDER_DOWN, UNKNOWN_SITE, UNREADABLE_WEATHER, UNUSABLE_PLAN
+from gustline.operations.run_warnings import PROVIDER_DOWN, UNKNOWN_SITE, UNREADABLE_WEATHER
 from gustline.operations.timekeeping import Timekeeper
-from gustline.reading.assembly import assemble, assemble_beside
+from gustline.reading.assembly import assemble, on_one_grid
 from gustline.reading.capacity import (
     checked_capacities,
     in_target_unit,
     parse_capacity,
-    with_capacities,
     with_unit,
 )
-from gustline.reading.plan_columns import with_plan_columns
 from gustline.reading.scada import Scada
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import DAY, HOUR
@@ -64,11 +63,14 @@ class Feeds:
         store: Store,
         alerts: Alerts,
         fitted: Fitted | None,
-        now: str | None,
+        now: str | Callable[[Readings], str] | None,
         *,
         accept: bool = False,
     ) -> None:
-        """`fitted` is the model in use, and `now` the time of a replay. With `accept`, no change waits."""
+        """`fitted` is the model in use. With `accept`, no change waits.
+
+        `now` is the time of a replay, or a function that chooses it once the export is read.
+        """
         self.store, self.alerts, self.accept = store, alerts, accept
         self.plans = Plans(file, alerts)
         remembered = fitted.reading_options if fitted else {}
@@ -76,7 +78,7 @@ class Feeds:
         self.file, self.clock = self.readings.file, self.readings.clock
         self._accepted = self._accepted_facts(fitted)
         self._fitted_capacity = remembered.get("capacity")
-        self.time = Timekeeper(store, self.clock, now)
+        self.time = Timekeeper(store, self.clock, now(self.readings) if callable(now) else now)
         self.now = self.time.now
         options = self.readings.series.options(self.file.data)
         self.weather = WeatherFeed(self.file, alerts, self.plans, options, self.clock, self.now)
@@ -103,7 +105,7 @@ class Feeds:
         self.readings.keep(self.now, self.time.last_reading, self._capacity_of)
         self._settle_unit()
         history = self._history(self._since, self.facts.sites, self.file.data, [])
-        self.bare = assemble(history, [], (), [], strict=False)  # with no weather and no plan
+        self.bare = on_one_grid(history, [], (), [], strict=False)  # with no weather and no plan
         names = [*self.facts.sites, *self.facts.renamed, *self.file.retired, *stated_sites(self.file)]
         # At the issue time, which may be a little before now, or this run could not use them.
         seen = self.time.real_time - (self.time.real_time - self.bare.start) % self.bare.step
@@ -214,32 +216,28 @@ class Feeds:
         history = self._history(since, self.facts.sites, options, notes)
         # A column that the farm file names may be in weather that cannot be read just now.
         strict = for_a_fit and not self.alerts.has(PROVIDER_DOWN, UNREADABLE_WEATHER)
-        farm = self._with_plan(self._with_weather(history, weather, notes, strict=strict), notes)
-        warnings: list[Diagnostic] = []
-        farm, self.facts = stated_facts.settle_dated_capacities(
-            farm, self.facts, self.now, warnings, accept=self.accept
+        plan = PlanWithFallbacks(
+            self.plans, self.plans.headers if strict else [], self._other_names, self.alerts
         )
-        farm = checked_capacities(without_impossible(farm, warnings), None, notes)
-        if for_a_fit:  # only to refuse: no site of a job has its capacity estimated instead
-            checked_capacities(farm, history.options.capacity, [])
-        self.alerts.add(*warnings)
-        self.announced = farm
-        with self.alerts.catching(UNUSABLE_PLAN):
-            known = tuple(column for column in farm.columns if column.known)
-            self.announced = with_plan_columns(replace(farm, columns=known), [])
-            farm = with_plan_columns(farm, notes)
-        return self._as_of_now(replace(farm, diagnostics=tuple(dict.fromkeys(notes))))
+        check = partial(self._check_and_settle, may_refuse=for_a_fit)
+        farm = self._assemble(history, weather, plan, check, notes, strict=strict)
+        self.announced = plan.announced
+        return self._as_of_now(farm)
 
     def measured(self, since: int, capacities: Mapping[str, str | None]) -> Farm:
-        """The readings and the plan of sites with these `capacities`, from `since` on. It has no weather."""
+        """The readings and the plan of sites with these `capacities`, from `since` on.
+
+        It serves only to score past schedules, so it has no weather and gives no warning.
+        """
+
+        def check(farm: Farm, notes: list[Diagnostic]) -> Farm:
+            return self._screened(farm, notes, [], accept=False)[0]
+
         stated = {site: amount for site, amount in capacities.items() if amount}
         options = self.file.data | {"capacity": as_option(stated)}
         history = self._history(since, list(capacities), options, [])
-        farm = self._with_plan(assemble(history, [], (), [], strict=False), [], is_quiet=True)
-        farm = stated_facts.settle_dated_capacities(farm, self.facts, self.now, [], accept=False)[0]
-        farm = checked_capacities(without_impossible(farm, []), None, [])
-        with Alerts().catching(UNUSABLE_PLAN):
-            farm = with_plan_columns(farm, [])
+        plan = PlanWithFallbacks(self.plans, [], self._other_names, Alerts())
+        farm = assemble(history, [], (), plan, [], strict=False, check_capacities=check)
         return self._as_of_now(farm)
 
     def _history(
@@ -249,35 +247,64 @@ class Feeds:
         self.readings.report_damage()
         return history
 
-    def _with_plan(self, farm: Farm, notes: list[Diagnostic], *, is_quiet: bool = False) -> Farm:
-        # A row may give a site's earlier name. It is passed over if its site is known, but not forecast.
-        known = [
+    def _assemble(
+        self,
+        history: Scada,
+        weather: list[dict[str, Batch]],
+        plan: PlanWithFallbacks,
+        check: Callable[[Farm, list[Diagnostic]], Farm],
+        notes: list[Diagnostic],
+        *,
+        strict: bool,
+    ) -> Farm:
+        """Assemble the farm with the weather, or without it if the weather cannot be used."""
+        warnings = []
+        if weather:
+            try:
+                weathers, sources = read_weather(
+                    weather, history.records, history.target, history.options, notes, [], strict=strict
+                )
+                return assemble(
+                    history, weathers, sources, plan, notes, strict=strict, check_capacities=check
+                )
+            except InputError as error:
+                if _NAMING_COLUMNS & set(error.diagnostic.options):  # the farm file's fault
+                    raise
+                warnings.append(UNREADABLE_WEATHER(error.diagnostic.words()))
+        # If this fails too, the weather was not to blame, and is not warned of.
+        farm = assemble(history, [], (), plan, notes, strict=strict, check_capacities=check)
+        self.alerts.add(*warnings)
+        return farm
+
+    def _other_names(self, farm: Farm) -> dict[str, str | None]:
+        """For each name that a plan's row may give, its site in `farm`; or None if that is not forecast."""
+        names = [
             *self.facts.sites,
             *self.facts.renamed,
             *self._left_out_on_purpose,
             *self.readings.series.about.sites,
         ]
         forecast = {site_key(site.name): site.name for site in farm.sites}
-        other_names = {name: forecast.get(site_key(self.facts.present_name(name))) for name in known}
-        return self.plans.applied(
-            with_capacities(farm, notes), other_names, notes, Alerts() if is_quiet else self.alerts
-        )
+        return {name: forecast.get(site_key(self.facts.present_name(name))) for name in names}
 
-    def _with_weather(
-        self, history: Scada, weather: list[dict[str, Batch]], notes: list[Diagnostic], *, strict: bool
-    ) -> Farm:
-        plans = self.plans.headers if strict else []
-        if weather:
-            try:
-                weathers, sources = read_weather(
-                    weather, history.records, history.target, history.options, notes, [], strict=strict
-                )
-                return assemble_beside(plans, history, weathers, sources, notes, strict=strict)
-            except InputError as error:
-                if _NAMING_COLUMNS & set(error.diagnostic.options):  # the farm file's fault
-                    raise
-                self.alerts.add(UNREADABLE_WEATHER(error.diagnostic.words()))
-        return assemble_beside(plans, history, [], (), notes, strict=strict)
+    def _check_and_settle(self, farm: Farm, notes: list[Diagnostic], *, may_refuse: bool) -> Farm:
+        """Screen the run's own farm, warn of what was left out, and note the dated capacities in the facts."""
+        warnings: list[Diagnostic] = []
+        farm, self.facts = self._screened(farm, notes, warnings, accept=self.accept)
+        if may_refuse:  # only to refuse: no site of a job has its capacity estimated instead
+            checked_capacities(farm, farm.options.capacity, [])
+        self.alerts.add(*warnings)
+        return farm
+
+    def _screened(
+        self, farm: Farm, notes: list[Diagnostic], warnings: list[Diagnostic], *, accept: bool
+    ) -> tuple[Farm, Facts]:
+        """Leave out the plan's surprising capacities, and then the readings that no capacity allows."""
+        farm, facts = stated_facts.settle_dated_capacities(
+            farm, self.facts, self.now, warnings, accept=accept
+        )
+        farm = without_impossible(farm, warnings)
+        return checked_capacities(farm, None, notes), facts
 
     def _as_of_now(self, farm: Farm) -> Farm:
         is_past = np.arange(len(farm)) <= self.known(farm)

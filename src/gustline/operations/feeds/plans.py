@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ from gustline.operations.feeds.export import snapshot
 from gustline.operations.run_warnings import NOT_KEPT, UNUSABLE_PLAN
 from gustline.operations.user_files import set_aside
 from gustline.reading.options import read_options
+from gustline.reading.plan_columns import with_plan_columns
 from gustline.reading.plan_files import PlanTable, load_plans, read_plan_tables, with_plans
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.errors import InputError
@@ -156,3 +157,31 @@ class Plans:
                 if not COPIES.may_replace(self.file.folder / LAST_PLAN):
                     set_aside(self.file.folder / LAST_PLAN, self.file, self.alerts)
                 pack(files, self.file.folder / LAST_PLAN)
+
+
+@dataclass
+class PlanWithFallbacks:
+    """The plan as a job hands it to `assemble`. A fault in it is a warning, and never costs the schedule.
+
+    Attributes:
+        other_names: gives the site for each earlier name, and None for a site that is not forecast.
+        announced: once the farm is assembled, that farm with only what the operator has planned. It lacks
+            what the measured columns of availability say.
+    """
+
+    files: Plans
+    tables: list[Table]
+    other_names: Callable[[Farm], Mapping[str, str | None]]
+    alerts: Alerts
+    announced: Farm | None = None
+
+    def add_rows(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        return self.files.applied(farm, self.other_names(farm), notes, self.alerts)
+
+    def add_columns(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
+        self.announced = farm
+        with self.alerts.catching(UNUSABLE_PLAN):
+            known_ahead = tuple(column for column in farm.columns if column.known)
+            self.announced = with_plan_columns(replace(farm, columns=known_ahead), [])
+            farm = with_plan_columns(farm, notes)
+        return farm
