@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from operations.days import POWER, WIND, run, start
+from operations.days import POWER, WIND, run, schedule, start
 
 import gustline as gl
 
@@ -46,3 +46,22 @@ def test_a_refit_on_a_day_without_forecast_rows_keeps_them_known(gustline):
     export("2024-03-06T10:00")
     assert "refit-failed" not in run("2024-03-06T10:00")
     assert known_to_the_model() == ("ws_100m",)
+
+
+def export_long_after_the_last_reading(column):
+    """The readings end on 20 February, and the `column` goes on to 12 March."""
+    pd.DataFrame({"power_mw": POWER[:"2024-02-20"], column.name: column[:"2024-03-12"]}).to_csv("scada.csv")
+
+
+def test_current_forecast_rows_show_that_the_clock_is_right(gustline):
+    start(weather=None, known='["ws_100m"]')
+    export_long_after_the_last_reading(WIND.round(2).rename("ws_100m"))
+    assert list(run("2024-04-10T10:00")) == ["wrong-clock"]
+    assert "wrong-clock" not in run("2024-03-10T10:00")
+    assert len(schedule("2024-03-11")) == 24
+
+
+def test_a_column_of_availability_says_nothing_of_the_clock(gustline):
+    start(weather=None, availability='"share"')
+    export_long_after_the_last_reading(pd.Series(1.0, WIND.index, name="share"))
+    assert list(run("2024-03-10T10:00")) == ["wrong-clock"]

@@ -252,12 +252,22 @@ def test_nothing_is_sent_on_a_guess(keys, said):
 )
 def test_a_schedule_that_cannot_be_right_is_held_and_the_earlier_one_stands(monkeypatch, spoil, said):
     def spoilt(*given, **options):
-        table, terms = forecast(*given, **options)
-        return spoil(table), terms
+        table, spec = forecast(*given, **options)
+        return spoil(table), spec
 
     start(sites='["A", "B"]', total="true", on_delivery=SEND, method='"power-curve"')
     export_and_run("2024-03-01T09:00", sites="AB")
-    forecast = issuing.Issuer._forecast
-    monkeypatch.setattr(issuing.Issuer, "_forecast", spoilt)
+    forecast = issuing.ScheduleMaker._forecast
+    monkeypatch.setattr(issuing.ScheduleMaker, "_forecast", spoilt)
     assert said in export_and_run(sites="AB")["schedule-held"] and log()["state"].tolist() == ["sent", "held"]
     assert [path.read_bytes() for path in sent()] == [Path(f"schedules/day-ahead/{DAY}.csv").read_bytes()]
+
+
+def test_a_failed_site_is_said_to_hold_the_schedule(gustline):
+    start(sites='["A", "B"]', capacity=None)
+    rows = POWER[POWER.index < NOW].reset_index()
+    pd.concat([rows.assign(site="A"), rows.tail(3).assign(site="B")]).to_csv("scada.csv", index=False)
+    status, _, said = gustline(f"run farm.toml --jobs 1 --now {NOW}")
+    assert status == 2 and log()["state"].tolist() == ["held"]
+    assert "1 site(s) failed; a new schedule that lacks a site is held." in said
+    assert "were written" not in said

@@ -241,6 +241,6 @@ def test_a_folder_holds_one_farm_and_a_newer_record_is_refused(gustline, farm):
     shutil.copy("farm.toml", "other.toml")
     assert "holds the record of farm.toml" in gustline("run other.toml")[2]
     with closing(sqlite3.connect("record.sqlite")) as base:
-        base.execute("PRAGMA user_version = 4")
+        base.execute("PRAGMA user_version = 5")
     status, _, said = gustline(RUN + "27T10:00")
-    assert status == 2 and "record of version 4" in said
+    assert status == 2 and "record of version 5" in said

@@ -11,6 +11,7 @@ from operations.days import (
     WIND,
     add,
     edit,
+    export,
     export_and_run,
     kept,
     near,
@@ -19,6 +20,7 @@ from operations.days import (
 )
 
 from gustline.operations import farm_file
+from gustline.operations.feeds.export import Export
 from gustline.operations.rehearsal import rehearse
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("gustline")]
@@ -99,3 +101,13 @@ def test_a_sine_and_a_cosine_stay_a_direction_once_kept():
     export_and_run(power=rows, hours=48)
     directions = history()["direction from wd_sin/wd_cos"].dropna()
     np.testing.assert_allclose(directions, angles[: len(directions)])
+
+
+def test_a_rehearsal_of_a_past_export_reads_it_once(monkeypatch):
+    start()
+    export()
+    reads, read = [], Export.read
+    monkeypatch.setattr(Export, "read", lambda *given, **how: reads.append(given) or read(*given, **how))
+    rehearsal = rehearse(farm_file.load(Path("farm.toml")), {})
+    assert rehearsal.farm.clock.text(rehearsal.now) == "2024-03-01T10:00:00"
+    assert len(reads) == 1

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from farms import tables
-from operations.days import POWER, WIND, add, edit, export_and_run, log, page, run, start
+from operations.days import POWER, TELL, WIND, add, edit, export_and_run, log, page, run, start
 
 from gustline.operations.ledger.ledger import Ledger
 from gustline.operations.ledger.store import Store
@@ -39,7 +39,7 @@ def test_opening_a_record_keeps_every_schedule_score_warning_and_fit(record, fix
     schedules = record(f"SELECT {product}, day, csv FROM forecasts WHERE day IS NOT NULL ORDER BY 1, 2, id")
     latest = record("SELECT issued, csv FROM forecasts WHERE day IS NULL")
     scores = f"SELECT {product}, day, site, n, nmae, nrmse, nbias, coverage_80, coverage_90 FROM scores"
-    others = ["SELECT * FROM warnings", "SELECT * FROM models"]
+    others = ["SELECT id, code, message, appeared, cleared, told FROM warnings", "SELECT * FROM models"]
     before = sorted(record(scores)), *map(record, others)
     with closing(Store(Path("record.sqlite"))) as store:
         ledger = Ledger(store, Path())
@@ -50,6 +50,43 @@ def test_opening_a_record_keeps_every_schedule_score_warning_and_fit(record, fix
         assert store.fault is None
     assert (sorted(record(f"{scores} WHERE lead")), *map(record, others)) == before
     assert record("SELECT issued, csv FROM latest") == latest and schedules and before[0]
+
+
+def test_a_warning_about_the_day_ahead_schedule_gains_the_name_of_its_product(record):
+    copy("job-2-whole")
+    Store(Path("record.sqlite")).close()
+    assert record("SELECT subject FROM warnings") == [
+        ("intraday",),
+        ("day-ahead, 2024-02-29",),
+        ("day-ahead, 2024-03-01",),
+        ("intraday",),
+    ]
+
+
+@pytest.mark.slow
+def test_a_warning_that_stands_in_a_record_of_version_3_is_not_told_again():
+    start(on_warning=TELL, rule='"absent.toml"')
+    assert list(export_and_run()) == ["unusable-rule"]
+    told = Path("told").read_text()
+    with closing(sqlite3.connect("record.sqlite")) as base, base:
+        base.execute("UPDATE warnings SET subject = ''")
+        base.execute("PRAGMA user_version = 3")
+    assert list(run("2024-03-01T10:15")) == ["unusable-rule"]
+    assert Path("told").read_text() == told
+
+
+@pytest.mark.slow
+def test_a_day_that_was_scored_under_a_lost_rule_keeps_its_scores(record):
+    copy("job-2-whole")
+    with closing(sqlite3.connect("record.sqlite")) as base, base:
+        base.execute("UPDATE scores SET rule = 'lost', figure = 7 WHERE day = '2024-02-28'")
+    export_both_sites("2024-03-01T10:00")
+    run("2024-03-01T10:00")
+    assert record("SELECT day FROM scored WHERE product = 'day-ahead' AND mark = 'final'") == [
+        ("2024-02-28",)
+    ]
+    figures = "SELECT DISTINCT rule, figure FROM scores WHERE product = 'day-ahead' AND day = '2024-02-28'"
+    assert record(figures) == [("lost", 7)]
 
 
 @pytest.mark.slow

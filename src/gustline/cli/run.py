@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -55,10 +56,14 @@ def run(
         say("\n\n".join([*outcome.previews, "This was a dry run: nothing was fetched, changed or sent."]))
     # The error and the sites' failures are printed last, as errors.
     warned = warn(
-        each
-        for each in outcome.warnings
-        if each["message"] != outcome.error and each["code"] != "site-failed"
+        warning
+        for warning in outcome.warnings
+        if warning["message"] != outcome.error and warning["code"] != "site-failed"
     )
     if outcome.error:
         raise InputError(outcome.error, code="no-schedule")
-    finish(outcome.failures, warned=warned)
+    if outcome.failures:
+        note(*(f"error: {message}" for message in outcome.failures.values()))
+        note(f"{len(outcome.failures)} site(s) failed; a new schedule that lacks a site is held.")
+        sys.exit(2)
+    finish({}, warned=warned)

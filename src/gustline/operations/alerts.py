@@ -10,7 +10,6 @@ from gustline.operations.commands import call
 from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import COMMAND_FAILED
-from gustline.rules.formulas import DAY_AHEAD
 from gustline.support.diagnostics import Diagnostic, WarningKind, entries, sentences
 from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option
@@ -102,8 +101,8 @@ class Alerts:
 
 
 def _key(warning: Diagnostic) -> Key:
-    product = "" if warning.product == DAY_AHEAD else warning.product  # as earlier records have it
-    return warning.code, ", ".join(filter(None, (warning.site, warning.source, product, warning.day)))
+    subject = (warning.site, warning.source, warning.product, warning.day)
+    return warning.code, ", ".join(filter(None, subject))
 
 
 def call_on_warning(file: FarmFile, lines: Sequence[str]) -> str:

@@ -14,6 +14,7 @@ from gustline.operations.feeds.copies import LAST_PLAN
 from gustline.operations.feeds.migrations import LAST_EXPORT
 from gustline.operations.feeds.readings import READINGS
 from gustline.operations.feeds.weather import ARCHIVE
+from gustline.operations.ledger.migrations import RECEIPTS
 from gustline.operations.ledger.store import RECORD
 from gustline.operations.ledger.version import VERSIONS
 from gustline.operations.refit import MODELS
@@ -22,8 +23,8 @@ from gustline.support.files import DRAFT_ENDING
 from gustline.support.locks import locked
 
 _UPKEEP_LOCK = ".upkeep.lock"
-# All that a run reads of its own files. The receipts are those of version 2 of the record.
-_KEPT = (RECORD, f"{RECORD}-journal", VERSIONS, READINGS, ARCHIVE, MODELS, LAST_PLAN, LAST_EXPORT, "receipts")
+# All that a run reads of its own files. The last two are read only by migrations.
+_KEPT = (RECORD, f"{RECORD}-journal", VERSIONS, READINGS, ARCHIVE, MODELS, LAST_PLAN, LAST_EXPORT, RECEIPTS)
 
 
 class FolderLocks:

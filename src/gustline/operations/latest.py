@@ -14,7 +14,7 @@ from gustline.forecasting.products.request import Request
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.store import Store
-from gustline.operations.schedules.issuing import Basis
+from gustline.operations.schedules.issuing import ForecastInputs
 from gustline.operations.user_files import is_free
 from gustline.report.outputs import FORECAST
 from gustline.report.submission import write_files
@@ -24,9 +24,11 @@ from gustline.support.durations import DAY, age, to_seconds
 from gustline.support.words import Option, Words
 
 
-def forecast_ahead(file: FarmFile, basis: Basis, now: int, store: Store, alerts: Alerts) -> Forecast:
+def forecast_ahead(
+    file: FarmFile, inputs: ForecastInputs, now: int, store: Store, alerts: Alerts
+) -> Forecast:
     """Forecast to the end of tomorrow, warn of what is wrong, and write the first 24 hours."""
-    farm, model = basis.farm, basis.model
+    farm, model = inputs.farm, inputs.model
     issued = int(farm.seconds((now - farm.start) // farm.step))
     reach = max(farm.clock.midnight(now, 2) - issued - farm.step, DAY)
     order = Request(
@@ -46,7 +48,7 @@ def forecast_ahead(file: FarmFile, basis: Basis, now: int, store: Store, alerts:
     text = to_csv(forecast.values[seconds_of(forecast.values["time"]) <= issued + DAY])
     if is_free(file.latest, FORECAST, alerts):
         write_files({file.latest.name: text.encode()}, file.latest.parent)
-    store.run("INSERT INTO latest VALUES (?, ?, ?)", now, basis.digest, text)
+    store.run("INSERT INTO latest VALUES (?, ?, ?)", now, inputs.model_digest, text)
     runs = [runs.issued for site in farm.sites for runs in site.runs.values()]
     store.set(newest_run=max((int(issued.max(initial=0)) for issued in runs), default=None))
     return forecast

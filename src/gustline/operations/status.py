@@ -13,12 +13,12 @@ from gustline.forecasting.products.timetable import Turn
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
-from gustline.operations.ledger.scores import LAST_WORD, Scorer
+from gustline.operations.ledger.scores import LAST_SCHEDULE, Scorer
 from gustline.operations.ledger.store import Store
 from gustline.operations.ledger.tables import parse, rule_of
 from gustline.operations.ledger.version import Version
 from gustline.operations.products import ProductEntry
-from gustline.operations.schedules.issuing import Basis
+from gustline.operations.schedules.issuing import ForecastInputs
 from gustline.operations.schedules.overdue import open_turns
 from gustline.report.sections.rule import heading_of
 from gustline.report.status.facts import IssueStatus, ProductStatus, Shown, Status, VersionStatus
@@ -49,7 +49,7 @@ def read_status(
     ledger: Ledger,
     clock: Clock,
     now: int,
-    basis: Basis | None,
+    inputs: ForecastInputs | None,
     scorer: Scorer | None,
     warnings: Sequence[Mapping[str, str]],
 ) -> Status:
@@ -59,7 +59,7 @@ def read_status(
         name=file.name,
         clock=clock,
         now=now,
-        farm=basis.farm if basis else None,
+        farm=inputs.farm if inputs else None,
         products=[reader.read(product) for product in file.products.values()],
         stale_after=_stale_after(store, now),
         warnings=warnings,
@@ -97,7 +97,9 @@ class _ProductReader:
             upcoming=upcoming,
             shown=self._shown(product, list(issues.values())),
             counts=self._counts(product, current),
-            daily=self._scores(product, "lead = ?2 ORDER BY day DESC LIMIT ?3", LAST_WORD, _MONTHS_SCORED),
+            daily=self._scores(
+                product, "lead = ?2 ORDER BY day DESC LIMIT ?3", LAST_SCHEDULE, _MONTHS_SCORED
+            ),
             by_lead=self._scores_by_lead(product),
         )
 
@@ -112,7 +114,7 @@ class _ProductReader:
             made_at=self.clock.read(version.made_at),
             is_late=version.is_late,
             energy=version.energy,
-            energy_unit=unit_of_schedule(version.terms.unit, energy=True),
+            energy_unit=unit_of_schedule(version.spec.unit, energy=True),
         )
 
     def _issue(self, product: ProductEntry, turn: Turn, issue: IssueRecord) -> IssueStatus:
@@ -139,9 +141,9 @@ class _ProductReader:
                     title=product.title(version.label),
                     version=self._version(version),
                     table=parse([text], self.clock)[0],
-                    period=version.terms.period,
-                    is_energy=version.terms.energy,
-                    unit=unit_of_schedule(version.terms.unit, energy=version.terms.energy),
+                    period=version.spec.period,
+                    is_energy=version.spec.energy,
+                    unit=unit_of_schedule(version.spec.unit, energy=version.spec.energy),
                     file_name=version.csv_name,
                     csv=self.ledger.published(version) or text,
                 )
@@ -163,7 +165,7 @@ class _ProductReader:
     def _scores_by_lead(self, product: ProductEntry) -> pd.DataFrame:
         """Those of the last month that has any."""
         last = self.store.one("SELECT max(day) FROM scores WHERE product = ?", product.name)[0]
-        return self._scores(product, "+lead > ?2 AND day >= ?3", LAST_WORD, (last or "")[:7])
+        return self._scores(product, "+lead > ?2 AND day >= ?3", LAST_SCHEDULE, (last or "")[:7])
 
     def _scores(self, product: ProductEntry, condition: str, *values: object) -> pd.DataFrame:
         """With each site's present name, and a `heading` for each rule's `figure`."""
@@ -176,8 +178,8 @@ class _ProductReader:
             scores = scores[scores["day"].str[:7] > scores["day"].min()[:7]]
         headings, is_cost = {}, {}
         for key in scores["terms"].unique():
-            terms = self.ledger.terms(key)
-            if rule := terms and rule_of(terms):
+            spec = self.ledger.spec(key)
+            if rule := spec and rule_of(spec):
                 headings[key], is_cost[key] = f"{heading_of(rule)[0]} under {rule.name}", rule.is_cost
         names = {name: self.facts.present_name_or_total(name) for name in scores["site"].unique()}
         return scores.assign(

@@ -27,8 +27,14 @@ _FEWEST_FUTURE_VALUES = 4  # fewer may be a stray reading, or the zeros that fil
 _IF_RIGHT = " If the clock is right, run once with " + Option("accept") + "."
 
 
-class Timekeeper:
-    """The times that the record has of earlier runs, in seconds on the farm's clock."""
+class RunClock:
+    """The time of a run, beside the times that the record has of earlier ones. All are in seconds.
+
+    Attributes:
+        now: when the run began, or the time that it replays.
+        last_run, last_reading: the time of the run before, and of the last reading that it saw.
+        reached: the latest time that any run has seen. Every gate before it has been seen closed.
+    """
 
     def __init__(self, store: Store, clock: Clock, given: str | None) -> None:
         """`given` is the time of a replay."""
@@ -38,7 +44,6 @@ class Timekeeper:
         self._earlier_clock = Clock(store.get("zone"))
         self.last_run = self.recalled(store.get("last_run"))
         self.last_reading = self.recalled(store.get("last_reading"))
-        # Every gate before this has been seen closed.
         self.reached = self.recalled(store.get("reached")) or 0
         self.warnings: list[Diagnostic] = []
 
@@ -48,13 +53,13 @@ class Timekeeper:
             return seconds
         return self.clock.read(self._earlier_clock.text(seconds))
 
-    def time(self) -> int:
-        """The present. A fetch and a fit take minutes, in which a gate may close."""
+    def present(self) -> int:
+        """The time at this moment of the run. A fetch and a fit take minutes, in which a gate may close."""
         return self.now if self.given else self.now + int(monotonic() - self._began)
 
     def has_passed(self, deadline: int) -> bool:
         """By the present, or by an earlier run if the clock has gone back since."""
-        return max(self.time(), self.reached) > deadline
+        return max(self.present(), self.reached) > deadline
 
     @property
     def real_time(self) -> int:
@@ -64,6 +69,11 @@ class Timekeeper:
     @property
     def has_gone_back(self) -> bool:
         return self.last_run is not None and self.now < self.last_run - _SLACK
+
+    @property
+    def is_new_day(self) -> bool:
+        """Whether this is the first run of its day."""
+        return self.last_run is None or self.clock.midnight(self.last_run) != self.clock.midnight(self.now)
 
     def check(self, exports: Sequence[Export], newest_run: Callable[[], int | None], *, accept: bool) -> None:
         """Refuse a clock that cannot be believed. `newest_run` gives the weather's last issue time."""
@@ -120,7 +130,9 @@ class Timekeeper:
         if self.given or self.last_run is None:
             if not reading or self.now - reading <= _LONGEST_SILENCE:
                 return ""
-            newest = max(reading, newest_run() or 0)
+            # Weather that comes in the export has no issue times, so its last row shows how current it is.
+            forecasts = [export.weather_until or 0 for export in exports]
+            newest = max([reading, *forecasts, newest_run() or 0])
             if self.now - newest <= _LONGEST_SILENCE:
                 return ""
             return f"the readings and the weather end {age(self.now - newest)} before that. Check the feeds."

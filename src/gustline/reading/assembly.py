@@ -101,7 +101,7 @@ class PlanSource(Protocol):
 
     @property
     def tables(self) -> list[Table]:
-        """The plan's tables. The options may name their columns, which are then not sought among the inputs."""
+        """The plan's tables. An option may name one of their columns, which is then no input."""
 
     def add_rows(self, farm: Farm, notes: list[Diagnostic]) -> Farm:
         """Give each site the outages, limits and dated capacities in the plan's tables."""

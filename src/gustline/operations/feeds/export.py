@@ -20,13 +20,14 @@ from gustline.reading.scada import Scada, read_scada
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.words import Option
-from gustline.tables.columns.names import find_columns
+from gustline.tables.columns.names import find_columns, match_column
 from gustline.tables.formats.documents import is_json
 from gustline.tables.formats.e_text import is_e_text
 from gustline.tables.formats.loading import Upload, load
 from gustline.tables.formats.schedule_document import is_schedule_document
 from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.plans.recognising import without_plans
+from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import to_records
 from gustline.tables.selection import selected
 from gustline.tables.time_grid import find_grid
@@ -92,6 +93,25 @@ class Export:
         """The times that have a reading, in order."""
         records = self.scada.records
         return np.unique(records.seconds[~np.isnan(records.values[self.scada.target])])
+
+    @property
+    def weather_until(self) -> int | None:
+        """The last time with a value in a column that is known ahead, or None if there is none.
+
+        A plan's columns do not count, since they may be filled for months ahead.
+        """
+        records = self.scada.records
+        has_weather = np.zeros(len(records), bool)
+        for name in self.known:
+            if name in records.values and not self._is_of_a_plan(name):
+                has_weather |= ~np.isnan(records.values[name])
+        return int(records.seconds[has_weather].max()) if has_weather.any() else None
+
+    def _is_of_a_plan(self, column: str) -> bool:
+        if self.scada.roles.get(column) in ("availability", "limit") or amount_named(column):
+            return True
+        named = self.scada.options.availability
+        return bool(named and match_column(named, [column]))
 
 
 def snapshot(path: Path) -> Upload:

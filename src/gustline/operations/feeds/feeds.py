@@ -24,7 +24,7 @@ from gustline.operations.feeds.screening import without_impossible
 from gustline.operations.feeds.weather import WeatherFeed
 from gustline.operations.ledger.store import Store
 from gustline.operations.run_warnings import PROVIDER_DOWN, UNKNOWN_SITE, UNREADABLE_WEATHER
-from gustline.operations.timekeeping import Timekeeper
+from gustline.operations.timekeeping import RunClock
 from gustline.reading.assembly import assemble, on_one_grid
 from gustline.reading.capacity import (
     checked_capacities,
@@ -78,13 +78,13 @@ class Feeds:
         self.file, self.clock = self.readings.file, self.readings.clock
         self._accepted = self._accepted_facts(fitted)
         self._fitted_capacity = remembered.get("capacity")
-        self.time = Timekeeper(store, self.clock, now(self.readings) if callable(now) else now)
-        self.now = self.time.now
+        self.run_clock = RunClock(store, self.clock, now(self.readings) if callable(now) else now)
+        self.now = self.run_clock.now
         options = self.readings.series.options(self.file.data)
         self.weather = WeatherFeed(self.file, alerts, self.plans, options, self.clock, self.now)
         self.facts = Facts(())
         self.announced: Farm | None = None  # the last `farm` with only what the operator has planned
-        self._since = min(self.now, self.time.last_reading or self.now) - _RECENT
+        self._since = min(self.now, self.run_clock.last_reading or self.now) - _RECENT
         self._notes: list[Diagnostic] = []
 
     def _accepted_facts(self, fitted: Fitted | None) -> Facts | None:
@@ -102,14 +102,14 @@ class Feeds:
         """Settle the facts, and add what the files hold to the archives."""
         self._check_start()
         self._settle_facts()
-        self.readings.keep(self.now, self.time.last_reading, self._capacity_of)
+        self.readings.keep(self.now, self.run_clock.last_reading, self._capacity_of)
         self._settle_unit()
         history = self._history(self._since, self.facts.sites, self.file.data, [])
         self.bare = on_one_grid(history, [], (), [], strict=False)  # with no weather and no plan
         names = [*self.facts.sites, *self.facts.renamed, *self.file.retired, *stated_sites(self.file)]
         # At the issue time, which may be a little before now, or this run could not use them.
-        seen = self.time.real_time - (self.time.real_time - self.bare.start) % self.bare.step
-        self.weather.keep(self.store, list(dict.fromkeys(names)), seen, is_replay=bool(self.time.given))
+        seen = self.run_clock.real_time - (self.run_clock.real_time - self.bare.start) % self.bare.step
+        self.weather.keep(self.store, list(dict.fromkeys(names)), seen, is_replay=bool(self.run_clock.given))
         self._warn_of_strangers()
         self._warn_of_the_future()
 
@@ -186,7 +186,7 @@ class Feeds:
         return [*self.file.retired, *stated_sites(self.readings.file)]
 
     def _warn_of_the_future(self) -> None:
-        for export in () if self.time.given else self.readings.exports:
+        for export in () if self.run_clock.given else self.readings.exports:
             latest = int(export.times_read[-1])
             if latest > self.now + self.bare.step + HOUR:
                 fault = (
@@ -288,7 +288,7 @@ class Feeds:
         return {name: forecast.get(site_key(self.facts.present_name(name))) for name in names}
 
     def _check_and_settle(self, farm: Farm, notes: list[Diagnostic], *, may_refuse: bool) -> Farm:
-        """Screen the run's own farm, warn of what was left out, and note the dated capacities in the facts."""
+        """Screen the run's farm, warn of what was left out, and note its dated capacities in the facts."""
         warnings: list[Diagnostic] = []
         farm, self.facts = self._screened(farm, notes, warnings, accept=self.accept)
         if may_refuse:  # only to refuse: no site of a job has its capacity estimated instead

@@ -18,7 +18,7 @@ from gustline.operations.ledger.store import Store
 from gustline.operations.ledger.version import (
     TABLE,
     File,
-    Terms,
+    ScheduleSpec,
     Version,
     digest,
     folders,
@@ -67,7 +67,7 @@ class IssueRecord:
         for version in reversed(self.versions):
             if version.is_delivered and not taken:
                 return [(version, set())]
-            sites = (set(version.terms.capacities) if version.is_delivered else version.sites_taken) - taken
+            sites = (set(version.spec.capacities) if version.is_delivered else version.sites_taken) - taken
             if sites:
                 found.append((version, sites))
                 taken |= sites
@@ -86,7 +86,7 @@ class Ledger:
 
     def __init__(self, store: Store, job: Path) -> None:
         self.store, self.job = store, job
-        self._terms: dict[str, Terms] = {}
+        self._specs: dict[str, ScheduleSpec] = {}
 
     def issue(self, product: str, label: str) -> IssueRecord:
         rows = self.store.run(
@@ -111,15 +111,15 @@ class Ledger:
             found.append(name)
         return found
 
-    def terms(self, key: str) -> Terms | None:
-        if key not in self._terms and (row := self.store.one("SELECT json FROM terms WHERE id = ?", key)):
-            self._terms[key] = Terms(**json.loads(row["json"]))
-        return self._terms.get(key)
+    def spec(self, key: str) -> ScheduleSpec | None:
+        if key not in self._specs and (row := self.store.one("SELECT json FROM terms WHERE id = ?", key)):
+            self._specs[key] = ScheduleSpec(**json.loads(row["json"]))
+        return self._specs.get(key)
 
-    def last_terms(self, product: str) -> Terms | None:
-        """Those of the product's last version."""
+    def last_spec(self, product: str) -> ScheduleSpec | None:
+        """That of the product's last version."""
         sql = "SELECT terms FROM forecasts WHERE product = ? ORDER BY day DESC, revision DESC"
-        return self.terms(row["terms"]) if (row := self.store.one(sql, product)) else None
+        return self.spec(row["terms"]) if (row := self.store.one(sql, product)) else None
 
     def add_missed(self, product: str, due: Mapping[str, int]) -> None:
         """Issues that had no version by their deadline: when each was `due`, by its label."""
@@ -133,8 +133,8 @@ class Ledger:
         )
 
     def _version(self, row: Any) -> Version:
-        terms = self.terms(row["terms"])
-        assert terms is not None
+        spec = self.spec(row["terms"])
+        assert spec is not None
         return Version(
             product=row["product"],
             label=row["day"],
@@ -142,7 +142,7 @@ class Ledger:
             made_at=row["made_at"],
             start=row["starts"],
             end=row["ends"],
-            terms=terms,
+            spec=spec,
             state=row["state"],
             files=[File(**each) for each in json.loads(row["files"])],
             table=row["digest"],
@@ -237,7 +237,7 @@ def statements(version: Version, table: str | None) -> list[tuple[Any, ...]]:
     row = (
         *key,
         *times,
-        version.terms.id,
+        version.spec.id,
         version.state,
         files,
         version.table,
@@ -246,7 +246,7 @@ def statements(version: Version, table: str | None) -> list[tuple[Any, ...]]:
         *outcome,
     )
     changes: list[tuple[Any, ...]] = [
-        ("INSERT OR IGNORE INTO terms VALUES (?, ?)", version.terms.id, version.terms.text),
+        ("INSERT OR IGNORE INTO terms VALUES (?, ?)", version.spec.id, version.spec.text),
         (_UPSERT, *row),
     ]
     if table:

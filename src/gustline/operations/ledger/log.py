@@ -67,16 +67,16 @@ def log_table(
             costs = {version: round(cost, 6) for version, cost in sums}
             for issue in ledger.issues(name, *days):
                 for version in issue.versions:
-                    terms, state = version.terms, issue.state_of(version)
-                    rule = rule_of(terms)
+                    spec, state = version.spec, issue.state_of(version)
+                    rule = rule_of(spec)
                     cost = None if state == "replaced" else costs.get(version.id)
                     currency = rule.currency if isinstance(rule, Charges) and cost is not None else None
-                    sites = as_option({site: size or "" for site, size in terms.capacities.items()})
+                    sites = as_option({site: size or "" for site, size in spec.capacities.items()})
                     rows.append(
                         (
                             *(name, version.start, version.revision, version.made_at, state, version.sent_at),
-                            *(version.energy, cost, currency, unit_of_schedule(terms.unit, energy=True)),
-                            *(sites, terms.rule, version.reason),
+                            *(version.energy, cost, currency, unit_of_schedule(spec.unit, energy=True)),
+                            *(sites, spec.rule, version.reason),
                         )
                     )
     return pd.DataFrame(rows, columns=COLUMNS).astype({"energy": float, "cost": float})

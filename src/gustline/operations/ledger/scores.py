@@ -1,14 +1,16 @@
 """Scoring what the grid holds, day by day, under the sites and the rule that each version was made with.
 
-A day is scored again whenever its readings, its plan or its versions change, however long after.
+1. Choose the days to look at: the last week, and any whose readings have changed.
+2. For each, take a checksum of its schedules, its readings and its plan. Pass over a day that has the same
+   one as when it was last scored. So a corrected reading rescores its day, however long after.
+3. Read the day's periods from its schedules (`sent_schedules`), and set the readings beside them (`actuals`).
+4. Record the errors of each site at each lead, and what the rule charges each version.
 """
 
 from __future__ import annotations
 
 import json
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,315 +18,238 @@ import numpy as np
 import pandas as pd
 
 from gustline.evaluation.accuracy.metrics import row_losses, summarize
-from gustline.evaluation.outcomes import Outcomes, Truth, last_readings, seconds_of, truths, with_total
+from gustline.evaluation.outcomes import Outcomes, last_readings
 from gustline.evaluation.settlement.rule_scores import RuleScorer
 from gustline.farm.farm import Farm
-from gustline.farm.units import WATTS
-from gustline.forecasting.products.product import MOST_DAYS, Product, unit_of_schedule
 from gustline.forecasting.products.required_facts import check_for_rule
 from gustline.forecasting.sites.forecast import TOTAL
 from gustline.operations.feeds.feeds import Feeds
-from gustline.operations.ledger.ledger import IssueRecord, Ledger
-from gustline.operations.ledger.tables import parse, product_of, rule_of, submitted
-from gustline.operations.ledger.version import Terms, Version
-from gustline.reading.capacity import parse_capacity
+from gustline.operations.ledger.actuals import Actuals
+from gustline.operations.ledger.ledger import Ledger
+from gustline.operations.ledger.sent_schedules import SentSchedules, SentVersion
+from gustline.operations.ledger.store import FINAL
+from gustline.operations.ledger.tables import product_of, rule_of, submitted
+from gustline.operations.ledger.version import ScheduleSpec
 from gustline.report.sections.fan import levels_of
+from gustline.support.arrays import Floats, Ints
 from gustline.support.durations import DAY, HOUR
 from gustline.support.errors import InputError
 
-LAST_WORD = 0  # the lead under which each period's last schedule is scored
+LAST_SCHEDULE = 0  # the lead under which each period's last schedule is scored
 RECENT_DAYS = 7  # which are looked at in every run, since the plan may be put right after the event
 _HINDSIGHT = 6 * HOUR  # after a day, in which its last readings may turn out to have been frozen
 _SCORES = ("n", "nmae", "nrmse", "nbias", "coverage_80", "coverage_90", "persistence", "figure")
-_INSERT = (
+_INSERT_SCORES = (
     f"INSERT INTO scores (product, terms, rule, day, site, lead, {', '.join(_SCORES)}) "
     f"VALUES ({', '.join('?' * (6 + len(_SCORES)))})"
 )
 
-
-@dataclass(frozen=True)
-class _Held:
-    """A version of which the grid holds something."""
-
-    version: Version
-    sites: set[str]  # that it holds of it; none for all
-    replaced_from: int  # when the next issue that went out whole begins
-
-
-@dataclass(frozen=True)
-class _Plant:
-    """The readings of a version's sites, under its capacities."""
-
-    farm: Farm
-    truth: dict[str, Truth]
+_Statement = tuple[Any, ...]  # SQL, followed by its values
 
 
 class Scorer:
+    """Keeps the record's scores and costs up to date. `farm` is the one that the run forecast from."""
+
     def __init__(self, ledger: Ledger, feeds: Feeds, farm: Farm) -> None:
-        """`farm` is the run's own, which serves for recent days under the present facts."""
-        self.ledger, self.feeds, self.farm, self.clock = ledger, feeds, farm, farm.clock
+        self.ledger = ledger
+        self.store = ledger.store
+        self.feeds = feeds
+        self.clock = farm.clock
         self.today = self.clock.dates(feeds.now)[0]
-        self._since = self.clock.midnight(feeds.now, -RECENT_DAYS - 1)
-        self._farms: dict[str, Farm | None] = {}
-        self._plants: dict[str, _Plant] = {}
+        self.actuals = Actuals(feeds, farm, since=self.clock.midnight(feeds.now, -RECENT_DAYS - 1))
+        self.schedules = SentSchedules(ledger, feeds.facts, farm)
+
+    @property
+    def _recent_days(self) -> np.ndarray:
+        return np.arange(self.today - RECENT_DAYS, self.today + 1)
 
     def score(self) -> None:
-        """Bring the scores and the costs of every product up to date."""
-        store, products = self.ledger.store, self.ledger.products
-        weeks = {str(start): mark for start, mark in self.feeds.readings.series.fingerprints().items()}
-        before = json.loads(store.get("weeks_scored") or "{}")
-        days = set(np.arange(self.today - RECENT_DAYS, self.today + 1))
-        for start in (int(start) for start, mark in weeks.items() if before.get(start) != mark):
-            days |= set(self.clock.dates(np.arange(start - DAY, start + 8 * DAY, DAY)))
-        first = store.one("SELECT min(substr(starts, 1, 10)) FROM forecasts")[0] if weeks != before else None
-        wanted = sorted(
-            day for day in days if np.datetime64(first or self.today - RECENT_DAYS) <= day <= self.today
-        )
-        if wanted:
-            self._since = min(self._since, self.clock.parse(str(wanted[0] - 1), "day"))
-        for product in products if wanted else ():
-            self._score_product(product, [str(day) for day in wanted])
-        store.set(weeks_scored=json.dumps(weeks))
+        """Score each day of each product that has changed since it was last scored."""
+        fingerprints = self.feeds.readings.series.fingerprints()
+        weeks = {str(monday): fingerprint for monday, fingerprint in fingerprints.items()}
+        days = self._days_to_look_at(weeks)
+        if days:
+            # Persistence needs the readings of the day before.
+            day_before = np.datetime64(days[0]) - 1
+            self.actuals.reach_back_to(self.clock.parse(str(day_before), "day"))
+            for product in self.ledger.products:
+                self._score_product(product, days)
+        self.store.set(weeks_scored=json.dumps(weeks))
+
+    def _days_to_look_at(self, weeks: dict[str, str]) -> list[str]:
+        """The recent days, and those of the `weeks` of readings that have changed since the last run."""
+        weeks_before = json.loads(self.store.get("weeks_scored") or "{}")
+        days = set(self._recent_days)
+        for monday, fingerprint in weeks.items():
+            if weeks_before.get(monday) != fingerprint:
+                # A week of the archive is in UTC, so it may touch a local day on either side.
+                midnights = int(monday) + DAY * np.arange(-1, 8)
+                days.update(self.clock.dates(midnights))
+
+        first_day = self._recent_days[0]
+        if weeks != weeks_before:
+            first_scheduled = self.store.one("SELECT min(substr(starts, 1, 10)) FROM forecasts")[0]
+            first_day = np.datetime64(first_scheduled or first_day)
+        return [str(day) for day in sorted(days) if first_day <= day <= self.today]
 
     def _score_product(self, product: str, days: list[str]) -> None:
-        store = self.ledger.store
-        scored = store.run("SELECT day, mark FROM scored WHERE product = ? AND day >= ?", product, days[0])
-        marks = {row["day"]: row["mark"] for row in scored}
-        by_day = self._held_by_day(product, days[0], days[-1])
+        rows = self.store.run("SELECT day, mark FROM scored WHERE product = ? AND day >= ?", product, days[0])
+        last_checksums = {row["day"]: row["mark"] for row in rows}
+        sent = self.schedules.versions_by_day(product, days)
+
+        checksums = {}
         for day in days:
-            held = by_day.get(day, [])
-            if any(each.version.terms.rule and not each.version.terms.rule_text for each in held):
-                continue  # an earlier release scored it under a rule that is not known
-            mark = self._mark(day, held)
-            if mark is None or mark == marks.get(day):
+            if last_checksums.get(day) == FINAL:
                 continue
-            changes: list[tuple[Any, ...]] = [
-                *(
-                    (f"DELETE FROM {table} WHERE product = ? AND day = ?", product, day)
-                    for table in ("scores", "costs")
-                ),
-                ("INSERT OR REPLACE INTO scored VALUES (?, ?, ?)", product, day, mark),
+            checksum = self._checksum(day, sent[day])
+            if checksum is not None and checksum != last_checksums.get(day):
+                checksums[day] = checksum
+
+        for day, tables in self.schedules.tables({day: sent[day] for day in checksums}):
+            if sent[day] and not tables:  # the schedules are gone, so the scores that they had stay
+                continue
+            statements: list[_Statement] = [
+                ("DELETE FROM scores WHERE product = ? AND day = ?", product, day),
+                ("DELETE FROM costs WHERE product = ? AND day = ?", product, day),
+                ("INSERT OR REPLACE INTO scored VALUES (?, ?, ?)", product, day, checksums[day]),
             ]
-            groups = list(self._tables(day, held))
-            if held and not groups:  # their schedules are gone, so the scores that they had stay
-                continue
-            for terms, table in groups:
-                changes += self._scores(product, day, terms, table)
-            store.change(changes)
+            for spec, table in tables:
+                statements += self._score_table(product, day, spec, table)
+            self.store.change(statements)
 
-    def _held_by_day(self, product: str, first: str, last: str) -> dict[str, list[_Held]]:
-        issues = self.ledger.issues(product, str(np.datetime64(first) - MOST_DAYS), last)
-        by_day = defaultdict(list)
-        for each in self._held(issues):
-            start, end = (np.datetime64(text[:19]) for text in (each.version.start, each.version.end))
-            for day in np.arange(start.astype("datetime64[D]"), (end - 1).astype("datetime64[D]") + 1):
-                by_day[str(day)].append(each)
-        return by_day
-
-    def _held(self, issues: Sequence[IssueRecord]) -> list[_Held]:
-        """In the order of their issue."""
-        held, replaced_from = [], np.iinfo(np.int64).max
-        timed = [(self.clock.read(each.versions[0].start), each) for each in issues]
-        for _, issue in sorted(timed, key=lambda pair: pair[0], reverse=True):
-            held += [_Held(version, sites, replaced_from) for version, sites in reversed(issue.with_the_grid)]
-            if issue.in_force:
-                replaced_from = self.clock.read(issue.in_force.start)
-        return held[::-1]
-
-    def _mark(self, day: str, held: list[_Held]) -> str | None:
-        """A checksum of all that a day's scores depend on; None if it has no readings to score by."""
+    def _checksum(self, day: str, versions: list[SentVersion]) -> str | None:
+        """A checksum of all that a day's scores depend on, or None if there are no readings to score by."""
         start = self.clock.parse(day, "day")
         end = self.clock.midnight(start, 1)
-        mark = zlib.crc32(
-            repr([(h.version.table, h.version.terms.id, sorted(h.sites)) for h in held]).encode()
-        )
-        has_readings = not held
-        for terms in {each.version.terms.id: each.version.terms for each in held}.values():
-            if (farm := self._farm(terms)) is None:
+        schedules = [(sent.version.table, sent.version.spec.id, sorted(sent.sites)) for sent in versions]
+        checksum = zlib.crc32(repr(schedules).encode())
+
+        has_readings = False
+        specs = {sent.version.spec.id: sent.version.spec for sent in versions}
+        for spec in specs.values():
+            farm = self.actuals.farm_of(spec)
+            if farm is None:
                 return None
+            checksum = zlib.crc32(f"{farm.unit} {farm.options.tz}".encode(), checksum)
             first, last = np.maximum(farm.last_ended(np.array([start, end + _HINDSIGHT])) + 1, 0)
-            mark = zlib.crc32(f"{farm.unit} {farm.options.tz}".encode(), mark)
             for site in farm.sites:
-                readings, plan = site.readings[first:last], site.plan.between(start, end)
+                readings = site.readings[first:last]
                 steps = np.flatnonzero(np.isfinite(readings))
-                has_readings |= bool(len(steps))
-                for values in (
-                    farm.seconds(first + steps),
-                    readings[steps],
-                    plan.start,
-                    plan.end,
-                    plan.amount,
-                ):
-                    mark = zlib.crc32(np.ascontiguousarray(values).tobytes(), mark)
-        return f"{mark:08x}" if has_readings else None
+                has_readings |= len(steps) > 0
+                times = farm.seconds(first + steps)
+                plan = site.plan.between(start, end)
+                for values in (times, readings[steps], plan.start, plan.end, plan.amount):
+                    checksum = zlib.crc32(np.ascontiguousarray(values).tobytes(), checksum)
 
-    def _factor(self, terms: Terms) -> float | None:
-        """What turns a version's values into the readings' present unit, if anything does."""
-        then, now = (unit_of_schedule(unit, energy=False) for unit in (terms.unit, self.farm.unit))
-        if then == now or not (then and now):
-            return 1.0
-        return WATTS[then] / WATTS[now] if then in WATTS and now in WATTS else None
-
-    def _capacities(self, terms: Terms) -> dict[str, str | None]:
-        """By the sites' present names. A capacity that was not stated then is taken as it is now."""
-        facts, capacities = self.feeds.facts, {}
-        for name, amount in terms.capacities.items():
-            site = facts.present_name(name)
-            if (
-                amount
-                and not parse_capacity(amount)[1]
-                and terms.unit in WATTS
-                and terms.unit != self.farm.unit
-            ):
-                amount += terms.unit  # a bare number was in the unit of its time
-            capacities[site] = amount or facts.capacities.get(site)
-        return capacities
-
-    def _farm(self, terms: Terms) -> Farm | None:
-        """None if the readings cannot score such a version."""
-        capacities, facts = self._capacities(terms), self.feeds.facts
-        if not capacities or self._factor(terms) is None:
+        if versions and not has_readings:
             return None
-        key = json.dumps(capacities)
-        if key not in self._farms:
-            is_present = capacities == {site: facts.capacities.get(site) for site in facts.sites}
-            reaches_back = self.farm.start <= max(self._since, self.feeds.readings.series.start or 0)
-            try:
-                self._farms[key] = (
-                    self.farm if is_present and reaches_back else self.feeds.measured(self._since, capacities)
-                )
-            except InputError:  # these sites have no readings
-                self._farms[key] = None
-        return self._farms[key]
+        return f"{checksum:08x}"
 
-    def _plant(self, terms: Terms) -> _Plant:
-        key, farm = json.dumps(self._capacities(terms)), self._farm(terms)
+    def _score_table(
+        self, product: str, day: str, spec: ScheduleSpec, table: pd.DataFrame
+    ) -> list[_Statement]:
+        """The statements that record the scores and the costs of a day's rows that share one `spec`."""
+        farm = self.actuals.farm_of(spec)
         assert farm is not None
-        if key not in self._plants:
-            truth = with_total(truths(farm, without_frozen=True), [site.name for site in farm.sites])
-            self._plants[key] = _Plant(farm, truth)
-        return self._plants[key]
-
-    def _tables(self, day: str, held: list[_Held]) -> Iterator[tuple[Terms, pd.DataFrame]]:
-        """A day's rows by their terms, with each one's `version`, its `lead` and whether it `is_last`."""
-        alike = defaultdict(list)
-        for each in held:
-            if text := self.ledger.table(each.version):
-                alike[each.version.terms.id, text.partition("\n")[0]].append((each, text))
-        tables = [self._rows_of(day, pairs) for pairs in alike.values()]
-        if not tables:
-            return
-        rows = pd.concat(tables, ignore_index=True).sort_values("issue_start", kind="stable")
-        rows["is_last"] &= ~rows.duplicated(["site", "time"], keep="last")
-        terms = {each.version.terms.id: each.version.terms for each in held}
-        for key, own in rows.groupby("terms", sort=False):
-            yield terms[key], own.dropna(axis=1, how="all").reset_index(drop=True)
-
-    def _rows_of(self, day: str, pairs: list[tuple[_Held, str]]) -> pd.DataFrame:
-        held, terms = [each for each, _ in pairs], pairs[0][0].version.terms
-        table, places = parse([text for _, text in pairs], self.clock, day)
-        is_held = np.ones(len(table), bool)
-        for place, each in enumerate(held):
-            if each.sites:
-                is_held &= (places != place) | table["site"].isin(each.sites)
-        values = table.columns.difference(["site", "issue_time", "time"])
-        table[values] *= self._factor(terms)
-        names = {name: self.feeds.facts.present_name_or_total(name) for name in table["site"].unique()}
-
-        def of_each_row(values: list[Any]) -> np.ndarray:
-            return np.array(values)[places]
-
-        starts = seconds_of(table["time"])
-        labels = [pd.Timestamp(each.version.label).isoformat() for each in held]
-        if (
-            "T" in held[0].version.label
-        ):  # a rolling product's leads count from its issue to each period's end
-            ends = product_of(terms).ends(self.clock, starts)
-            leads = ends - of_each_row([self.clock.read(label) for label in labels])
-        else:
-            first_days = of_each_row([np.datetime64(each.version.label) for each in held])
-            leads = DAY * ((np.datetime64(day) - first_days).astype(int) + 1)
-        return table.assign(
-            site=table["site"].map(names),
-            terms=terms.id,
-            version=of_each_row([each.version.id for each in held]),
-            issue_start=of_each_row([self.clock.read(each.version.start) for each in held]),
-            lead=leads,
-            is_last=starts < of_each_row([each.replaced_from for each in held]),
-        )[is_held]
-
-    def outcomes(self, terms: Terms, table: pd.DataFrame) -> Outcomes:
-        plant = self._plant(terms)
-        return Outcomes.of(plant.farm, table, plant.truth, product_of(terms))
-
-    def _scores(self, product: str, day: str, terms: Terms, table: pd.DataFrame) -> list[tuple[Any, ...]]:
-        """The statements that record the scores and the costs of a day's rows under one set of terms."""
-        farm, kind = self._plant(terms).farm, product_of(terms)
-        rows, leads, is_last = (
-            self.outcomes(terms, table),
-            table["lead"].to_numpy(),
-            table["is_last"].to_numpy(),
+        outcomes = self.actuals.beside(table, spec)
+        comparison = _Comparison(
+            table=table,
+            outcomes=outcomes,
+            losses=self._losses(table, outcomes, farm, spec),
+            rule_scorer=_rule_scorer(spec, farm, outcomes),
         )
-        last = last_readings(rows, farm.last_ended(rows.issued - self.feeds.file.export_delay))
-        last *= kind.factors_over(farm, rows.ends - rows.starts)
-        losses = row_losses(table, rows.actual, rows.capacity, last, levels_of(table))
-        losses |= {"nbias": losses["bias"] / rows.capacity, "persistence": losses["skill"]}
-        judge, values = self._judge(terms, farm, kind, rows), submitted(table).to_numpy()
-        is_read = np.isfinite(rows.actual)
+        has_reading = np.isfinite(outcomes.actual)
+        is_last = has_reading & table["is_last"].to_numpy()
 
-        changes = []
-        for lead, is_scored in ((leads, is_read), (np.full(len(table), LAST_WORD), is_read & is_last)):
-            groups, keys = pd.MultiIndex.from_arrays([rows.site, lead]).factorize()
-            scores = summarize(losses, np.where(is_scored, groups, -1), len(keys)).set_index(keys)
-            scores["persistence"] **= 0.5
-            if judge and is_scored.any():
-                days = judge.days(values, np.flatnonzero(is_scored), lead=lead)
-                scores["figure"] = days.set_index(["site", "lead"])["figure"].reindex(keys)
-            for (site, own_lead), row in zip(
-                keys, scores.reindex(columns=_SCORES).to_numpy().tolist(), strict=True
-            ):
-                if row[0]:
-                    changes.append(
-                        (_INSERT, product, terms.id, terms.rule, day, rows.names[site], int(own_lead), *row)
-                    )
-        if judge and judge.rule.is_cost:
-            # The grid charges the total if there is one, and otherwise each site.
-            is_total = (table["site"] == TOTAL).groupby(table["version"])
-            is_charged = (
-                is_read & is_last & ((table["site"] == TOTAL) | ~is_total.transform("any")).to_numpy()
-            )
-            charged = np.flatnonzero(is_charged)
-            costs = (
-                pd.Series(judge.rule.loss(judge.periods(values, charged)))
-                .groupby(table["version"].to_numpy()[charged])
-                .sum()
-            )
-            changes += [
-                ("INSERT INTO costs VALUES (?, ?, ?, ?)", product, day, int(version), cost)
-                for version, cost in costs.items()
-            ]
-        return changes
+        # Every row counts at its own lead, and each period's last schedule counts once more.
+        by_lead = comparison.scores(table["lead"].to_numpy(), has_reading)
+        of_last_schedules = comparison.scores(np.full(len(table), LAST_SCHEDULE), is_last)
+        statements: list[_Statement] = []
+        for scores in (by_lead, of_last_schedules):
+            for (site, lead), values in zip(scores.index, scores.to_numpy().tolist(), strict=True):
+                key = (product, spec.id, spec.rule, day, outcomes.names[site], int(lead))
+                statements.append((_INSERT_SCORES, *key, *values))
+        for version, cost in comparison.costs(is_last).items():
+            statements.append(("INSERT INTO costs VALUES (?, ?, ?, ?)", product, day, int(version), cost))
+        return statements
 
-    def _judge(self, terms: Terms, farm: Farm, kind: Product, rows: Outcomes) -> RuleScorer | None:
-        """None without a rule, or without the facts that it needs."""
-        rule = rule_of(terms)
-        if rule is None or farm.quantity != "power":
-            return None
-        try:
-            check_for_rule(farm, rule)
-        except InputError:
-            return None
-        return RuleScorer.of(rule, farm, kind, rows)
+    def _losses(
+        self, table: pd.DataFrame, outcomes: Outcomes, farm: Farm, spec: ScheduleSpec
+    ) -> dict[str, Floats]:
+        """What each row adds to each score. Persistence is the last reading that its run could see."""
+        last_seen = farm.last_ended(outcomes.issued - self.feeds.file.export_delay)
+        to_schedule_unit = product_of(spec).factors_over(farm, outcomes.ends - outcomes.starts)
+        persistence = last_readings(outcomes, last_seen) * to_schedule_unit
+        losses = row_losses(table, outcomes.actual, outcomes.capacity, persistence, levels_of(table))
+        losses["nbias"] = losses["bias"] / outcomes.capacity
+        losses["persistence"] = losses["skill"]  # its squared error, as a share of capacity
+        return losses
 
     def recent(self, product: str) -> list[pd.DataFrame]:
-        """The last schedule of each period of the last days, with its `actual`."""
-        days = [str(day) for day in np.arange(self.today - RECENT_DAYS, self.today + 1)]
-        by_day, tables = self._held_by_day(product, days[0], days[-1]), []
-        for day in days:
-            held = [each for each in by_day.get(day, []) if self._farm(each.version.terms)]
-            start = self.clock.parse(day, "day")
-            for terms, table in self._tables(day, [each for each in held if each.replaced_from > start]):
-                table = table[table["is_last"]].reset_index(drop=True)
-                if len(table):
-                    tables.append(table.assign(actual=self.outcomes(terms, table).actual))
-        return tables
+        """For the status page, the last schedule of each period of the last days, with its `actual`."""
+        days = [str(day) for day in self._recent_days]
+        shown = {}
+        for day, versions in self.schedules.versions_by_day(product, days).items():
+            midnight = self.clock.parse(day, "day")
+            standing = [sent for sent in versions if sent.replaced_from > midnight]
+            shown[day] = [sent for sent in standing if self.actuals.farm_of(sent.version.spec)]
+
+        recent = []
+        for _, tables in self.schedules.tables(shown):
+            for spec, table in tables:
+                last = table[table["is_last"]].reset_index(drop=True)
+                if len(last):
+                    recent.append(last.assign(actual=self.actuals.beside(last, spec).actual))
+        return recent
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Rows of schedules, with what happened in their periods."""
+
+    table: pd.DataFrame
+    outcomes: Outcomes
+    losses: dict[str, Floats]
+    rule_scorer: RuleScorer | None
+
+    def scores(self, leads: Ints, counts: np.ndarray) -> pd.DataFrame:
+        """The scores by site and lead, over the rows where `counts` is true."""
+        groups, sites_and_leads = pd.MultiIndex.from_arrays([self.outcomes.site, leads]).factorize()
+        scores = summarize(self.losses, np.where(counts, groups, -1), len(sites_and_leads))
+        scores = scores.set_index(sites_and_leads)
+        scores["persistence"] = np.sqrt(scores["persistence"])
+        if self.rule_scorer and counts.any():
+            figures = self.rule_scorer.days(self._submitted, np.flatnonzero(counts), lead=leads)
+            scores["figure"] = figures.set_index(["site", "lead"])["figure"].reindex(sites_and_leads)
+        return scores[scores["n"] > 0].reindex(columns=_SCORES)
+
+    def costs(self, counts: np.ndarray) -> pd.Series:
+        """What the rule charges each version, by its id, over the rows where `counts` is true."""
+        if self.rule_scorer is None or not self.rule_scorer.rule.is_cost:
+            return pd.Series(dtype=float)
+
+        # The grid charges the total if a version has one, and otherwise each site.
+        versions = self.table["version"].to_numpy()
+        is_total = (self.table["site"] == TOTAL).to_numpy()
+        has_total = np.isin(versions, versions[is_total])
+        charged = np.flatnonzero(counts & (is_total | ~has_total))
+
+        periods = self.rule_scorer.periods(self._submitted, charged)
+        charges = pd.Series(self.rule_scorer.rule.loss(periods))
+        return charges.groupby(versions[charged]).sum()
+
+    @property
+    def _submitted(self) -> Floats:
+        return submitted(self.table).to_numpy()
+
+
+def _rule_scorer(spec: ScheduleSpec, farm: Farm, outcomes: Outcomes) -> RuleScorer | None:
+    """What scores under the version's rule. None if it has no rule, or the farm lacks a fact for it."""
+    rule = rule_of(spec)
+    if rule is None or farm.quantity != "power":
+        return None
+    try:
+        check_for_rule(farm, rule)
+    except InputError:
+        return None
+    return RuleScorer.of(rule, farm, product_of(spec), outcomes)

@@ -1,12 +1,12 @@
 """The record in SQLite: the ledger with its scores and costs, the warnings, and the model's changes.
 
-This is version 3 of the format (`PRAGMA user_version`). `migrations` converts the earlier ones, which
+This is version 4 of the format (`PRAGMA user_version`). `migrations` converts the earlier ones, which
 tests/fixtures/job-* guard. A time is ISO text on the farm's clock, or else seconds since 1970: UTC if the
 data has a zone, else as written. `keep` is the farm file's.
 
 forecasts: the ledger. It has a row for each version of each issue, with the fields of `Version`; `day` is the
     issue's label. A version that the grid holds stays for ever, and any other for `keep`.
-terms: the sites, capacities, unit, period and rule that versions were made under, as JSON.
+terms: each `ScheduleSpec` as JSON, with the sites, capacities, unit, period and rule of some versions.
 tables: a version's schedule as CSV, packed by zlib. It stays for `keep` if the grid holds it, and otherwise
     for 7 days; or only until it is replaced, if it covers several days.
 missed: each issue of which no version was made by its deadline, with its `product`, `day` and `due`.
@@ -15,7 +15,7 @@ scores: each product, day, site and `lead` in seconds, with `n` periods; `nmae`,
     of `persistence` as shares of capacity; `coverage_80`, `coverage_90`; and the `rule` and its `figure`.
     A lead of 0 stands for each period's last schedule. Those rows stay for ever, and the others for `keep`.
 costs: what each version cost on each day.
-scored: for each product and day, a checksum of what it was scored from.
+scored: for each product and day, a checksum of what it was scored from; or `final` if its scores stay.
 warnings: each spell of a warning, with its `code`, `subject`, `message`, `appeared`, `cleared` and `told`. It
     is kept for `keep` after it cleared.
 models: each refit, for ever, with its `time`, `outcome` (replaced, kept, postponed, failed or interrupted),
@@ -31,16 +31,21 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from gustline.operations.ledger.migrations import APPLICATION, STEPS
+from gustline.operations.ledger.migrations import APPLICATION, VERSION, upgrade
 from gustline.operations.run_warnings import NOT_KEPT
 from gustline.support.diagnostics import Diagnostic
 from gustline.support.durations import DAY
 from gustline.support.errors import InputError
 
 RECORD = "record.sqlite"
-VERSION = len(STEPS)
+FINAL = "final"  # in `scored`, marks a day that is never scored again
 _DRAFT_SECONDS = 7 * DAY  # for which forecasts that the grid does not hold are kept
 _WAIT_SECONDS = 5  # for another program's lock; a schedule is waiting too
+# A value that stays the same is not written, which spares the run a wait for the disk.
+_SET = (
+    "INSERT INTO state VALUES (?, ?) "
+    "ON CONFLICT (name) DO UPDATE SET value = excluded.value WHERE value IS NOT excluded.value"
+)
 _SUPERSEDED = (
     "EXISTS (SELECT 1 FROM forecasts later "
     "WHERE (later.product, later.day) = (forecasts.product, forecasts.day) "
@@ -91,7 +96,7 @@ class Store:
                 code="newer-format",
                 file=str(self.path),
             )
-        _upgrade(self._base, self.path.parent)
+        upgrade(self._base, self.path.parent)
 
     def _fall_back(self, error: sqlite3.Error) -> None:
         self.fault = self.fault or NOT_KEPT(
@@ -106,13 +111,13 @@ class Store:
             copy.deserialize(self._base.serialize())
             copy.executescript(";".join(f"SELECT max(rowid) FROM {name}" for name in ("state", "forecasts")))
             is_sound = copy.execute("PRAGMA quick_check").fetchone()[0] == "ok"
-            _upgrade(copy, self.path.parent)
+            upgrade(copy, self.path.parent)
         except (sqlite3.Error, MemoryError):  # the latter is how an empty file is refused
             is_sound = False
         if not is_sound:
             copy.close()
             copy = _connect(":memory:")
-            _upgrade(copy, self.path.parent)
+            upgrade(copy, self.path.parent)
         self._base.close()
         self._base = copy
 
@@ -145,7 +150,7 @@ class Store:
         return row["value"] if (row := self.one("SELECT value FROM state WHERE name = ?", name)) else None
 
     def set(self, **values: Any) -> None:
-        self.change([("INSERT OR REPLACE INTO state VALUES (?, ?)", *pair) for pair in values.items()])
+        self.change([(_SET, name, value) for name, value in values.items()])
 
     def prune(self, now: int, keep: int) -> None:
         """Forget what is older than its retention. `now` must be a time that the readings bear out."""
@@ -167,20 +172,6 @@ class Store:
                 ("DELETE FROM warnings WHERE cleared < ? AND told = 2", now - keep),
             ]
         )
-
-
-def _upgrade(base: sqlite3.Connection, job: Path) -> None:
-    """Bring an empty or older record to this version, whole or not at all."""
-    (version,) = base.execute("PRAGMA user_version").fetchone()
-    if version >= VERSION:
-        return
-    with base:
-        base.execute("BEGIN")
-        for step in STEPS[version:]:
-            step(base, job)
-        base.execute(f"PRAGMA user_version = {VERSION}")
-    if version:
-        base.execute("VACUUM")  # so that the file keeps nothing of what was deleted
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:

@@ -45,8 +45,11 @@ def digest(content: bytes) -> str:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What a version was made under. It is scored under the same, whatever has changed since."""
+class ScheduleSpec:
+    """The sites, unit, period and rule of a version. It is scored under these, whatever has changed since.
+
+    The record and the version's folder keep it under the name `terms`.
+    """
 
     capacities: dict[str, str | None]  # of every site, as written in the farm file
     unit: str  # of the readings
@@ -84,7 +87,7 @@ class Version:
     made_at: str
     start: str  # of its first period
     end: str  # of its last
-    terms: Terms
+    spec: ScheduleSpec
     state: State
     files: list[File]
     table: str  # the digest of its table
@@ -94,12 +97,17 @@ class Version:
     sent_at: str | None = None
     is_late: bool = False  # it was first made after its deadline, and not by `--revise`
     is_flawed: bool = False  # its values cannot be right, so no folder of schedules shows it
-    plan: dict[str, Any] | None = None  # as `plan_changes.summary` gives it; None if that is not known
+    plan: dict[str, Any] | None = None  # as `plan_changes.summary` gives it; a rolling issue has none
     id: int = field(default=0, compare=False)  # in the ledger, once it is there
 
     @property
     def is_delivered(self) -> bool:
         return self.state in DELIVERED
+
+    @property
+    def is_rolling(self) -> bool:
+        """A rolling issue is labelled with its issue time, and a daily one with its first day."""
+        return "T" in self.label
 
     @property
     def csv_name(self) -> str:
@@ -120,15 +128,18 @@ class Version:
 
     def save(self, job: Path) -> None:
         """Write the fields to the folder, whose other files must be there already."""
-        write_text(self.folder(job) / _FIELDS, json.dumps(asdict(self)))
+        fields = asdict(self)
+        fields["terms"] = fields.pop("spec")
+        write_text(self.folder(job) / _FIELDS, json.dumps(fields))
 
     @classmethod
     def load(cls, folder: Path) -> Version | None:
         """None if the folder was never finished, or is damaged."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             fields = json.loads((folder / _FIELDS).read_bytes())
-            parts = {"terms": Terms(**fields["terms"]), "files": [File(**each) for each in fields["files"]]}
-            return cls(**fields | parts)
+            spec = ScheduleSpec(**fields.pop("terms"))
+            files = [File(**file) for file in fields.pop("files")]
+            return cls(**fields, spec=spec, files=files)
         return None
 
 

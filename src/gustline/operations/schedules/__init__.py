@@ -1,1 +1,5 @@
-"""The way of a schedule: `issuing` makes a version, `checks` may hold it, and `sending` delivers it."""
+"""The way of a schedule.
+
+`scheduler` goes through the products. `issuing` makes a version, `checks` may hold it, and `sending`
+delivers it.
+"""

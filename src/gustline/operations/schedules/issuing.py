@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -19,11 +20,11 @@ from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile, as_key
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
 from gustline.operations.ledger.tables import energy_of, product_of, rule_of
-from gustline.operations.ledger.version import File, Terms, Version, digest
+from gustline.operations.ledger.version import File, ScheduleSpec, Version, digest
 from gustline.operations.products import ProductEntry
 from gustline.operations.run_warnings import SHORT_MODEL, UNUSABLE_RULE, UNUSABLE_TEMPLATE
 from gustline.operations.schedules import checks, plan_changes, revising
-from gustline.operations.timekeeping import Timekeeper
+from gustline.operations.timekeeping import RunClock
 from gustline.report.submission import Heading, Template, sites_with_a_file
 from gustline.report.tables import to_csv
 from gustline.rules.files import load_rule
@@ -37,101 +38,130 @@ from gustline.support.words import Option, Words, spelt
 
 
 @dataclass(frozen=True)
-class Basis:
-    """What schedules are made from."""
+class ForecastInputs:
+    """The model and the data that a run makes its schedules from."""
 
     model: Forecaster
-    digest: str  # the model's
+    model_digest: str  # of the model's file
     farm: Farm
-    announced: Farm  # with only what the operator has planned
+    announced: Farm  # the same farm, with only what the operator has planned
     facts: Facts
-    unread_plans: Sequence[
-        str
-    ] = ()  # files of the plan that would change the schedules, if they could be read
+    # The plan's files that would change the schedules, if they could be read.
+    unread_plans: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """The forecast for one issue, before it has a revision number."""
+
+    table: pd.DataFrame
+    spec: ScheduleSpec
+    text: str  # the table as CSV, with every column that a template is given
+    csv: bytes  # the CSV file for the product's folder, which may have fewer columns
+    flaw: str  # why its values cannot be right, or nothing
+
+    @cached_property
+    def checksum(self) -> str:
+        return digest(self.text.encode())
 
 
 @dataclass(frozen=True)
 class _Draft:
-    """A version's content, under one revision number."""
+    """A schedule's files under one revision number, which a template may print in them."""
 
+    revision: int
     contents: dict[str, bytes]  # of the CSV and the template's files, by name
     files: list[File]  # those that are to go out
-    hold: str  # why none is
-    is_flawed: bool = False  # its values cannot be right
+    reason_to_hold: str = ""
 
 
-class Issuer:
-    """One product in one run."""
+class ScheduleMaker:
+    """Makes one product's versions in one run."""
 
     def __init__(
         self,
         file: FarmFile,
         product: ProductEntry,
         ledger: Ledger,
-        time: Timekeeper,
-        basis: Basis,
+        run_clock: RunClock,
+        inputs: ForecastInputs,
         alerts: Alerts,
     ) -> None:
-        self.file, self.product, self.ledger, self.time = file, product, ledger, time
-        self.basis, self.alerts, self.clock = basis, alerts, time.clock
+        self.file = file
+        self.product = product
+        self.ledger = ledger
+        self.run_clock = run_clock
+        self.clock = run_clock.clock
+        self.inputs = inputs
+        self.alerts = alerts
         self._rule = self._usable_rule()
-        self._has_rendered = False
+        self._has_tried_template = False
         self._check_reach()
 
     def make(self, turn: Turn, *, is_revision: bool = False, may_be_late: bool = True) -> Version | None:
-        """The version that an issue has now, if it may have a new one. That may be the one that it had."""
-        issue = self.ledger.issue(self.product.name, turn.label)
-        if not (is_revision or self._is_open(turn, issue, may_be_late)):
-            return None
-        table, terms = self._forecast(turn, issue, is_revision=is_revision)
-        flaw = checks.flaw_of(table, self.basis.farm, self.basis.facts.sites, self.time.now)
-        text = to_csv(table)
-        checksum, own_file = digest(text.encode()), self._own_file(table, text, turn)
+        """Forecast an issue, check it, and put it in the ledger.
 
-        # The same files under the same revision are no new version.
-        newest = issue.newest
-        revision = newest.revision if newest else 1
-        draft = self._draft(table, own_file, turn, revision, flaw)
-        if newest and not self._is_the_same(newest, draft, checksum):
-            revision += 1
-            draft = self._draft(table, own_file, turn, revision, flaw)
-        if not (is_revision or self._is_open(turn, issue, may_be_late)):  # the gate closed meanwhile
+        Args:
+            turn: the issue.
+            is_revision: the operator has asked for it, so its gate does not count.
+            may_be_late: an issue that has nothing yet gets a version even after its deadline.
+
+        Returns:
+            The issue's newest version, which is the one that it had if nothing has changed. None if it may
+            not have a new version now.
+        """
+        issue = self.ledger.issue(self.product.name, turn.label)
+        if not is_revision and not self._is_open(turn, issue, may_be_late):
             return None
-        version = self._version(turn, revision, table, checksum, terms, draft, is_revision=is_revision)
-        if newest and newest.revision == revision:
-            kept = {
-                name: getattr(newest, name) for name in ("made_at", "state", "reason", "sent_at", "files")
-            }
-            version = replace(version, **kept, is_late=newest.is_late and not is_revision)
-            if version == newest and version.folder(self.ledger.job).is_dir():
-                return newest
-        elif newest:
-            taken = {(file.name, file.digest) for file in newest.files if file.is_taken}
-            for file in version.files:
-                file.is_taken = (file.name, file.digest) in taken
-        self.ledger.add(version, text, draft.contents)
+        table, spec = self._forecast(turn, issue, is_revision=is_revision)
+        schedule = self._checked(table, spec)
+
+        # The revision number goes up only if the files would differ under the present one.
+        previous = issue.newest
+        draft = self._draft(schedule, turn, previous.revision if previous else 1)
+        if previous and not _is_unchanged(previous, schedule, draft):
+            draft = self._draft(schedule, turn, previous.revision + 1)
+
+        if not is_revision and not self._is_open(turn, issue, may_be_late):  # the gate closed meanwhile
+            return None
+        version = self._version(turn, schedule, draft, is_revision=is_revision)
+        if previous and previous.revision == version.revision:
+            version = _with_history_of(previous, version, is_revision=is_revision)
+            if version == previous and version.folder(self.ledger.job).is_dir():
+                return previous
+        elif previous:
+            _mark_files_already_taken(version, previous)
+        self.ledger.add(version, schedule.text, draft.contents)
         return version
 
     def _is_open(self, turn: Turn, issue: IssueRecord, may_be_late: bool) -> bool:
         """Whether the issue may get a version now, without `--revise`."""
-        now, in_force = self.time.time(), issue.in_force
+        now = self.run_clock.present()
         if now < turn.opens:
             return False
-        if now > turn.deadline:  # one is still made for the folder, and for the operator to look at
-            return may_be_late and not (issue.versions if self.product.is_sent else in_force)
-        if in_force is None:
+        if now > turn.deadline:
+            # One late version is still made, for the folder or for the operator to look at.
+            has_one = bool(issue.versions) if self.product.is_sent else issue.in_force is not None
+            return may_be_late and not has_one
+        if issue.in_force is None:
             return True
-        if self.time.reached > turn.deadline:  # the clock has gone back
+        if self.run_clock.reached > turn.deadline:  # the clock has gone back
             return False
-        if self.product.is_rolling:  # it is kept as issued, unless a clock that was ahead made it early
-            return in_force.id <= (self.ledger.store.get("made_before_the_clock_went_back") or 0)
+        if self.product.is_rolling:
+            # It is kept as issued, unless a clock that was ahead made it early.
+            last_made_early = self.ledger.store.get("made_before_the_clock_went_back") or 0
+            return issue.in_force.id <= last_made_early
         return True
 
-    def _forecast(self, turn: Turn, issue: IssueRecord, *, is_revision: bool) -> tuple[pd.DataFrame, Terms]:
-        product, basis, now = self.product, self.basis, self.time.now
-        order = replace(
+    def _forecast(
+        self, turn: Turn, issue: IssueRecord, *, is_revision: bool
+    ) -> tuple[pd.DataFrame, ScheduleSpec]:
+        """Forecast an issue's periods. In a revision, those that have begun keep their values."""
+        product, inputs, now = self.product, self.inputs, self.run_clock.now
+        issue_time = turn.due if product.is_rolling else now
+        request = replace(
             product.order,
-            issue_time=self.clock.text(turn.due if product.is_rolling else now),
+            issue_time=self.clock.text(issue_time),
             quantiles=self.file.quantiles,
             potential=product.potential or product.template is not None,
             rule=self._rule,
@@ -140,101 +170,109 @@ class Issuer:
         )
         earlier = issue.in_force or issue.newest_sound
         if is_revision and (earlier or not product.is_rolling):
-            order = revising.remaining(order, turn.label, earlier, self.clock, now)
-        table = basis.model.issue(basis.farm, order).table()
-        terms = Terms(
-            capacities={site: basis.facts.capacities.get(site) for site in basis.facts.sites},
-            unit=basis.farm.unit,
+            request = revising.remaining(request, turn.label, earlier, self.clock, now)
+
+        table = inputs.model.issue(inputs.farm, request).table()
+        spec = ScheduleSpec(
+            capacities={site: inputs.facts.capacities.get(site) for site in inputs.facts.sites},
+            unit=inputs.farm.unit,
             period=to_seconds(table.attrs["period"], "period"),
             energy=product.energy,
             rule=self._rule.name if self._rule else None,
             rule_text=self._rule.text if self._rule else None,
         )
         if is_revision and earlier:
-            text = self.ledger.table(earlier)
-            table = revising.joined(table, terms, earlier, text, self.clock, basis.facts)
-        return table, terms
+            earlier_text = self.ledger.table(earlier)
+            table = revising.joined(table, spec, earlier, earlier_text, self.clock, inputs.facts)
+        return table, spec
 
-    def _own_file(self, table: pd.DataFrame, text: str, turn: Turn) -> dict[str, bytes]:
-        """The schedule's CSV, by its name. It lacks the columns of `text` that only a template needs."""
-        hidden = [] if self.product.potential else table.columns.intersection(POTENTIAL)
-        shown = to_csv(table.drop(columns=hidden)) if len(hidden) else text
-        return {f"{turn.label}.csv": shown.encode()}
+    def _checked(self, table: pd.DataFrame, spec: ScheduleSpec) -> _Schedule:
+        """Check a forecast's values, and write it as CSV."""
+        flaw = checks.flaw_of(table, self.inputs.farm, self.inputs.facts.sites, self.run_clock.now)
+        text = to_csv(table)
 
-    def _draft(
-        self, table: pd.DataFrame, contents: dict[str, bytes], turn: Turn, revision: int, flaw: str
-    ) -> _Draft:
-        """`contents` holds the schedule's own CSV."""
-        product, farm = self.product, self.basis.farm
-        hold: Words = flaw or (checks.missing_fact(farm) if product.is_sent else "")
-        if product.is_sent and self.basis.unread_plans and not hold:
-            hold = (
-                f"It lacks the plan in {listed(self.basis.unread_plans)}. Mend that, or take it from "
-                + Option("plan")
-                + "."
-            )
-        if product.has_lost_command and not hold:
-            hold = "The farm file is broken where it gives " + Option("on_delivery") + "."
-        if hold:
-            return _Draft(contents, [], spelt(hold, as_key), is_flawed=bool(flaw))
+        # A template is always given the columns of the potential. The CSV file has them only on request.
+        csv = text
+        potential_columns = table.columns.intersection(POTENTIAL)
+        if len(potential_columns) and not self.product.potential:
+            csv = to_csv(table.drop(columns=potential_columns))
+        return _Schedule(table, spec, text, csv.encode(), flaw)
+
+    def _draft(self, schedule: _Schedule, turn: Turn, revision: int) -> _Draft:
+        """Make the files that are to go out: the template's if there is one, and otherwise the CSV."""
+        product, farm = self.product, self.inputs.farm
+        csv_name = f"{turn.label}.csv"
+        csv_file = {csv_name: schedule.csv}
+        if reason := self._reason_to_hold(schedule):
+            return _Draft(revision, csv_file, [], spelt(reason, as_key))
         if product.template is None:
-            return _Draft(contents, [File(name, digest(content)) for name, content in contents.items()], "")
+            return _Draft(revision, csv_file, [File(csv_name, digest(schedule.csv))])
 
-        self._has_rendered = True
+        self._has_tried_template = True
         heading = Heading(self.file.name, product.is_rolling, turn.due, revision, product.name)
         try:
-            own = Template(product.template, self.file.home).files(table, farm, heading)
+            rendered = Template(product.template, self.file.home).files(schedule.table, farm, heading)
         except InputError as error:
             self._warn(UNUSABLE_TEMPLATE, error.diagnostic.words())
-            return _Draft(contents, [], error.diagnostic.spelt(as_key))
-        sites = sites_with_a_file(table, farm) if len(own) > 1 else [""]
-        files = [File(name, digest(own[name]), site) for name, site in zip(own, sites, strict=True)]
-        return _Draft(own | contents, files, "")
+            return _Draft(revision, csv_file, [], error.diagnostic.spelt(as_key))
+        sites = sites_with_a_file(schedule.table, farm) if len(rendered) > 1 else [""]
+        files = [File(name, digest(rendered[name]), site) for name, site in zip(rendered, sites, strict=True)]
+        return _Draft(revision, rendered | csv_file, files)
 
-    def _is_the_same(self, newest: Version, draft: _Draft, checksum: str) -> bool:
-        if draft.hold or newest.state == "held":
-            return newest.reason == draft.hold and newest.table == checksum
-        return newest.has_files(draft.files)
+    def _reason_to_hold(self, schedule: _Schedule) -> Words:
+        """Why a schedule must not go out, or nothing."""
+        if schedule.flaw:
+            return schedule.flaw
+        if not self.product.is_sent:
+            return ""
+        if missing := checks.missing_fact(self.inputs.farm):
+            return missing
+        if self.inputs.unread_plans:
+            fault = f"It lacks the plan in {listed(self.inputs.unread_plans)}. "
+            return fault + "Mend that, or take it from " + Option("plan") + "."
+        if self.product.has_lost_command:
+            return "The farm file is broken where it gives " + Option("on_delivery") + "."
+        return ""
 
-    def _version(
-        self,
-        turn: Turn,
-        revision: int,
-        table: pd.DataFrame,
-        checksum: str,
-        terms: Terms,
-        draft: _Draft,
-        *,
-        is_revision: bool,
-    ) -> Version:
-        kind, now = product_of(terms), self.time.time()
-        starts = seconds_of(table["time"])
-        start, end = int(starts.min()), int(kind.ends(self.clock, starts[-1:])[0])
+    def _version(self, turn: Turn, schedule: _Schedule, draft: _Draft, *, is_revision: bool) -> Version:
+        """The ledger's row for a draft."""
+        now = self.run_clock.present()
+        periods = product_of(schedule.spec)
+        starts = seconds_of(schedule.table["time"])
+        start = int(starts.min())
+        end = int(periods.ends(self.clock, starts[-1:])[0])
+
+        energy = None
+        if self.inputs.farm.quantity == "power":
+            energy = energy_of(schedule.table, periods, self.clock)
+        # A daily schedule stands for hours after its gate, so a later change of the plan must be noticed.
+        plan = None
+        if not self.product.is_rolling:
+            plan = plan_changes.summary(self.inputs.announced, start, end, self.run_clock.now)
+
         return Version(
             product=self.product.name,
             label=turn.label,
-            revision=revision,
+            revision=draft.revision,
             made_at=self.clock.text(now),
             start=self.clock.text(start),
             end=self.clock.text(end),
-            terms=terms,
-            state="held" if draft.hold else "unsent",
+            spec=schedule.spec,
+            state="held" if draft.reason_to_hold else "unsent",
             files=draft.files,
-            table=checksum,
-            model=self.basis.digest,
-            energy=energy_of(table, kind, self.clock) if self.basis.farm.quantity == "power" else None,
-            reason=draft.hold,
+            table=schedule.checksum,
+            model=self.inputs.model_digest,
+            energy=energy,
+            reason=draft.reason_to_hold,
             is_late=now > turn.deadline and not is_revision,
-            is_flawed=draft.is_flawed,
-            plan=None
-            if self.product.is_rolling
-            else plan_changes.summary(self.basis.announced, start, end, self.time.now),
+            is_flawed=bool(schedule.flaw),
+            plan=plan,
         )
 
     def check_template(self) -> None:
         """Warn of a broken template before its next issue is due."""
         try:
-            if self.product.template and not self._has_rendered:
+            if self.product.template and not self._has_tried_template:
                 Template(self.product.template, self.file.home).check()
         except InputError as error:
             self._warn(UNUSABLE_TEMPLATE, error.diagnostic.words())
@@ -253,25 +291,30 @@ class Issuer:
         if rule is None:
             return None
         try:
-            check_capacity(self.basis.farm, f"The rule {rule.name}", past_too=False)
+            check_capacity(self.inputs.farm, f"The rule {rule.name}", past_too=False)
         except InputError as error:
             self._warn(
                 UNUSABLE_RULE, error.diagnostic.words() + " The expected value is submitted meanwhile."
             )
             return None
         try:
-            check_for_rule(self.basis.farm, rule)
+            check_for_rule(self.inputs.farm, rule)
         except InputError as error:
             self._warn(UNUSABLE_RULE, error.diagnostic.words() + " Nothing is scored under it meanwhile.")
         return rule
 
     def _last_rule(self) -> Rule | None:
+        """The rule that the product's last version was made under, if it has the name that is stated now."""
         assert self.product.rule is not None
-        terms, path = self.ledger.last_terms(self.product.name), RULES.path(self.product.rule, Path())
-        return rule_of(terms) if terms and terms.rule == path.stem else None
+        name = RULES.path(self.product.rule, Path()).stem
+        spec = self.ledger.last_spec(self.product.name)
+        if spec is None or spec.rule != name:
+            return None
+        return rule_of(spec)
 
     def _check_reach(self) -> None:
-        fitted = to_seconds(self.basis.model.horizon, "horizon")
+        """Warn if the product reaches further ahead than the model was fitted for."""
+        fitted = to_seconds(self.inputs.model.horizon, "horizon")
         if fitted < self.product.timetable.reach(0):
             message = (
                 f"The model was fitted for {describe(fitted)} ahead, and {self.product.name} reaches "
@@ -282,3 +325,30 @@ class Issuer:
 
     def _warn(self, kind: WarningKind, message: Words) -> None:
         self.alerts.add(kind(f"For {self.product.name}: " + message, product=self.product.name))
+
+
+def _is_unchanged(previous: Version, schedule: _Schedule, draft: _Draft) -> bool:
+    """Whether a draft has the files of the `previous` version, or is held with the same values and reason."""
+    if draft.reason_to_hold or previous.state == "held":
+        return previous.reason == draft.reason_to_hold and previous.table == schedule.checksum
+    return previous.has_files(draft.files)
+
+
+def _with_history_of(previous: Version, version: Version, *, is_revision: bool) -> Version:
+    """A version that was made again with the same files keeps the record of when it was made and sent."""
+    return replace(
+        version,
+        made_at=previous.made_at,
+        state=previous.state,
+        reason=previous.reason,
+        sent_at=previous.sent_at,
+        files=previous.files,
+        is_late=previous.is_late and not is_revision,
+    )
+
+
+def _mark_files_already_taken(version: Version, previous: Version) -> None:
+    """A file that has gone out, and is the same in the new version, is not sent again."""
+    taken = {(file.name, file.digest) for file in previous.files if file.is_taken}
+    for file in version.files:
+        file.is_taken = (file.name, file.digest) in taken

@@ -13,7 +13,7 @@ from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
 from gustline.operations.products import ProductEntry
 from gustline.operations.run_warnings import DELIVERY_FAILED, LATE_SCHEDULE, MISSED_ISSUE, SCHEDULE_HELD
-from gustline.operations.timekeeping import Timekeeper
+from gustline.operations.timekeeping import RunClock
 from gustline.support.diagnostics import Diagnostic, WarningKind
 from gustline.support.durations import DAY, to_seconds
 from gustline.support.text import counted
@@ -28,17 +28,17 @@ def open_turns(product: ProductEntry, clock: Clock, now: int) -> list[Turn]:
 
 
 def warn_of_overdue(
-    file: FarmFile, ledger: Ledger, time: Timekeeper, alerts: Alerts, *, may_send: bool
+    file: FarmFile, ledger: Ledger, run_clock: RunClock, alerts: Alerts, *, may_send: bool
 ) -> None:
     """Record the issues that have no version by their deadline, and warn of each that has not gone out."""
     before, reached = json.loads(ledger.store.get("turns") or "{}"), {}
     # To skip days in a replay of one daily product that is not sent is the user's own choice.
-    skips_freely = bool(time.given) and len(file.products) == 1 and not file.day_ahead.is_sent
+    skips_freely = bool(run_clock.given) and len(file.products) == 1 and not file.day_ahead.is_sent
     for product in file.products.values():
         # A product counts from its first run, and anew when its times are edited.
         timetable = " ".join(map(str, astuple(product.timetable)))
-        since = time.recalled(before.get(product.name, {}).get(timetable))
-        check = _Check(product, ledger, time, may_send=may_send, skips_freely=skips_freely)
+        since = run_clock.recalled(before.get(product.name, {}).get(timetable))
+        check = _Check(product, ledger, run_clock, may_send=may_send, skips_freely=skips_freely)
         alerts.add(*check.warnings(since, to_seconds(file.keep, "keep")))
         reached[product.name] = {timetable: check.turns[-1].due}
     ledger.store.set(turns=json.dumps(reached))
@@ -46,11 +46,21 @@ def warn_of_overdue(
 
 class _Check:
     def __init__(
-        self, product: ProductEntry, ledger: Ledger, time: Timekeeper, *, may_send: bool, skips_freely: bool
+        self,
+        product: ProductEntry,
+        ledger: Ledger,
+        run_clock: RunClock,
+        *,
+        may_send: bool,
+        skips_freely: bool,
     ) -> None:
-        self.product, self.ledger, self.time, self.skips_freely = product, ledger, time, skips_freely
+        self.product = product
+        self.ledger = ledger
+        self.run_clock = run_clock
+        self.skips_freely = skips_freely
         self.is_rehearsal = product.is_sent and not may_send
-        self.turns, self.now = open_turns(product, time.clock, time.now), time.time()
+        self.turns = open_turns(product, run_clock.clock, run_clock.now)
+        self.now = run_clock.present()
 
     def warnings(self, since: int | None, keep: int) -> list[Diagnostic]:
         """`since` is when the turn of the last run was due; None for a new product."""
@@ -58,7 +68,7 @@ class _Check:
         first = current.due if since is None else max(since, self.now - keep)
         passed = [
             turn
-            for turn in product.timetable.turns(self.time.clock, first, current.due)
+            for turn in product.timetable.turns(self.run_clock.clock, first, current.due)
             if turn.deadline < self.now
         ]
         issues = {turn: self.ledger.issue(product.name, turn.label) for turn in (*passed, *self.turns)}
@@ -68,7 +78,9 @@ class _Check:
 
         # Those that ended since the last run, which saw them before their deadline, are named once.
         ended = [
-            turn for turn in passed if turn not in self.turns and turn.deadline >= (self.time.last_run or 0)
+            turn
+            for turn in passed
+            if turn not in self.turns and turn.deadline >= (self.run_clock.last_run or 0)
         ]
         never_written = [turn for turn in ended if not issues[turn].versions and not self.skips_freely]
         never_sent = [turn for turn in ended if issues[turn].versions and self._is_overdue(issues[turn])]

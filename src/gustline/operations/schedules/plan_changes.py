@@ -39,13 +39,13 @@ def summary(farm: Farm, start: int, end: int, now: int) -> Summary:
 def has_changed(version: Version, farm: Farm, now: int, present_name: Callable[[str], str]) -> bool:
     """Whether the plan now says otherwise of any of the version's periods that have yet to begin."""
     start, end = farm.clock.read(version.start), farm.clock.read(version.end)
-    period = version.terms.period
+    period = version.spec.period
     passed = max(now - start + period, 0) // period * period
-    if version.plan is None or start + passed >= end:
+    if start + passed >= end:
         return False
-    then = {present_name(site): rows for site, rows in version.plan.items()}
+    then = {present_name(site): rows for site, rows in (version.plan or {}).items()}
     present = summary(farm, start, end, now)
-    sites = {site.name for site in farm.sites} & set(map(present_name, version.terms.capacities))
+    sites = {site.name for site in farm.sites} & set(map(present_name, version.spec.capacities))
     return any(_from(passed, then.get(site, [])) != _from(passed, present.get(site, [])) for site in sites)
 
 

@@ -29,9 +29,9 @@ def preview(
     else:
         files = first_few([file.name for file in version.files], 4)
         lines = [f"Would {'send' if product.is_sent else 'write'} {what}: {files}"]
-    terms = version.terms
+    spec = version.spec
     if version.energy is not None:
-        energy = f"{version.energy:,.6g} {unit_of_schedule(terms.unit, energy=True)}".strip()
+        energy = f"{version.energy:,.6g} {unit_of_schedule(spec.unit, energy=True)}".strip()
         before = (
             f", where {went.energy:,.6g} went"
             if went and went.energy is not None and went.label == version.label
@@ -43,7 +43,7 @@ def preview(
     if went is None or not (text := ledger.table(went)):
         lines.append("Nothing has gone out for these periods.")
     else:
-        lines += _other_terms(version, went)
+        lines += _other_spec(version, went)
         table.insert(0, "went", _by_time(text, clock).reindex(table.index))
         table["change"] = (table["would go"] - table["went"]).round(6)
         count, table = len(table), table[table["change"] != 0]
@@ -53,7 +53,7 @@ def preview(
         lines.append(f"It differs from the {made}, in {len(table)} of {counted(count, 'period')}.")
     if len(table):
         table.index = table.index.strftime("%Y-%m-%d %H:%M")
-        table = table.rename_axis(None).rename_axis(unit_of_schedule(terms.unit, energy=terms.energy), axis=1)
+        table = table.rename_axis(None).rename_axis(unit_of_schedule(spec.unit, energy=spec.energy), axis=1)
         lines.append(table.to_string(float_format="{:,.3f}".format, na_rep="-", max_rows=_MOST_ROWS))
     return "\n".join(lines)
 
@@ -64,8 +64,8 @@ def _by_time(text: str, clock: Clock) -> pd.Series:
     return submitted(rows).groupby(rows["time"]).sum()
 
 
-def _other_terms(version: Version, went: Version) -> list[str]:
-    new, old = version.terms, went.terms
+def _other_spec(version: Version, went: Version) -> list[str]:
+    new, old = version.spec, went.spec
     lines = []
     if new.capacities != old.capacities:
         now, before = (

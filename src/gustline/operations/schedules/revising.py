@@ -12,7 +12,7 @@ from gustline.farm.clock import Clock
 from gustline.forecasting.products.request import Request
 from gustline.operations.facts import Facts
 from gustline.operations.ledger.tables import parse
-from gustline.operations.ledger.version import Terms, Version
+from gustline.operations.ledger.version import ScheduleSpec, Version
 from gustline.support.errors import InputError
 
 
@@ -28,7 +28,7 @@ def remaining(order: Request, label: str, earlier: Version | None, clock: Clock,
 
 def joined(
     table: pd.DataFrame,
-    terms: Terms,
+    spec: ScheduleSpec,
     earlier: Version,
     text: str,
     clock: Clock,
@@ -44,7 +44,7 @@ def joined(
     begun = parse([text], clock)[0]
     begun["site"] = begun["site"].map(facts.present_name_or_total)
     begun = begun[begun["time"] < table["time"].min()]
-    kinds = [(each.unit or terms.unit, each.period, each.energy) for each in (terms, earlier.terms)]
+    kinds = [(each.unit or spec.unit, each.period, each.energy) for each in (spec, earlier.spec)]
     if set(begun["site"]) != set(table["site"]) or kinds[0] != kinds[1]:
         raise InputError(
             "it has begun, and was made with other sites, periods or units than the farm file now has. "

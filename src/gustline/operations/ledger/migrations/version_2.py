@@ -22,8 +22,9 @@ from gustline.forecasting.sites.forecast import TOTAL
 from gustline.operations.facts import Facts
 from gustline.operations.last_good import without_commands
 from gustline.operations.ledger.ledger import statements
+from gustline.operations.ledger.migrations import RECEIPTS
 from gustline.operations.ledger.tables import energy_of, parse
-from gustline.operations.ledger.version import File, Terms, Version, digest
+from gustline.operations.ledger.version import File, ScheduleSpec, Version, digest
 from gustline.reading.capacity import capacities_by_site
 from gustline.rules.files import load_rule
 from gustline.rules.formulas import Rule
@@ -95,7 +96,7 @@ class OldJob:
     def _convert_product(self, product: str, rows: list[Any]) -> None:
         receipts: dict[str, str] = {}
         with suppress(OSError, ValueError, TypeError):
-            receipts = dict(json.loads((self.job / "receipts" / f"{product}.json").read_bytes()))
+            receipts = dict(json.loads((self.job / RECEIPTS / f"{product}.json").read_bytes()))
         scored_under = "SELECT day, rule FROM old_scores WHERE product = ? AND rule IS NOT NULL"
         earlier_rules = {row["day"]: row["rule"] for row in self.base.execute(scored_under, [product])}
         rule, revisions, has_command = self._rule(product), Counter[str](), False
@@ -138,7 +139,9 @@ class OldJob:
             made_at=clock.text(row["issued"]),
             start=clock.text(start),
             end=clock.text(end),
-            terms=Terms({site: stated.get(site) for site in sites}, unit, period, bool(row["energy"]), *rule),
+            spec=ScheduleSpec(
+                {site: stated.get(site) for site in sites}, unit, period, bool(row["energy"]), *rule
+            ),
             state="written",
             files=[File(name, own) for name, own in json.loads(row["files"] or "{}").items()],
             table=digest(text.encode()),

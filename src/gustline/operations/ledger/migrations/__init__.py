@@ -1,6 +1,7 @@
 """The record's tables, as steps from nothing to each version. `store` describes the present one.
 
-Each step runs in the transaction of the whole upgrade, and changes no file but the record.
+Each step runs in the transaction of the whole upgrade, and changes no file but the record. `upgrade` runs
+them as the record is opened. Only `fill_in_plans` comes later, since it needs the farm's plan.
 """
 
 from __future__ import annotations
@@ -8,8 +9,14 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gustline.farm.farm import Farm
+    from gustline.operations.ledger.ledger import Ledger
 
 APPLICATION = int.from_bytes(b"Gust")
+RECEIPTS = "receipts"  # the folder in which version 2 noted each file that was sent
 
 _VERSION_1 = f"""
 CREATE TABLE state (name TEXT PRIMARY KEY, value);
@@ -86,6 +93,33 @@ UPDATE warnings SET message = 'A command in the farm file could not be used.'
     WHERE message GLOB '*on_delivery cannot be*' OR message GLOB '*on_warning cannot be*'
     OR message GLOB '*cannot be started*';
 """
+# Three things that version 3 left to its readers:
+# - The subject of a warning about a product named the product, unless that was day-ahead.
+# - A schedule from version 2 may have been scored under a rule that is lost. Its days keep their scores.
+# - A schedule from version 2 does not say what the plan was. See `fill_in_plans`.
+_TO_VERSION_4 = """
+UPDATE warnings SET subject = rtrim('day-ahead, ' || subject, ', ')
+WHERE (subject = '' OR subject GLOB '[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]') AND code IN (
+    'missed-issue', 'late-schedule', 'schedule-held', 'schedule-stands', 'delivery-failed', 'product-failed',
+    'unusable-rule', 'unusable-template', 'short-model'
+);
+WITH RECURSIVE covered (product, day, ends) AS (
+    SELECT product, substr(starts, 1, 10), substr(ends, 1, 19)
+    FROM forecasts JOIN terms ON terms.id = forecasts.terms
+    WHERE json_extract(terms.json, '$.rule') IS NOT NULL AND json_extract(terms.json, '$.rule_text') IS NULL
+        AND state IN ('sent', 'written')
+        AND NOT EXISTS (
+            SELECT 1 FROM forecasts later
+            WHERE later.product = forecasts.product AND later.day = forecasts.day
+                AND later.revision > forecasts.revision AND later.state IN ('sent', 'written')
+        )
+    UNION
+    SELECT product, date(day, '+1 day'), ends FROM covered WHERE date(day, '+1 day') || 'T00:00:00' < ends
+)
+INSERT OR REPLACE INTO scored SELECT product, day, 'final' FROM covered;
+INSERT OR REPLACE INTO state
+SELECT 'lacks_plans', 1 FROM forecasts WHERE plan = 'null' AND day NOT LIKE '%T%' LIMIT 1;
+"""
 
 
 def _execute(script: str) -> Callable[[sqlite3.Connection, Path], None]:
@@ -102,10 +136,45 @@ def _to_version_3(base: sqlite3.Connection, job: Path) -> None:
     _execute(_TABLES_OF_VERSION_3)(base, job)
     state = {row["name"]: row["value"] for row in base.execute("SELECT * FROM state")}
     if state:
-        from gustline.operations.ledger.version_2 import OldJob  # needed once in a folder's life
+        from gustline.operations.ledger.migrations.version_2 import OldJob  # needed once in a folder's life
 
         OldJob(base, job, state).convert()
     _execute(_CLEARING_UP_FOR_VERSION_3)(base, job)
 
 
-STEPS = (_execute(_VERSION_1), _execute(_TO_VERSION_2), _to_version_3)
+_STEPS = (_execute(_VERSION_1), _execute(_TO_VERSION_2), _to_version_3, _execute(_TO_VERSION_4))
+VERSION = len(_STEPS)
+
+
+def upgrade(base: sqlite3.Connection, job: Path) -> None:
+    """Bring an empty or older record to the present version, whole or not at all."""
+    (version,) = base.execute("PRAGMA user_version").fetchone()
+    if version >= VERSION:
+        return
+    with base:
+        base.execute("BEGIN")
+        for step in _STEPS[version:]:
+            step(base, job)
+        base.execute(f"PRAGMA user_version = {VERSION}")
+    if version in (1, 2):
+        base.execute("VACUUM")  # so that the file keeps no password that was deleted
+
+
+def fill_in_plans(ledger: Ledger, announced: Farm, now: int) -> None:
+    """Take the daily schedules that do not say what the plan was to have been made under the present one.
+
+    A later change of the plan is then warned of, as for any other schedule. This is done once.
+    """
+    if not ledger.store.get("lacks_plans"):
+        return
+    from gustline.operations.schedules.plan_changes import summary  # needed once in a folder's life
+
+    clock = announced.clock
+    today = clock.text(now)[:10]
+    sql = "SELECT DISTINCT product, day FROM forecasts WHERE plan = 'null' AND ends >= ?"
+    for product, label in ledger.store.run(sql, today):
+        for version in ledger.issue(product, label).versions:
+            if version.plan is None and not version.is_rolling:
+                version.plan = summary(announced, clock.read(version.start), clock.read(version.end), now)
+                ledger.update(version)
+    ledger.store.run("DELETE FROM state WHERE name = 'lacks_plans'")

@@ -1,0 +1,270 @@
+"""One run's work on all its products: making each schedule that is due, and sending it."""
+
+from __future__ import annotations
+
+from gustline.farm.farm import Farm
+from gustline.forecasting.products.product import Product
+from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.sites.forecast import check_power, check_total
+from gustline.operations.alerts import Alerts
+from gustline.operations.farm_file import FarmFile
+from gustline.operations.ledger.ledger import IssueRecord, Ledger
+from gustline.operations.ledger.version import Version
+from gustline.operations.products import ProductEntry
+from gustline.operations.run_warnings import NOT_KEPT, PRODUCT_FAILED, SCHEDULE_STANDS
+from gustline.operations.schedules import plan_changes
+from gustline.operations.schedules.issuing import ForecastInputs, ScheduleMaker
+from gustline.operations.schedules.overdue import open_turns
+from gustline.operations.schedules.preview import preview
+from gustline.operations.schedules.sending import Sender
+from gustline.operations.timekeeping import RunClock
+from gustline.support.diagnostics import Diagnostic
+from gustline.support.errors import InputError, diagnosis
+from gustline.support.words import Option, Words
+
+
+def check_products(file: FarmFile, farm: Farm) -> None:
+    """Refuse keys that the farm has no use for, before any product is made."""
+    for product in file.products.values():
+        Product.parse(farm, product.order)
+        if product.total:
+            check_total(farm)
+        if product.potential:
+            check_power(farm, "potential", "potential")
+        if product.rule:
+            check_power(farm, "rule", "nomination")
+        if product.template:
+            check_power(farm, "template", "file for a grid")
+
+
+class Scheduler:
+    """Makes and sends the schedules of every product, the one with the nearest deadline first.
+
+    A `Turn` is one issue's place in a product's timetable: when it opens, its deadline, and when it is over.
+
+    Args:
+        may_send: whether `on_delivery` may be called. A replay or a dry run only writes.
+        revise: the name of a product whose schedules are to be sent again after their gate.
+    """
+
+    def __init__(
+        self,
+        file: FarmFile,
+        ledger: Ledger,
+        run_clock: RunClock,
+        alerts: Alerts,
+        *,
+        may_send: bool,
+        revise: str | None,
+    ) -> None:
+        self.file = file
+        self.ledger = ledger
+        self.run_clock = run_clock
+        self.clock = run_clock.clock
+        self.may_send = may_send
+        self.revise = revise
+        self.sender = Sender(file, ledger, alerts)
+        # By product and issue: the version that this run made, and the one that had gone out before it.
+        self._made: dict[tuple[str, str], Version] = {}
+        self._sent_before: dict[tuple[str, str], Version | None] = {}
+        self._open_turns = {
+            name: open_turns(product, self.clock, run_clock.now) for name, product in file.products.items()
+        }
+        self._products = sorted(file.products.values(), key=lambda product: self._current(product).deadline)
+
+    def _current(self, product: ProductEntry) -> Turn:
+        """Today's turn of a daily product, or the last that was due of a rolling one."""
+        return self._open_turns[product.name][-1]
+
+    def deliver(self, inputs: ForecastInputs, alerts: Alerts, *, is_early: bool = False) -> None:
+        """Make and send what is due. A product that fails is a warning, unless they all do.
+
+        An early call comes before a fetch or a fit. It leaves what is late already to the call after them.
+        """
+        faults: dict[str, Diagnostic] = {}
+        try:
+            for product in self._products:
+                try:
+                    self._deliver_product(product, inputs, alerts, is_early=is_early)
+                except (InputError, OSError) as error:
+                    faults[product.name] = diagnosis(error)
+                except Exception as error:  # even a fault of our own in one product costs the others nothing
+                    faults[product.name] = diagnosis(OSError(repr(error)))
+        finally:
+            self.sender.wait()
+
+        if len(faults) == len(self._products):
+            raise InputError.of(faults[self._products[0].name])
+        for name, fault in faults.items():
+            alerts.add(PRODUCT_FAILED(f"For {name}: " + fault.words(), product=name))
+
+    def _deliver_product(
+        self, product: ProductEntry, inputs: ForecastInputs, alerts: Alerts, *, is_early: bool
+    ) -> None:
+        maker = ScheduleMaker(self.file, product, self.ledger, self.run_clock, inputs, alerts)
+        current = self._current(product)
+        to_revise = self._turns_to_revise(product, inputs)
+
+        if current not in to_revise:
+            self._make(maker, current, may_be_late=not is_early)
+            self._send_if_in_time(product, current)
+
+        for turn in to_revise:
+            try:
+                version = self._make(maker, turn, is_revision=True)
+            except InputError as error:
+                message = f"The {product.title(turn.label)} was not revised: " + error.diagnostic.words()
+                alerts.add(PRODUCT_FAILED(message, product=product.name, day=turn.label))
+            else:
+                assert version is not None
+                self._send(product, version)
+
+        if not is_early:
+            maker.check_template()
+
+    def _make(
+        self, maker: ScheduleMaker, turn: Turn, *, is_revision: bool = False, may_be_late: bool = True
+    ) -> Version | None:
+        """Have a version made, and remember it with what had gone out, for the run's report."""
+        product = maker.product
+        sent_before = self._last_sent(product, turn)
+        version = maker.make(turn, is_revision=is_revision, may_be_late=may_be_late)
+        if version:
+            self._made[product.name, turn.label] = version
+            self._sent_before[product.name, turn.label] = sent_before
+        return version
+
+    def _last_sent(self, product: ProductEntry, turn: Turn) -> Version | None:
+        """The version in force of this issue; or, if a rolling issue has none, that of the issue before."""
+        in_force = self.ledger.issue(product.name, turn.label).in_force
+        if in_force or not product.is_rolling:
+            return in_force
+        previous = product.timetable.turn_at(self.clock, turn.due - 1)
+        return self.ledger.issue(product.name, previous.label).in_force
+
+    def _turns_to_revise(self, product: ProductEntry, inputs: ForecastInputs) -> list[Turn]:
+        """The issues that `--revise` sends again.
+
+        Those are the last one whose gate has closed, and the one under way if the grid lacks anything of it.
+        """
+        if product.name != self.revise:
+            return []
+        turns = self._open_turns[product.name]
+        if product.is_rolling:
+            return turns
+
+        latest_time = max(self.run_clock.now, self.run_clock.reached)
+        closed = [turn for turn in turns if turn.deadline < latest_time]
+        to_revise = []
+        for turn in closed:
+            newest = self.ledger.issue(product.name, turn.label).newest
+            if newest is None:
+                is_wanted = turn == turns[-1] or self.ledger.is_missed(product.name, turn.label)
+            else:
+                is_outdated = not newest.is_delivered or self._has_plan_changed(newest, inputs)
+                is_wanted = turn == closed[-1] or is_outdated
+            if is_wanted:
+                to_revise.append(turn)
+        return to_revise
+
+    def _has_plan_changed(self, version: Version, inputs: ForecastInputs) -> bool:
+        now = self.run_clock.now
+        return plan_changes.has_changed(version, inputs.announced, now, inputs.facts.present_name)
+
+    def _send_if_in_time(self, product: ProductEntry, turn: Turn) -> None:
+        """Send an issue's newest version. After the deadline, one goes only to a folder that has none."""
+        issue = self.ledger.issue(product.name, turn.label)
+        if issue.newest is None:
+            return
+
+        gate_is_open = self.run_clock.present() <= turn.deadline
+        # If the clock has gone back to before a gate that a run saw closed, what went out stands.
+        is_final = self.run_clock.reached > turn.deadline and issue.in_force is not None
+        # A version that was made just before the gate is not stopped by the seconds that writing it took.
+        is_new = (product.name, turn.label) in self._made
+        is_too_late = issue.newest.is_late and product.is_sent
+        if (gate_is_open and not is_final) or (is_new and not is_too_late):
+            self._send(product, issue.newest)
+
+    def _send(self, product: ProductEntry, version: Version) -> None:
+        if self.may_send or not product.is_sent:
+            self.sender.send(product, version, self.clock.text(self.run_clock.present()))
+
+    def send_what_waits(self, alerts: Alerts) -> None:
+        """Send what an earlier run made and could not send. This is for a run that could make nothing."""
+        for product in self._products:
+            with alerts.catching(NOT_KEPT):
+                self._send_if_in_time(product, self._current(product))
+        self.sender.wait()
+
+    def finish(self, inputs: ForecastInputs | None, alerts: Alerts) -> list[str]:
+        """Bring the folders into line with the ledger, warn of changed plans, and say what was done.
+
+        `inputs` is None if the run could not forecast.
+        """
+        sentences = []
+        for product in self._products:
+            turns = self._open_turns[product.name]
+            # A rolling issue whose delivery failed, or was killed, is over by the next run.
+            at_last_run = product.timetable.turn_at(self.clock, self.run_clock.last_run or self.run_clock.now)
+            for turn in dict.fromkeys([at_last_run, *turns]):
+                issue = self.ledger.issue(product.name, turn.label)
+                with alerts.catching(NOT_KEPT):
+                    self.sender.restore_folder(issue)
+
+                if inputs and turn in turns and not product.is_rolling:
+                    self._warn_of_changed_plan(product, turn, issue, inputs, alerts)
+
+                if (product.name, turn.label) in self._made and issue.newest:
+                    sentences.append(self._what_became_of(product, issue.newest))
+                elif inputs and turn == turns[-1] and not product.is_rolling:
+                    sentences.append(self._why_not_made(product, turn))
+        return sentences
+
+    def _warn_of_changed_plan(
+        self, product: ProductEntry, turn: Turn, issue: IssueRecord, inputs: ForecastInputs, alerts: Alerts
+    ) -> None:
+        """Warn if the plan has changed since the gate closed on the version that the grid holds."""
+        if issue.in_force is None or not self.run_clock.has_passed(turn.deadline):
+            return
+        if self._has_plan_changed(issue.in_force, inputs):
+            title = product.title(turn.label)
+            fault = f"The plan has changed since the gate closed, and the {title} does not have the change. "
+            remedy = "To send a new version, run with " + Option("revise") + f" {product.name}."
+            alerts.add(SCHEDULE_STANDS(fault + remedy, product=product.name, day=turn.label))
+
+    def previews(self) -> list[str]:
+        """For a dry run, say what would go of each product, or why nothing would."""
+        previews = []
+        for product in self._products:
+            versions = [version for version in self._made.values() if version.product == product.name]
+            for version in versions:
+                sent_before = self._sent_before[product.name, version.label]
+                previews.append(preview(product, version, self.ledger, sent_before, self.clock))
+            if not versions:
+                previews.append(self._why_not_made(product, self._current(product)))
+        return previews
+
+    def _what_became_of(self, product: ProductEntry, version: Version) -> str:
+        path = self.file.schedule(version.label, product.name)
+        name = f"revision {version.revision} of the {product.title(version.label)}"
+        if version.state == "written":
+            return f"Wrote {path}, late" if version.is_late else f"Wrote {path}"
+        if version.state == "sent":
+            sent_at = self.clock.read(version.sent_at or version.made_at)
+            if sent_at >= self.run_clock.now:
+                return f"Sent {name}: {path}"
+            return f"Nothing has changed since {name} was sent."
+        reason: Words = ""
+        if version.state == "unsent" and not self.may_send:
+            reason = ", since " + Option("now") + " sends only with " + Option("send")
+        return f"Did not send {name}{reason}. It is in {version.folder(self.file.folder)}"
+
+    def _why_not_made(self, product: ProductEntry, turn: Turn) -> str:
+        title = product.title(turn.label)
+        if self.run_clock.now < turn.opens:
+            return f"The {title} is not due before {self.clock.times(turn.opens)[0]:%H:%M}."
+        stands = self.ledger.issue(product.name, turn.label).in_force is not None
+        if self.run_clock.has_passed(turn.deadline):
+            return f"The gate has closed, so the {title} {'stands' if stands else 'is not sent'}."
+        return f"The {title} {'stands' if stands else 'could not be made'}."
