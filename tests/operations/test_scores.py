@@ -37,10 +37,12 @@ def test_a_run_and_a_backtest_score_a_period_with_a_gap_alike(gustline, farm, re
 
 def test_a_schedule_is_split_by_the_days_of_its_periods_and_not_of_its_issue():
     header = "site,issue_time,time,forecast\n"
-    first = '"T,\n2024-01-26T",2024-01-25T22:00:00,2024-01-25T23:00:00,1.5\n'
-    second = "B,2024-01-25T22:00:00,2024-01-26T00:00:00,2.5\n"
-    assert split_by_day(header + first + second, ["2024-01-25", "2024-01-26", "2024-01-27"]) == {
-        "2024-01-25": header + first,
-        "2024-01-26": header + second,
+    sites = ["B", '"A,\neast"', "total"]
+    first = [f"{site},2024-01-25T22:00:00,2024-01-25T23:00:00,1.5\n" for site in sites]
+    second = [f"{site},2024-01-25T22:00:00,2024-01-26T00:00:00,2.5\n" for site in sites]
+    text = header + "".join(map(str.__add__, first, second))
+    assert split_by_day(text, ["2024-01-25", "2024-01-26", "2024-01-27"]) == {
+        "2024-01-25": header + "".join(first),
+        "2024-01-26": header + "".join(second),
         "2024-01-27": header,
     }

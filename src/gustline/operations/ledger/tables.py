@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -30,18 +31,18 @@ _TEXT_COLUMNS = ("site", "issue_time", "time")
 def parse(texts: Sequence[str], clock: Clock) -> tuple[pd.DataFrame, np.ndarray]:
     """One table from CSV texts with the same header; and for each row, the place of its text."""
     header = texts[0].partition("\n")[0]
-    # Each line is marked with its text's place, so that all are read at one go.
-    lines = [f"place,{header}"]
-    for place, text in enumerate(texts):
-        lines += [f"{place},{line}" for line in _records(text)[1:]]
+    # The texts are joined under one header, so that all are read at one go.
+    bodies = [text.partition("\n")[2] for text in texts]
+    counts = [len(_records(body)) if body else 0 for body in bodies]
+    places = np.repeat(np.arange(len(texts)), counts)
+    content = "".join([header, "\n", *bodies]).encode()
     types = {name: pa.string() if name in _TEXT_COLUMNS else pa.float64() for name in header.split(",")}
     table = csv.read_csv(
-        io.BytesIO("\n".join([*lines, ""]).encode()),
+        io.BytesIO(content),
         read_options=csv.ReadOptions(use_threads=False),
         parse_options=csv.ParseOptions(newlines_in_values=True),
-        convert_options=csv.ConvertOptions(column_types=types | {"place": pa.int64()}),
+        convert_options=csv.ConvertOptions(column_types=types),
     ).to_pandas(use_threads=False)
-    places = table.pop("place").to_numpy()
     codes, names = pd.factorize(table["site"])
     table["site"] = np.array([unprotected(name) for name in names], dtype=object)[codes]
     for name in ("issue_time", "time"):
@@ -51,15 +52,36 @@ def parse(texts: Sequence[str], clock: Clock) -> tuple[pd.DataFrame, np.ndarray]
 
 
 def split_by_day(text: str, days: Sequence[str]) -> dict[str, str]:
-    """Cut a schedule's CSV text into one for each of the `days`, with the periods that begin on it."""
+    """Cut a schedule's CSV text into one for each of the `days`, with the periods that begin on it.
+
+    A schedule has one site after another, each in the order of time. So bisection finds a day's lines, and
+    the others need not be looked at.
+    """
     header, *lines = _records(text)
-    texts = {}
-    for day in days:
-        # The day may also stand in a line's issue time. The period's start is the line's last time.
-        mentions = [line for line in lines if day in line]
-        periods = [line for line in mentions if line.rpartition("T")[0].endswith(day)]
-        texts[day] = "\n".join([header, *periods, ""])
-    return texts
+    columns = header.split(",")
+    time_column = columns.index("time")
+
+    # Cells are counted from the right, since only the first, the site's, may hold a comma.
+    def site_of(line: str) -> str:
+        return line.rsplit(",", len(columns) - 1)[0]
+
+    def day_of(line: str) -> str:
+        return line.rsplit(",", len(columns) - 1)[time_column][:10]
+
+    def end_of_site(start: int) -> int:
+        site = site_of(lines[start])
+        return bisect_left(lines, True, start, key=lambda line: site_of(line) != site)
+
+    by_day = {day: [header] for day in days}
+    start = 0
+    while start < len(lines):
+        end = end_of_site(start)
+        for day in days:
+            first = bisect_left(lines, day, start, end, key=day_of)
+            last = bisect_right(lines, day, first, end, key=day_of)
+            by_day[day] += lines[first:last]
+        start = end
+    return {day: "\n".join([*by_day[day], ""]) for day in days}
 
 
 def _records(text: str) -> list[str]:
