@@ -215,5 +215,5 @@ def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _with_plain_sites(rows: pd.DataFrame) -> pd.DataFrame:
     """pandas has several types for text, and tables are equal only if their types are."""
     if SITE in rows and rows[SITE].dtype != object:
-        return rows.astype({SITE: object})
+        return rows.assign(**{SITE: rows[SITE].astype(object)})
     return rows

@@ -150,7 +150,7 @@ class Readings:
     def report_damage(self) -> None:
         """Warn of the weeks that could not be read, and have the export fill them again."""
         if self.series.store.damage:
-            self.alerts.add(*(NOT_KEPT(each.words()) for each in self.series.store.damage))
+            self.alerts.add(*(NOT_KEPT(fault.words()) for fault in self.series.store.damage))
             self.series.store.damage = []
             self._read_all_again()
             self._save()
@@ -168,15 +168,15 @@ class Readings:
         guessed = {name: remembered.get(name) for name in _GUESSED if name not in self._state.keys}
         options = guessed | self.file.data | {"known": remembered.get("known") or self.file.data.get("known")}
         options["scale"] = as_remembered(options.get("scale", ()), remembered.get("scale", ()))
-        found = self._read_files(options)
+        exports = self._read_files(options)
         if self._series is None:
-            found = migrations.with_last_export(self.file.folder, found, options, self.plans.table_names)
-        if found and (change := self._choose(max(found, key=lambda export: len(export.times_read)))):
+            exports = migrations.with_last_export(self.file.folder, exports, options, self.plans.table_names)
+        if exports and (change := self._choose(max(exports, key=lambda export: len(export.times_read)))):
             return change
         if self._series is None:
             nothing = "The export holds only plans. Name a file of readings in " + Option("files") + "."
             raise InputError.of(self._faults[0]) if self._faults else InputError(nothing, code="no-readings")
-        for export in found:
+        for export in exports:
             (self._others if self.series.about.difference(export) else self.exports).append(export)
             self.notes += export.notes
         for fault in self._faults:

@@ -44,7 +44,7 @@ def joined(
     begun = parse([text], clock)[0]
     begun["site"] = begun["site"].map(facts.present_name_or_total)
     begun = begun[begun["time"] < table["time"].min()]
-    kinds = [(each.unit or spec.unit, each.period, each.energy) for each in (spec, earlier.spec)]
+    kinds = [(made.unit or spec.unit, made.period, made.energy) for made in (spec, earlier.spec)]
     if set(begun["site"]) != set(table["site"]) or kinds[0] != kinds[1]:
         raise InputError(
             "it has begun, and was made with other sites, periods or units than the farm file now has. "
