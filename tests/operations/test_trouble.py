@@ -5,7 +5,6 @@ import os
 import sys
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from browsing import PHONE, chromium
@@ -124,6 +123,6 @@ def test_a_folder_that_cannot_be_written_is_told(gustline, monkeypatch):
 
     start(on_warning=TELL)
     export()
-    monkeypatch.setattr("gustline.support.locks.os", SimpleNamespace(**vars(os) | {"open": read_only}))
+    monkeypatch.setattr("portalocker.Lock.acquire", read_only)
     assert gustline(f"run farm.toml --now {NOW}")[0] == 2
     assert "Read-only" in Path("told").read_text()

@@ -2,83 +2,55 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from time import monotonic, sleep
+
+import portalocker
+from portalocker import LockFlags
 
 from gustline.support.errors import InputError
 
-_LOCK_SECONDS = 120.0
+_LOCK_SECONDS = 120.0  # the longest wait for another program
+_RETRY_SECONDS = 0.02
 
 
 @contextmanager
 def locked(path: Path, *, write: bool, name: str = ".lock", wait: bool = True) -> Iterator[None]:
-    """The system's own lock on a folder, which ends with its process however that dies.
+    """Hold the operating system's lock on a folder. It ends with the process, even if that is killed.
 
-    Readers take it too, since Windows cannot replace a file that is being read.
+    A writer has the folder to itself. Readers share the lock, and need no permission to write.
+    They take it because Windows cannot replace a file that is being read.
+
+    Args:
+        path: the folder, which must exist if it is to be written.
+        write: whether the caller will change the folder.
+        name: the empty file in the folder that is locked.
+        wait: whether to wait for a program that holds the lock, or to raise an `InputError` at once.
     """
+    kind = LockFlags.EXCLUSIVE if write else LockFlags.SHARED
+    lock = portalocker.Lock(
+        path / name,
+        mode="a" if write else "r",
+        flags=kind | LockFlags.NON_BLOCKING,
+        timeout=_LOCK_SECONDS,
+        check_interval=_RETRY_SECONDS,
+        fail_when_locked=not wait,
+    )
     try:
-        descriptor = os.open(path / name, os.O_RDWR | os.O_CREAT if write else os.O_RDONLY, 0o666)
+        lock.acquire()
+    except portalocker.AlreadyLocked:
+        message = "another program is using it. Try again when that has finished."
+        raise InputError(message, code="in-use", file=str(path)) from None
+    except portalocker.LockException as error:
+        message = f"cannot be locked ({error.strerror}). Keep it on a local disk."
+        raise InputError(message, code="cannot-lock", file=str(path)) from None
     except OSError as error:
+        # A reader goes on without the lock's file: a copy that nothing has written to has none.
         if write:
-            raise InputError(
-                f"cannot be written ({error.strerror}). Choose another folder.",
-                code="cannot-write",
-                file=str(path),
-            ) from None
-        descriptor = None  # a copy that nothing has written to
-    if descriptor is None:
+            message = f"cannot be written ({error.strerror}). Choose another folder."
+            raise InputError(message, code="cannot-write", file=str(path)) from None
+    try:
         yield
-        return
-    try:
-        deadline = monotonic() + _LOCK_SECONDS
-        while not _try_lock(path, descriptor, write):
-            if not wait or monotonic() > deadline:
-                raise InputError(
-                    "another program is using it. Try again when that has finished.",
-                    code="in-use",
-                    file=str(path),
-                )
-            sleep(0.02)
-        try:
-            yield
-        finally:
-            _unlock(descriptor)
     finally:
-        os.close(descriptor)
-
-
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock(descriptor: int, write: bool) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-
-    def _unlock(descriptor: int) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
-
-else:
-    import fcntl
-
-    def _lock(descriptor: int, write: bool) -> None:
-        fcntl.flock(descriptor, (fcntl.LOCK_EX if write else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-
-    def _unlock(descriptor: int) -> None:
-        fcntl.flock(descriptor, fcntl.LOCK_UN)
-
-
-def _try_lock(path: Path, descriptor: int, write: bool) -> bool:
-    try:
-        _lock(descriptor, write)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError as error:
-        raise InputError(
-            f"cannot be locked ({error.strerror}). Keep it on a local disk.",
-            code="cannot-lock",
-            file=str(path),
-        ) from None
-    return True
+        lock.release()
