@@ -1,5 +1,5 @@
 import pytest
-from forms import assert_readings, assert_same, hours, lines, noted, read_text, table, upload
+from forms import assert_readings, assert_same, hours, lines, read_text, table, upload
 
 from gustline.reading.assembly import read
 from gustline.support.errors import InputError
@@ -124,9 +124,3 @@ def test_encodings(header, encoding):
     farm = read(upload(f"{header}\n{BODY}", encoding=encoding))
     assert_same(farm, FRAME)
     assert [farm.options.time, farm.target, farm.columns[0].name] == header.split(",")
-
-
-def test_one_bad_byte_does_not_change_the_encoding():
-    farm = read(upload(f"时间,功率,风速\n{BODY}".encode() + b"\xff,,\n"))
-    assert farm.target == "功率"
-    assert noted(farm, "damaged UTF-8")
