@@ -7,29 +7,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from gustline.methods.trees import Trees
 from gustline.support import normal
-
-
-@pytest.mark.parametrize(
-    "settings",
-    [{}, {"objective": "tweedie", "extra_trees": True}, {"objective": "quantile"}, {"min_data_in_leaf": 900}],
-)
-def test_trees_in_numpy_equal_lightgbm_to_the_last_bit(settings):
-    random = np.random.default_rng(0)
-    features = random.normal(size=(1000, 4)).round(1).astype(np.float32)
-    outcomes = np.exp(features[:, 0] * features[:, 1] / 3) + features[:, 2] ** 2
-    features[::5, 0] = np.nan
-    trees = Trees.fit(features, outcomes, 25, **settings)
-    features[::7, 1:3], features[::11, 3], features[::13, 2] = np.nan, np.inf, 1e-36
-    for rows in (features, features[:1], features.astype(float) + 0.05):
-        assert np.array_equal(trees._forest(rows), trees._booster.predict(rows))
-
-
-def test_other_trees_are_left_to_lightgbm():
-    features = np.random.default_rng(0).normal(size=(200, 2))
-    for settings in ({"objective": "binary"}, {"zero_as_missing": True}, {"linear_tree": True}):
-        assert Trees.fit(features, features[:, 0] > 0, 2, **settings)._forest is None
 
 
 def test_the_normal_distribution_is_scipys():

@@ -1,4 +1,7 @@
-"""Decision trees as plain arrays, and the walk from their roots to their leaves."""
+"""The trees of a quantile forest as plain arrays.
+
+scikit-learn grows them, but can store them only as a pickle, which a model file must not hold.
+"""
 
 from __future__ import annotations
 
@@ -22,16 +25,24 @@ class Splits:
     children: Ints  # (splits, 2): right, then left
 
     def leaves(self, features: Floats) -> Ints:
-        """The leaf that each row reaches in each tree: (trees, rows)."""
-        count, width = features.shape
+        """Return the leaf that each row reaches in each tree, as (trees, rows)."""
+        rows, columns = features.shape
         cells = features.astype(float).ravel()
-        nodes = np.repeat(self.roots, count)
+
+        # Every row starts at the root of every tree, and all go down one level at a time.
+        nodes = np.repeat(self.roots, rows)
         walking = np.flatnonzero(nodes >= 0)
-        at, row = nodes[walking], walking % count * width
+        splits = nodes[walking]
+        row_starts = walking % rows * columns
         while len(walking):
-            values = cells.take(row + self.feature.take(at))
-            left = (values <= self.threshold.take(at)) | (np.isnan(values) & self.nan_goes_left.take(at))
-            nodes[walking] = at = self.children.take(2 * at + left)
-            inner = np.flatnonzero(at >= 0)
-            walking, at, row = walking.take(inner), at.take(inner), row.take(inner)
-        return ~nodes.reshape(-1, count)
+            values = cells.take(row_starts + self.feature.take(splits))
+            goes_left = values <= self.threshold.take(splits)
+            goes_left |= np.isnan(values) & self.nan_goes_left.take(splits)
+            children = self.children.take(2 * splits + goes_left)
+            nodes[walking] = children
+
+            not_at_leaf = np.flatnonzero(children >= 0)
+            walking = walking.take(not_at_leaf)
+            splits = children.take(not_at_leaf)
+            row_starts = row_starts.take(not_at_leaf)
+        return ~nodes.reshape(-1, rows)
