@@ -12,7 +12,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,10 @@ from gustline.support.text import listed
 from gustline.tables import limits
 from gustline.tables.formats.loading import Upload
 from gustline.weather.batch import Batch
+from gustline.weather.grids.datasets import read_dataset
+from gustline.weather.grids.fields import Fields
+from gustline.weather.grids.grib import GribReader
+from gustline.weather.grids.packages import import_optional
 from gustline.weather.locations import Location
 
 _GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # a bulletin's heading may come before it
@@ -41,11 +44,6 @@ def read_gridded(
     sources: Sequence[Any], locations: Mapping[str, Location], notes: list[Diagnostic]
 ) -> list[Batch]:
     """One batch for each model in `sources`, with the 3 x 3 points around each location."""
-    # Every weather file is asked whether it is gridded, and few are.
-    from gustline.weather.grids.datasets import read_dataset
-    from gustline.weather.grids.fields import Fields
-    from gustline.weather.grids.grib import GribReader
-
     fields = Fields(locations, notes)
     grib: GribReader | None = None
     for name, source, kind in _each_grid(sources, notes):
@@ -56,7 +54,7 @@ def read_gridded(
         try:
             with _on_disk(name, source) as path:
                 if kind == "GRIB":
-                    grib = grib or GribReader(extra("eccodes", name, kind), fields)
+                    grib = grib or GribReader(import_optional("eccodes", name, kind), fields)
                     grib.read(name, path)
                 else:
                     with _open_dataset(name, path, kind) as dataset:
@@ -197,19 +195,7 @@ def _on_disk(name: str, source: Any) -> Iterator[Path]:
 
 
 def _open_dataset(name: str, path: Path, kind: str) -> Any:
-    xarray = extra("xarray", name, kind)
-    extra("zarr" if kind == "Zarr" else "netCDF4", name, kind)
+    xarray = import_optional("xarray", name, kind)
+    import_optional("zarr" if kind == "Zarr" else "netCDF4", name, kind)
     engine = {"engine": "zarr", "consolidated": False} if kind == "Zarr" else {"engine": "netcdf4"}
     return xarray.open_dataset(path, cache=False, decode_timedelta=True, **engine)
-
-
-def extra(module: str, name: str, kind: str) -> Any:
-    """One of the `weather` extra's packages, which the file `name` needs."""
-    try:
-        return import_module(module)
-    except (ImportError, RuntimeError):  # ecCodes raises the second when its library is absent
-        raise InputError(
-            f'reading {kind} needs {module}. Install it with: pip install ".[weather]"',
-            code="missing-package",
-            file=name,
-        ) from None

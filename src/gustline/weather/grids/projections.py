@@ -10,8 +10,8 @@ import numpy as np
 from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
-from gustline.weather.grids.files import extra
 from gustline.weather.grids.layout import find_array
+from gustline.weather.grids.packages import import_optional
 
 _X = ("projection_x_coordinate", "grid_longitude", "x", "rlon", "easting")
 _Y = ("projection_y_coordinate", "grid_latitude", "y", "rlat", "northing")
@@ -24,7 +24,7 @@ def with_latitudes(name: str, dataset: Any) -> Any:
     x, y = find_array(dataset, _X, "fi"), find_array(dataset, _Y, "fi")
     if key is None or x is None or y is None or set(x.dims) & set(y.dims):
         return dataset
-    pyproj = extra("pyproj", name, "a projected grid")
+    pyproj = import_optional("pyproj", name, "a projected grid")
     try:
         crs = pyproj.CRS.from_cf(dict(dataset[key].attrs))
         north, east = _unprojected(crs, _positions(x, crs), _positions(y, crs))
