@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import KFold
 from sklearn.utils import Bunch
 
 from gustline.learners.base import check_count
@@ -150,15 +150,15 @@ def remembered(snap: Callable[[np.ndarray], Hashable], cost: Callable[[Any], flo
 
 
 def contiguous_folds(rows: int, folds: int) -> list[slice]:
-    """The held-out rows of each fold, as scikit-learn's unshuffled `KFold` cuts them."""
+    """Return the held-out rows of each unshuffled fold, as slices, which index without copying."""
     check_count("folds", folds, 2)
     if rows < folds:
         raise InputError(
             f"{folds} folds need at least {folds} rows, and there are {rows}. Use fewer folds.",
             code="too-little-history",
         )
-    sizes = rows // folds + (np.arange(folds) < rows % folds)
-    return [slice(int(start), int(stop)) for start, stop in pairwise([0, *np.cumsum(sizes)])]
+    splits = KFold(folds).split(np.arange(rows))
+    return [slice(int(held_out[0]), int(held_out[-1]) + 1) for _, held_out in splits]
 
 
 def holdout_start(rows: int, holdout: float) -> int:
