@@ -1,6 +1,17 @@
+import os
+import zlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
+
+# The tests run Numba's kernels with bounds checked. Numba's cache notices neither that setting nor an edit
+# to simd.py, so the checked kernels get a cache of their own for each version of that file.
+ROOT = Path(__file__).parents[2]
+SIMD_VERSION = zlib.crc32((ROOT / "src/gustline/learners/simd.py").read_bytes())
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".numba_cache" / f"checked-{SIMD_VERSION:08x}")
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
+from gustline.learners.backprop import _squared_errors
 from gustline.learners.simd import LANES, aligned, in_blocks, largest, load, smallest, store, tanh, total
 
 
@@ -15,6 +17,30 @@ def apply_tanh(values):
 def reductions(values):
     vector = 1.0 - load(values, 0) * 2
     return total(vector), largest(vector), smallest(vector)
+
+
+@njit
+def copy_vector(values, source, destination):
+    store(values, destination, load(values, source))
+
+
+@pytest.mark.parametrize(("source", "destination"), [(2, 0), (0, 2), (-1, 0), (0, -1)])
+def test_a_vector_that_is_not_wholly_within_its_array_raises(source, destination):
+    values = aligned(5 * LANES)[LANES : 4 * LANES - 1]  # one short of three vectors, with room on both sides
+    copy_vector(values, 1, 1)
+    with pytest.raises(IndexError):
+        copy_vector(values, source, destination)
+
+
+def test_the_cached_kernels_are_checked_too():
+    blocks = in_blocks(np.ones((LANES, 3)))  # an input, the bias and the target
+    weights = np.ones((2, 7), np.float32)[:1]  # of two hidden units
+    activations = aligned(2, LANES)
+    assert np.isfinite(_squared_errors(blocks, weights, activations)).all()
+    with pytest.raises(IndexError):  # by Numba's indexing
+        _squared_errors(blocks, weights[:, :5], activations)
+    with pytest.raises(IndexError):  # by `store`
+        _squared_errors(blocks, weights, activations.ravel()[:LANES].reshape(2, -1))
 
 
 def test_tanh_is_accurate_everywhere():

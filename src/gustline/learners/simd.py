@@ -4,7 +4,8 @@ Numba vectorises simple loops by itself, but not a `tanh`, an argmax, or sums th
 registers. `Lanes` is a plain LLVM vector, which the compiler maps to whatever the processor has
 (AVX-512, AVX2, SSE or NEON). It supports `+ - * /` and comparisons, with scalars on either side.
 
-`load` and `store` check no bounds: each kernel's Python wrapper sizes its arrays with `padded`.
+Each kernel's Python wrapper sizes its arrays with `padded`. Like Numba's own indexing, `load` and `store`
+check their bounds only under NUMBA_BOUNDSCHECK=1, which the tests set.
 Numba's cache does not notice edits to this file; delete the `*.nbi` files after changing it.
 """
 
@@ -101,8 +102,13 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
+    """The pointer to a vector. The first two arguments are the array and the vector's number."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = arguments[1]
+    if context.enable_boundscheck:
+        whole_vectors = builder.sdiv(array.nitems, array.nitems.type(LANES))
+        cgutils.do_boundscheck(context, builder, index, whole_vectors)
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [index])
 
 
 def _is_buffer(array: Any) -> bool:
