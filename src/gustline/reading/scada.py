@@ -27,19 +27,13 @@ from gustline.tables.columns.target import Target, named_target
 from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.formats.loading import GriddedFileError, Sources, load
 from gustline.tables.formats.workbook import SheetChoice
-from gustline.tables.joining import (
-    by_turbine,
-    join,
-    joint_name,
-    same_names,
-    same_units,
-    sites_by_file,
-    to_long,
-)
+from gustline.tables.joining import join, joint_name, same_names, same_units
 from gustline.tables.plans.recognising import without_plans
 from gustline.tables.rows import Records, to_records
 from gustline.tables.selection import selected
+from gustline.tables.site_files import sites_by_file
 from gustline.tables.time_grid import DAY, without_strays
+from gustline.tables.wide import by_turbine, to_long
 from gustline.weather.files import WeatherFiles
 
 _LONGEST_CALM = 3 * DAY  # in which a farm never gives power; it is also the least history for a fit

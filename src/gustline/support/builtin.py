@@ -16,7 +16,7 @@ _LARGEST_FILE = 100_000  # bytes; the built-in ones have under 3,000
 
 
 @dataclass(frozen=True)
-class Shelf:
+class BuiltinFiles:
     """The built-in files of one kind. `option` is the keyword by which the user names one."""
 
     option: str
@@ -27,11 +27,11 @@ class Shelf:
         return {path.stem: path for path in sorted(self.folder.iterdir())}
 
     def path(self, given: PathLike, home: Path = Path()) -> Path:
-        """That of a built-in file, or else of the user's own, relative to `home`."""
+        """Return the path of the built-in file called `given`, or else of the user's, relative to `home`."""
         return self.files.get(str(given)) or home / os.path.expanduser(given)  # noqa: PTH111 - never raises
 
     def text(self, given: PathLike, home: Path = Path()) -> tuple[Path, str]:
-        """The `path`, and the file's content."""
+        """Return the `path` of the file called `given`, and its text."""
         path = self.path(given, home)
         try:
             if path.exists() and not (path.is_file() and path.stat().st_size <= _LARGEST_FILE):
@@ -48,5 +48,5 @@ class Shelf:
             ) from None
 
 
-RULES = Shelf("rule", _PACKAGE / "rules" / "builtin")
-TEMPLATES = Shelf("template", _PACKAGE / "report" / "builtin")
+RULES = BuiltinFiles("rule", _PACKAGE / "rules" / "builtin")
+TEMPLATES = BuiltinFiles("template", _PACKAGE / "report" / "builtin")

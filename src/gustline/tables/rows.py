@@ -18,7 +18,7 @@ from gustline.tables.columns.across import VALUE, with_times_down
 from gustline.tables.columns.reshape import pivot, variable_column
 from gustline.tables.columns.sites import Labels, find_site, labels_of
 from gustline.tables.columns.statements import Statement, stated
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.numbers import read_numbers
 from gustline.tables.formats.table import Table
 from gustline.tables.left_out import too_many, with_site, with_time
@@ -60,6 +60,12 @@ class Records:
             return Statement()
         in_files = [header for header, here in self.headers.items() if here == name]
         return stated(options, name, self.headers.get(name, name), *in_files, is_target=is_target)
+
+    def column_or_blank(self, name: str | None) -> Floats:
+        """Return a column's values, or NaN for every row if there is no such column."""
+        if name in self.values:
+            return self.values[name]
+        return np.full(len(self), np.nan)
 
     def take(self, rows: Mask | Ints) -> Records:
         return replace(

@@ -17,7 +17,9 @@ from gustline.support.errors import InputError
 from gustline.support.words import Option, Words
 from gustline.tables.columns.names import is_named_by
 from gustline.tables.columns.sites import holds_words, names_site
-from gustline.tables.columns.vocabulary import is_time_name, meaning, plain_words, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import is_time_name, meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.layout import holds_numbers, kind
 from gustline.tables.formats.table import Cells, Table, cell_text, is_text, sample, to_cells
 from gustline.tables.times.columns import find_timing

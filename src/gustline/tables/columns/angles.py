@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gustline.support.arrays import Floats
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 
 _SINE, _COSINE = r"\bsin(e|us)?\b", r"\bcos(ine|inus)?\b"
 _TOLERANCE = 0.02  # of the radius: room for two decimals, and far less than any wind's speed varies

@@ -15,16 +15,16 @@ from gustline.support.words import Option
 from gustline.tables.columns.samples import IDLE, ColumnSamples
 from gustline.tables.columns.statements import stated
 from gustline.tables.columns.target import Target, families, grouped
+from gustline.tables.columns.unit_in_name import split_unit
 from gustline.tables.columns.vocabulary import (
     is_coordinate,
     meaning,
     names_actual,
     names_fuel,
     names_power,
-    plain_words,
-    split_unit,
     target_rank,
 )
+from gustline.tables.columns.words import plain_words
 
 _FOLLOWS, _STRAYS = 0.75, 0.4  # rank correlations with the wind
 _FASTEST_WIND = 75  # m/s

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import split_unit
+from gustline.tables.columns.unit_in_name import split_unit
 
 
 def loose(name: str) -> str:

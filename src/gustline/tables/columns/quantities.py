@@ -27,8 +27,9 @@ from gustline.support.text import counted, listed, quoted
 from gustline.support.words import Option
 from gustline.tables.codes import blanked
 from gustline.tables.columns.angles import angle_of, named_pairs
-from gustline.tables.columns.vocabulary import Meaning, meaning, plain_words, split_unit
-from gustline.tables.columns.words import whole_words
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import Meaning, meaning
+from gustline.tables.columns.words import plain_words, whole_words
 from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records
 

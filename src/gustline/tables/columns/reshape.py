@@ -16,7 +16,8 @@ from gustline.support.text import listed, quoted
 from gustline.tables import limits
 from gustline.tables.columns.names import is_named_by
 from gustline.tables.columns.sites import Labels, holds_words, labels_of, names_site
-from gustline.tables.columns.vocabulary import is_time_name, meaning, names_fuel, plain_words, target_rank
+from gustline.tables.columns.vocabulary import is_time_name, meaning, names_fuel, target_rank
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.layout import holds_numbers
 from gustline.tables.formats.table import Table, is_text, sample
 

@@ -15,7 +15,8 @@ from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option, Words
 from gustline.tables.columns.names import loose
-from gustline.tables.columns.vocabulary import Meaning, meaning, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import Meaning, meaning
 
 OBSERVED, IGNORE = "observed", "ignore"
 NO_GUESS = "none"  # among the codes: only those that are named are codes

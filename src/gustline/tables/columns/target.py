@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from gustline.support.words import Option
 from gustline.tables.columns.names import loose, match_column, no_column
-from gustline.tables.columns.vocabulary import meaning, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import meaning
 
 _TURBINE = r"(?:wind[ _]?)?(?:turbine|turbina|farm|site|park|plant|zone|unit|anlage|eolienne)[ _#-]*"
 _ID = re.compile(

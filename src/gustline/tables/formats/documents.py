@@ -11,7 +11,8 @@ from typing import Any
 from gustline.support.errors import InputError
 from gustline.tables import limits
 from gustline.tables.columns.sites import names_site
-from gustline.tables.columns.vocabulary import is_time_name, meaning, plain_words
+from gustline.tables.columns.vocabulary import is_time_name, meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.layout import kind, read_rows
 from gustline.tables.formats.table import Table, name_columns, to_cells
 from gustline.tables.times.timing import ISSUE

@@ -11,7 +11,8 @@ from gustline.farm.options import ReadOptions
 from gustline.farm.units import WATTS, parse_unit
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option, Words
-from gustline.tables.columns.vocabulary import plain_words, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.cells import unit_in
 from gustline.tables.plans.columns import PlanColumns
 from gustline.tables.plans.roles import COUNT, TURBINES, to_paste

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from gustline.farm.options import ReadOptions
 from gustline.support.text import listed
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.cells import Content, content_of, unit_in, zone_in
 from gustline.tables.plans.leftovers import Surroundings, check_leftovers, is_identifier, is_remark
 from gustline.tables.plans.names import EVERYTHING, SiteNames, listed_in

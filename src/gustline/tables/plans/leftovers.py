@@ -13,7 +13,9 @@ from difflib import get_close_matches
 from gustline.farm.units import WATT_HOURS, WATTS
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import meaning, names_fuel, plain_words, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import meaning, names_fuel
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.cells import Content
 from gustline.tables.plans.names import TURBINE_IN_TEXT, SiteNames, listed_in
 from gustline.tables.plans.roles import AMOUNTS, ROLES, to_paste

@@ -13,7 +13,7 @@ from gustline.support.durations import HOUR, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.columns import PlanColumns
 from gustline.tables.plans.roles import CLOCK, Role, to_paste
 from gustline.tables.plans.sheet import Sheet

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from gustline.tables.columns.sites import site_key
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 
 EVERYTHING = re.compile(
     r"all( (sites|farms|turbines|wtgs|units))?|(whole|entire) (site|farm)|\*|alle|全场|全部", re.I

@@ -11,7 +11,7 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import did_you_mean
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.columns import PlanColumns
 from gustline.tables.plans.names import (
     EVERYTHING,

@@ -14,7 +14,8 @@ from gustline.support.text import quoted
 from gustline.support.words import Option, Words
 from gustline.tables.columns.names import loose
 from gustline.tables.columns.statements import entries_of, matches
-from gustline.tables.columns.vocabulary import plain_words, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.words import plain_words
 
 AMOUNTS = ("availability", "unavailable", "limit", "capacity")
 TIMES = ("start", "end", "announced")

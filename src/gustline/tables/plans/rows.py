@@ -13,7 +13,7 @@ from gustline.farm.units import WATTS
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.text import counted, quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.table import Table
 from gustline.tables.plans.amounts import BARE, read_amount
 from gustline.tables.plans.columns import PlanColumns, find_columns

@@ -10,7 +10,7 @@ import pandas as pd
 from gustline.farm.options import ReadOptions
 from gustline.support.text import listed, quoted
 from gustline.support.words import Words
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.roles import APPLIES, VOID, stated_status, to_paste
 from gustline.tables.plans.sheet import Sheet
 

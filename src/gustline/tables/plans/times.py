@@ -16,7 +16,7 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.cells import UNTIL_FURTHER_NOTICE, content_of, is_time_of_day, split_range
 from gustline.tables.plans.columns import PlanColumns
 from gustline.tables.plans.lengths import block_length, read_durations

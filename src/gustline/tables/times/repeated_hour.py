@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gustline.support.arrays import Mask
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.table import Cells, Table, cell_text, is_text
 from gustline.tables.times.stamps import Stamps, read_stamps
 from gustline.tables.times.zones import NO_TIME

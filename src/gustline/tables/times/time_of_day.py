@@ -13,7 +13,7 @@ from gustline.support.arrays import Floats
 from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.table import Cells, Table, is_text, sample
 from gustline.tables.times.repeated_hour import without_letters
 from gustline.tables.times.shapes import is_clock, shape_of

@@ -11,7 +11,8 @@ from gustline.support.arrays import Ints
 from gustline.support.diagnostics import note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
-from gustline.tables.columns.vocabulary import is_time_name, plain_words
+from gustline.tables.columns.vocabulary import is_time_name
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.table import Table
 from gustline.tables.times.stamps import DAY, Stamps, as_numbers, read_stamps, whole_seconds
 from gustline.tables.times.zones import NO_TIME, declared_zone

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from gustline.farm.site import Role
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 
 HIGHEST = 400  # metres; above the tallest rotor
 WINDS = ("u", "v", "speed", "direction")
