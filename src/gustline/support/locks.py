@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import portalocker
-from portalocker import LockFlags
-
 from gustline.support.errors import InputError
 
 _LOCK_SECONDS = 120.0  # the longest wait for another program
@@ -28,6 +25,9 @@ def locked(path: Path, *, write: bool, name: str = ".lock", wait: bool = True) -
         name: the empty file in the folder that is locked.
         wait: whether to wait for a program that holds the lock, or to raise an `InputError` at once.
     """
+    import portalocker  # here, since most commands take no lock
+    from portalocker import LockFlags
+
     kind = LockFlags.EXCLUSIVE if write else LockFlags.SHARED
     lock = portalocker.Lock(
         path / name,

@@ -5,8 +5,6 @@ from __future__ import annotations
 import codecs
 import re
 
-import chardet
-
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
@@ -69,9 +67,10 @@ def _sample(content: bytes) -> bytes:
 
 def _decode(name: str, content: bytes, sample: bytes, encoding: str | None, notes: list[Diagnostic]) -> str:
     """Decode `content` as chardet or the user says, and note what was assumed."""
-    guess = chardet.detect(sample, include_encodings=[*_UNICODE, *_CODE_PAGES], compat_names=False)[
-        "encoding"
-    ]
+    import chardet  # here, so that ASCII files do not wait for it
+
+    candidates = [*_UNICODE, *_CODE_PAGES]
+    guess = chardet.detect(sample, include_encodings=candidates, compat_names=False)["encoding"]
     if encoding and guess not in _UNICODE:
         return _decode_as_told(name, content, encoding)
 
