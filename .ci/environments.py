@@ -27,6 +27,7 @@ OLD_WHEELS = [(3, 11), (3, 12)]  # the Pythons for which every floor has a wheel
 TESTS = [
     "tests/cli/test_commands.py",
     "tests/forecasting/test_model_file.py",
+    "tests/support/test_locks.py",
     "tests/reading",
     "tests/report/test_page.py",
     "tests/report/test_tables.py",

@@ -2,6 +2,7 @@ import os
 import shlex
 import socket
 import sys
+import zlib
 from pathlib import Path
 
 import loopback
@@ -14,6 +15,11 @@ ROOT = Path(__file__).parent.parent
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 # Or each process that a test starts would compile the source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The tests run Numba's kernels with bounds checked. Numba's cache notices neither that setting nor an edit
+# to simd.py, so the checked kernels get a cache of their own for each version of that file.
+SIMD_VERSION = zlib.crc32((ROOT / "src/gustline/learners/simd.py").read_bytes())
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".numba_cache" / f"checked-{SIMD_VERSION:08x}")
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import gustline as gl
 from gustline.evaluation.settlement.price_roles import order_by_names
 from gustline.evaluation.settlement.prices import read_prices
 from gustline.farm.money import PriceUnit
-from gustline.tables.columns.vocabulary import split_unit
+from gustline.tables.columns.unit_in_name import split_unit
 
 BERLIN = "Europe/Berlin"
 HOURS = pd.date_range("2025-05-20", periods=72, freq="1h")

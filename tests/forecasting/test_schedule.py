@@ -180,7 +180,7 @@ def test_a_schedule_says_what_its_values_are():
     assert Product.of(model.predict(farm)) is None
     for period, seconds, energy in (("1d", 86400, True), ("90min", 5400, False), (None, 3600, True)):
         table = model.predict(farm, day="tomorrow", period=period, energy=energy)
-        assert Product.of(table) == Product(None, seconds, energy)
+        assert Product.of(table) == Product(seconds, energy)
 
 
 @pytest.mark.parametrize(

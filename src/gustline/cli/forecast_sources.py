@@ -60,7 +60,7 @@ def from_a_farm_file(
 ) -> Source:
     """An issue of the product, by the job's own model if that serves. What was `typed` overrules the keys."""
     product, given = file.product(name or DAY_AHEAD), chosen.given()
-    request = replace(product.order, quantiles=file.quantiles, export_delay=file.export_delay)
+    request = replace(product.request, quantiles=file.quantiles, export_delay=file.export_delay)
     if product.rule and "rule" not in typed:
         request = replace(request, rule=load_rule(product.rule, file.home))
     if "day" in typed:

@@ -14,7 +14,7 @@ from gustline.support.durations import DAY
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Option
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.loading import Sources, load
 from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice

@@ -31,14 +31,14 @@ def forecast_ahead(
     farm, model = inputs.farm, inputs.model
     issued = int(farm.seconds((now - farm.start) // farm.step))
     reach = max(farm.clock.midnight(now, 2) - issued - farm.step, DAY)
-    order = Request(
+    request = Request(
         issue_time=farm.clock.text(now),
         horizon=timedelta(seconds=min(reach, to_seconds(model.horizon, "horizon"))),
         quantiles=file.quantiles,
         total=file.day_ahead.total,
         potential=file.day_ahead.potential,
     )
-    forecast = model.issue(farm, order)
+    forecast = model.issue(farm, request)
     if file.providers or any(site.schema.known for site in model.fitted.sites.values()):
         store.set(has_had_weather=True)
     warnings = forecast.warnings

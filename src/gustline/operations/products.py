@@ -67,10 +67,10 @@ class ProductEntry:
         return bool(self.on_delivery) or self.has_lost_command
 
     @property
-    def order(self) -> Request:
+    def request(self) -> Request:
         """What an issue holds, but for its time and its rule."""
         values = Request(period=self.period, energy=self.energy, total=self.total, potential=self.potential)
-        return self.timetable.order(values)
+        return self.timetable.request(values)
 
     def title(self, label: str) -> str:
         """How messages name one of its issues."""

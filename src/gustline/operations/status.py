@@ -9,7 +9,7 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.forecasting.products.product import unit_of_schedule
-from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.products.timetable import IssueWindow
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
@@ -103,7 +103,7 @@ class _ProductReader:
             by_lead=self._scores_by_lead(product),
         )
 
-    def _next(self, product: ProductEntry, current: Turn) -> int:
+    def _next(self, product: ProductEntry, current: IssueWindow) -> int:
         """A time in the turn after the `current` one."""
         return current.over if product.is_rolling else self.clock.midnight(self.now, 1)
 
@@ -117,7 +117,7 @@ class _ProductReader:
             energy_unit=unit_of_schedule(version.spec.unit, energy=True),
         )
 
-    def _issue(self, product: ProductEntry, turn: Turn, issue: IssueRecord) -> IssueStatus:
+    def _issue(self, product: ProductEntry, turn: IssueWindow, issue: IssueRecord) -> IssueStatus:
         in_force, newest = issue.in_force, issue.newest
         return IssueStatus(
             title=product.title(turn.label),
@@ -149,7 +149,7 @@ class _ProductReader:
                 )
         return None
 
-    def _counts(self, product: ProductEntry, current: Turn) -> pd.DataFrame:
+    def _counts(self, product: ProductEntry, current: IssueWindow) -> pd.DataFrame:
         since, open_label = str(self.month - _MONTHS), current.label if self.now <= current.deadline else ""
         issues = _table(self.store, _ISSUES, product.name, since, open_label)
         missed = _table(self.store, _MISSED, product.name, since, self.now)

@@ -13,7 +13,8 @@ from gustline.farm.options import ReadOptions
 from gustline.support.errors import InputError
 from gustline.support.words import Option
 from gustline.tables.columns.names import match_column
-from gustline.tables.columns.vocabulary import is_time_name, meaning, plain_words
+from gustline.tables.columns.vocabulary import is_time_name, meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.loading import load
 from gustline.tables.formats.table import Table
 from gustline.tables.formats.workbook import SheetChoice

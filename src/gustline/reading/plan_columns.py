@@ -19,7 +19,7 @@ from gustline.support.errors import InputError
 from gustline.support.text import quoted
 from gustline.support.words import Option
 from gustline.tables.columns.statements import stated
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.plans.roles import COUNT, amount_named
 
 _MOST_CONTRADICTED = 0.1  # share of the bounded readings; with more, the column bounds something else

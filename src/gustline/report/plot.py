@@ -92,7 +92,7 @@ def _described(
         table.attrs = {"unit": _UNCLEAR}
         return table, None
     if energy or not step_by_step:
-        table.attrs = table.attrs | Product(None, period, energy).attrs
+        table.attrs = table.attrs | Product(period, energy).attrs
     return table, farm
 
 
@@ -104,8 +104,7 @@ def _holds_energy(table: pd.DataFrame, farm: Farm, qualities: Qualities, period:
     capacity = table["site"].map({TOTAL: sum(capacities.values())} | capacities).astype(float)
     largest = (table.filter(regex=r"^(forecast|q0\..*)$").max(axis=1) / capacity).max()
     factors = {
-        energy: Product(None, period, energy).factors_over(farm, np.array([period]))[0]
-        for energy in (False, True)
+        energy: Product(period, energy).factors_over(farm, np.array([period]))[0] for energy in (False, True)
     }
     possible = [energy for energy, factor in factors.items() if largest <= OVER_NAMEPLATE * factor]
     return possible[0] if len(possible) == 1 else None

@@ -11,7 +11,7 @@ from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY, HOUR, describe
 from gustline.support.text import quoted
 from gustline.support.words import Option
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.rows import Records
 from gustline.tables.times.zones import to_wall
 

@@ -17,7 +17,8 @@ from gustline.support.text import listed
 from gustline.support.words import Option
 from gustline.tables.columns.quantities import wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
-from gustline.tables.columns.vocabulary import meaning, plain_words
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.columns.words import plain_words
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch
 
 _MODELS = "ifs|aifs|gfs|gefs|icon|harmonie|arome|arpege|ukv|gem|hrrr|nam|grapes|wrf"

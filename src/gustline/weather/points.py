@@ -17,7 +17,8 @@ from gustline.support.text import counted, listed
 from gustline.support.words import Option
 from gustline.tables.columns.quantities import derived_names, derived_winds, wind_pairs
 from gustline.tables.columns.sites import Labels, site_key
-from gustline.tables.columns.vocabulary import meaning, plain_words
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.rows import Records
 from gustline.tables.time_grid import last_wins
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER

@@ -19,7 +19,8 @@ from gustline.tables.columns.quantities import (
     in_standard_units,
     with_roles,
 )
-from gustline.tables.columns.vocabulary import meaning, plain_words
+from gustline.tables.columns.vocabulary import meaning
+from gustline.tables.columns.words import plain_words
 from gustline.tables.joining import join, same_names
 from gustline.tables.rows import Records
 from gustline.weather.batch import LATITUDE, LONGITUDE, MEMBER, Batch

@@ -160,7 +160,7 @@ def backtest(
         if market_prices is not None and design.every < product.horizon < DAY:
             raise InputError(ONE_FORECAST_EACH, code="overlapping-forecasts")
     else:
-        product = Product.parse(farm, timetable.order(request))
+        product = Product.parse(farm, timetable.request(request))
         delay = to_seconds(export_delay or "0", Option("export_delay"), allow_zero=True)
         design = Design.by_timetable(
             farm, product, timetable, test_from=test_from, export_delay=delay, refit=refit

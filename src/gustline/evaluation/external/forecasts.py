@@ -33,7 +33,7 @@ from gustline.support.text import counted, listed, quoted
 from gustline.support.words import Option, with_options
 from gustline.tables.columns import sites as site_names
 from gustline.tables.columns.names import find_columns, unprotected
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.e_text import NO_FORECAST
 from gustline.tables.formats.loading import Upload
 from gustline.tables.formats.table import Table
@@ -251,7 +251,7 @@ def _periods(
             code="unclear-time",
             file=source,
         )
-    product = Product(None, period, energy)
+    product = Product(period, energy)
     if side == "end":
         stamps = rows["start"].to_numpy()
         rows["start"] = product.starts(farm.clock, stamps - 1) if period == DAY else stamps - lengths

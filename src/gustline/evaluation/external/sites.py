@@ -21,7 +21,7 @@ from gustline.support.words import Option
 from gustline.tables.columns import sites as site_names
 from gustline.tables.columns.names import find_columns, loose, unprotected
 from gustline.tables.columns.target import without
-from gustline.tables.columns.vocabulary import split_unit
+from gustline.tables.columns.unit_in_name import split_unit
 from gustline.tables.formats.table import Table, is_text
 from gustline.tables.rows import Records
 from gustline.tables.times.stamps import holds_stamps

@@ -27,7 +27,7 @@ from gustline.support.words import Option
 from gustline.tables.codes import without_codes
 from gustline.tables.columns.names import match_column, no_column, split_names
 from gustline.tables.columns.statements import NO_GUESS, stated
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.loading import Sources
 from gustline.tables.formats.table import Table, is_text
 from gustline.tables.rows import Records, to_records

@@ -12,7 +12,7 @@ from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
 from gustline.support.text import listed, quoted
 from gustline.support.words import Option
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 
 DAY_AHEAD, SHORT, LONG = range(3)  # the places in `--prices`
 

@@ -43,9 +43,9 @@ class Product:
     the readings' own steps, with their stamps and their unit. Any other is a schedule.
     """
 
-    day: str | None  # "today", "tomorrow" or an ISO date
     period: int
-    energy: bool  # each period's energy, in place of its mean power
+    energy: bool = False  # each period's energy, in place of its mean power
+    day: str | None = None  # "today", "tomorrow" or an ISO date
     days: int = 1
     horizon: int = 0
     lead: int | None = None  # of a rolling product: from an issue to its first period
@@ -96,14 +96,14 @@ class Product:
     @classmethod
     def plain(cls, farm: Farm, steps: int, quantiles: tuple[float, ...] = DEFAULT_QUANTILES) -> Product:
         """A plain forecast of so many steps."""
-        return cls(None, farm.step, False, horizon=steps * farm.step, is_plain=True, quantiles=quantiles)
+        return cls(farm.step, horizon=steps * farm.step, is_plain=True, quantiles=quantiles)
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Product | None:
         """What a schedule's values are, from its `attrs`; None for a plain forecast."""
         if "period" not in table.attrs:
             return None
-        return cls(None, to_seconds(table.attrs["period"], Option("period")), table.attrs["energy"])
+        return cls(to_seconds(table.attrs["period"], Option("period")), table.attrs["energy"])
 
     @property
     def needs_scenarios(self) -> bool:

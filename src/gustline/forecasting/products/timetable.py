@@ -18,7 +18,7 @@ from gustline.support.durations import DAY, Duration, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.words import Option
 
-LABEL = re.compile(r"\d{4}-\d\d-\d\d(T\d{4}([+-]\d{4})?)?")  # of a `Turn`
+LABEL = re.compile(r"\d{4}-\d\d-\d\d(T\d{4}([+-]\d{4})?)?")  # of a `IssueWindow`
 
 
 def time_of_day(given: str | time, keyword: str = "gate") -> time:
@@ -35,7 +35,7 @@ def at_time(clock: Clock, day: date, when: time) -> int:
 
 
 @dataclass(frozen=True)
-class Turn:
+class IssueWindow:
     """One issue's place in a timetable."""
 
     label: str  # names its file: the first day of a daily product, the issue time of a rolling one
@@ -63,19 +63,19 @@ class Daily:
             raise InputError(fault + " Give an earlier time.", code="bad-option")
         return daily
 
-    def order(self, values: Request) -> Request:
-        """An order for these `values`, over the time that an issue covers."""
+    def request(self, values: Request) -> Request:
+        """A request for these `values`, over the time that an issue covers."""
         return replace(values, day="tomorrow", days=self.days)
 
     def reach(self, unseen: int) -> int:
         """The seconds that a model is fitted for. The hours before the gate make up for those `unseen`."""
         return reach_of_days(self.days)
 
-    def turn_at(self, clock: Clock, moment: int) -> Turn:
+    def turn_at(self, clock: Clock, moment: int) -> IssueWindow:
         """The turn of that day, though it may not have opened."""
         today = clock.dates(moment)[0].item()
         gate = at_time(clock, today, self.gate)
-        return Turn(
+        return IssueWindow(
             label=(today + timedelta(1)).isoformat(),
             opens=at_time(clock, today, self.opens),
             due=gate,
@@ -83,7 +83,7 @@ class Daily:
             over=at_time(clock, today + timedelta(2), time(0)),
         )
 
-    def turns(self, clock: Clock, first: int, last: int) -> list[Turn]:
+    def turns(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
         """Those that are due from `first` to `last`."""
         turns = [self.turn_at(clock, midnight) for midnight in period_edges(clock, DAY, first, last).tolist()]
         return [turn for turn in turns if first <= turn.due <= last]
@@ -111,24 +111,24 @@ class Rolling:
             lead=to_seconds(lead or "0", Option("lead"), allow_zero=True),
         )
 
-    def order(self, values: Request) -> Request:
+    def request(self, values: Request) -> Request:
         return replace(values, horizon=timedelta(seconds=self.horizon), lead=self.lead)
 
     def reach(self, unseen: int) -> int:
         """The seconds that a model is fitted for, if the last reading may be `unseen` seconds old."""
         return unseen + self.lead + self.horizon
 
-    def turn_at(self, clock: Clock, moment: int) -> Turn:
+    def turn_at(self, clock: Clock, moment: int) -> IssueWindow:
         """The last that was due by then."""
         return self.turns(clock, moment - 2 * self.every, moment)[-1]
 
-    def turns(self, clock: Clock, first: int, last: int) -> list[Turn]:
+    def turns(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
         """Those that are due from `first` to `last`. Each lasts until the next is due."""
         times = period_edges(clock, self.every, first + self.lead, last + self.lead + DAY) - self.lead
         places = np.flatnonzero((times >= first) & (times <= last))
         labels = clock.times(times[places]).strftime("%Y-%m-%dT%H%M%z")
         return [
-            Turn(
+            IssueWindow(
                 label,
                 opens=int(times[n]),
                 due=int(times[n]),

@@ -31,7 +31,7 @@ from gustline.support.errors import InputError, diagnosis
 from gustline.support.words import Option, Words
 from gustline.tables.columns.sites import Labels
 from gustline.tables.columns.statements import as_remembered
-from gustline.tables.columns.vocabulary import plain_words
+from gustline.tables.columns.words import plain_words
 from gustline.tables.formats.loading import Upload, expand
 from gustline.tables.time_grid import DAY
 from gustline.tables.weekly import remove_drafts

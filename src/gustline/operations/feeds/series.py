@@ -52,7 +52,8 @@ from gustline.tables.columns.names import loose
 from gustline.tables.columns.quantities import with_roles
 from gustline.tables.columns.sites import Labels, site_key
 from gustline.tables.columns.statements import Statement
-from gustline.tables.columns.vocabulary import meaning, split_unit
+from gustline.tables.columns.unit_in_name import split_unit
+from gustline.tables.columns.vocabulary import meaning
 from gustline.tables.joining import same_names
 from gustline.tables.plans.roles import amount_named
 from gustline.tables.rows import Records

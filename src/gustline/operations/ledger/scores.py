@@ -21,6 +21,7 @@ from gustline.evaluation.accuracy.metrics import row_losses, summarize
 from gustline.evaluation.outcomes import Outcomes, last_readings
 from gustline.evaluation.settlement.rule_scores import RuleScorer
 from gustline.farm.farm import Farm
+from gustline.forecasting.products.columns import TOTAL
 from gustline.forecasting.products.required_facts import check_for_rule
 from gustline.operations.feeds.feeds import Feeds
 from gustline.operations.ledger.actuals import Actuals

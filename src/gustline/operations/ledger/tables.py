@@ -98,7 +98,7 @@ def _records(text: str) -> list[str]:
 
 
 def product_of(spec: ScheduleSpec) -> Product:
-    return Product(None, spec.period, spec.energy)
+    return Product(spec.period, spec.energy)
 
 
 def unit_factor(spec: ScheduleSpec, unit: str) -> float | None:

@@ -14,7 +14,7 @@ from gustline.farm.farm import Farm
 from gustline.forecasting.forecaster import Forecaster
 from gustline.forecasting.products.columns import POTENTIAL
 from gustline.forecasting.products.required_facts import check_capacity, check_for_rule
-from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.products.timetable import IssueWindow
 from gustline.operations.alerts import Alerts
 from gustline.operations.facts import Facts
 from gustline.operations.farm_file import FarmFile, as_key
@@ -98,7 +98,9 @@ class ScheduleMaker:
         self._has_tried_template = False
         self._check_reach()
 
-    def make(self, turn: Turn, *, is_revision: bool = False, may_be_late: bool = True) -> Version | None:
+    def make(
+        self, turn: IssueWindow, *, is_revision: bool = False, may_be_late: bool = True
+    ) -> Version | None:
         """Forecast an issue, check it, and put it in the ledger.
 
         Args:
@@ -134,7 +136,7 @@ class ScheduleMaker:
         self.ledger.add(version, schedule.text, draft.contents)
         return version
 
-    def _is_open(self, turn: Turn, issue: IssueRecord, may_be_late: bool) -> bool:
+    def _is_open(self, turn: IssueWindow, issue: IssueRecord, may_be_late: bool) -> bool:
         """Whether the issue may get a version now, without `--revise`."""
         now = self.run_clock.present()
         if now < turn.opens:
@@ -154,13 +156,13 @@ class ScheduleMaker:
         return True
 
     def _forecast(
-        self, turn: Turn, issue: IssueRecord, *, is_revision: bool
+        self, turn: IssueWindow, issue: IssueRecord, *, is_revision: bool
     ) -> tuple[pd.DataFrame, ScheduleSpec]:
         """Forecast an issue's periods. In a revision, those that have begun keep their values."""
         product, inputs, now = self.product, self.inputs, self.run_clock.now
         issue_time = turn.due if product.is_rolling else now
         request = replace(
-            product.order,
+            product.request,
             issue_time=self.clock.text(issue_time),
             quantiles=self.file.quantiles,
             potential=product.potential or product.template is not None,
@@ -198,7 +200,7 @@ class ScheduleMaker:
             csv = to_csv(table.drop(columns=potential_columns))
         return _Schedule(table, spec, text, csv.encode(), flaw)
 
-    def _draft(self, schedule: _Schedule, turn: Turn, revision: int) -> _Draft:
+    def _draft(self, schedule: _Schedule, turn: IssueWindow, revision: int) -> _Draft:
         """Make the files that are to go out: the template's if there is one, and otherwise the CSV."""
         product, farm = self.product, self.inputs.farm
         csv_name = f"{turn.label}.csv"
@@ -234,7 +236,9 @@ class ScheduleMaker:
             return "The farm file is broken where it gives " + Option("on_delivery") + "."
         return ""
 
-    def _version(self, turn: Turn, schedule: _Schedule, draft: _Draft, *, is_revision: bool) -> Version:
+    def _version(
+        self, turn: IssueWindow, schedule: _Schedule, draft: _Draft, *, is_revision: bool
+    ) -> Version:
         """The ledger's row for a draft."""
         now = self.run_clock.present()
         periods = product_of(schedule.spec)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 from gustline.farm.clock import Clock
-from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.products.timetable import IssueWindow
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
@@ -20,7 +20,7 @@ from gustline.support.text import counted
 from gustline.support.words import Option, Words
 
 
-def open_turns(product: ProductEntry, clock: Clock, now: int) -> list[Turn]:
+def open_turns(product: ProductEntry, clock: Clock, now: int) -> list[IssueWindow]:
     """The turns whose time is not over, with the current one last."""
     current = product.timetable.turn_at(clock, now)
     earlier = [] if product.is_rolling else product.timetable.turns(clock, now - 2 * DAY, current.due - 1)
@@ -105,7 +105,7 @@ class _Check:
         assert issue.newest is not None
         return not issue.newest.is_delivered and not (self.is_rehearsal and issue.newest.state == "unsent")
 
-    def _of_open_issue(self, turn: Turn, issue: IssueRecord) -> tuple[WarningKind, Words] | None:
+    def _of_open_issue(self, turn: IssueWindow, issue: IssueRecord) -> tuple[WarningKind, Words] | None:
         title, newest = self.product.title(turn.label), issue.newest
         has_closed = self.now > turn.deadline
         revise = " To send it now, run with " + Option("revise") + f" {self.product.name}."
@@ -139,6 +139,6 @@ class _Check:
         why = "was made after its deadline, and was not sent" if newest.is_late else "has not gone out"
         return MISSED_ISSUE, f"{what} {why}.{stands}" + (revise if newest.is_late else next_step)
 
-    def _some(self, turns: Sequence[Turn]) -> str:
+    def _some(self, turns: Sequence[IssueWindow]) -> str:
         first = f"The {self.product.title(turns[0].label)}"
         return f"{first} and {counted(len(turns) - 1, 'later one')} were" if turns[1:] else f"{first} was"

@@ -16,14 +16,14 @@ from gustline.operations.ledger.version import ScheduleSpec, Version
 from gustline.support.errors import InputError
 
 
-def remaining(order: Request, label: str, earlier: Version | None, clock: Clock, now: int) -> Request:
-    """The `order` of an issue with this `label`, for its periods that have yet to begin."""
-    order = replace(order, issue_time=clock.text(now))
-    if order.day is not None:
-        return replace(order, day=label)
+def remaining(request: Request, label: str, earlier: Version | None, clock: Clock, now: int) -> Request:
+    """The `request` of an issue with this `label`, for its periods that have yet to begin."""
+    request = replace(request, issue_time=clock.text(now))
+    if request.day is not None:
+        return replace(request, day=label)
     assert earlier is not None
     start, end = clock.read(earlier.start), clock.read(earlier.end)
-    return replace(order, lead=max(start - now, 0), horizon=timedelta(seconds=end - start))
+    return replace(request, lead=max(start - now, 0), horizon=timedelta(seconds=end - start))
 
 
 def joined(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from gustline.farm.farm import Farm
 from gustline.forecasting.products.product import Product
-from gustline.forecasting.products.required_facts import check_power, check_total
-from gustline.forecasting.products.timetable import Turn
+from gustline.forecasting.products.required_facts import check_power
+from gustline.forecasting.products.timetable import IssueWindow
 from gustline.operations.alerts import Alerts
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.ledger import IssueRecord, Ledger
@@ -26,11 +26,7 @@ from gustline.support.words import Option, Words
 def check_products(file: FarmFile, farm: Farm) -> None:
     """Refuse keys that the farm has no use for, before any product is made."""
     for product in file.products.values():
-        Product.parse(farm, product.order)
-        if product.total:
-            check_total(farm)
-        if product.potential:
-            check_power(farm, "potential", "potential")
+        Product.parse(farm, product.request)
         if product.rule:
             check_power(farm, "rule", "nomination")
         if product.template:
@@ -40,7 +36,7 @@ def check_products(file: FarmFile, farm: Farm) -> None:
 class Scheduler:
     """Makes and sends the schedules of every product, the one with the nearest deadline first.
 
-    A `Turn` is one issue's place in a product's timetable: when it opens, its deadline, and when it is over.
+    A `IssueWindow` is one issue's place in a product's timetable: when it opens, its deadline, and when it is over.
 
     Args:
         may_send: whether `on_delivery` may be called. A replay or a dry run only writes.
@@ -72,7 +68,7 @@ class Scheduler:
         }
         self._products = sorted(file.products.values(), key=lambda product: self._current(product).deadline)
 
-    def _current(self, product: ProductEntry) -> Turn:
+    def _current(self, product: ProductEntry) -> IssueWindow:
         """Today's turn of a daily product, or the last that was due of a rolling one."""
         return self._open_turns[product.name][-1]
 
@@ -123,7 +119,7 @@ class Scheduler:
             maker.check_template()
 
     def _make(
-        self, maker: ScheduleMaker, turn: Turn, *, is_revision: bool = False, may_be_late: bool = True
+        self, maker: ScheduleMaker, turn: IssueWindow, *, is_revision: bool = False, may_be_late: bool = True
     ) -> Version | None:
         """Have a version made, and remember it with what had gone out, for the run's report."""
         product = maker.product
@@ -134,7 +130,7 @@ class Scheduler:
             self._sent_before[product.name, turn.label] = sent_before
         return version
 
-    def _last_sent(self, product: ProductEntry, turn: Turn) -> Version | None:
+    def _last_sent(self, product: ProductEntry, turn: IssueWindow) -> Version | None:
         """The version in force of this issue; or, if a rolling issue has none, that of the issue before."""
         in_force = self.ledger.issue(product.name, turn.label).in_force
         if in_force or not product.is_rolling:
@@ -142,7 +138,7 @@ class Scheduler:
         previous = product.timetable.turn_at(self.clock, turn.due - 1)
         return self.ledger.issue(product.name, previous.label).in_force
 
-    def _turns_to_revise(self, product: ProductEntry, inputs: ForecastInputs) -> list[Turn]:
+    def _turns_to_revise(self, product: ProductEntry, inputs: ForecastInputs) -> list[IssueWindow]:
         """The issues that `--revise` sends again.
 
         Those are the last one whose gate has closed, and the one under way if the grid lacks anything of it.
@@ -171,7 +167,7 @@ class Scheduler:
         now = self.run_clock.now
         return plan_changes.has_changed(version, inputs.announced, now, inputs.facts.present_name)
 
-    def _send_if_in_time(self, product: ProductEntry, turn: Turn) -> None:
+    def _send_if_in_time(self, product: ProductEntry, turn: IssueWindow) -> None:
         """Send an issue's newest version. After the deadline, one goes only to a folder that has none."""
         issue = self.ledger.issue(product.name, turn.label)
         if issue.newest is None:
@@ -222,7 +218,12 @@ class Scheduler:
         return sentences
 
     def _warn_of_changed_plan(
-        self, product: ProductEntry, turn: Turn, issue: IssueRecord, inputs: ForecastInputs, alerts: Alerts
+        self,
+        product: ProductEntry,
+        turn: IssueWindow,
+        issue: IssueRecord,
+        inputs: ForecastInputs,
+        alerts: Alerts,
     ) -> None:
         """Warn if the plan has changed since the gate closed on the version that the grid holds."""
         if issue.in_force is None or not self.run_clock.has_passed(turn.deadline):
@@ -260,7 +261,7 @@ class Scheduler:
             reason = ", since " + Option("now") + " sends only with " + Option("send")
         return f"Did not send {name}{reason}. It is in {version.folder(self.file.folder)}"
 
-    def _why_not_made(self, product: ProductEntry, turn: Turn) -> str:
+    def _why_not_made(self, product: ProductEntry, turn: IssueWindow) -> str:
         title = product.title(turn.label)
         if self.run_clock.now < turn.opens:
             return f"The {title} is not due before {self.clock.times(turn.opens)[0]:%H:%M}."

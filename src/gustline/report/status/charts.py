@@ -25,7 +25,7 @@ def total_first(sites: pd.Series) -> list[str]:
 def schedule(status: Status, shown: Shown) -> Block:
     """A product's last schedule, under the plan as it is now."""
     table, figures = shown.table, {}
-    product = Product(None, shown.period, shown.is_energy)
+    product = Product(shown.period, shown.is_energy)
     title = f"{shown.title[0].upper()}{shown.title[1:]}, revision {shown.version.revision}"
     title += "" if shown.version.has_gone_out else ", which has not gone out"
     sites = total_first(table["site"])

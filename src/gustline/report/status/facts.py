@@ -9,7 +9,7 @@ import pandas as pd
 
 from gustline.farm.clock import Clock
 from gustline.farm.farm import Farm
-from gustline.forecasting.products.timetable import Timetable, Turn
+from gustline.forecasting.products.timetable import IssueWindow, Timetable
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class IssueStatus:
     """An issue whose time is not over."""
 
     title: str
-    turn: Turn
+    turn: IssueWindow
     in_force: VersionStatus | None
     waiting: VersionStatus | None  # its newest version, if that has not gone out
     sites_taken: Sequence[str]  # whose files of that one have
@@ -58,7 +58,7 @@ class ProductStatus:
     timetable: Timetable
     is_sent: bool  # by `on_delivery`
     issues: Sequence[IssueStatus]  # the current one last
-    upcoming: Turn  # the next that is due
+    upcoming: IssueWindow  # the next that is due
     shown: Shown | None
     counts: pd.DataFrame  # of issues, by month: went, late, outdated, unsent and missed
     daily: pd.DataFrame  # the scores of what the grid held, by day and site

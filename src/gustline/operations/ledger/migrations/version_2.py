@@ -124,7 +124,7 @@ class OldJob:
             table = parse([text], clock)[0]
             starts = np.unique(seconds_of(table["time"]))
             period = row["period"] or (int(np.diff(starts).min()) if len(starts) > 1 else period)
-            kind = Product(None, period, bool(row["energy"]))
+            kind = Product(period, bool(row["energy"]))
             start, end = int(starts[0]), int(kind.ends(clock, starts)[-1])
             sites = [site for site in table["site"].unique() if site != TOTAL]
             energy = energy_of(table, kind, clock)
