@@ -19,7 +19,7 @@ from gustline.operations.ledger.tables import parse, rule_of
 from gustline.operations.ledger.version import Version
 from gustline.operations.products import ProductEntry
 from gustline.operations.schedules.issuing import ForecastInputs
-from gustline.operations.schedules.overdue import open_turns
+from gustline.operations.schedules.overdue import open_windows
 from gustline.report.sections.rule import heading_of
 from gustline.report.status.facts import IssueStatus, ProductStatus, Shown, Status, VersionStatus
 from gustline.support.durations import DAY, HOUR
@@ -81,19 +81,19 @@ class _ProductReader:
         self.month = clock.dates(now)[0].astype("datetime64[M]")
 
     def read(self, product: ProductEntry) -> ProductStatus:
-        turns = open_turns(product, self.clock, self.now)
-        issues = {turn: self.ledger.issue(product.name, turn.label) for turn in turns}
-        current = turns[-1]
+        windows = open_windows(product, self.clock, self.now)
+        issues = {window: self.ledger.issue(product.name, window.label) for window in windows}
+        current = windows[-1]
         upcoming = (
             current
             if self.now <= current.due
-            else product.timetable.turn_at(self.clock, self._next(product, current))
+            else product.timetable.window_at(self.clock, self._next(product, current))
         )
         return ProductStatus(
             name=product.name,
             timetable=product.timetable,
             is_sent=product.is_sent,
-            issues=[self._issue(product, turn, issue) for turn, issue in issues.items()],
+            issues=[self._issue(product, window, issue) for window, issue in issues.items()],
             upcoming=upcoming,
             shown=self._shown(product, list(issues.values())),
             counts=self._counts(product, current),
@@ -104,7 +104,7 @@ class _ProductReader:
         )
 
     def _next(self, product: ProductEntry, current: IssueWindow) -> int:
-        """A time in the turn after the `current` one."""
+        """A time in the window after the `current` one."""
         return current.over if product.is_rolling else self.clock.midnight(self.now, 1)
 
     def _version(self, version: Version) -> VersionStatus:
@@ -117,15 +117,15 @@ class _ProductReader:
             energy_unit=unit_of_schedule(version.spec.unit, energy=True),
         )
 
-    def _issue(self, product: ProductEntry, turn: IssueWindow, issue: IssueRecord) -> IssueStatus:
+    def _issue(self, product: ProductEntry, window: IssueWindow, issue: IssueRecord) -> IssueStatus:
         in_force, newest = issue.in_force, issue.newest
         return IssueStatus(
-            title=product.title(turn.label),
-            turn=turn,
+            title=product.title(window.label),
+            window=window,
             in_force=self._version(in_force) if in_force else None,
             waiting=self._version(newest) if newest and newest is not in_force else None,
             sites_taken=sorted(newest.sites_taken) if newest else [],
-            is_missed=self.ledger.is_missed(product.name, turn.label),
+            is_missed=self.ledger.is_missed(product.name, window.label),
         )
 
     def _shown(self, product: ProductEntry, issues: list[IssueRecord]) -> Shown | None:

@@ -82,7 +82,7 @@ def issue_moments(farm: Farm, start: int, timetable: Timetable) -> Ints:
     """When a product is due from `start` on, for as long as its first period begins within the readings."""
     end = last_reading(farm)
     last = int(farm.covered_from(end))
-    moments = np.array([turn.due for turn in timetable.turns(farm.clock, start, last)], dtype=np.int64)
+    moments = np.array([window.due for window in timetable.windows(farm.clock, start, last)], dtype=np.int64)
     if isinstance(timetable, Daily):
         moments = moments[local_midnights(farm.clock, moments, 1) <= last]
         first = f"any day whose gate at {timetable.gate:%H:%M} is"

@@ -18,7 +18,7 @@ from gustline.support.durations import DAY, Duration, to_seconds
 from gustline.support.errors import InputError
 from gustline.support.words import Option
 
-LABEL = re.compile(r"\d{4}-\d\d-\d\d(T\d{4}([+-]\d{4})?)?")  # of a `IssueWindow`
+LABEL = re.compile(r"\d{4}-\d\d-\d\d(T\d{4}([+-]\d{4})?)?")  # of an `IssueWindow`
 
 
 def time_of_day(given: str | time, keyword: str = "gate") -> time:
@@ -36,7 +36,7 @@ def at_time(clock: Clock, day: date, when: time) -> int:
 
 @dataclass(frozen=True)
 class IssueWindow:
-    """One issue's place in a timetable."""
+    """When one issue of a product may be made, and for how long it stands."""
 
     label: str  # names its file: the first day of a daily product, the issue time of a rolling one
     opens: int  # it may be written from then
@@ -71,8 +71,8 @@ class Daily:
         """The seconds that a model is fitted for. The hours before the gate make up for those `unseen`."""
         return reach_of_days(self.days)
 
-    def turn_at(self, clock: Clock, moment: int) -> IssueWindow:
-        """The turn of that day, though it may not have opened."""
+    def window_at(self, clock: Clock, moment: int) -> IssueWindow:
+        """The window of that day, though it may not have opened."""
         today = clock.dates(moment)[0].item()
         gate = at_time(clock, today, self.gate)
         return IssueWindow(
@@ -83,10 +83,12 @@ class Daily:
             over=at_time(clock, today + timedelta(2), time(0)),
         )
 
-    def turns(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
+    def windows(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
         """Those that are due from `first` to `last`."""
-        turns = [self.turn_at(clock, midnight) for midnight in period_edges(clock, DAY, first, last).tolist()]
-        return [turn for turn in turns if first <= turn.due <= last]
+        windows = [
+            self.window_at(clock, midnight) for midnight in period_edges(clock, DAY, first, last).tolist()
+        ]
+        return [window for window in windows if first <= window.due <= last]
 
     def closed(self, clock: Clock, seconds: Ints) -> Ints:
         """When the gate closed on the day before each of these times."""
@@ -118,11 +120,11 @@ class Rolling:
         """The seconds that a model is fitted for, if the last reading may be `unseen` seconds old."""
         return unseen + self.lead + self.horizon
 
-    def turn_at(self, clock: Clock, moment: int) -> IssueWindow:
+    def window_at(self, clock: Clock, moment: int) -> IssueWindow:
         """The last that was due by then."""
-        return self.turns(clock, moment - 2 * self.every, moment)[-1]
+        return self.windows(clock, moment - 2 * self.every, moment)[-1]
 
-    def turns(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
+    def windows(self, clock: Clock, first: int, last: int) -> list[IssueWindow]:
         """Those that are due from `first` to `last`. Each lasts until the next is due."""
         times = period_edges(clock, self.every, first + self.lead, last + self.lead + DAY) - self.lead
         places = np.flatnonzero((times >= first) & (times <= last))

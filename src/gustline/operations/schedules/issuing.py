@@ -99,12 +99,12 @@ class ScheduleMaker:
         self._check_reach()
 
     def make(
-        self, turn: IssueWindow, *, is_revision: bool = False, may_be_late: bool = True
+        self, window: IssueWindow, *, is_revision: bool = False, may_be_late: bool = True
     ) -> Version | None:
         """Forecast an issue, check it, and put it in the ledger.
 
         Args:
-            turn: the issue.
+            window: the issue.
             is_revision: the operator has asked for it, so its gate does not count.
             may_be_late: an issue that has nothing yet gets a version even after its deadline.
 
@@ -112,21 +112,21 @@ class ScheduleMaker:
             The issue's newest version, which is the one that it had if nothing has changed. None if it may
             not have a new version now.
         """
-        issue = self.ledger.issue(self.product.name, turn.label)
-        if not is_revision and not self._is_open(turn, issue, may_be_late):
+        issue = self.ledger.issue(self.product.name, window.label)
+        if not is_revision and not self._is_open(window, issue, may_be_late):
             return None
-        table, spec = self._forecast(turn, issue, is_revision=is_revision)
+        table, spec = self._forecast(window, issue, is_revision=is_revision)
         schedule = self._checked(table, spec)
 
         # The revision number goes up only if the files would differ under the present one.
         previous = issue.newest
-        draft = self._draft(schedule, turn, previous.revision if previous else 1)
+        draft = self._draft(schedule, window, previous.revision if previous else 1)
         if previous and not _is_unchanged(previous, schedule, draft):
-            draft = self._draft(schedule, turn, previous.revision + 1)
+            draft = self._draft(schedule, window, previous.revision + 1)
 
-        if not is_revision and not self._is_open(turn, issue, may_be_late):  # the gate closed meanwhile
+        if not is_revision and not self._is_open(window, issue, may_be_late):  # the gate closed meanwhile
             return None
-        version = self._version(turn, schedule, draft, is_revision=is_revision)
+        version = self._version(window, schedule, draft, is_revision=is_revision)
         if previous and previous.revision == version.revision:
             version = _with_history_of(previous, version, is_revision=is_revision)
             if version == previous and version.folder(self.ledger.job).is_dir():
@@ -136,18 +136,18 @@ class ScheduleMaker:
         self.ledger.add(version, schedule.text, draft.contents)
         return version
 
-    def _is_open(self, turn: IssueWindow, issue: IssueRecord, may_be_late: bool) -> bool:
+    def _is_open(self, window: IssueWindow, issue: IssueRecord, may_be_late: bool) -> bool:
         """Whether the issue may get a version now, without `--revise`."""
         now = self.run_clock.present()
-        if now < turn.opens:
+        if now < window.opens:
             return False
-        if now > turn.deadline:
+        if now > window.deadline:
             # One late version is still made, for the folder or for the operator to look at.
             has_one = bool(issue.versions) if self.product.is_sent else issue.in_force is not None
             return may_be_late and not has_one
         if issue.in_force is None:
             return True
-        if self.run_clock.reached > turn.deadline:  # the clock has gone back
+        if self.run_clock.reached > window.deadline:  # the clock has gone back
             return False
         if self.product.is_rolling:
             # It is kept as issued, unless a clock that was ahead made it early.
@@ -156,11 +156,11 @@ class ScheduleMaker:
         return True
 
     def _forecast(
-        self, turn: IssueWindow, issue: IssueRecord, *, is_revision: bool
+        self, window: IssueWindow, issue: IssueRecord, *, is_revision: bool
     ) -> tuple[pd.DataFrame, ScheduleSpec]:
         """Forecast an issue's periods. In a revision, those that have begun keep their values."""
         product, inputs, now = self.product, self.inputs, self.run_clock.now
-        issue_time = turn.due if product.is_rolling else now
+        issue_time = window.due if product.is_rolling else now
         request = replace(
             product.request,
             issue_time=self.clock.text(issue_time),
@@ -172,7 +172,7 @@ class ScheduleMaker:
         )
         earlier = issue.in_force or issue.newest_sound
         if is_revision and (earlier or not product.is_rolling):
-            request = revising.remaining(request, turn.label, earlier, self.clock, now)
+            request = revising.remaining(request, window.label, earlier, self.clock, now)
 
         table = inputs.model.issue(inputs.farm, request).table()
         spec = ScheduleSpec(
@@ -200,10 +200,10 @@ class ScheduleMaker:
             csv = to_csv(table.drop(columns=potential_columns))
         return _Schedule(table, spec, text, csv.encode(), flaw)
 
-    def _draft(self, schedule: _Schedule, turn: IssueWindow, revision: int) -> _Draft:
+    def _draft(self, schedule: _Schedule, window: IssueWindow, revision: int) -> _Draft:
         """Make the files that are to go out: the template's if there is one, and otherwise the CSV."""
         product, farm = self.product, self.inputs.farm
-        csv_name = f"{turn.label}.csv"
+        csv_name = f"{window.label}.csv"
         csv_file = {csv_name: schedule.csv}
         if reason := self._reason_to_hold(schedule):
             return _Draft(revision, csv_file, [], spelt(reason, as_key))
@@ -211,7 +211,7 @@ class ScheduleMaker:
             return _Draft(revision, csv_file, [File(csv_name, digest(schedule.csv))])
 
         self._has_tried_template = True
-        heading = Heading(self.file.name, product.is_rolling, turn.due, revision, product.name)
+        heading = Heading(self.file.name, product.is_rolling, window.due, revision, product.name)
         try:
             rendered = Template(product.template, self.file.home).files(schedule.table, farm, heading)
         except InputError as error:
@@ -237,7 +237,7 @@ class ScheduleMaker:
         return ""
 
     def _version(
-        self, turn: IssueWindow, schedule: _Schedule, draft: _Draft, *, is_revision: bool
+        self, window: IssueWindow, schedule: _Schedule, draft: _Draft, *, is_revision: bool
     ) -> Version:
         """The ledger's row for a draft."""
         now = self.run_clock.present()
@@ -256,7 +256,7 @@ class ScheduleMaker:
 
         return Version(
             product=self.product.name,
-            label=turn.label,
+            label=window.label,
             revision=draft.revision,
             made_at=self.clock.text(now),
             start=self.clock.text(start),
@@ -268,7 +268,7 @@ class ScheduleMaker:
             model=self.inputs.model_digest,
             energy=energy,
             reason=draft.reason_to_hold,
-            is_late=now > turn.deadline and not is_revision,
+            is_late=now > window.deadline and not is_revision,
             is_flawed=bool(schedule.flaw),
             plan=plan,
         )

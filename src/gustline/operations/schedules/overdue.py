@@ -20,11 +20,11 @@ from gustline.support.text import counted
 from gustline.support.words import Option, Words
 
 
-def open_turns(product: ProductEntry, clock: Clock, now: int) -> list[IssueWindow]:
-    """The turns whose time is not over, with the current one last."""
-    current = product.timetable.turn_at(clock, now)
-    earlier = [] if product.is_rolling else product.timetable.turns(clock, now - 2 * DAY, current.due - 1)
-    return [*(turn for turn in earlier if turn.over > now), current]
+def open_windows(product: ProductEntry, clock: Clock, now: int) -> list[IssueWindow]:
+    """The windows whose time is not over, with the current one last."""
+    current = product.timetable.window_at(clock, now)
+    earlier = [] if product.is_rolling else product.timetable.windows(clock, now - 2 * DAY, current.due - 1)
+    return [*(window for window in earlier if window.over > now), current]
 
 
 def warn_of_overdue(
@@ -40,7 +40,7 @@ def warn_of_overdue(
         since = run_clock.recalled(before.get(product.name, {}).get(timetable))
         check = _Check(product, ledger, run_clock, may_send=may_send, skips_freely=skips_freely)
         alerts.add(*check.warnings(since, to_seconds(file.keep, "keep")))
-        reached[product.name] = {timetable: check.turns[-1].due}
+        reached[product.name] = {timetable: check.windows[-1].due}
     ledger.store.set(turns=json.dumps(reached))
 
 
@@ -59,31 +59,35 @@ class _Check:
         self.run_clock = run_clock
         self.skips_freely = skips_freely
         self.is_rehearsal = product.is_sent and not may_send
-        self.turns = open_turns(product, run_clock.clock, run_clock.now)
+        self.windows = open_windows(product, run_clock.clock, run_clock.now)
         self.now = run_clock.present()
 
     def warnings(self, since: int | None, keep: int) -> list[Diagnostic]:
-        """`since` is when the turn of the last run was due; None for a new product."""
-        product, current = self.product, self.turns[-1]
+        """`since` is when the window of the last run was due; None for a new product."""
+        product, current = self.product, self.windows[-1]
         first = current.due if since is None else max(since, self.now - keep)
         passed = [
-            turn
-            for turn in product.timetable.turns(self.run_clock.clock, first, current.due)
-            if turn.deadline < self.now
+            window
+            for window in product.timetable.windows(self.run_clock.clock, first, current.due)
+            if window.deadline < self.now
         ]
-        issues = {turn: self.ledger.issue(product.name, turn.label) for turn in (*passed, *self.turns)}
+        issues = {
+            window: self.ledger.issue(product.name, window.label) for window in (*passed, *self.windows)
+        }
         self.ledger.add_missed(
-            product.name, {turn.label: turn.due for turn in passed if not issues[turn].versions}
+            product.name, {window.label: window.due for window in passed if not issues[window].versions}
         )
 
         # Those that ended since the last run, which saw them before their deadline, are named once.
         ended = [
-            turn
-            for turn in passed
-            if turn not in self.turns and turn.deadline >= (self.run_clock.last_run or 0)
+            window
+            for window in passed
+            if window not in self.windows and window.deadline >= (self.run_clock.last_run or 0)
         ]
-        never_written = [turn for turn in ended if not issues[turn].versions and not self.skips_freely]
-        never_sent = [turn for turn in ended if issues[turn].versions and self._is_overdue(issues[turn])]
+        never_written = [window for window in ended if not issues[window].versions and not self.skips_freely]
+        never_sent = [
+            window for window in ended if issues[window].versions and self._is_overdue(issues[window])
+        ]
         warnings = []
         if never_written:
             remedy = "Check that the job runs often enough, and its earlier warnings."
@@ -93,11 +97,11 @@ class _Check:
         if never_sent:
             fault = f"{self._some(never_sent)} written, but the last version never went out."
             warnings.append(MISSED_ISSUE(fault, product=product.name))
-        for turn in self.turns:
-            if found := self._of_open_issue(turn, issues[turn]):
+        for window in self.windows:
+            if found := self._of_open_issue(window, issues[window]):
                 kind, message = found
                 warnings.append(
-                    kind(message, day="" if product.is_rolling else turn.label, product=product.name)
+                    kind(message, day="" if product.is_rolling else window.label, product=product.name)
                 )
         return warnings
 
@@ -105,17 +109,19 @@ class _Check:
         assert issue.newest is not None
         return not issue.newest.is_delivered and not (self.is_rehearsal and issue.newest.state == "unsent")
 
-    def _of_open_issue(self, turn: IssueWindow, issue: IssueRecord) -> tuple[WarningKind, Words] | None:
-        title, newest = self.product.title(turn.label), issue.newest
-        has_closed = self.now > turn.deadline
+    def _of_open_issue(self, window: IssueWindow, issue: IssueRecord) -> tuple[WarningKind, Words] | None:
+        title, newest = self.product.title(window.label), issue.newest
+        has_closed = self.now > window.deadline
         revise = " To send it now, run with " + Option("revise") + f" {self.product.name}."
         if newest is None:
             is_missed = (
-                has_closed and self.ledger.is_missed(self.product.name, turn.label) and not self.skips_freely
+                has_closed
+                and self.ledger.is_missed(self.product.name, window.label)
+                and not self.skips_freely
             )
             return (MISSED_ISSUE, f"The {title} was never written." + revise) if is_missed else None
         if not self._is_overdue(issue):
-            if newest.is_late and turn == self.turns[-1]:
+            if newest.is_late and window == self.windows[-1]:
                 return (
                     LATE_SCHEDULE,
                     f"The {title} was first written after its deadline. Check that the job runs before then.",
@@ -139,6 +145,6 @@ class _Check:
         why = "was made after its deadline, and was not sent" if newest.is_late else "has not gone out"
         return MISSED_ISSUE, f"{what} {why}.{stands}" + (revise if newest.is_late else next_step)
 
-    def _some(self, turns: Sequence[IssueWindow]) -> str:
-        first = f"The {self.product.title(turns[0].label)}"
-        return f"{first} and {counted(len(turns) - 1, 'later one')} were" if turns[1:] else f"{first} was"
+    def _some(self, windows: Sequence[IssueWindow]) -> str:
+        first = f"The {self.product.title(windows[0].label)}"
+        return f"{first} and {counted(len(windows) - 1, 'later one')} were" if windows[1:] else f"{first} was"

@@ -14,7 +14,7 @@ from gustline.operations.products import ProductEntry
 from gustline.operations.run_warnings import NOT_KEPT, PRODUCT_FAILED, SCHEDULE_STANDS
 from gustline.operations.schedules import plan_changes
 from gustline.operations.schedules.issuing import ForecastInputs, ScheduleMaker
-from gustline.operations.schedules.overdue import open_turns
+from gustline.operations.schedules.overdue import open_windows
 from gustline.operations.schedules.preview import preview
 from gustline.operations.schedules.sending import Sender
 from gustline.operations.timekeeping import RunClock
@@ -35,8 +35,6 @@ def check_products(file: FarmFile, farm: Farm) -> None:
 
 class Scheduler:
     """Makes and sends the schedules of every product, the one with the nearest deadline first.
-
-    A `IssueWindow` is one issue's place in a product's timetable: when it opens, its deadline, and when it is over.
 
     Args:
         may_send: whether `on_delivery` may be called. A replay or a dry run only writes.
@@ -63,14 +61,14 @@ class Scheduler:
         # By product and issue: the version that this run made, and the one that had gone out before it.
         self._made: dict[tuple[str, str], Version] = {}
         self._sent_before: dict[tuple[str, str], Version | None] = {}
-        self._open_turns = {
-            name: open_turns(product, self.clock, run_clock.now) for name, product in file.products.items()
+        self._open_windows = {
+            name: open_windows(product, self.clock, run_clock.now) for name, product in file.products.items()
         }
         self._products = sorted(file.products.values(), key=lambda product: self._current(product).deadline)
 
     def _current(self, product: ProductEntry) -> IssueWindow:
-        """Today's turn of a daily product, or the last that was due of a rolling one."""
-        return self._open_turns[product.name][-1]
+        """Today's window of a daily product, or the last that was due of a rolling one."""
+        return self._open_windows[product.name][-1]
 
     def deliver(self, inputs: ForecastInputs, alerts: Alerts, *, is_early: bool = False) -> None:
         """Make and send what is due. A product that fails is a warning, unless they all do.
@@ -99,18 +97,18 @@ class Scheduler:
     ) -> None:
         maker = ScheduleMaker(self.file, product, self.ledger, self.run_clock, inputs, alerts)
         current = self._current(product)
-        to_revise = self._turns_to_revise(product, inputs)
+        to_revise = self._windows_to_revise(product, inputs)
 
         if current not in to_revise:
             self._make(maker, current, may_be_late=not is_early)
             self._send_if_in_time(product, current)
 
-        for turn in to_revise:
+        for window in to_revise:
             try:
-                version = self._make(maker, turn, is_revision=True)
+                version = self._make(maker, window, is_revision=True)
             except InputError as error:
-                message = f"The {product.title(turn.label)} was not revised: " + error.diagnostic.words()
-                alerts.add(PRODUCT_FAILED(message, product=product.name, day=turn.label))
+                message = f"The {product.title(window.label)} was not revised: " + error.diagnostic.words()
+                alerts.add(PRODUCT_FAILED(message, product=product.name, day=window.label))
             else:
                 assert version is not None
                 self._send(product, version)
@@ -119,65 +117,70 @@ class Scheduler:
             maker.check_template()
 
     def _make(
-        self, maker: ScheduleMaker, turn: IssueWindow, *, is_revision: bool = False, may_be_late: bool = True
+        self,
+        maker: ScheduleMaker,
+        window: IssueWindow,
+        *,
+        is_revision: bool = False,
+        may_be_late: bool = True,
     ) -> Version | None:
         """Have a version made, and remember it with what had gone out, for the run's report."""
         product = maker.product
-        sent_before = self._last_sent(product, turn)
-        version = maker.make(turn, is_revision=is_revision, may_be_late=may_be_late)
+        sent_before = self._last_sent(product, window)
+        version = maker.make(window, is_revision=is_revision, may_be_late=may_be_late)
         if version:
-            self._made[product.name, turn.label] = version
-            self._sent_before[product.name, turn.label] = sent_before
+            self._made[product.name, window.label] = version
+            self._sent_before[product.name, window.label] = sent_before
         return version
 
-    def _last_sent(self, product: ProductEntry, turn: IssueWindow) -> Version | None:
+    def _last_sent(self, product: ProductEntry, window: IssueWindow) -> Version | None:
         """The version in force of this issue; or, if a rolling issue has none, that of the issue before."""
-        in_force = self.ledger.issue(product.name, turn.label).in_force
+        in_force = self.ledger.issue(product.name, window.label).in_force
         if in_force or not product.is_rolling:
             return in_force
-        previous = product.timetable.turn_at(self.clock, turn.due - 1)
+        previous = product.timetable.window_at(self.clock, window.due - 1)
         return self.ledger.issue(product.name, previous.label).in_force
 
-    def _turns_to_revise(self, product: ProductEntry, inputs: ForecastInputs) -> list[IssueWindow]:
+    def _windows_to_revise(self, product: ProductEntry, inputs: ForecastInputs) -> list[IssueWindow]:
         """The issues that `--revise` sends again.
 
         Those are the last one whose gate has closed, and the one under way if the grid lacks anything of it.
         """
         if product.name != self.revise:
             return []
-        turns = self._open_turns[product.name]
+        windows = self._open_windows[product.name]
         if product.is_rolling:
-            return turns
+            return windows
 
         latest_time = max(self.run_clock.now, self.run_clock.reached)
-        closed = [turn for turn in turns if turn.deadline < latest_time]
+        closed = [window for window in windows if window.deadline < latest_time]
         to_revise = []
-        for turn in closed:
-            newest = self.ledger.issue(product.name, turn.label).newest
+        for window in closed:
+            newest = self.ledger.issue(product.name, window.label).newest
             if newest is None:
-                is_wanted = turn == turns[-1] or self.ledger.is_missed(product.name, turn.label)
+                is_wanted = window == windows[-1] or self.ledger.is_missed(product.name, window.label)
             else:
                 is_outdated = not newest.is_delivered or self._has_plan_changed(newest, inputs)
-                is_wanted = turn == closed[-1] or is_outdated
+                is_wanted = window == closed[-1] or is_outdated
             if is_wanted:
-                to_revise.append(turn)
+                to_revise.append(window)
         return to_revise
 
     def _has_plan_changed(self, version: Version, inputs: ForecastInputs) -> bool:
         now = self.run_clock.now
         return plan_changes.has_changed(version, inputs.announced, now, inputs.facts.present_name)
 
-    def _send_if_in_time(self, product: ProductEntry, turn: IssueWindow) -> None:
+    def _send_if_in_time(self, product: ProductEntry, window: IssueWindow) -> None:
         """Send an issue's newest version. After the deadline, one goes only to a folder that has none."""
-        issue = self.ledger.issue(product.name, turn.label)
+        issue = self.ledger.issue(product.name, window.label)
         if issue.newest is None:
             return
 
-        gate_is_open = self.run_clock.present() <= turn.deadline
+        gate_is_open = self.run_clock.present() <= window.deadline
         # If the clock has gone back to before a gate that a run saw closed, what went out stands.
-        is_final = self.run_clock.reached > turn.deadline and issue.in_force is not None
+        is_final = self.run_clock.reached > window.deadline and issue.in_force is not None
         # A version that was made just before the gate is not stopped by the seconds that writing it took.
-        is_new = (product.name, turn.label) in self._made
+        is_new = (product.name, window.label) in self._made
         is_too_late = issue.newest.is_late and product.is_sent
         if (gate_is_open and not is_final) or (is_new and not is_too_late):
             self._send(product, issue.newest)
@@ -200,39 +203,41 @@ class Scheduler:
         """
         sentences = []
         for product in self._products:
-            turns = self._open_turns[product.name]
+            windows = self._open_windows[product.name]
             # A rolling issue whose delivery failed, or was killed, is over by the next run.
-            at_last_run = product.timetable.turn_at(self.clock, self.run_clock.last_run or self.run_clock.now)
-            for turn in dict.fromkeys([at_last_run, *turns]):
-                issue = self.ledger.issue(product.name, turn.label)
+            at_last_run = product.timetable.window_at(
+                self.clock, self.run_clock.last_run or self.run_clock.now
+            )
+            for window in dict.fromkeys([at_last_run, *windows]):
+                issue = self.ledger.issue(product.name, window.label)
                 with alerts.catching(NOT_KEPT):
                     self.sender.restore_folder(issue)
 
-                if inputs and turn in turns and not product.is_rolling:
-                    self._warn_of_changed_plan(product, turn, issue, inputs, alerts)
+                if inputs and window in windows and not product.is_rolling:
+                    self._warn_of_changed_plan(product, window, issue, inputs, alerts)
 
-                if (product.name, turn.label) in self._made and issue.newest:
+                if (product.name, window.label) in self._made and issue.newest:
                     sentences.append(self._what_became_of(product, issue.newest))
-                elif inputs and turn == turns[-1] and not product.is_rolling:
-                    sentences.append(self._why_not_made(product, turn))
+                elif inputs and window == windows[-1] and not product.is_rolling:
+                    sentences.append(self._why_not_made(product, window))
         return sentences
 
     def _warn_of_changed_plan(
         self,
         product: ProductEntry,
-        turn: IssueWindow,
+        window: IssueWindow,
         issue: IssueRecord,
         inputs: ForecastInputs,
         alerts: Alerts,
     ) -> None:
         """Warn if the plan has changed since the gate closed on the version that the grid holds."""
-        if issue.in_force is None or not self.run_clock.has_passed(turn.deadline):
+        if issue.in_force is None or not self.run_clock.has_passed(window.deadline):
             return
         if self._has_plan_changed(issue.in_force, inputs):
-            title = product.title(turn.label)
+            title = product.title(window.label)
             fault = f"The plan has changed since the gate closed, and the {title} does not have the change. "
             remedy = "To send a new version, run with " + Option("revise") + f" {product.name}."
-            alerts.add(SCHEDULE_STANDS(fault + remedy, product=product.name, day=turn.label))
+            alerts.add(SCHEDULE_STANDS(fault + remedy, product=product.name, day=window.label))
 
     def previews(self) -> list[str]:
         """For a dry run, say what would go of each product, or why nothing would."""
@@ -261,11 +266,11 @@ class Scheduler:
             reason = ", since " + Option("now") + " sends only with " + Option("send")
         return f"Did not send {name}{reason}. It is in {version.folder(self.file.folder)}"
 
-    def _why_not_made(self, product: ProductEntry, turn: IssueWindow) -> str:
-        title = product.title(turn.label)
-        if self.run_clock.now < turn.opens:
-            return f"The {title} is not due before {self.clock.times(turn.opens)[0]:%H:%M}."
-        stands = self.ledger.issue(product.name, turn.label).in_force is not None
-        if self.run_clock.has_passed(turn.deadline):
+    def _why_not_made(self, product: ProductEntry, window: IssueWindow) -> str:
+        title = product.title(window.label)
+        if self.run_clock.now < window.opens:
+            return f"The {title} is not due before {self.clock.times(window.opens)[0]:%H:%M}."
+        stands = self.ledger.issue(product.name, window.label).in_force is not None
+        if self.run_clock.has_passed(window.deadline):
             return f"The gate has closed, so the {title} {'stands' if stands else 'is not sent'}."
         return f"The {title} {'stands' if stands else 'could not be made'}."

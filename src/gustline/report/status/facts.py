@@ -31,7 +31,7 @@ class IssueStatus:
     """An issue whose time is not over."""
 
     title: str
-    turn: IssueWindow
+    window: IssueWindow
     in_force: VersionStatus | None
     waiting: VersionStatus | None  # its newest version, if that has not gone out
     sites_taken: Sequence[str]  # whose files of that one have

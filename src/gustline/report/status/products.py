@@ -28,18 +28,18 @@ def headline(status: Status, product: ProductStatus) -> list[str]:
 
 
 def _state(status: Status, product: ProductStatus, issue: IssueStatus) -> str:
-    turn, in_force, waiting = issue.turn, issue.in_force, issue.waiting
-    is_open = isinstance(product.timetable, Daily) and status.now <= turn.deadline
+    window, in_force, waiting = issue.window, issue.in_force, issue.waiting
+    is_open = isinstance(product.timetable, Daily) and status.now <= window.deadline
     if in_force:
         verb = "sent" if in_force.state == "sent" else "written"
         when = f"{'late, ' * in_force.is_late}at {status.briefly(in_force.made_at)}"
         text = f"The {issue.title} was {verb} {when}{_details(in_force)}"
-        text += f", and may change until {status.briefly(turn.deadline)}." if is_open else ", and stands."
-    elif status.now < turn.opens:
-        opens, deadline = status.briefly(turn.opens), status.briefly(turn.deadline)
+        text += f", and may change until {status.briefly(window.deadline)}." if is_open else ", and stands."
+    elif status.now < window.opens:
+        opens, deadline = status.briefly(window.opens), status.briefly(window.deadline)
         text = f"The {issue.title} is due from {opens} until {deadline}."
     else:
-        gate = f"; its gate is at {status.briefly(turn.deadline)}." if is_open else "."
+        gate = f"; its gate is at {status.briefly(window.deadline)}." if is_open else "."
         text = f"No {issue.title} has gone out{gate}"
     if waiting:
         text += (
@@ -58,7 +58,7 @@ def section(status: Status, product: ProductStatus) -> list[Block]:
     """The issues whose time is not over, and the last schedule."""
     issues = [each for each in product.issues if each.in_force or each.waiting or each is product.issues[-1]]
     sentences = [_state(status, product, issue) for issue in issues]
-    if product.upcoming != product.issues[-1].turn:
+    if product.upcoming != product.issues[-1].window:
         sentences.append(f"The next is due at {status.briefly(product.upcoming.due)}.")
     blocks: list[Block] = [" ".join(sentences)]
     if shown := product.shown:
