@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import ROOT
 
-RELEASE = "efb648e"  # the last release, which some benchmarks run beside this code
+RELEASE = "cc7ba61"  # the last release, which some benchmarks run beside this code
 
 
 def python_for(name: str, requirements: list[str], base: str | None = None) -> Path:
