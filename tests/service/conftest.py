@@ -57,7 +57,7 @@ def start(models, until):
     with ExitStack() as stack:
 
         def start(**changes):
-            settings = Settings(models, **changes)
+            settings = Settings(models, **({"workers": 1} | changes))
             listener, server = stack.enter_context(listen("127.0.0.1", 0, settings)), create_server(settings)
             thread = Thread(target=server.run, args=([listener],))
             thread.start()

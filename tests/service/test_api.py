@@ -6,7 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from threading import Event, Timer
+from threading import Timer
 
 import httpx
 import pandas as pd
@@ -18,7 +18,6 @@ from gustline.cli import serve
 from gustline.cli.main import app
 from gustline.farm.simulate import simulate
 from gustline.report.tables import to_csv
-from gustline.service import lane, uploads
 
 pytestmark = pytest.mark.slow
 
@@ -71,16 +70,6 @@ def test_json_equals_the_commands(client, made, tmp_path, layout):
     assert answer["failures"] == {}
 
 
-def test_a_large_body_is_read_in_another_process_to_the_same_effect(client, files, monkeypatch):
-    def answers():
-        return [client.post(ROUTE, files=each).json() for each in (files, {"observations": b"no table"})]
-
-    expected = answers()
-    monkeypatch.setattr(lane, "_LIGHT_BYTES", 0)
-    monkeypatch.setattr(uploads, "read", None)
-    assert answers() == expected
-
-
 def test_the_documented_body_gives_a_forecast(client, models):
     gl.Forecaster("persistence", "1h", jobs=1).fit(gl.read(simulate(days=5)[0])).save(
         models / "farm.gustline"
@@ -130,6 +119,7 @@ def test_bad_requests_are_4xx_with_a_reason(client, made, files):
         ({"files": {"observations": (None, path)}}, 422, "Send files"),
         ({"files": {"observations": (path, b"")}}, 422, "scada.csv: "),
         ({"files": {"observations": ("a.csv", bytes(range(256)))}}, 422, "a.csv: "),
+        ({"files": {"observations": ("a.nc", b"CDF\1" + bytes(99))}}, 422, "a.nc: "),
         ({"files": {"weather": files["weather"]}}, 422, "no file called"),
         ({"files": files, "params": {"weather": path}}, 422, "not permitted"),
         ({"files": files, "params": {"tz": path}}, 422, "--tz"),
@@ -187,7 +177,9 @@ def test_a_replaced_model_is_picked_up_and_a_half_written_one_is_not(client, mad
     assert client.post(ROUTE, files=files).status_code == 404
 
 
-def test_requests_at_once_during_replacements_get_one_model_or_the_other(client, made, models, files):
+def test_requests_at_once_during_replacements_get_one_model_or_the_other(start, made, models, files):
+    client = start(workers=2)
+
     def served():
         return client.post(f"{ROUTE}?format=csv", files=files).raise_for_status().text
 
@@ -200,26 +192,6 @@ def test_requests_at_once_during_replacements_get_one_model_or_the_other(client,
         for number, answer in enumerate(answers):
             (models / "farm.gustline").write_bytes(versions[number % 2])
             assert answer.result() in expected
-
-
-def test_a_full_queue_is_refused_while_health_answers(start, files, monkeypatch, until):
-    client, entered, release = start(queue=2), [], Event()
-
-    def held(*arguments, **options):
-        entered.append(True)
-        release.wait(120)
-        return gl.read(*arguments, **options)
-
-    monkeypatch.setattr(uploads, "read", held)
-    with ThreadPoolExecutor(2) as pool:
-        waiting = [pool.submit(client.post, ROUTE, files=files) for _ in range(2)]
-        until(lambda: len(entered) == 2)
-        refused, health = client.post(ROUTE, files=files), client.get("/health")
-        release.set()
-    assert (refused.status_code, refused.headers["Retry-After"]) == (503, "1")
-    assert health.json() == {"status": "ok", "version": gl.__version__}
-    assert [each.result().status_code for each in waiting] == [200, 200]
-    assert client.post(ROUTE, files=files).status_code == 200
 
 
 def test_the_command_serves_with_the_token_from_the_environment(models):

@@ -16,6 +16,7 @@ from gustline.methods.registry import METHODS
 from gustline.reading import assembly
 from gustline.report.tables import to_csv
 from gustline.service import job_process, jobs
+from gustline.service.pool import WorkerPool
 from gustline.service.schemas import DataOptions
 from gustline.service.wording import FIELDS, METHOD_LINES, as_field
 from gustline.support.diagnostics import note
@@ -124,6 +125,10 @@ def test_every_reading_option_reaches_the_reader_and_has_a_field(client, files, 
     assert [name for name in options - {"known"} if f'name="{name}"' not in html] == []
     assert "--" not in html
 
+    async def within_the_test(pool, work, model=None):
+        return work(model) if model else work()
+
+    monkeypatch.setattr(WorkerPool, "run", within_the_test)
     monkeypatch.setattr("gustline.service.uploads.read", read := Mock(side_effect=gl.InputError("enough")))
     given = {
         "location": ["53.9,1.86"],

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gustline.cli.console import note
-from gustline.service.settings import Settings
+from gustline.service.settings import FEWEST_WORKERS, MOST_WORKERS, Settings
 from gustline.support.errors import InputError
 
 _EXTRA = ("fastapi", "uvicorn", "python_multipart")
@@ -39,6 +39,14 @@ def serve(
     queue: Annotated[
         int, typer.Option(metavar="N", min=1, help="How many requests may be in hand at once.")
     ] = Settings.queue,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help=f"Processes that forecast (default: one a core, from {FEWEST_WORKERS} to {MOST_WORKERS}).",
+        ),
+    ] = None,
     weather_url: Annotated[
         str | None, typer.Option(metavar="URL", help="The Open-Meteo server that the page asks for weather.")
     ] = None,
@@ -52,11 +60,21 @@ def serve(
             '`gustline serve` needs the serve extra. Install it with: pip install ".[serve]"',
             code="missing-package",
         )
-    from gustline.operations.farm_file import load
     from gustline.service.server import address_of, create_server, listen
 
+    farm_file = None
+    if farm is not None:
+        from gustline.operations.farm_file import load
+
+        farm_file = load(farm)
     settings = Settings(
-        models, token or None, max_body * 2**20, queue, weather_url, load(farm) if farm else None
+        models=models,
+        token=token or None,
+        max_body=max_body * 2**20,
+        queue=queue,
+        weather_url=weather_url,
+        farm=farm_file,
+        workers=workers,
     )
     # Uvicorn raises the signal again after shutting down, which must not cut the interpreter's exit short.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 
@@ -107,6 +108,7 @@ def normalized(text: str) -> str:
     return unicodedata.normalize("NFKC", re.sub(DEGREE_SIGNS, "°", text))
 
 
+@lru_cache(maxsize=4096)  # reading one table asks about the same few words hundreds of times
 def parse_unit(text: str) -> str:
     """The usual spelling of a unit, such as "kW" for "[KW]"; empty if it is none that is known.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import asyncio
 from functools import partial
 from typing import Annotated, Any
 
@@ -12,16 +12,15 @@ from starlette.exceptions import HTTPException
 
 from gustline import __version__
 from gustline.farm.clock import Clock
-from gustline.report.tables import to_csv, to_json
 from gustline.service import schemas
-from gustline.service.lane import Lane
-from gustline.service.models import Entry, ModelStore, reading_options
-from gustline.service.uploads import Uploads, from_form, media_type, read_farm, unpacked_size
+from gustline.service.answers import forecast_answer
+from gustline.service.models import Entry, ModelStore
+from gustline.service.pool import WorkerPool
+from gustline.service.uploads import from_form, media_type
 from gustline.support.durations import describe
 
 _JSON, _FORM = "application/json", "multipart/form-data"
-_HEADER_BYTES = 3000  # a proxy may allow 4 kB for all of a response's headers
-_ASKED = {
+_PREDICT_OPTIONS = {
     "horizon",
     "quantiles",
     "issue_time",
@@ -75,7 +74,7 @@ _RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
+def api_routes(store: ModelStore, pool: WorkerPool, *, has_token: bool) -> APIRouter:
     router = APIRouter()
     # The guard enforces the token; this only declares it in OpenAPI.
     secured = [Security(HTTPBearer(auto_error=False))] if has_token else []
@@ -109,9 +108,19 @@ def api_routes(store: ModelStore, lane: Lane, *, has_token: bool) -> APIRouter:
             raise HTTPException(415, f"Send the data as {_JSON}, or as files in {_FORM}.")
         accept = request.headers.get("accept", "")
         as_csv = options.format == "csv" if options.format else "text/csv" in accept and _JSON not in accept
-        with lane.place():
+        with pool.place():
             body = await (request.body() if media_type(request) == _JSON else from_form(request))
-            return await lane.run(lambda: _forecast(lane, store.get(name), body, options, as_csv=as_csv))
+            entry = await asyncio.to_thread(store.get, name)
+            work = partial(
+                forecast_answer,
+                body=body,
+                data_options=options.given(),
+                predict_options=options.model_dump(include=_PREDICT_OPTIONS),
+                load_error=entry.error,
+                as_csv=as_csv,
+            )
+            answer = await pool.run(work, entry.loaded())
+        return Response(answer.text, media_type=answer.media_type, headers=answer.headers)
 
     return router
 
@@ -132,41 +141,3 @@ def describe_model(name: str, entry: Entry) -> schemas.Model:
         trained_until=Clock(target.zone).text(model.fitted.until),
         error=entry.error,
     )
-
-
-def _forecast(
-    lane: Lane, entry: Entry, body: bytes | Uploads, options: schemas.ForecastOptions, *, as_csv: bool
-) -> Response:
-    model = entry.loaded()
-    how = reading_options(model, options.given())
-    farm = lane.read(partial(read_farm, body, how), unpacked_size(body))
-    table = model.predict(farm, **options.model_dump(include=_ASKED))
-
-    notes, failures = (
-        list(dict.fromkeys([*farm.notes, *model.notes_, *table.attrs["notes"]])),
-        table.attrs["failures"],
-    )
-    if entry.error is not None:
-        notes.append(
-            f"The model's earlier version was used, since the new one cannot be loaded: {entry.error}"
-        )
-    if not as_csv:
-        rest = {
-            name: table.attrs.get(name) for name in ("failures", "warnings", "unit", "totals", "totals_unit")
-        }
-        remarks = json.dumps({"notes": notes} | rest).removeprefix("{")
-        return Response(f'{{"forecast":{to_json(table)},{remarks}', media_type=_JSON)
-    warnings = table.attrs["warnings"]
-    told = _within(warnings, _HEADER_BYTES // 2)
-    room = (_HEADER_BYTES - len(json.dumps(told)) * bool(told)) // 2
-    # The last notes are about this forecast, and matter most.
-    fitting = _within(notes[::-1], room)[::-1], dict(_within(list(failures.items()), room))
-    values = map(json.dumps, (*fitting, len(failures), told, len(warnings)))
-    return Response(
-        to_csv(table), media_type="text/csv", headers=dict(zip(_CSV_HEADERS, values, strict=True))
-    )
-
-
-def _within(items: list[Any], room: int) -> list[Any]:
-    size = 0
-    return [item for item in items if (size := size + len(json.dumps(item)) + 2) <= room]

@@ -16,24 +16,26 @@ from gustline.service.api import api_routes
 from gustline.service.farm import farm_routes
 from gustline.service.guard import Guard
 from gustline.service.jobs import Jobs
-from gustline.service.lane import Lane
 from gustline.service.models import ModelStore
 from gustline.service.page import page_routes
+from gustline.service.pool import WorkerPool
 from gustline.service.settings import Settings
 from gustline.service.uploads import explain
 from gustline.support.errors import InputError
 
 
-def create_app(settings: Settings) -> FastAPI:
-    store, lane, jobs = ModelStore(settings.models), Lane(settings.queue), Jobs(settings)
+def create_app(settings: Settings, pool: WorkerPool) -> FastAPI:
+    store = ModelStore(settings.models)
+    jobs = Jobs(settings)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         # Loaded now, so that there is a version to fall back on while a file is being replaced.
         await asyncio.to_thread(store.all)
+        pool.start(store)
         yield
         await jobs.close()
-        lane.close()
+        pool.close()
 
     app = FastAPI(
         title="Gustline",
@@ -44,8 +46,8 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.include_router(api_routes(store, lane, has_token=settings.token is not None))
-    app.include_router(page_routes(settings, store, lane, jobs))
+    app.include_router(api_routes(store, pool, has_token=settings.token is not None))
+    app.include_router(page_routes(settings, store, pool, jobs))
     if settings.farm is not None:
         app.include_router(farm_routes(settings.farm))
     app.add_middleware(Guard, settings=settings)

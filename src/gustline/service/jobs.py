@@ -20,7 +20,7 @@ from starlette.exceptions import HTTPException
 
 from gustline.forecasting.forecaster import Forecaster
 from gustline.service import job_process
-from gustline.service.lane import busy
+from gustline.service.pool import busy
 from gustline.service.settings import Settings
 from gustline.service.uploads import Uploads
 from gustline.support.durations import describe

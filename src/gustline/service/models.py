@@ -8,7 +8,6 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Lock
-from typing import Any
 
 from starlette.exceptions import HTTPException
 
@@ -35,11 +34,6 @@ class Entry:
         if self.model is None:
             raise HTTPException(409, self.error)
         return self.model
-
-
-def reading_options(model: Forecaster, given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `read` for new data: those that the model was fitted with, unless `given`."""
-    return model.fitted.reading_options_with(given)
 
 
 class ModelStore:
@@ -77,6 +71,11 @@ class ModelStore:
             except HTTPException:
                 continue
         return entries
+
+    def in_memory(self) -> list[Forecaster]:
+        """The models that are loaded. This does not look at the disk, so the event loop may call it."""
+        entries = list(self._entries.values())
+        return [entry.model for entry in entries if entry.model is not None]
 
     def _stamp(self, name: str) -> Stamp | None:
         """What changes whenever the file does; None unless `name` is a file within the folder."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 from functools import cache, partial
 from typing import Annotated, Any
 
@@ -11,30 +10,22 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
-from gustline.farm.farm import Farm
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.forecasting.forecaster import Forecaster
-from gustline.forecasting.model.fitted import Target
 from gustline.methods.registry import METHODS
-from gustline.reading.summary import summarize
-from gustline.report.opening import without_weather
 from gustline.report.tables import to_csv
-from gustline.report.wording import target_label
 from gustline.service.api import describe_model
 from gustline.service.form import STATIC, index_html
 from gustline.service.guard import COOKIE, JOBS_PATH, REPORT_POLICY, results_pass
-from gustline.service.job_process import FORECAST, MODEL, REPORT, check_zone
+from gustline.service.inspection import inspect_files
+from gustline.service.job_process import FORECAST, MODEL, REPORT
 from gustline.service.jobs import Jobs
-from gustline.service.lane import Lane
-from gustline.service.models import ModelStore, reading_options
+from gustline.service.models import ModelStore
+from gustline.service.pool import WorkerPool
 from gustline.service.schemas import DataOptions
 from gustline.service.settings import Settings
-from gustline.service.uploads import Uploads, from_form, read_farm, unpacked_size
-from gustline.service.wording import FIELDS, METHOD_LINES, ROLE_NAMES, as_field
-from gustline.support.errors import InputError
-from gustline.tables.columns.quantities import is_derived
-from gustline.tables.formats.loading import load
-from gustline.tables.formats.workbook import SheetChoice
+from gustline.service.uploads import Uploads, from_form
+from gustline.service.wording import METHOD_LINES
 
 # Stated here, since the system's own table of types can be wrong.
 _ASSETS = {
@@ -56,7 +47,7 @@ class JobOptions(PageOptions):
     horizon: str = "24h"
 
 
-def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -> APIRouter:
+def page_routes(settings: Settings, store: ModelStore, pool: WorkerPool, jobs: Jobs) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     async def served(options: PageOptions) -> Forecaster | None:
@@ -95,16 +86,16 @@ def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -
 
     @router.post("/page/inspect")
     async def inspect(options: Annotated[PageOptions, Query()], request: Request) -> Response:
-        with lane.place():
+        with pool.place():
             files, model = await from_form(request), await served(options)
             how, target = _how_to_read(options, model), model.fitted.target if model else None
-            work = partial(_inspect, files, how, target, fetches=_fetches(files, options))
-            return await lane.run(lambda: JSONResponse(lane.read(work, unpacked_size(files))))
+            work = partial(inspect_files, files, how, target, fetches=_fetches(files, options))
+            return JSONResponse(await pool.run(work))
 
     @router.post(JOBS_PATH, status_code=202)
     async def start(options: Annotated[JobOptions, Query()], request: Request) -> dict[str, str]:
         jobs.check_room()
-        with lane.place():
+        with pool.place():
             files, model = await from_form(request), await served(options)
             order = {
                 "method": options.method,
@@ -117,9 +108,9 @@ def page_routes(settings: Settings, store: ModelStore, lane: Lane, jobs: Jobs) -
 
     @router.get(JOBS_PATH + "/{job}")
     async def state(job: str) -> dict[str, Any]:
-        found = jobs.get(job)
-        found.watched = True
-        return found.state
+        watched_job = jobs.get(job)
+        watched_job.watched = True
+        return watched_job.state
 
     @router.post(JOBS_PATH + "/{job}/leave", status_code=204)
     async def leave(job: str) -> None:
@@ -153,44 +144,4 @@ def _fetches(files: Uploads, options: DataOptions) -> bool:
 
 
 def _how_to_read(options: DataOptions, model: Forecaster | None) -> dict[str, Any]:
-    return options.given() if model is None else reading_options(model, options.given())
-
-
-def _inputs(farm: Farm) -> list[dict[str, Any]]:
-    """The rows of the column check. `header` is the name by which the options can restate a column."""
-    headers = {name: given for source in farm.weather for given, name in source.columns.items()}
-    rows = []
-    for column in farm.columns:
-        unit = f" ({column.unit})" if column.unit and column.unit not in column.name else ""
-        rows.append(
-            {
-                "name": column.name,
-                "header": None if is_derived(column) else headers.get(column.name, column.name),
-                "meaning": ROLE_NAMES.get(column.role, column.role) + unit,
-                "known": column.known,
-            }
-        )
-    return rows
-
-
-def _inspect(files: Uploads, how: dict[str, Any], target: Target | None, *, fetches: bool) -> dict[str, Any]:
-    """The data as understood or why it is not; and in both cases the columns to choose from."""
-    found: dict[str, Any] = {"headers": [], "summary": None, "problem": None, "fields": []}
-    with suppress(InputError):  # reading says so too, unless an option mends it
-        sheet, encoding = SheetChoice(how.get("sheet")), how.get("encoding")
-        tables = load(files.observations[0], sheet, [], label="the data", encoding=encoding)
-        found["headers"] = list(dict.fromkeys(name for table in tables for name in table.columns))
-        del tables
-    try:
-        farm = read_farm(files, how)
-        if fetches:
-            check_zone(farm)
-        if target is not None:
-            target.check(farm)
-    except InputError as error:
-        fields = [keyword for keyword in error.diagnostic.options if keyword in FIELDS]
-        return found | {"problem": error.diagnostic.spelt(as_field), "fields": fields}
-    worded = {"label": target_label(farm), "notes": farm.notes_for(as_field), "columns": _inputs(farm)}
-    return found | {
-        "summary": summarize(farm) | worded | {"lacks_weather": not fetches and bool(without_weather(farm))}
-    }
+    return options.given() if model is None else model.fitted.reading_options_with(options.given())

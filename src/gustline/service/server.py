@@ -8,8 +8,8 @@ import socket
 
 import uvicorn
 
-from gustline.service.app import create_app
 from gustline.service.guard import is_loopback
+from gustline.service.pool import WorkerPool
 from gustline.service.settings import Settings
 from gustline.support.errors import InputError
 from gustline.support.words import Option
@@ -74,8 +74,12 @@ def address_of(listener: socket.socket) -> str:
 
 def create_server(settings: Settings) -> uvicorn.Server:
     """Start it with `run([listener])`."""
+    # The pool comes before the import, so that its first worker loads the libraries while this process does.
+    pool = WorkerPool(settings)
+    from gustline.service.app import create_app
+
     config = uvicorn.Config(
-        create_app(settings),
+        create_app(settings, pool),
         log_level="warning",
         ws="none",
         server_header=False,

@@ -21,7 +21,6 @@ from gustline.support.errors import InputError
 from gustline.support.text import quoted
 
 _MOST_FILES = 200
-_USUAL_PACKING = 10
 
 
 @dataclass(frozen=True)
@@ -29,14 +28,6 @@ class Uploads:
     observations: list[Upload]
     weather: list[Upload]
     plan: list[Upload]
-
-
-def unpacked_size(body: bytes | Uploads) -> int:
-    """Roughly how much there is to parse. A file that is not text is taken to be compressed."""
-    if isinstance(body, bytes):
-        return len(body)
-    contents = (upload.content for upload in (*body.observations, *body.weather, *body.plan))
-    return sum(len(content) * (_USUAL_PACKING if b"\0" in content[:4096] else 1) for content in contents)
 
 
 def read_farm(body: bytes | Uploads, options: Mapping[str, Any]) -> Farm:
