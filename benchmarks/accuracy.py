@@ -41,13 +41,14 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 def command(side: str) -> tuple[list[str], dict[str, str]]:
     """How to start a side, and what its environment needs."""
-    script = str(ROOT / "benchmarks" / "accuracy_sides.py")
+    script = Path("benchmarks", "accuracy_sides.py")
     if side in GUSTLINES:
         source = ROOT / "src" if side in EFFORTS else released_source(RELEASE)
         environment = {"PYTHONPATH": str(source), "EFFORT": str(EFFORTS.get(side, 1))}
-        return [sys.executable, script, "gustline"], environment
+        # The script reaches into the library, so each revision runs the script that came with it.
+        return [sys.executable, str(source.parent / script), "gustline"], environment
     wanted = ["openstef-models[lgbm]==4.7.0", "xgboost-cpu", "catboost==1.2.10", "pyarrow"]
-    return [str(python_for("openstef", wanted, os.environ.get("PEER_PYTHON"))), script, side], {}
+    return [str(python_for("openstef", wanted, os.environ.get("PEER_PYTHON"))), str(ROOT / script), side], {}
 
 
 def run(start: tuple[list[str], dict[str, str]], fit: protocols.Fit) -> tuple[pd.DataFrame, float]:

@@ -34,10 +34,10 @@ def python_for(name: str, requirements: list[str], base: str | None = None) -> P
 
 
 def released_source(revision: str) -> Path:
-    """The source of an earlier revision, to put on PYTHONPATH."""
+    """The source of an earlier revision, to put on PYTHONPATH. Its `benchmarks` folder stands beside it."""
     home = ROOT / ".peers" / revision
-    if not (home / "src").is_dir():
-        packed = subprocess.check_output(["git", "archive", revision, "src"], cwd=ROOT)
+    if not (home / "benchmarks").is_dir():
+        packed = subprocess.check_output(["git", "archive", revision, "src", "benchmarks"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(home, filter="data")
     return home / "src"
