@@ -5,13 +5,17 @@ Models and job folders are made by the checkout that is timed, since another may
 
 from __future__ import annotations
 
+import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from threading import Lock
 
 import numpy as np
 import pandas as pd
-from checkout import Checkout
+from checkout import Checkout, Unfinished
 
 from gustline.farm.simulate import CAPACITY, simulate
 
@@ -20,6 +24,7 @@ FACTS = f"--capacity {CAPACITY} --tz UTC"
 SET_UP_SECONDS = 1800  # the limit for a step that is not timed
 
 START = pd.Timestamp("2024-01-01")
+HORIZON = "25h"  # of saved models: the readings end just before midnight, so this covers tomorrow
 RECENT_DAYS = 56  # the history that the manual asks for with a saved model
 FLEET_DAYS = 21  # enough to fit `linear`, and little enough to fit hundreds of sites
 JOB_DAYS = 70  # a model's horizon is at most a sixth of its history, and one product needs ten days
@@ -60,24 +65,36 @@ class Inputs:
     def __init__(self, root: Path, checkout: Checkout) -> None:
         self.root = root
         self.checkout = checkout
+        self.locks: dict[Path, Lock] = {}
+
+    def make(self, wanted: Iterable[tuple[Kind, int]]) -> None:
+        """Fill the folders of these kinds and sizes, several at once, which is quicker than on first use."""
+
+        def make_one(kind_and_size: tuple[Kind, int]) -> None:
+            with suppress(Unfinished):  # the cells that need it try again, and show the failure
+                self.folder(*kind_and_size)
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(make_one, dict.fromkeys(wanted)))
 
     def folder(self, kind: Kind, size: int) -> Path:
         """The folder that holds the inputs of this kind and size. It is filled on first use."""
         folder = self.root / f"{kind.__name__}-{size}"
-        if not folder.exists():
-            # Filled under another name, so that a set-up that fails leaves nothing to be taken for whole.
-            draft = folder.with_suffix(".draft")
-            shutil.rmtree(draft, ignore_errors=True)
-            draft.mkdir(parents=True)
-            kind(self, draft, size)
-            draft.rename(folder)
+        with self.locks.setdefault(folder, Lock()):
+            if not folder.exists():
+                # It is filled under another name, so that a failed set-up is never taken for a whole one.
+                draft = folder.with_suffix(".draft")
+                shutil.rmtree(draft, ignore_errors=True)
+                draft.mkdir(parents=True)
+                kind(self, draft, size)
+                draft.rename(folder)
         return folder
 
     def copy(self, kind: Kind, size: int, folder: Path) -> None:
         shutil.copytree(self.folder(kind, size), folder, dirs_exist_ok=True)
 
     def fit(self, folder: Path) -> None:
-        arguments = f"fit {FILES} {FACTS} --method linear --horizon 49h --out model.gustline"
+        arguments = f"fit {FILES} {FACTS} --method linear --horizon {HORIZON} --out model.gustline"
         self.checkout.command(arguments, folder, SET_UP_SECONDS)
 
     def replay(self, folder: Path, times: pd.DatetimeIndex) -> None:

@@ -129,7 +129,7 @@ FEATURES = [
     Feature(
         "backtest",
         inputs.history,
-        120,
+        60,
         "days",
         command=f"{BACKTEST} --gate 11:00 --period 1h",
         python='gl.backtest(farm, "linear", gate="11:00", period="1h", refit=None).summary',
@@ -146,7 +146,7 @@ FEATURES = [
     Feature(
         "report",
         inputs.history,
-        120,
+        60,
         "days",
         command=f"forecast {FILES} {FACTS} --method linear --report report.html",
         python='write_forecast(table, model, farm, "report.html")',

@@ -5,6 +5,7 @@
 The farms are simulated, and feature_list.py has the calls. A command is timed once, from its start to its
 exit. A Python call or a request is repeated while that is cheap, and the quickest counts, so those are warm.
 Growth is the larger time over the usual one: above 10, the feature grows faster than its job.
+All inputs are made before anything is timed, so the table begins after some minutes.
 Memory is the largest sum over the process and its workers, sampled every 50 ms.
 """
 
@@ -152,6 +153,12 @@ def main() -> None:
         # Compiled now, or the first cell would pay for it.
         checkout.python(["-m", "compileall", "-q", str(checkout.source)], Path(scratch), limit=600)
         timer = Timer(checkout, Path(scratch), arguments.limit)
+        # The last features have the longest set-ups, so theirs begin first.
+        timer.inputs.make(
+            (feature.inputs, factor * feature.size)
+            for factor in (arguments.factor, 1)
+            for feature in reversed(features)
+        )
         with timer.service:
             print_table(header, rows(timer, features, arguments.factor))
 
