@@ -88,24 +88,30 @@ def wind_fault(values: Floats, earlier: Floats, wind: Input, schema: Schema) -> 
     known = values[np.isfinite(values)]
     enough = max(_FEWEST_JUDGED_STEPS, schema.steps(_JUDGED_HOURS))
     calm = wind.mean / 10  # a constant this low is a filler, such as 0 or -999
-    if len(known) >= enough and np.ptp(known) == 0 and known[0] < calm:
+    if len(known) >= enough and known[0] < calm and np.ptp(known) == 0:
         return f"its wind is {known[0]:g} throughout"
     both = np.isfinite(values + earlier)
-    if both.sum() >= enough and min(values[both].mean(), earlier[both].mean()) > 0:
-        return _change_of_unit(values[both], earlier[both], wind.mean)
+    if np.count_nonzero(both) >= enough:
+        newer, older = values[both], earlier[both]
+        newer_mean, older_mean = newer.mean(), older.mean()
+        if min(newer_mean, older_mean) > 0:
+            return _change_of_unit(newer, older, newer_mean / older_mean, wind.mean)
     if len(known) >= schema.steps(_JUDGED_ALONE_HOURS) and known.mean() > _IMPLAUSIBLE_MEAN * wind.mean:
         return f"its wind averages {known.mean():.0f}, where {wind.mean:.0f} is usual, as if in another unit"
     return ""
 
 
-def _change_of_unit(values: Floats, earlier: Floats, usual: float) -> str:
-    """How two runs' winds for the same times differ, if it is as two units do; or nothing."""
-    ratio = values.mean() / earlier.mean()
+def _change_of_unit(values: Floats, earlier: Floats, ratio: float, usual: float) -> str:
+    """How two runs' winds for the same times differ, if it is as two units do; or nothing.
+
+    `ratio` is that of their means, and `usual` is the site's mean wind.
+    """
+    if max(ratio, 1 / ratio) <= _OTHER_UNIT:
+        return ""
     larger, smaller = (values, earlier) if ratio > 1 else (earlier, values)
-    differs_by_a_unit = max(ratio, 1 / ratio) > _OTHER_UNIT
     differs_in_speed = np.abs(values - earlier).mean() > usual / 2  # light winds often double
     differs_throughout = np.mean(larger > _CLEARLY_CHANGED * smaller) > _MOST_STEPS_CHANGED
-    if differs_by_a_unit and differs_in_speed and differs_throughout:
+    if differs_in_speed and differs_throughout:
         return f"its wind is {ratio:.1f} times the run's before it, as if in another unit"
     return ""
 

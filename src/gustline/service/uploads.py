@@ -19,9 +19,9 @@ from gustline.reading.assembly import Upload, read
 from gustline.service.schemas import ForecastBody
 from gustline.support.errors import InputError
 from gustline.support.text import quoted
+from gustline.tables.formats.loading import ParsedUpload
 
 _MOST_FILES = 200
-_USUAL_PACKING = 10
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,6 @@ class Uploads:
     observations: list[Upload]
     weather: list[Upload]
     plan: list[Upload]
-
-
-def unpacked_size(body: bytes | Uploads) -> int:
-    """Roughly how much there is to parse. A file that is not text is taken to be compressed."""
-    if isinstance(body, bytes):
-        return len(body)
-    contents = (upload.content for upload in (*body.observations, *body.weather, *body.plan))
-    return sum(len(content) * (_USUAL_PACKING if b"\0" in content[:4096] else 1) for content in contents)
 
 
 def read_farm(body: bytes | Uploads, options: Mapping[str, Any]) -> Farm:
@@ -85,9 +77,13 @@ def _from_json(body: bytes) -> Uploads:
             '{"observations": [ROW, ...], "weather": [ROW, ...]}, and options in the query string.',
             code="bad-request",
         ) from None
-    weather = [Upload("weather", to_json(tables.weather))] if tables.weather else []
-    plan = [Upload("plan", to_json(tables.plan))] if tables.plan else []
-    return Uploads([Upload("observations", to_json(tables.observations))], weather, plan)
+    weather = [_as_upload("weather", tables.weather)] if tables.weather else []
+    plan = [_as_upload("plan", tables.plan)] if tables.plan else []
+    return Uploads([_as_upload("observations", tables.observations)], weather, plan)
+
+
+def _as_upload(name: str, table: Any) -> Upload:
+    return ParsedUpload(name, to_json(table), table)
 
 
 def explain(errors: Iterable[Mapping[str, Any]], *, depth: int) -> str:

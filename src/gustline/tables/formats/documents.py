@@ -36,7 +36,11 @@ def is_json(text: bytes) -> bool:
 
 def read_json(name: str, text: bytes) -> Table:
     """The largest table in a JSON document. What stands beside it serves as metadata."""
-    document = _parse(name, text)
+    return read_document(name, _parse(name, text))
+
+
+def read_document(name: str, document: Any) -> Table:
+    """As `read_json`, for a document that has been parsed."""
     if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
         return read_rows(name, document)
     found = _largest(_tables(name, document, {}, "", 0))
@@ -64,7 +68,7 @@ def read_notices(name: str, text: bytes) -> Table:
     records = document if isinstance(document, list) else [document]
     is_records = all(isinstance(record, dict) for record in records)
     if not is_records or (isinstance(document, dict) and _from_object(name, document)):
-        return read_json(name, text)
+        return read_document(name, document)
     columns = _from_records(name, [_with_lists_as_text(record, 0) for record in records])
     return Table(name, name_columns(name, list(columns), [to_cells(values) for values in columns.values()]))
 

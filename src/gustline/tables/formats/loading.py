@@ -23,7 +23,7 @@ from gustline.support.errors import InputError, did_you_mean
 from gustline.support.text import listed
 from gustline.tables import limits
 from gustline.tables.formats.delimited import read_delimited
-from gustline.tables.formats.documents import is_json, read_json, read_notices
+from gustline.tables.formats.documents import is_json, read_document, read_json, read_notices
 from gustline.tables.formats.e_text import is_e_text, read_e_text
 from gustline.tables.formats.encoding import option_encoding, to_utf8
 from gustline.tables.formats.frames import ArrowStream, read_arrow, read_frame, read_parquet
@@ -49,6 +49,13 @@ class Upload:
 
     name: str
     content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class ParsedUpload(Upload):
+    """An upload of JSON that comes with its parsed `document`, which saves parsing it again."""
+
+    document: Any = field(repr=False)
 
 
 class GriddedFileError(InputError):
@@ -111,6 +118,8 @@ def load(
         name = label if len(given) == 1 else f"{label}, table {number}"
         if isinstance(source, pd.DataFrame | pd.Series):
             tables.append(read_frame(name, source))
+        elif isinstance(source, ParsedUpload) and not is_plan:
+            tables.append(read_document(source.name, source.document))
         elif isinstance(source, Upload):
             _check_size(source.name, len(source.content))
             tables += _parse(source.name, source.content, choices, notes)
