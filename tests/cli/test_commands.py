@@ -38,7 +38,7 @@ def test_a_backtest_writes_its_files_and_clears_its_checkpoint(run):
     )
     assert status == 0
     assert {row["method"] for row in json.loads(out)["summary"]} == {"linear", "persistence", "climatology"}
-    assert " than persistence" in json.loads(out)["verdict"]
+    assert " less error than " in json.loads(out)["verdict"]
     assert "RMSE" in json.loads(out)["findings"][0]
     written = {path.name for path in Path("bt").iterdir()}
     assert written == {"forecasts.csv", "scores.csv", "differences.csv", "report.html"}

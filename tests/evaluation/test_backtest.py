@@ -48,7 +48,7 @@ def test_day_ahead_scores_come_from_noon_the_day_before(farm):
     asked = {"test_from": "2024-02-20", "every": "6h", "rule": "china-central", "jobs": 1}
     result = gl.backtest(farm, "power-curve", "36h", **asked)
     rows = result.forecasts[result.forecasts["issue_time"] == "2024-02-24 12:00"]
-    rows = rows[rows["time"].dt.day == 25]
+    rows = rows[(rows["time"] - pd.Timedelta("1h")).dt.day == 25]  # by the start of each hour
     errors = (rows["forecast"] - rows["actual"]).abs() / 50
     days = result.rule_scores.query("method == 'power-curve' and product == 'day-ahead'")
     days = days.query("submitted == 'forecast'").set_index("date")

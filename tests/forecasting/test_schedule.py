@@ -161,7 +161,7 @@ def test_at_a_stated_time_every_product_sees_only_the_readings_that_have_ended(s
 
     plain = model.predict(farm, issue_time=now)
     hourly = model.predict(farm, issue_time=now, period="1h")
-    assert plain["forecast"].tolist()[:5] == [4.25] * 5
+    assert plain["forecast"].tolist() == [4.25] * 6
     assert plain["time"].tolist() == list(pd.date_range("2024-01-25 12:00", periods=6, freq="h"))
     # A schedule's periods are stamped at their start, and a plain forecast as the readings are.
     hourly["time"] += pd.Timedelta(hours=int(stamps == "end"))

@@ -29,14 +29,15 @@ def forecaster(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_nothing_after_the_issue_time_changes_the_forecast(method, tmp_path):
     scada, weather = tables(days=30)
-    farm = read(scada, weather, capacity=None)
+    # With stamps at their end, a reading has ended at the issue time that bears its stamp.
+    farm = read(scada, weather, capacity=None, stamps="end")
     model = forecaster(method).fit(farm, until=ISSUE)
     forecast = model.predict(farm, issue_time=ISSUE)
 
     scada, weather = with_another_future(scada, weather, ISSUE, np.random.default_rng(0))
     last_wind = scada.dropna(subset="wind_speed")["time"].max()
     scada.loc[scada["time"] > last_wind - LATE_METER, POWER] = np.nan
-    changed = read(scada, weather, capacity=None)
+    changed = read(scada, weather, capacity=None, stamps="end")
 
     # The backtest fits anew on the changed data, so this covers scaling, tuning and calibration too.
     tested = gl.backtest(changed, method, "6h", test_from=ISSUE, every="2d", settings=small(method), jobs=1)
@@ -46,6 +47,14 @@ def test_nothing_after_the_issue_time_changes_the_forecast(method, tmp_path):
     model.save(tmp_path / "model.gustline")
     reopened = gl.load(tmp_path / "model.gustline")
     pd.testing.assert_frame_equal(reopened.predict(changed, issue_time=ISSUE), forecast, check_exact=True)
+
+    # With stamps at their start it has not. The method itself still forecasts the whole horizon.
+    unseen = scada.assign(**{POWER: scada[POWER].mask(scada["time"] == ISSUE, 49.0)})
+    first, second = (
+        reopened.predict(read(table, weather, capacity=None), issue_time=ISSUE) for table in (scada, unseen)
+    )
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+    assert len(first) == 6 and first.notna().all(axis=None)
 
     quantiles = forecast[QUANTILES].to_numpy()
     assert (np.diff(quantiles) >= 0).all()
@@ -64,9 +73,9 @@ def test_neighbours_later_readings_change_nothing():
     pd.testing.assert_frame_equal(*forecasts, check_exact=True)
 
 
-def test_the_reading_at_the_issue_time_does_change_it():
+def test_the_last_reading_that_has_ended_does_change_it():
     scada, _ = tables(days=30)
-    scada.loc[scada["time"] == ISSUE, POWER] = 12.5
+    scada.loc[scada["time"] == ISSUE - pd.Timedelta("1h"), POWER] = 12.5
     farm = read(scada)
     forecast = forecaster("persistence").fit(farm, until=ISSUE).predict(farm, issue_time=ISSUE)
     assert forecast["forecast"].tolist() == [12.5] * 6

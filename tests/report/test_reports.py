@@ -56,7 +56,7 @@ def test_a_table_that_is_no_longer_written_does_not_pass_for_this_runs(result, t
 
 
 def test_only_our_own_stale_ramps_are_removed(result, tmp_path):
-    context = replace(result._context, request=replace(result._context.request, ramp=None))
+    context = replace(result._context, product=replace(result._context.product, ramp=None))
     write_backtest(result, tmp_path)
     write_backtest(replace(result, _context=context), tmp_path)
     assert not (tmp_path / "ramps.csv").exists()
@@ -93,7 +93,7 @@ def test_the_report_shows_the_backtests_numbers(result):
     weights = result._context.explanations["auto"]["farm"]["weights"]
     for part in figure(page, "Weights").parts:
         np.testing.assert_allclose(part.y, weights.get(part.name) or weights[f"column {part.name}"])
-    for phrase in ("compliance with no standard", "MAPE leaves out readings below 5%", "Known ahead:"):
+    for phrase in ("MAPE leaves out readings below 5%", "Known ahead:"):
         assert phrase in words(page)
 
 

@@ -25,7 +25,7 @@ def day_ahead_rows(rows: Outcomes, clock: Clock, *, scheduled: bool) -> tuple[In
     after that day began. Otherwise a day takes the first forecast from noon the day before that covers all of
     it. That is the one from noon with a horizon of 36 hours, and the one from midnight with 24.
     """
-    day_start = _wall_clock(clock, rows.times) // DAY * DAY
+    day_start = _wall_clock(clock, rows.starts) // DAY * DAY
     issue_offset = _wall_clock(clock, rows.issued) - day_start
     if scheduled:
         last_issue = pd.Series(issue_offset).groupby([rows.site, day_start]).transform("max")
@@ -36,8 +36,7 @@ def day_ahead_rows(rows: Outcomes, clock: Clock, *, scheduled: bool) -> tuple[In
     chosen = np.flatnonzero((issue_offset >= NOON) & (issue_offset <= 0))
 
     # Keep the issues that reach the end of that day.
-    period_ends = rows.times + rows.ends - rows.starts
-    reach = pd.Series(_wall_clock(clock, period_ends[chosen]) - day_start[chosen])
+    reach = pd.Series(_wall_clock(clock, rows.ends[chosen]) - day_start[chosen])
     same_issue = [rows.site[chosen], day_start[chosen], issue_offset[chosen]]
     chosen = chosen[reach.groupby(same_issue).transform("max") >= DAY]
 

@@ -69,7 +69,9 @@ class CalibratedMethod:
         """The rows for which the method has its inputs, at leads that its bands were learnt for."""
         needs = self.method.needs(rows.schema)
         if not self.method.holds_at_any_lead:
-            within = rows.leads <= self.reach
+            # At a stated issue time, the step under way has no reading, so a horizon ends one step further.
+            is_fresh = rows.anchors == rows.issued
+            within = rows.leads <= self.reach + is_fresh
         elif needs:  # an old reading does it no harm, but weather is worse further ahead than past runs went
             within = rows.steps - rows.issued <= _WEATHER_BEYOND * self.reach
         else:
