@@ -12,7 +12,7 @@ from pathlib import Path
 from typer.main import get_command
 
 from gustline.cli.help import Command, Row
-from gustline.cli.main import app
+from gustline.cli.main import application
 from gustline.cli.options import DATA_PANEL
 from gustline.farm.options import DATA_OPTIONS
 from gustline.support.diagnostics import WarningKind
@@ -85,7 +85,7 @@ def _command_section(name: str, command: Command, shared: list[Row], usual_statu
 
 def commands() -> str:
     """Each command as `--help` shows it. Exit statuses and options that commands share are given once."""
-    by_name = get_command(app).commands
+    by_name = get_command(application()).commands
     shared = _shared_options(by_name.values())
     status_uses = Counter(row for command in by_name.values() for row in command.statuses)
     usual_statuses = [row for row, count in status_uses.items() if count > len(by_name) / 2]

@@ -10,7 +10,7 @@ from farms import tables
 from open_meteo_server import OpenMeteo
 from typer.testing import CliRunner
 
-from gustline.cli.main import app
+from gustline.cli.main import application
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_fits_throughout")]
 
@@ -23,7 +23,7 @@ def test_weather_then_forecast_gives_tomorrow(tmp_path, monkeypatch):
     seconds = scada["time"].to_numpy("datetime64[s]").astype(int)
 
     def gustline(command):
-        result = CliRunner().invoke(app, command)
+        result = CliRunner().invoke(application(), command)
         assert result.exit_code == 0, result.exception
         return result
 

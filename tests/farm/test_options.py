@@ -9,7 +9,7 @@ from farms import read, tables
 from forms import table
 
 import gustline as gl
-from gustline.cli.main import app
+from gustline.cli.main import application
 from gustline.farm.options import DATA_OPTIONS
 from gustline.operations import farm_file
 from gustline.service.form import index_html
@@ -21,7 +21,9 @@ CURVE = "3:0,8:1200,12:3000,25:3000"
 
 @pytest.mark.parametrize("command", ["inspect", "forecast", "fit", "backtest", "score", "init", "study"])
 def test_each_is_a_flag(command):
-    assert {each.name for each in typer.main.get_command(app).commands[command].params} >= set(DATA_OPTIONS)
+    assert {each.name for each in typer.main.get_command(application()).commands[command].params} >= set(
+        DATA_OPTIONS
+    )
 
 
 def test_each_is_a_keyword_a_key_and_a_field():

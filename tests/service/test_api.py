@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import gustline as gl
 from gustline.cli import serve
-from gustline.cli.main import app
+from gustline.cli.main import application
 from gustline.farm.simulate import simulate
 from gustline.report.tables import to_csv
 
@@ -33,7 +33,7 @@ def command(made, *options):
         made / "farm.gustline",
         *options,
     ]
-    return CliRunner().invoke(app, ["forecast", *map(str, given)])
+    return CliRunner().invoke(application(), ["forecast", *map(str, given)])
 
 
 @pytest.mark.parametrize(

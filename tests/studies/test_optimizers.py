@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import rosen
 from typer.testing import CliRunner
 
-from gustline.cli.main import app
+from gustline.cli.main import application
 from gustline.optimize import OPTIMIZERS
 from gustline.report.study import study_outputs
 from gustline.studies import optimizers
@@ -100,7 +100,7 @@ def test_the_words_follow_the_figures(monkeypatch):
 
 def test_the_command_writes_tables_that_follow_from_its_runs(tmp_path):
     arguments = ["study", "optimizers", "--runs", "3", "--jobs", "1", "--out", str(tmp_path), *SMALL]
-    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    done = CliRunner().invoke(application(), arguments, catch_exceptions=False)
     assert "differ in size from the paper's" in done.stdout
     assert "1.66e-147" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert {path for path, kind in study_outputs(tmp_path) if kind.is_in(path)} == set(tmp_path.iterdir())
@@ -135,5 +135,7 @@ def test_all_optimisers_face_the_same_problems_in_any_number_of_runs():
 )
 def test_bad_input_writes_nothing(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
-        CliRunner().invoke(app, ["study", *arguments, "--out", str(tmp_path / "out")], catch_exceptions=False)
+        CliRunner().invoke(
+            application(), ["study", *arguments, "--out", str(tmp_path / "out")], catch_exceptions=False
+        )
     assert not (tmp_path / "out").exists()

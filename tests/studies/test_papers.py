@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import gustline as gl
-from gustline.cli.main import app
+from gustline.cli.main import application
 from gustline.farm.simulate import CAPACITY, simulate
 from gustline.report.study import study_outputs, write_study
 from gustline.studies.registry import find_study
@@ -129,7 +129,7 @@ def test_the_command_gives_the_same_files_on_any_number_of_cores(tmp_path):
     for jobs in "13":
         arguments = ["study", "ibas-bp", str(tmp_path / "scada.csv"), "--runs", "2", "--jobs", jobs]
         arguments += ["--test-from", "2024-01-16", "--out", str(tmp_path / jobs), *settings]
-        assert "True forecast" in CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
+        assert "True forecast" in CliRunner().invoke(application(), arguments, catch_exceptions=False).stdout
     for path in (tmp_path / "1").iterdir():
         assert path.read_bytes() == (tmp_path / "3" / path.name).read_bytes()
     assert pd.read_csv(tmp_path / "1" / "forecast-forecasts.csv")["time"][0] == "2024-01-16T00:00:00"

@@ -6,7 +6,6 @@ import numpy as np
 
 from gustline.support.arrays import Floats
 from gustline.support.errors import InputError
-from gustline.support.normal import ndtr
 from gustline.support.text import quoted
 from gustline.support.words import Option
 
@@ -38,6 +37,8 @@ def half_power_speed(speeds: Floats, shares: Floats) -> float:
 
 def running(speed: Floats | float, cut_out: float = CUT_OUT) -> Floats:
     """The chance that a farm has not shut down in this wind at the hub."""
+    from scipy.special import ndtr  # slow to import, and most commands do without
+
     return ndtr((cut_out - np.asarray(speed)) / _STORM_SCATTER)
 
 

@@ -9,6 +9,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from gustline.farm.farm import Farm
 from gustline.farm.flags import OVER_NAMEPLATE, largest_plausible
 from gustline.farm.plan import Kind
 from gustline.farm.site import LONE_SITE, Site
-from gustline.forecasting.model.fitted import Fitted
 from gustline.forecasting.products.columns import TOTAL
 from gustline.operations.farm_file import FarmFile
 from gustline.operations.ledger.store import Store
@@ -28,6 +28,9 @@ from gustline.support.errors import InputError
 from gustline.support.text import listed, natural_order, quoted
 from gustline.support.words import Option, Words
 from gustline.tables.columns.sites import site_key
+
+if TYPE_CHECKING:
+    from gustline.forecasting.model.fitted import Fitted
 
 SURPRISING = 2  # a capacity may grow or shrink by this factor without being accepted
 _STRAY_SHARE = 0.02  # a name with fewer rows than this share of another's may be a slip

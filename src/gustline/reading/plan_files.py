@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ from gustline.farm.plan import ALWAYS, NEVER, Kind, Plan
 from gustline.farm.planned_past import PlannedPast
 from gustline.farm.site import Site
 from gustline.reading.plan_columns import follows_the_wind
-from gustline.reading.plan_kinds import Effects
 from gustline.support.arrays import Ints
 from gustline.support.diagnostics import Diagnostic, note
 from gustline.support.durations import DAY
@@ -29,8 +29,10 @@ from gustline.tables.formats.workbook import SheetChoice
 from gustline.tables.plans.names import SiteNames
 from gustline.tables.plans.notices import with_withdrawals
 from gustline.tables.plans.places import EVERY_SITE
-from gustline.tables.plans.rows import PlanRows, read_rows
 from gustline.tables.plans.sheet import Sheet
+
+if TYPE_CHECKING:
+    from gustline.tables.plans.rows import PlanRows
 
 _OF_A_ROW = ["start", "end", "announced", "site", "turbine", "notice", "revision", "verdict", "content"]
 _FEWEST_CHANGES = 24  # in a plan that could be following the wind
@@ -83,6 +85,10 @@ def read_plan_tables(
     """The `tables` as plans of the farm. `other_names` are those of `SiteNames`."""
     if not tables:
         return []
+    # These take long to import, and most commands have no plan.
+    from gustline.reading.plan_kinds import Effects
+    from gustline.tables.plans.rows import read_rows
+
     if farm.quantity != "power":
         fault = "is a plan, which a wind speed cannot have. Leave it out, or forecast power with "
         raise InputError(fault + Option("target") + ".", code="bad-plan", file=tables[0].name)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 from sklearn.ensemble import ExtraTreesRegressor
 
 from gustline.methods.auto.forest import QuantileForest, _joined
 from gustline.methods.base import SCORES
-from gustline.support.normal import ndtr
 
 
 @pytest.fixture(scope="module")

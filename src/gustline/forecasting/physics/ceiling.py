@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from gustline.barrier import AsOf, History, Input
 from gustline.farm.farm import Farm
@@ -16,7 +17,6 @@ from gustline.farm.plan import Plan
 from gustline.farm.power_curve import PowerCurve
 from gustline.forecasting.uncertainty.distribution import capped_mean
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 
 _SPELL_HOURS = np.geomspace(6, 14 * 24, 16)  # the lengths tried, each about a third more than the last

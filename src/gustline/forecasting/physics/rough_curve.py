@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from gustline.barrier import AsOf, History, Input
 from gustline.farm import generic_curve as generic
@@ -15,7 +16,6 @@ from gustline.forecasting.physics.hub_wind import own_curve, shear_factor
 from gustline.forecasting.physics.storms import riding_through, storm_limits, with_stops
 from gustline.forecasting.uncertainty.distribution import MASSES, Z
 from gustline.support.arrays import Floats
-from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 # Its errors are judgements, since it serves where there are no errors to learn from.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from gustline.barrier import AsOf, History, Input
 from gustline.barrier.known_ahead import take
@@ -15,7 +16,6 @@ from gustline.farm.storms import Storms
 from gustline.forecasting.physics.hub_wind import hub_factor, own_curve
 from gustline.forecasting.uncertainty.distribution import Z, interpolate_rows
 from gustline.support.arrays import Floats
-from gustline.support.normal import ndtr, ndtri
 from gustline.support.records import record
 
 _RUNNING_SHARE = 0.3  # of capacity; in a strong wind, less means that most turbines have stopped

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from gustline.barrier import AsOf, Feed
 from gustline.barrier.screening import without_faulty_runs
@@ -23,7 +24,6 @@ from gustline.forecasting.stages.sequence import STAGES, Stage, run_stages
 from gustline.forecasting.uncertainty import adaptation
 from gustline.forecasting.uncertainty.distribution import Z
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtri
 
 _ROWS_AT_ONCE = 60_000  # bounds the memory of a batch's features
 _ISSUES_AT_ONCE = 1500  # bounds that of adaptation, which sets every issue against every check

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from gustline.farm.farm import Farm
 from gustline.forecasting.predicting import scenarios
@@ -25,7 +26,6 @@ from gustline.forecasting.uncertainty.ramps import ramps
 from gustline.rules.nomination import LEVELS, nominate
 from gustline.support.arrays import Floats
 from gustline.support.durations import HOUR
-from gustline.support.normal import ndtri
 
 _RAMP_DRAWS = 200  # a chance's standard error is then at most 3.5 points
 _RAMP_COLUMNS = ("ramp_up", "ramp_down")

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from gustline.barrier import AsOf
 from gustline.forecasting.uncertainty.distribution import (
@@ -26,7 +27,6 @@ from gustline.methods.base import SCORES, Prediction
 from gustline.methods.leads import between, lead_knots, nearness, position
 from gustline.methods.trees import Trees
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 # The ranks of the expected values at which errors are tabled; closer at the ends, where a bound skews them.

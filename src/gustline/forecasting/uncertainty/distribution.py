@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtr
 
 INNER_Z = np.linspace(-3.2, 3.2, 33)  # every 0.2, out to just beyond the levels 0.001 and 0.999
 _END = 4.4  # a level of 5 in a million, which stands for the bounds: 0 and capacity

@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy  # which imports its slow subpackages only when they are used
 
 from gustline.methods.base import SCORES
 from gustline.methods.splits import Splits
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 _BINS = 64  # of the outcomes: finer than any forecast is sharp
@@ -60,7 +60,7 @@ class QuantileForest:
             in_bin += self._shares[of_tree]
         in_bin /= len(leaves)
         up_to_bin = np.cumsum(in_bin, axis=1)
-        levels = ndtr(SCORES)
+        levels = scipy.special.ndtr(SCORES)
         reached = np.sum(up_to_bin[:, None, :] < levels[:, None], axis=2)
         excess = np.take_along_axis(up_to_bin, reached, axis=1) - levels
         return (reached + 1 - excess / np.take_along_axis(in_bin, reached, axis=1)) * self.highest / _BINS

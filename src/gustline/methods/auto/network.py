@@ -7,22 +7,19 @@ dilations 1, 3 and 9, worked out for the middle hour alone: each row keeps its o
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+import scipy  # which imports its slow subpackages only when they are used
 from numpy.typing import NDArray
 
 from gustline.methods.base import SCORES
 from gustline.support.arrays import Floats, Ints
-from gustline.support.normal import ndtr
 from gustline.support.records import record
 
 Singles = NDArray[np.float32]
 
 HOURS = np.arange(-13, 14)  # 3 x 3 x 3 positions
-_LEVELS = ndtr(SCORES).astype(np.float32)
-_EDGES = np.concatenate([[-np.inf], (SCORES[1:] + SCORES[:-1]) / 2, [np.inf]])
-_MASSES = np.diff(ndtr(_EDGES))  # the probability that each quantile stands for
-_LOSS_WEIGHTS = np.sqrt(_MASSES).astype(np.float32)  # the middle counts most, but the tails are still learnt
 _BLOCK = 64  # rows at once: so few that each layer's values stay in the processor's cache
 
 # The layers by number: three convolutions, then these. The network is small, to train in seconds on a core.
@@ -43,9 +40,22 @@ _MEAN_RATE, _SQUARE_RATE = 0.1, 0.01
 _EPSILON = 1e-6
 
 
+@cache
+def _masses() -> Floats:
+    """The probability that each quantile stands for."""
+    edges = np.concatenate([[-np.inf], (SCORES[1:] + SCORES[:-1]) / 2, [np.inf]])
+    return np.diff(scipy.special.ndtr(edges))
+
+
+@cache
+def _pinball_terms() -> tuple[Singles, Singles]:
+    """Each quantile's level, and its weight in the loss. The middle counts most, but the tails are learnt."""
+    return scipy.special.ndtr(SCORES).astype(np.float32), np.sqrt(_masses()).astype(np.float32)
+
+
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
     """The expected value of each row of quantiles at `SCORES`."""
-    return np.sum(quantiles * _MASSES, axis=1)
+    return np.sum(quantiles * _masses(), axis=1)
 
 
 def _swish(sums: Singles, slopes: list[Singles] | None) -> Singles:
@@ -203,7 +213,8 @@ def _batches(rows: Ints, steps: int, random: np.random.Generator) -> Ints:
 
 def _pinball_gradient(quantiles: Singles, outcomes: Floats, highest: float) -> Singles:
     too_high = quantiles > outcomes[:, None]
-    gradient = (too_high - _LEVELS) * _LOSS_WEIGHTS
+    levels, weights = _pinball_terms()
+    gradient = (too_high - levels) * weights
     pushed_below_zero = (quantiles < 0) & (gradient > 0)
     pushed_above_highest = (quantiles > highest) & (gradient < 0)
     gradient[pushed_below_zero | pushed_above_highest] *= _BEYOND_BOUNDS

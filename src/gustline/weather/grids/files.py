@@ -21,9 +21,6 @@ from gustline.support.text import listed
 from gustline.tables import limits
 from gustline.tables.formats.loading import Upload
 from gustline.weather.batch import Batch
-from gustline.weather.grids.datasets import read_dataset
-from gustline.weather.grids.fields import Fields
-from gustline.weather.grids.grib import GribReader
 from gustline.weather.grids.packages import import_optional
 from gustline.weather.locations import Location
 
@@ -44,6 +41,11 @@ def read_gridded(
     sources: Sequence[Any], locations: Mapping[str, Location], notes: list[Diagnostic]
 ) -> list[Batch]:
     """One batch for each model in `sources`, with the 3 x 3 points around each location."""
+    # Every weather file is asked whether it is gridded, and most are not: so these are imported only here.
+    from gustline.weather.grids.datasets import read_dataset
+    from gustline.weather.grids.fields import Fields
+    from gustline.weather.grids.grib import GribReader
+
     fields = Fields(locations, notes)
     grib: GribReader | None = None
     for name, source, kind in _each_grid(sources, notes):
