@@ -3,7 +3,7 @@
     python benchmarks/features.py [--only NAME ...] [--source FOLDER|COMMIT] [--limit 60]
 
 The farms are simulated, and feature_list.py has the calls. A command is timed once, from its start to its
-exit. A Python call or a request is repeated while that is cheap, and the quickest counts, so those are warm.
+exit. A Python call or a request is made at least twice, and the quickest counts, so those are warm.
 Growth is the larger time over the usual one: above 10, the feature grows faster than its job.
 All inputs are made before anything is timed, so the table begins after some minutes.
 Memory is the largest sum over the process and its workers, sampled every 50 ms.
@@ -28,13 +28,13 @@ from feature_inputs import Inputs
 from feature_list import FEATURES, Feature
 
 REPEATS = 3
-REPEAT_SECONDS = 1.5  # a call is not repeated once it has taken this long in all
+REPEAT_SECONDS = 1.5  # a call is not made a third time once it has taken this long in all
 TIME_A_CALL = f"""
 import sys, time
 import gustline as gl
 exec(sys.argv[1])
 _times = []
-while len(_times) < {REPEATS} and sum(_times) < {REPEAT_SECONDS}:
+while len(_times) < 2 or (len(_times) < {REPEATS} and sum(_times) < {REPEAT_SECONDS}):
     _began = time.perf_counter()
     exec(sys.argv[2])
     _times.append(time.perf_counter() - _began)

@@ -16,6 +16,10 @@ def claim_the_process() -> None:
     _is_the_command = True
 
 
+def is_claimed() -> bool:
+    return _is_the_command
+
+
 @contextmanager
 def without(package: str) -> Iterator[None]:
     """Inside, an optional `package` that is not yet imported seems not to be installed.

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from gustline.support.blas import one_thread
 from gustline.support.errors import InputError
+from gustline.support.imports import claim_the_process, is_claimed
 from gustline.support.progress import Progress
 from gustline.support.words import Option
 
@@ -30,6 +31,12 @@ def _perform(work: Callable[[Any], Any], position: int, task: Any, spare: bool =
             return position, work(task)
     finally:
         _spare_core.reset(token)
+
+
+def _perform_for_the_command(work: Callable[[Any], Any], position: int, task: Any) -> tuple[int, Any]:
+    """A user's program shares its worker processes with Gustline, but the command's are Gustline's alone."""
+    claim_the_process()
+    return _perform(work, position, task)
 
 
 @contextmanager
@@ -78,8 +85,9 @@ class Workers:
             return
         with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
             pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        perform = _perform_for_the_command if is_claimed() else _perform
         try:
-            yield from pool(joblib.delayed(_perform)(work, *numbered) for numbered in enumerate(tasks))
+            yield from pool(joblib.delayed(perform)(work, *numbered) for numbered in enumerate(tasks))
         except BrokenExecutor:
             remedy = (
                 "Run it again with fewer " + Option("jobs") + "; a backtest goes on from its finished fits."

@@ -20,7 +20,7 @@ from gustline.support.records import record
 Singles = NDArray[np.float32]
 
 HOURS = np.arange(-13, 14)  # 3 x 3 x 3 positions
-_BLOCK = 64  # rows at once: so few that each layer's values stay in the processor's cache
+_BLOCK = 128  # rows at once: so few that each layer's values stay in the processor's cache
 
 # The layers by number: three convolutions, then these. The network is small, to train in seconds on a core.
 _DENSE, _OUTPUT = 3, 4
@@ -101,7 +101,9 @@ class Network:
         hidden = sequence.reshape(len(static) * len(HOURS), -1)
         for layer in range(_DENSE):
             triples = hidden.reshape(len(hidden) // 3, -1)
-            values = _swish(triples @ self._matrix(layer) + self._biases(layer), slopes)
+            sums = triples @ self._matrix(layer)
+            sums += self._biases(layer)
+            values = _swish(sums, slopes)
             # After the first layer, a residual connection adds the middle of each three.
             hidden = values if layer == 0 else values + hidden[1::3]
             inputs.append(triples)
@@ -131,10 +133,11 @@ class Network:
     def __call__(self, sequence: Singles, static: Singles) -> np.ndarray:
         """The quantiles, (rows, SCORES)."""
         # In double precision and rounded, since BLAS sums in an order that depends on the number of rows.
+        in_double = Network([layer.astype(float) for layer in self.layers])
         blocks = []
         for first in range(0, len(static), _BLOCK):
             block = slice(first, first + _BLOCK)
-            outputs, _ = self._forward(sequence[block].astype(float), static[block])
+            outputs, _ = in_double._forward(sequence[block].astype(float), static[block])
             blocks.append(outputs)
         return np.sort(np.vstack(blocks), axis=1).round(6)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from gustline.farm.money import is_price_unit
 from gustline.farm.units import normalized, parse_unit
@@ -34,6 +35,7 @@ _ROLE_OF_SHORT_UNIT = {
 }
 
 
+@lru_cache(maxsize=16384)
 def split_unit(name: str) -> tuple[str, str]:
     """Split "Power (kW)" into "Power" and "kW". The unit is "" if the name carries none."""
     name, level = split_pressure_level(normalized(name[:_LONGEST_NAME]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from gustline.support.errors import InputError
@@ -201,7 +201,7 @@ def _from_records(name: str, records: list[dict[str, Any]]) -> Columns:
     flat = [_flatten(record, "", 0) for record in records] if nested else records
     keys = dict.fromkeys(chain.from_iterable(flat))
     limits.check_table(name, len(flat), len(keys))
-    return {key: [record.get(key) for record in flat] for key in keys}
+    return {key: list(map(dict.get, flat, repeat(key))) for key in keys}
 
 
 def _flatten(record: dict[str, Any], prefix: str, depth: int) -> dict[str, Any]:

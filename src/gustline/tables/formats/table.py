@@ -102,12 +102,13 @@ def cell_text(cell: object) -> str:
 def to_cells(values: Sequence[Any]) -> Cells:
     """A column of Python values: numbers if all are, else text."""
     kinds = set(map(type, values)) - {type(None)}
-    if kinds <= {int, float} or all(type(value) in (int, float) or value in (None, "") for value in values):
-        try:
-            return pa.chunked_array([[None if value == "" else value for value in values]], pa.float64())
-        except (pa.ArrowException, OverflowError):
-            pass  # integers too long for a float, such as nanoseconds, survive as text
+    if str in kinds and kinds <= {int, float, str} and "" in values:
+        return to_cells([None if value == "" else value for value in values])
+    if kinds <= {int, float}:
+        # Integers too long for a float, such as nanoseconds, survive as text.
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.chunked_array([values], pa.float64())
     if kinds == {str}:
         with suppress(UnicodeError):
-            return pa.chunked_array([[value or None for value in values]], pa.string())
+            return pa.chunked_array([values], pa.string())
     return pa.chunked_array([[cell_text(value) or None for value in values]], pa.string())

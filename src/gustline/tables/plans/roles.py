@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from gustline.farm.options import ReadOptions
@@ -80,12 +81,14 @@ class Role:
     is_stated: bool = False
 
 
+@lru_cache(maxsize=16384)
 def amount_named(name: str) -> str | None:
     """The amount of a plan that a column's name stands for, if any."""
     words = plain_words(split_unit(name)[0])
     return next((amount for amount, pattern in _AMOUNT_NAMES.items() if re.fullmatch(pattern, words)), None)
 
 
+@lru_cache(maxsize=16384)
 def role_named(name: str) -> str | None:
     """The role that a column's name gives it, whatever its cells hold."""
     words = plain_words(split_unit(name)[0])
