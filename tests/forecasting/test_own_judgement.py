@@ -80,7 +80,7 @@ def test_its_chance_grows_with_the_evidence_and_fades_with_the_lead(model):
 
 
 def test_a_backtest_lifts_no_ceiling_for_a_return_that_is_announced_later():
-    whole_again = {
+    returns_to_service = {
         "start": NOW - pd.Timedelta("2h"),
         "availability": "100%",
         "announced": NOW - pd.Timedelta("3h"),
@@ -90,9 +90,9 @@ def test_a_backtest_lifts_no_ceiling_for_a_return_that_is_announced_later():
         gl.backtest(
             replace(farm(limit=40, plan=plan), weather_lead=86400), "linear", "12h", **asked
         ).forecasts
-        for plan in (whole_again, None)
+        for plan in (returns_to_service, None)
     )
-    before = told["issue_time"] < whole_again["announced"]
+    before = told["issue_time"] < returns_to_service["announced"]
     np.testing.assert_allclose(told["forecast"][before], untold["forecast"][before], atol=1e-3)
     assert told["forecast"].iloc[-1] > untold["forecast"].iloc[-1] + 1
 

@@ -127,7 +127,7 @@ def test_what_was_planned_and_has_ended_does_not_linger(model, change, amounts):
     np.testing.assert_allclose(planned[VALUES][12:].mean(), whole[VALUES].mean(), rtol=0.07)
 
 
-def test_a_row_can_say_that_the_farm_is_whole_again(model):
+def test_a_row_can_say_that_the_farm_is_returns_to_service(model):
     scada, whole = lowered(lambda p: p / 10, -72), forecast(model)["forecast"]
     assert forecast(model, None, scada)["forecast"].mean() < 12
     now = forecast(model, rows(0.5, None, availability="100%"), scada)

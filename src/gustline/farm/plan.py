@@ -125,7 +125,7 @@ class Plan:
     def between(self, start: int, end: int) -> Plan:
         return self[(self.start < end) & (self.end > start)]
 
-    def whole_again(self, nameplate: float) -> Plan:
+    def returns_to_service(self, nameplate: float) -> Plan:
         """A row for each time from which the operator says that the site runs as usual: its `start`.
 
         Those are the start of a row of full availability, and the end of a long outage.

@@ -45,7 +45,7 @@ def known_pasts(model: SiteModel, farm: Farm, name: str, issued: Ints, horizon: 
         yield KnownPast(issued, farm)
         return
     site = farm.site(name)
-    returns = site.plan.whole_again(site.capacity or model.schema.scale)
+    returns = site.plan.returns_to_service(site.capacity or model.schema.scale)
     feed = Feed(farm.only([name]), name, model.schema) if len(returns) else None
     for group in _split_at_late_rows(farm, issued):
         known = farm.planned_at(int(farm.seconds(group[-1])))

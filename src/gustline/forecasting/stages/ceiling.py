@@ -15,7 +15,7 @@ def apply(draft: Draft, batch: Batch) -> Draft:
     if batch.model.ceiling is None:
         return draft
     # A ceiling is forgotten from the time at which the plan says that the site runs as usual.
-    returns = batch.site.plan.whole_again(batch.capacity)
+    returns = batch.site.plan.returns_to_service(batch.capacity)
     ceilings = batch.model.ceiling(draft.rows, running_normally_since(batch.farm, returns, draft.rows))
     if not ceilings.chance.any():
         return draft
