@@ -23,7 +23,7 @@ from gustline.support.builtin import RULES
 
 def loss_ratio(result: gl.Backtest) -> float:
     """The nomination's mean loss over the expected value's, of all periods together."""
-    rows, rule = result.forecasts.dropna(subset="actual"), result._context.rule
+    rows, rule = result.forecasts.dropna(subset="actual"), result._context.product.rule
     dates, losses = rows["time"].to_numpy().astype("datetime64[D]"), []
     for column in ("nomination", "forecast"):
         periods = Periods(rows["actual"].to_numpy(), rows[column].to_numpy(), np.ones(len(rows)), dates)
@@ -41,7 +41,7 @@ def main() -> None:
             for rule in RULES.files:
                 result = test.run(Path(fits), rule=rule)
                 saving = result.savings.iloc[0]
-                scale = 1 / saving["forecast"] if result._context.rule.is_cost else 1
+                scale = 1 / saving["forecast"] if result._context.product.rule.is_cost else 1
                 gain = "{:+.1f} ({:+.1f} to {:+.1f})".format(*100 * scale * saving[["saving", "low", "high"]])
                 biases = "{:+.1%} to {:+.1%}".format(*saving[["forecast_nbias", "nomination_nbias"]])
                 rows.append(

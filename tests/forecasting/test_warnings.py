@@ -81,6 +81,16 @@ def test_old_runs_and_none(model, feeds):
     assert codes(model.predict(read(scada))) == ["no-weather"]
 
 
+@pytest.mark.parametrize("earlier", [None, "2h", "127min"])
+def test_a_model_without_weather_warns_only_beyond_a_day(feeds, earlier):
+    scada, _ = feeds
+    farm = read(scada)
+    model = gl.Forecaster("persistence", "48h").fit(farm, until=scada["time"].max() - DAY)
+    issue_time = earlier and scada["time"].max() - pd.Timedelta(earlier)
+    assert codes(model.predict(farm, horizon="24h", issue_time=issue_time)) == []
+    assert codes(model.predict(farm, horizon="48h", issue_time=issue_time)) == ["no-weather"]
+
+
 def test_a_stalled_export(model, feeds):
     scada, weather = feeds
     farm = read(scada[~last(scada, "time", "72h")], weather)

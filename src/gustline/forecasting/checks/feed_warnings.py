@@ -282,7 +282,7 @@ def _missing_weather(case: Case) -> Iterator[Diagnostic]:
             f"Weather is missing for {lacking.sum()} of {len(lacking)} steps, first at "
             f"{case.time(case.issue + 1 + int(lacking.argmax()))}. Check its feed and its reach."
         )
-    elif not schema.known and len(lacking) * schema.step > _DAY:
+    elif not schema.known and (len(lacking) - 1) * schema.step > _DAY:  # the first step may be under way
         yield NO_WEATHER(
             "The model has no weather, and beyond a day the readings alone say little. Give it a weather "
             "file, or fetch forecasts for the farm's coordinates, and refit."
