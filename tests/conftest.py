@@ -1,8 +1,10 @@
 import os
 import shlex
 import socket
+import sqlite3
 import sys
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import loopback
@@ -29,6 +31,23 @@ def real_data():
     if not (folder / "longyuan").is_dir():
         pytest.skip("the public data sets are absent; set GUSTLINE_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """No test cuts the power, and a job's tests would spend a quarter of their time on flushing."""
+    connect = sqlite3.connect
+
+    def without_flushing(*arguments, **options):
+        base = connect(*arguments, **options)
+        with suppress(sqlite3.Error):  # the test's record is locked or damaged
+            base.execute("PRAGMA synchronous = OFF")
+        return base
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite3, "connect", without_flushing)
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 def shrink_fits(patch):

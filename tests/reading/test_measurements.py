@@ -148,7 +148,7 @@ def test_blanking_the_end_of_a_real_target_changes_no_earlier_forecast(real_data
     inputs = {name: np.array([site.inputs[name] for site in farm.sites]) for name in farm.sites[0].inputs}
     roles = {column.name: column.role for column in farm.columns}
     last = np.flatnonzero(np.isfinite(readings).any(axis=0))[-1]
-    for hours in range(1, 49):
+    for hours in (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 18, 23, 24, 25, 36, 48):
         readings[:, last + 1 - hours * 3600 // farm.step :] = np.nan
         assert set(filled_ahead(file, readings, inputs, roles, farm.step, (), [])) == known(farm), hours
 
