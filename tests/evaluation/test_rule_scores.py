@@ -100,3 +100,14 @@ def test_score_takes_the_rules_period(rule, quarters, command_line, tmp_path, mo
     )
     scores = pd.read_csv("o/rule_scores.csv").query("method == 'vendor' and period == 'all'")
     assert scores["cost"].item() == pytest.approx(24 * 3)
+
+
+def test_a_backtest_of_schedules_resumes_under_another_rule(tmp_path):
+    farm = read(readings([0]))
+    asked = {"checkpoint": tmp_path, **GATE}
+    gl.backtest(farm, "persistence", rule="india", **asked)
+    parts = set(tmp_path.iterdir())
+    resumed = gl.backtest(farm, "persistence", rule="china-south", **asked)
+    assert parts and set(tmp_path.iterdir()) == parts
+    anew = gl.backtest(farm, "persistence", rule="china-south", **GATE)
+    pd.testing.assert_frame_equal(resumed.forecasts, anew.forecasts)

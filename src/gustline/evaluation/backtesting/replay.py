@@ -168,7 +168,7 @@ def _tasks(
                     method=name,
                     settings=methods.get(name, {}),
                     cutoff=cutoffs[fit],
-                    product=design.product,
+                    product=design.product.before_nominating,
                     issues=fold.issues,
                     seed=seed,
                     ignore=ignore,

@@ -111,6 +111,11 @@ class Product:
         return not self.is_plain or self.total or bool(self.ramp or self.scenarios or self.rule)
 
     @property
+    def before_nominating(self) -> Product:
+        """A schedule's forecast is the same under any rule, so a backtest can reuse it under another."""
+        return self if self.is_plain else replace(self, rule=None)
+
+    @property
     def attrs(self) -> dict[str, str | bool]:
         """What `of` reads back."""
         if self.is_plain:
