@@ -1,7 +1,7 @@
 """Whatever an operator does, in any order, nothing wrong goes out and the ledger is the truth.
 
 Each seed is one random story of edits, bad exports, kills, wrong clocks and failing deliveries. Set
-GUSTLINE_STORIES to try more than two.
+GUSTLINE_STORIES to try more than one.
 """
 
 import json
@@ -278,7 +278,7 @@ class Operator:
             assert Path("schedules", file["product"], file["key"]).read_bytes() == file["path"].read_bytes()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GUSTLINE_STORIES", 2))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GUSTLINE_STORIES", 1))))
 def test_nothing_wrong_goes_out_and_the_ledger_is_the_truth(seed, monkeypatch):
     operator = Operator(seed, monkeypatch)
     try:

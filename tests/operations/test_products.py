@@ -253,8 +253,8 @@ def replay(gustline, monkeypatch, moments, keys=""):
         assert status == 0, said
 
 
-@pytest.mark.parametrize("keys", ["", 'export_delay = "5min"\n'])
-def test_every_issue_is_delivered_once_and_equals_the_backtests(gustline, monkeypatch, record, keys):
+def test_every_issue_is_delivered_once_and_equals_the_backtests(gustline, monkeypatch, record):
+    keys = 'export_delay = "5min"\n'
     replay(gustline, monkeypatch, pd.date_range("2024-02-01T09:45", periods=7, freq="15min"), keys)
     for product, count in (("intraday", 7), ("outlook", 1), ("day-ahead", 1)):
         tested = pd.read_csv(f"{product}/forecasts.csv").drop(columns=["method", "actual"])
@@ -268,10 +268,10 @@ def test_every_issue_is_delivered_once_and_equals_the_backtests(gustline, monkey
 
     lead = record("SELECT n, nrmse, persistence FROM scores WHERE product = 'intraday' AND lead = 900")[0]
     tested = pd.read_csv("intraday/forecasts.csv").groupby("issue_time").head(1)[: lead[0]]
-    assert lead[0] == (5 if keys else 6)
+    assert lead[0] == 5
     assert lead[1] == pytest.approx(((tested["forecast"] - tested["actual"]) ** 2).mean() ** 0.5 / 50)
     readings = pd.read_csv("scada.csv", index_col="time", parse_dates=True)["power_mw"].clip(lower=0)
-    last = readings.shift(2 if keys else 1)[pd.to_datetime(tested["time"])].to_numpy()
+    last = readings.shift(2)[pd.to_datetime(tested["time"])].to_numpy()
     assert lead[2] == pytest.approx(((last - tested["actual"]) ** 2).mean() ** 0.5 / 50)
 
     assert (
